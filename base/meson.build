@@ -1,0 +1,1 @@
+sources += files('address.c', 'error.c', 'isa.c', 'trait.c')

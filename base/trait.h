@@ -1,0 +1,49 @@
+/* What a packet says beyond its addresses, in 32 bits: its role, the service it is about, and a tool's mark.
+ *
+ *   31 30 | 29 .. 27 | 26 .. 11 | 10 .. 8 | 7 .. 0
+ *   zero  | protocol |   port   |  tool   |  role
+ *
+ * Snapshots store these numbers, so they never change. */
+#pragma once
+
+#include "base/common.h"
+
+/* A packet has exactly one role. They are bits, so that a pair can collect those of all its packets. */
+enum role {
+    ROLE_PROBE = 1 << 0,   /* Could open a conversation: TCP without ACK or RST, UDP, a ping, anything else. */
+    ROLE_ANSWER = 1 << 1,  /* Accepts one: SYN+ACK, an ICMP reply. */
+    ROLE_REFUSAL = 1 << 2, /* Turns one down: any RST, an ICMP error. */
+    ROLE_FOLLOW = 1 << 3,  /* Carries one on: any other TCP segment with ACK, a later fragment. */
+    ROLE_CHATTER = 1 << 4, /* Is aimed at no host: multicast, broadcast, neighbour discovery, MLD. */
+};
+
+enum tool { TOOL_NONE, TOOL_MIRAI, TOOL_MASSCAN, TOOL_ZMAP, TOOL_NMAP, N_TOOLS };
+
+/* The port is the server's: a probe's destination port, a reply's source port, else the lower of the two.
+ * For ICMP it is the type. A packet with no ports in sight is PROTOCOL_IP, with its IP protocol number. */
+enum protocol { PROTOCOL_IP, PROTOCOL_TCP, PROTOCOL_UDP, PROTOCOL_ICMP, PROTOCOL_ICMPV6, PROTOCOL_SCTP, N_PROTOCOLS };
+
+enum { TRAIT_TOOL_SHIFT = 8, TRAIT_SERVICE_SHIFT = 11, SERVICE_BITS = 19, SERVICE_TEXT_BYTES = 16 };
+
+static inline uint32_t service_make(enum protocol protocol, uint32_t port) {
+    return (uint32_t)protocol << 16 | port;
+}
+
+static inline uint32_t trait_make(enum role role, uint32_t service, enum tool tool) {
+    return service << TRAIT_SERVICE_SHIFT | (uint32_t)tool << TRAIT_TOOL_SHIFT | (uint32_t)role;
+}
+
+static inline uint32_t trait_service(uint32_t trait) {
+    return trait >> TRAIT_SERVICE_SHIFT & ((1U << SERVICE_BITS) - 1);
+}
+
+static inline enum tool trait_tool(uint32_t trait) {
+    uint32_t tool = trait >> TRAIT_TOOL_SHIFT & 7;
+    return tool < N_TOOLS ? (enum tool)tool : TOOL_NONE;
+}
+
+/* Writes "tcp/23", "icmp/8" or "ip/47", and returns the text's length. */
+size_t service_format(uint32_t service, char text[static SERVICE_TEXT_BYTES]);
+
+/* NULL for TOOL_NONE. */
+const char *tool_name(enum tool tool);

@@ -1,0 +1,54 @@
+/* Frames to pairs. Every frame becomes either a pair or a count under the reason why it did not.
+ * Threads: one decoder for each. */
+#pragma once
+
+#include "base/batch.h"
+#include "base/error.h"
+#include "capture/frame.h"
+
+/* Snapshots store counts in this order: add new reasons at the end. */
+enum skip_reason {
+    SKIP_NOT_IP,
+    SKIP_FILTERED,
+    SKIP_TRUNCATED,
+    SKIP_BAD_HEADER,
+    SKIP_UNKNOWN_LINK,
+    SKIP_ENCRYPTED,
+    SKIP_TOO_MANY_LAYERS,
+    N_SKIP_REASONS
+};
+
+/* The key in JSON and metrics, such as "not_ip". */
+const char *skip_reason_name(enum skip_reason reason);
+
+struct decode_tally {
+    uint64_t packets, wire_bytes;
+    uint64_t ip_packets;
+    uint64_t tunnelled; /* IP packets that carry a tunnel which was not opened. */
+    uint64_t skipped[N_SKIP_REASONS];
+};
+
+enum tunnel_kind { TUNNEL_VXLAN, TUNNEL_GENEVE, TUNNEL_GTP, TUNNEL_TZSP, N_TUNNEL_KINDS };
+enum { TUNNEL_PORTS_MAX = 8 };
+
+struct port_list {
+    uint16_t ports[TUNNEL_PORTS_MAX];
+    size_t n;
+};
+
+struct decode_options {
+    const char *filter; /* In tcpdump's language, or NULL. */
+    bool decap;
+    struct port_list tunnel_ports[N_TUNNEL_KINDS]; /* UDP ports. */
+};
+
+struct decoder;
+
+/* Fails if the filter is not valid. `notifier` hears of a link type that the filter does not fit. */
+int decoder_create(struct decoder **out, const struct decode_options *options, const struct notifier *notifier,
+                   struct error *err);
+void decoder_free(struct decoder *decoder);
+
+/* Fills `batch` from up to BATCH_MAX frames, and adds to `tally`. */
+void decoder_run(struct decoder *decoder, const struct frame *frames, size_t n_frames, struct batch *batch,
+                 struct decode_tally *tally);

@@ -1,0 +1,97 @@
+/* What detection hands to the outputs: findings, and the summary of their window. */
+#pragma once
+
+#include "base/address.h"
+#include "base/trait.h"
+#include "capture/decode.h"
+
+/* In the order in which a report lists them. */
+enum finding_type {
+    FINDING_SCANNER,
+    FINDING_HOT,
+    FINDING_BACKSCATTER,
+    FINDING_SCANNER_GROUP,
+    FINDING_HOT_GROUP,
+    N_FINDING_TYPES
+};
+
+static inline const char *finding_type_name(enum finding_type type) {
+    static const char *const names[] = {"scanner", "hot", "backscatter", "scanner_group", "hot_group"};
+    return names[type];
+}
+
+enum { FINDING_SERVICES_MAX = 4, TOP_MAX = 10, RUNNERS_UP_MAX = 3 };
+
+struct finding {
+    struct prefix address;
+    uint64_t peers, peers_min, peers_max;
+    uint64_t packets, bytes;
+    uint32_t services[FINDING_SERVICES_MAX]; /* Most peers first. */
+    uint8_t n_services;
+    uint8_t type; /* enum finding_type */
+    uint8_t tool; /* enum tool */
+    bool exact;
+    bool is_new;
+};
+
+struct top_service {
+    uint32_t service;
+    uint64_t packets;
+};
+
+struct top_talker {
+    struct prefix address;
+    uint64_t packets;
+};
+
+/* An address that was not reported, for telling the user how near anything came. */
+struct runner_up {
+    struct prefix address;
+    uint64_t peers;
+};
+
+/* One direction of a window: sources and their destinations, or the reverse. */
+struct side_summary {
+    uint64_t addresses; /* Distinct, estimated. */
+    uint64_t threshold;
+    uint64_t floor;
+    uint64_t excused; /* Addresses at the threshold or over it whose traffic is ordinary. */
+    struct runner_up runners_up[RUNNERS_UP_MAX]; /* Most peers first; filled if this side has no finding. */
+    size_t n_runners_up;
+};
+
+struct packet_tally {
+    struct decode_tally decoded;
+    uint64_t counted; /* IP packets that passed --dark and the ignore lists. */
+    uint64_t outside_dark;
+    uint64_t dropped, late;
+    int64_t first_ns, last_ns; /* Of the packets that were not late. */
+};
+
+struct window_summary {
+    int64_t start_seconds, end_seconds;
+    int64_t length_seconds; /* As configured: may be WINDOW_ALL. */
+    bool is_shortest;       /* Windows of the shortest length hold each packet once: add up only those. */
+    struct packet_tally tally;
+    struct side_summary sources, destinations;
+    uint64_t pairs;
+    bool one_way;          /* The link shows one direction of its conversations only. */
+    uint64_t sketch_bytes; /* In use. It depends on the threads, so it is for metrics alone. */
+    struct top_service top_services[TOP_MAX];
+    struct top_talker top_talkers[TOP_MAX];
+    size_t n_top_services, n_top_talkers;
+};
+
+struct report {
+    bool final; /* Otherwise the window is still open, and the findings are those not yet reported in it. */
+    struct window_summary window;
+    const struct finding *findings; /* By type, then most peers, then address. */
+    size_t n_findings;
+};
+
+/* Calls come from one thread at a time. A report is valid during the call. */
+struct report_sink {
+    /* Returns false to stop the run, as when the output is gone. */
+    bool (*report)(void *context, const struct report *report);
+    void *context;
+};

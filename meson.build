@@ -1,0 +1,37 @@
+project('pairwatch', 'c', version: '0.1.0', license: 'BSD-3-Clause', meson_version: '>= 1.0',
+  default_options: ['c_std=c11', 'optimization=3', 'debug=true', 'warning_level=2'])
+
+cc = meson.get_compiler('c')
+add_project_arguments('-D_GNU_SOURCE', '-Wconversion', '-Wshadow', '-Wstrict-prototypes',
+  '-DPAIRWATCH_VERSION="@0@"'.format(meson.project_version()), language: 'c')
+root = include_directories('.')
+
+# Each folder adds to these. A kernel source is built once for each instruction set (see base/isa.h).
+sources = []
+kernel_sources = []
+libraries = [dependency('threads'), cc.find_library('m')]
+
+subdir('base')
+subdir('sketches')
+subdir('capture')
+subdir('config')
+subdir('detect')
+subdir('output')
+
+instruction_sets = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64'
+  avx2 = ['-mavx2', '-mbmi', '-mbmi2', '-mlzcnt', '-mpopcnt', '-mmovbe']
+  avx512 = avx2 + ['-mavx512f', '-mavx512bw', '-mavx512cd', '-mavx512dq', '-mavx512vl']
+  instruction_sets += {'avx2': avx2, 'avx512': avx512}
+endif
+kernels = []
+foreach name, flags : instruction_sets
+  kernels += static_library('kernels_' + name, kernel_sources, c_args: flags + ['-DKERNEL_ISA=' + name],
+    include_directories: root, dependencies: libraries)
+endforeach
+
+core = declare_dependency(include_directories: root, dependencies: libraries,
+  link_with: static_library('core', sources, link_whole: kernels, include_directories: root, dependencies: libraries))
+
+subdir('cli')
+subdir('tests')
