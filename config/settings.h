@@ -1,9 +1,14 @@
-/* The settings in force, with defaults resolved. The option table fills them; all else only reads them. */
+/* The settings in force, with defaults resolved. The option table (config/options.c) fills them; all else
+ * only reads them. An option that is not set, or that the command does not take, has its default; where that
+ * is "none", its field is NULL, 0 or an empty list. Ownership: all that they point to lives until
+ * settings_free(). Threads: any number may read them. */
 #pragma once
 
 #include "base/isa.h"
 #include "base/prefix_set.h"
 #include "capture/decode.h"
+#include "config/commands.h"
+#include "config/endpoint.h"
 
 enum { WINDOW_LENGTHS_MAX = 4, THREADS_MAX = 256, SAMPLE_SIZE_MAX = 32768 };
 
@@ -33,7 +38,108 @@ struct detect_settings {
     int64_t merge_interval_ms;
 };
 
+/* In the order given. */
+struct text_list {
+    const char **items;
+    size_t n;
+};
+
+struct prefix_list {
+    struct prefix *items;
+    size_t n;
+};
+
+struct core_list {
+    uint16_t cores[THREADS_MAX];
+    size_t n;
+};
+
+enum output_format { FORMAT_TEXT, FORMAT_JSON, FORMAT_CSV };
+
+struct output_settings {
+    enum output_format format;
+    const char *html_path;
+    struct endpoint http; /* SCHEME_HTTP, or SCHEME_NONE. */
+};
+
+enum syslog_format { SYSLOG_BSD, SYSLOG_RFC5424, SYSLOG_CEF };
+
+struct syslog_settings {
+    struct endpoint receiver; /* SCHEME_UNIX (also for "local"), SCHEME_UDP, SCHEME_TCP, or SCHEME_NONE. */
+    enum syslog_format format;
+    unsigned facility;        /* As RFC 5424 numbers them, not shifted: daemon is 3. */
+    uint64_t rate_per_second; /* 0 for no limit. */
+    int64_t suppress_seconds; /* 0 for none. */
+};
+
+struct live_settings {
+    struct text_list interfaces; /* No name twice. `live` has either these or dpdk_arguments. */
+    const char *dpdk_arguments;
+    uint64_t ring_bytes;
+    uint64_t snap_length;
+    bool promiscuous;
+    struct core_list pinned_cores;
+    const char *user;
+    int64_t silence_warning_seconds; /* 0 for never. */
+};
+
+enum { SENSOR_NAME_MAX = 64 };
+
+/* The file in the snapshot folder where `live` keeps its seed. */
+#define SNAPSHOT_SEED_NAME ".seed"
+
+/* Snapshots, and what is done with them. */
+struct fleet_settings {
+    const char *snapshot_dir;
+    int64_t snapshot_retention_seconds;
+    const char *sensor; /* 1 to SENSOR_NAME_MAX letters, digits, dots, hyphens and underscores. */
+
+    struct endpoint_list servers; /* Of one NATS cluster: from --publish, or the operand of `collect`. */
+    const char *nats_stream;      /* Like a sensor's name, but without dots. */
+    const char *nats_credentials_path, *nats_ca_path, *nats_cert_path, *nats_key_path;
+    const char *spool_dir;
+    uint64_t spool_bytes;
+
+    int64_t wait_ms; /* collect */
+    struct text_list expected_sensors;
+    const char *state_dir;
+
+    struct prefix_list addresses; /* query */
+
+    double privacy; /* share */
+    const char *share_path;
+};
+
 struct settings {
+    enum command command;           /* COMMAND_NONE only with wants_help or wants_version. */
+    bool wants_help, wants_version; /* With either, only `command` is filled. */
+    struct text_list paths;         /* The command's operands, as many as it takes. "-" is one. */
+
     struct detect_settings detect;
     struct decode_options decode;
+    struct output_settings output;
+    struct syslog_settings syslog;
+    struct live_settings live;
+    struct fleet_settings fleet;
+    int64_t duration_ms; /* Of `live` and `collect`; 0 for no end. */
+    const char *seed_path;
+    enum isa isa; /* One that this CPU supports. */
+
+    struct settings_store *store; /* Private to config/. */
 };
+
+/* Reads the command line and the files that it names, and settles the seed, which may create its file.
+ * `argv` must outlive the settings. A failure is the user's to mend; warnings go to `notifier`. */
+int settings_load(struct settings **out, int argc, char *const *argv, const struct notifier *notifier,
+                  struct error *err);
+
+/* Loads new settings from the command line of `current`, with the seed of `current`, which stays as it is. */
+int settings_reload(struct settings **out, const struct settings *current, const struct notifier *notifier,
+                    struct error *err);
+
+void settings_free(struct settings *settings);
+
+/* Whether the user set a field, on the command line or in the file, as in
+ * settings_given(settings, &settings->detect.windows). The seed is given by --seed-file too.
+ * `settings` must be the loaded ones, not a copy. */
+bool settings_given(const struct settings *settings, const void *field);

@@ -1,0 +1,9 @@
+/* Each command is one file in this folder, and one row of the table in main.c. It gets settings that are
+ * loaded and checked, and that stay main()'s. SIGPIPE is ignored, so a closed pipe shows as EPIPE. */
+#pragma once
+
+#include "cli/messages.h"
+#include "config/settings.h"
+
+enum exit_status check_config_command(const struct settings *settings);
+enum exit_status reference_command(const struct settings *settings);

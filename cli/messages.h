@@ -1,0 +1,22 @@
+/* The one place that writes to standard error. Each message is one line that starts with the program's name,
+ * and text from outside cannot steer the terminal. Threads: any. */
+#pragma once
+
+#include "base/error.h"
+
+enum exit_status {
+    STATUS_DONE = 0,   /* With or without findings. */
+    STATUS_FAILED = 1, /* An input or an output failed. */
+    STATUS_USAGE = 2,  /* The command line or the configuration is wrong. */
+};
+
+extern const struct notifier messages;
+
+/* Prints the error as a NOTICE_FAILURE and returns STATUS_FAILED, so that a command can end in one line. */
+enum exit_status messages_fail(const struct error *err);
+
+/* Whether there was a NOTICE_FAILURE. main() then turns STATUS_DONE into STATUS_FAILED. */
+bool messages_had_failure(void);
+
+/* Shows `text` in place of the last progress line, until a message or "" wipes it. Only for a terminal. */
+void messages_show_progress(const char *text);
