@@ -1,1 +1,2 @@
-sources += files('address.c', 'error.c', 'isa.c', 'trait.c')
+sources += files('address.c', 'error.c', 'isa.c', 'prefix_set.c', 'trait.c')
+kernel_sources += files('prefix_scan.c')
