@@ -34,4 +34,5 @@ core = declare_dependency(include_directories: root, dependencies: libraries,
   link_with: static_library('core', sources, link_whole: kernels, include_directories: root, dependencies: libraries))
 
 subdir('cli')
+subdir('tools')
 subdir('tests')
