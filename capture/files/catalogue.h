@@ -1,0 +1,17 @@
+/* The inputs that a list of paths stands for: folders are searched to any depth, and each file is listed
+ * once. Nothing is opened but folders. The order depends only on the names, not on the order of the paths. */
+#pragma once
+
+#include "base/error.h"
+#include "capture/files/input.h"
+
+struct catalogue {
+    struct input *inputs;
+    size_t n_inputs, capacity;
+};
+
+/* What cannot be listed goes to the notifier, so this fails only for want of memory. Free it in either case.
+ */
+int catalogue_fill(struct catalogue *catalogue, const char *const *paths, size_t n_paths,
+                   const struct notifier *notifier, struct error *err);
+void catalogue_free(struct catalogue *catalogue);

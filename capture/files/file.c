@@ -1,0 +1,97 @@
+#include "capture/files/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { PIPE_BYTES = 1 << 20 }; /* Lets the writer go on while a slab is worked on. */
+
+static void let_go(struct descriptor **held) {
+    struct descriptor *descriptor = *held;
+    *held = NULL;
+    if (!descriptor || --descriptor->n_users > 0) return;
+    close(descriptor->fd);
+    free(descriptor);
+}
+
+static bool is_same_file(int fd, const struct input *input) {
+    struct stat status;
+    return fstat(fd, &status) == 0 && status.st_dev == input->device && status.st_ino == input->inode;
+}
+
+static int open_file(struct file *file, struct error *err) {
+    const struct input *input = file->input;
+    int fd = input->is_standard_input ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                                      : open(input->path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    if (fd < 0) return error_set(err, "%s; check the path and its permissions", strerror(errno));
+    if (file->offset > 0 && !is_same_file(fd, input)) {
+        close(fd);
+        return error_set(err, "the file was replaced while it was read; replay a copy of it");
+    }
+    file->descriptor = malloc(sizeof *file->descriptor);
+    if (!file->descriptor) {
+        close(fd);
+        return error_set(err, "out of memory");
+    }
+    *file->descriptor = (struct descriptor){fd, 1};
+    if (input->is_pipe) fcntl(fd, F_SETPIPE_SZ, PIPE_BYTES); /* Only a matter of speed, so it may fail. */
+    return 0;
+}
+
+int file_read(struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read, struct error *err) {
+    *n_read = 0;
+    if (!file->descriptor && open_file(file, err)) return -1;
+    int fd = file->descriptor->fd;
+    while (*n_read < n_bytes) {
+        size_t left_bytes = n_bytes - *n_read;
+        ssize_t got = file->input->is_pipe ? read(fd, into + *n_read, left_bytes)
+                                           : pread(fd, into + *n_read, left_bytes, (off_t)file->offset);
+        if (got == 0) break;
+        if (got > 0) {
+            *n_read += (size_t)got;
+            file->offset += (size_t)got;
+        } else if (errno == EAGAIN) { /* Whoever shares the pipe made it non-blocking. */
+            poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, -1);
+        } else if (errno != EINTR) {
+            return error_set(err, "%s; check the disk or the program that writes it", strerror(errno));
+        }
+    }
+    return 0;
+}
+
+void file_close(struct file *file) {
+    let_go(&file->descriptor);
+}
+
+void read_ahead_plan(struct read_ahead *ahead, const struct file *file, uint64_t gap_bytes, uint8_t *into,
+                     size_t n_bytes) {
+    uint64_t offset = file->offset + gap_bytes;
+    if (!file->descriptor || file->input->is_pipe || offset + n_bytes > file->input->size_bytes) return;
+    file->descriptor->n_users++;
+    *ahead = (struct read_ahead){.descriptor = file->descriptor, .offset = offset, .n_bytes = n_bytes};
+    ahead->into = into;
+}
+
+/* A read that fails or comes up short is made again in the lane's turn, which can report it. */
+void read_ahead_run(struct read_ahead *ahead) {
+    if (!ahead->descriptor || ahead->is_done) return;
+    ssize_t got = pread(ahead->descriptor->fd, ahead->into, ahead->n_bytes, (off_t)ahead->offset);
+    ahead->is_done = got == (ssize_t)ahead->n_bytes;
+}
+
+bool read_ahead_claim(const struct read_ahead *ahead, struct file *file, const uint8_t *into,
+                      size_t n_bytes) {
+    bool is_right = ahead->is_done && ahead->descriptor == file->descriptor &&
+                    ahead->offset == file->offset && ahead->into == into && ahead->n_bytes == n_bytes;
+    if (is_right) file->offset += n_bytes;
+    return is_right;
+}
+
+void read_ahead_cancel(struct read_ahead *ahead) {
+    let_go(&ahead->descriptor);
+    ahead->is_done = false;
+}

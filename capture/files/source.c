@@ -1,0 +1,92 @@
+#include "capture/files/source.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+void source_open(struct source *source, const struct input *input) {
+    *source = (struct source){.file = {.input = input}};
+}
+
+void source_fail(struct source *source, const struct error *err) {
+    free(source->failure);
+    source->failure = strdup(err->text);
+    source->has_ended = source->has_failed = true;
+}
+
+static int identify(struct source *source, const struct walk *walk, struct error *err) {
+    const struct format *format = NULL;
+    source->stranger = format_identify(walk, &format, err);
+    if (source->stranger != STRANGER_NONE) return -1;
+    if (format && format->state_bytes) {
+        source->format_state = calloc(1, format->state_bytes);
+        if (!source->format_state) return error_set(err, "out of memory");
+    }
+    source->format = format;
+    return 0;
+}
+
+static int carry_over(struct source *source, const struct walk *walk, struct error *err) {
+    source->carry_bytes = walk_left_bytes(walk);
+    if (source->carry_bytes == 0) return 0;
+    if (walk->is_last) return format_cut_short(err);
+    uint8_t *carry = realloc(source->carry, source->carry_bytes);
+    if (!carry) return error_set(err, "out of memory");
+    source->carry = memcpy(carry, walk->at, source->carry_bytes);
+    return 0;
+}
+
+static int walk_block(struct source *source, struct walk *walk, struct error *err) {
+    if (!source->format && identify(source, walk, err)) return -1;
+    if (source->format && source->format->walk(source->format_state, walk, err)) return -1;
+    return carry_over(source, walk, err);
+}
+
+struct slab source_read(struct source *source, struct buffer *buffer, size_t block_bytes) {
+    struct error read_err, walk_err;
+    /* Doubling keeps the copies of a long record in proportion to its length. */
+    block_bytes = MAX_OF(block_bytes, source->carry_bytes);
+    if (buffer_reserve(buffer, source->carry_bytes, block_bytes, &read_err)) {
+        source_fail(source, &read_err);
+        return (struct slab){.earliest_ns = INT64_MAX};
+    }
+    size_t n_read = block_bytes;
+    bool read_failed = !read_ahead_claim(&buffer->ahead, &source->file, buffer->block, block_bytes) &&
+                       file_read(&source->file, buffer->block, block_bytes, &n_read, &read_err);
+    source->has_ended = read_failed || n_read < block_bytes;
+
+    uint8_t *start = buffer->block - source->carry_bytes;
+    if (source->carry_bytes) memcpy(start, source->carry, source->carry_bytes);
+    struct walk walk = {start, buffer->block + n_read, source->has_ended, buffer->frames, INT64_MAX, 0};
+    if (walk_block(source, &walk, &walk_err)) source_fail(source, &walk_err);
+    if (read_failed) { /* Then whatever the walk found is only a symptom. */
+        source_fail(source, &read_err);
+        source->stranger = STRANGER_NONE;
+    }
+
+    size_t n_frames = (size_t)(walk.next_frame - buffer->frames);
+    source->walked_bytes += (uint64_t)(walk.at - start);
+    source->n_packets += n_frames;
+    return (struct slab){buffer->frames, n_frames, walk.earliest_ns, walk.latest_ns};
+}
+
+void source_report(const struct source *source, const struct notifier *notifier) {
+    if (!source->has_failed) return;
+    const struct input *input = source->file.input;
+    const char *failure = source->failure ? source->failure : "out of memory";
+    if (source->stranger == STRANGER_NO_CAPTURE && input->is_in_folder)
+        notify(notifier, NOTICE_INFO, "%s: passed over, as it %s", input->path, failure);
+    else if (!source->format)
+        notify(notifier, NOTICE_FAILURE, "%s: %s", input->path, failure);
+    else
+        notify(notifier, NOTICE_FAILURE, "%s: stopped at byte %" PRIu64 ", after %" PRIu64 " packet%s: %s",
+               input->path, source->walked_bytes, source->n_packets, source->n_packets == 1 ? "" : "s",
+               failure);
+}
+
+void source_close(struct source *source) {
+    if (source->format && source->format->release) source->format->release(source->format_state);
+    free(source->format_state);
+    free(source->carry);
+    free(source->failure);
+    file_close(&source->file);
+}
