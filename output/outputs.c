@@ -1,0 +1,117 @@
+#include "output/outputs.h"
+
+#include "output/file.h"
+#include "output/hints.h"
+#include "output/page.h"
+#include "output/results.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* While the run goes on, the page's file is renewed as windows close, but no more often than this. */
+enum { PAGE_RENEWAL_SECONDS = 10 };
+
+struct outputs {
+    const struct settings *settings;
+    const struct notifier *notifier;
+    struct results results;
+    struct digest digest;
+    struct hints hints;
+    int64_t page_renewed_seconds;
+    bool page_is_failing;
+};
+
+static int write_standard_output(void *context, const char *bytes, size_t n_bytes) {
+    (void)context;
+    return file_write_all(STDOUT_FILENO, bytes, n_bytes);
+}
+
+int outputs_reopen(struct outputs *outputs, const struct settings *settings, struct error *err) {
+    const struct output_settings *wanted = &settings->output;
+    if (wanted->html_path && page_check_path(settings, err)) return -1;
+    bool is_for_people =
+        wanted->format == FORMAT_TEXT || wanted->html_path || wanted->http.scheme != SCHEME_NONE;
+    if (is_for_people && !outputs->digest.ranking && ranking_create(&outputs->digest.ranking, err)) return -1;
+    outputs->settings = settings;
+    return 0;
+}
+
+static void outputs_free(struct outputs *outputs) {
+    results_free(&outputs->results);
+    ranking_free(outputs->digest.ranking);
+    free(outputs);
+}
+
+int outputs_open(struct outputs **out, const struct settings *settings, const struct notifier *notifier,
+                 struct error *err) {
+    struct outputs *outputs = calloc(1, sizeof *outputs);
+    if (!outputs) return error_set(err, "no memory for the outputs; lower --memory");
+    outputs->notifier = outputs->hints.notifier = notifier;
+    outputs->hints.said[HINT_SOME_SKIPPED] = settings->output.format == FORMAT_TEXT;
+    outputs->results = (struct results){
+        .format = settings->output.format,
+        .is_streamed = settings->command == COMMAND_LIVE || settings->command == COMMAND_COLLECT,
+        .terminal = terminal_of(STDOUT_FILENO),
+        .writer = {.write = write_standard_output},
+    };
+    if (outputs_reopen(outputs, settings, err)) {
+        outputs_free(outputs);
+        return -1;
+    }
+    results_begin(&outputs->results);
+    *out = outputs;
+    return 0;
+}
+
+/* A failure is told once, and the next window tries again: a full disk must not end the watch. */
+static void renew_page(struct outputs *outputs, int64_t now_seconds) {
+    if (!outputs->settings->output.html_path) return;
+    if (llabs(now_seconds - outputs->page_renewed_seconds) < PAGE_RENEWAL_SECONDS) return;
+    outputs->page_renewed_seconds = now_seconds;
+    struct error err;
+    bool failed = page_save(&outputs->digest, outputs->settings, RUN_GOING, &err) != 0;
+    if (failed && !outputs->page_is_failing) notify(outputs->notifier, NOTICE_FAILURE, "%s", err.text);
+    outputs->page_is_failing = failed;
+}
+
+static bool take_report(void *context, const struct report *report) {
+    struct outputs *outputs = context;
+    digest_add(&outputs->digest, report);
+    results_add(&outputs->results, report);
+    if (report->final && outputs->results.is_streamed) {
+        hints_check_window(&outputs->hints, &report->window, outputs->settings);
+        renew_page(outputs, report->window.end_seconds);
+    }
+    return outputs->results.cause == 0;
+}
+
+struct report_sink outputs_sink(struct outputs *outputs) {
+    return (struct report_sink){take_report, outputs};
+}
+
+void outputs_render_page(struct outputs *outputs, struct buffer *out) {
+    page_render(out, &outputs->digest, outputs->settings, RUN_GOING);
+}
+
+static int fail_on_standard_output(int cause, struct error *err) {
+    bool is_full = cause == ENOSPC || cause == EDQUOT || cause == EFBIG;
+    return error_set(err, "standard output: %s, so the results are incomplete; %s", strerror(cause),
+                     is_full ? "make room, or write them elsewhere" : "check where it leads");
+}
+
+int outputs_close(struct outputs *outputs, struct error *err) {
+    const struct settings *settings = outputs->settings;
+    enum run_state state = outputs->results.cause == 0 ? RUN_ENDED : RUN_CUT_SHORT;
+    int result = settings->output.html_path ? page_save(&outputs->digest, settings, state, err) : 0;
+    results_end(&outputs->results, &outputs->digest, settings);
+
+    int cause = outputs->results.cause;
+    if (cause == 0) hints_check_run(&outputs->hints, &outputs->digest.totals, settings);
+    if (cause != 0 && cause != EPIPE) {
+        if (result != 0) notify(outputs->notifier, NOTICE_FAILURE, "%s", err->text);
+        result = fail_on_standard_output(cause, err);
+    }
+    outputs_free(outputs);
+    return result;
+}

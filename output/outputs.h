@@ -1,0 +1,28 @@
+/* Everywhere that a command's findings go. The command opens the outputs, hands their sink to detection, and
+ * closes them. Ownership: the settings and the notifier stay the caller's, and must outlive their use here.
+ * Threads: one at a time. */
+#pragma once
+
+#include "config/settings.h"
+#include "detect/report.h"
+#include "output/buffer.h"
+
+struct outputs;
+
+/* Fails at once for an output that could not be written later. For `live` and `collect`, text and hints come
+ * as the run goes; for other commands, at its end. */
+int outputs_open(struct outputs **out, const struct settings *settings, const struct notifier *notifier,
+                 struct error *err);
+
+/* It stops the run when standard output fails or is closed. */
+struct report_sink outputs_sink(struct outputs *outputs);
+
+/* Takes new settings, all but the format, and keeps what the run has gathered. After a failure the earlier
+ * settings are still in use. */
+int outputs_reopen(struct outputs *outputs, const struct settings *settings, struct error *err);
+
+/* Adds the page as it stands. Only if the outputs were opened with --html or --http. */
+void outputs_render_page(struct outputs *outputs, struct buffer *out);
+
+/* Writes what is left and frees the outputs. A closed pipe is no failure. */
+int outputs_close(struct outputs *outputs, struct error *err);

@@ -1,0 +1,10 @@
+# The scripts become one, in this order.
+page_assets = {
+  'page_frame': files('frame.html'),
+  'page_style': files('style.css'),
+  'page_script': files('main.js'),
+}
+foreach name, inputs : page_assets
+  sources += custom_target(name, input: inputs, output: name + '.c', capture: true,
+    command: [find_program('embed.py'), name, '@INPUT@'])
+endforeach

@@ -1,0 +1,26 @@
+/* What the windows of a run add up to. Each packet counts once, however many window lengths run.
+ * Ownership: plain data, empty when zeroed. */
+#pragma once
+
+#include "detect/report.h"
+
+struct side_totals {
+    uint64_t threshold_min, threshold_max; /* They differ under --gamma, and after a reload. */
+    uint64_t floor;                        /* The highest of any window. */
+    uint64_t excused;                      /* The most in one window. */
+    bool floor_reached_threshold;
+};
+
+struct totals {
+    struct packet_tally tally;
+    bool has_times;                        /* Otherwise the tally's times mean nothing. */
+    uint64_t n_windows, n_one_way_windows; /* Of the shortest length. */
+    struct side_totals sources, destinations;
+};
+
+void totals_add(struct totals *totals, const struct window_summary *window);
+
+uint64_t totals_skipped(const struct totals *totals);
+
+/* From the earliest packet to the latest. */
+double totals_span_seconds(const struct totals *totals);
