@@ -33,6 +33,13 @@ endforeach
 core = declare_dependency(include_directories: root, dependencies: libraries,
   link_with: static_library('core', sources, link_whole: kernels, include_directories: root, dependencies: libraries))
 
+# A module beside the program, so that DPDK's libraries and its -march flag reach nothing else.
+dpdk = dependency('libdpdk', version: '>= 22.11', required: get_option('dpdk'), include_type: 'system')
+if dpdk.found()
+  shared_module('pairwatch-dpdk', dpdk_sources, name_prefix: '', dependencies: [core, dpdk],
+    gnu_symbol_visibility: 'hidden', install: true, install_dir: module_dir)
+endif
+
 subdir('cli')
 subdir('tools')
 subdir('tests')

@@ -1,1 +1,2 @@
 subdir('files')
+subdir('live')

@@ -1,14 +1,21 @@
-/* A live source of frames, with one receive queue for each capture thread. libpcap and DPDK each implement it. */
+/* A live source of frames, with one receive queue for each capture thread. libpcap and DPDK each implement
+ * it. */
 #pragma once
 
 #include "base/error.h"
 #include "capture/frame.h"
 
-/* The longest that `receive` waits, and the longest that a packet is held back before `receive` can return it. */
+#include <stdio.h>
+#include <string.h>
+
+/* The longest that `receive` waits, and the longest that a packet is held back before `receive` can return
+ * it. */
 enum { TAP_WAIT_MS = 20 };
+enum { TAP_TEND_MS = 200 };
 
 struct tap {
     size_t n_queues;
+    char name[256]; /* What it listens on, for messages. */
 
     /* A queue's thread calls this before its first receive, to be pinned or registered. */
     void (*attach)(struct tap *tap, size_t queue);
@@ -20,8 +27,20 @@ struct tap {
     /* Packets lost to this queue since the start. Threads: only the queue's own. */
     uint64_t (*dropped)(struct tap *tap, size_t queue);
 
-    /* Stops new packets from entering the queue, so that `receive` can drain it. Threads: only the queue's own. */
+    /* Stops new packets from entering the queue, so that `receive` can drain it: its next 0 means that
+     * nothing is left. Threads: only the queue's own. */
     void (*shut)(struct tap *tap, size_t queue);
+
+    /* Looks after the links: tells the notifier of those that came or went, and opens those that are back.
+     * The queues never wait for it. Threads: the one that opened the tap, every TAP_TEND_MS until a queue is
+     * shut. */
+    void (*tend)(struct tap *tap);
 
     void (*close)(struct tap *tap);
 };
+
+/* For implementations: adds an interface or a port to the tap's name. */
+static inline void tap_add_name(struct tap *tap, const char *name) {
+    size_t used_bytes = strlen(tap->name);
+    snprintf(tap->name + used_bytes, sizeof tap->name - used_bytes, "%s%s", used_bytes > 0 ? ", " : "", name);
+}

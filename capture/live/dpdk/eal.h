@@ -1,0 +1,9 @@
+/* DPDK's environment abstraction layer, kept from taking over the process: the calling thread keeps its
+ * cores, standard output stays clean, and DPDK's log goes to the notifier. */
+#pragma once
+
+#include "base/error.h"
+
+/* Once for a process. The notifier must outlive eal_stop(). */
+int eal_start(const char *arguments, const struct notifier *notifier, struct error *err);
+void eal_stop(void);

@@ -1,0 +1,200 @@
+/* The DPDK tap. The ports' receive queues are dealt in turn to the tap's queues, and frames point into the
+ * buffers that the card wrote. */
+#include "base/batch.h"
+#include "base/clock.h"
+#include "capture/live/dpdk/eal.h"
+#include "capture/live/dpdk/port.h"
+
+#include <stdlib.h>
+
+#include <rte_mbuf.h>
+
+enum {
+    BURST = 32, /* Vector drivers return no more in one call. */
+    /* Polls go on unbroken this long after the last packet. Then they leave the core to others between polls,
+     * for less time than a ring takes to fill at 10 Gbit/s. */
+    SPIN_NS = 50 * 1000,
+    NAP_NS = 50 * 1000,
+    /* A card cannot be told to stop filling one queue. This is more than a ring can have held when it was
+       shut. */
+    DRAIN_PACKETS = 1 << 16,
+    LINKTYPE_ETHERNET = 1,
+};
+
+/* One receive queue of one port. */
+struct source {
+    struct port *port;
+    uint16_t queue;
+    int64_t packets_left; /* As good as endless until the queue is shut. */
+};
+
+struct queue {
+    alignas(CACHE_LINE_BYTES) struct rte_mbuf *held[BATCH_MAX]; /* Behind the frames last returned. */
+    unsigned n_held;
+    struct source *sources;
+    size_t n_sources;
+    size_t n_polls;
+};
+
+struct dpdk_tap {
+    struct tap tap;
+    const struct notifier *notifier;
+    struct pinning pinning;
+    struct port ports[RTE_MAX_ETHPORTS];
+    size_t n_ports;
+    struct queue *queues;
+};
+
+static void attach(struct tap *tap, size_t queue) {
+    const struct dpdk_tap *self = (struct dpdk_tap *)tap;
+    pinning_apply(&self->pinning, queue, self->notifier);
+    rte_thread_register(); /* For a cache of buffers. If it fails, the thread is only slower. */
+}
+
+static void read_source(struct queue *queue, struct source *source) {
+    uint16_t n_read = BURST;
+    while (n_read == BURST && queue->n_held + BURST <= BATCH_MAX && source->packets_left > 0) {
+        n_read = rte_eth_rx_burst(source->port->id, source->queue, queue->held + queue->n_held, BURST);
+        queue->n_held += n_read;
+        source->packets_left -= n_read;
+    }
+}
+
+/* Sources take turns to go first, so that a busy one cannot starve the rest. */
+static bool poll_sources(struct queue *queue) {
+    queue->n_polls++;
+    for (size_t turn = 0; turn < queue->n_sources; turn++)
+        read_source(queue, &queue->sources[(queue->n_polls + turn) % queue->n_sources]);
+    return queue->n_held > 0;
+}
+
+static void wait_for_packets(struct queue *queue) {
+    int64_t start_ns = clock_monotonic_ns(), waited_ns = 0;
+    while (!poll_sources(queue) && waited_ns < TAP_WAIT_MS * NS_PER_MS) {
+        if (waited_ns > SPIN_NS) nanosleep(&(struct timespec){.tv_nsec = NAP_NS}, NULL);
+        waited_ns = clock_monotonic_ns() - start_ns;
+    }
+}
+
+static void release_buffers(struct queue *queue) {
+    rte_pktmbuf_free_bulk(queue->held, queue->n_held);
+    queue->n_held = 0;
+}
+
+static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
+    struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
+    release_buffers(queue);
+    if (!poll_sources(queue)) wait_for_packets(queue);
+    for (unsigned i = 0; i < queue->n_held; i++) {
+        const struct rte_mbuf *buffer = queue->held[i];
+        frames[i] = (struct frame){.data = rte_pktmbuf_mtod(buffer, const uint8_t *),
+                                   .captured_bytes = buffer->data_len,
+                                   .wire_bytes = buffer->pkt_len,
+                                   .link_type = LINKTYPE_ETHERNET};
+        rte_prefetch0(frames[i].data);
+    }
+    return queue->n_held;
+}
+
+/* A port's drops go to the thread that reads its first queue. */
+static uint64_t dropped(struct tap *tap, size_t index) {
+    const struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
+    uint64_t n_dropped = 0;
+    for (size_t i = 0; i < queue->n_sources; i++)
+        if (queue->sources[i].queue == 0) n_dropped += queue->sources[i].port->dropped;
+    return n_dropped;
+}
+
+static void shut(struct tap *tap, size_t index) {
+    const struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
+    for (size_t i = 0; i < queue->n_sources; i++) {
+        struct source *source = &queue->sources[i];
+        source->packets_left = MIN_OF(source->packets_left, DRAIN_PACKETS);
+        if (source->queue == 0) port_count_drops(source->port);
+    }
+}
+
+/* A card can take a millisecond to give its counters, which is too long for a capture thread. */
+static void tend(struct tap *tap) {
+    struct dpdk_tap *self = (struct dpdk_tap *)tap;
+    for (size_t i = 0; i < self->n_ports; i++) {
+        port_count_drops(&self->ports[i]);
+        port_watch_link(&self->ports[i], self->notifier);
+    }
+}
+
+static void close_tap(struct tap *tap) {
+    struct dpdk_tap *self = (struct dpdk_tap *)tap;
+    for (size_t i = 0; i < tap->n_queues; i++) {
+        release_buffers(&self->queues[i]);
+        free(self->queues[i].sources);
+    }
+    for (size_t i = 0; i < self->n_ports; i++) port_close(&self->ports[i]);
+    eal_stop();
+    free(self->queues);
+    free(self);
+}
+
+static int open_ports(struct dpdk_tap *self, const struct dpdk_tap_options *options, struct error *err) {
+    for (uint16_t id = 0; id < RTE_MAX_ETHPORTS; id++) {
+        /* A port that has an owner is part of another, such as a bond. */
+        if (rte_eth_find_next_owned_by(id, RTE_ETH_DEV_NO_OWNER) != id) continue;
+        struct port *port = &self->ports[self->n_ports++];
+        if (port_open(port, id, options, self->notifier, err) != 0) return -1;
+        tap_add_name(&self->tap, port->name);
+    }
+    return 0;
+}
+
+static int deal_sources(struct dpdk_tap *self, size_t max_queues, struct error *err) {
+    size_t n_sources = 0;
+    for (size_t i = 0; i < self->n_ports; i++) n_sources += self->ports[i].n_queues;
+    size_t n_queues = MIN_OF(max_queues, n_sources);
+    /* EAL starts even when it finds no device, or fails on each. */
+    if (n_queues == 0)
+        return error_set(err,
+                         "--dpdk: DPDK found no port; bind a card to vfio-pci with dpdk-devbind.py, install "
+                         "its driver (librte-net-*), or check the --vdev argument");
+    self->queues = aligned_alloc(alignof(struct queue), n_queues * sizeof *self->queues);
+    if (!self->queues) return error_set(err, "out of memory");
+    while (self->tap.n_queues < n_queues) {
+        struct source *sources = calloc(n_sources, sizeof *sources);
+        if (!sources) return error_set(err, "out of memory");
+        self->queues[self->tap.n_queues++] = (struct queue){.sources = sources};
+    }
+    size_t n_dealt = 0;
+    for (struct port *port = self->ports; port < self->ports + self->n_ports; port++) {
+        for (uint16_t i = 0; i < port->n_queues; i++) {
+            struct queue *queue = &self->queues[n_dealt++ % n_queues];
+            queue->sources[queue->n_sources++] = (struct source){port, i, INT64_MAX};
+        }
+    }
+    return 0;
+}
+
+static int open_tap(struct tap **out, const struct dpdk_tap_options *options, const struct notifier *notifier,
+                    struct error *err) {
+    struct dpdk_tap *self = calloc(1, sizeof *self);
+    if (!self) return error_set(err, "out of memory");
+    self->tap = (struct tap){.attach = attach,
+                             .receive = receive,
+                             .dropped = dropped,
+                             .shut = shut,
+                             .tend = tend,
+                             .close = close_tap};
+    self->notifier = notifier;
+    self->pinning = options->pinning;
+    if (eal_start(options->arguments, notifier, err) != 0) {
+        free(self);
+        return -1;
+    }
+    if (open_ports(self, options, err) != 0 || deal_sources(self, options->max_queues, err) != 0) {
+        close_tap(&self->tap);
+        return -1;
+    }
+    *out = &self->tap;
+    return 0;
+}
+
+__attribute__((visibility("default")))
+const struct dpdk_module pairwatch_dpdk_module = {PAIRWATCH_VERSION, open_tap};

@@ -1,0 +1,116 @@
+#include "capture/live/interface.h"
+
+#include <stdlib.h>
+
+static void close_rings(struct interface *interface) {
+    for (size_t i = 0; i < interface->group.n_rings; i++) {
+        ring_close(interface->slots[i].ring);
+        interface->slots[i].ring = NULL;
+    }
+}
+
+static int open_rings(struct interface *interface, struct error *err) {
+    interface->group.fanout_id = RING_NEW_GROUP;
+    for (size_t i = 0; i < interface->group.n_rings; i++) {
+        if (ring_open(&interface->slots[i].ring, &interface->group, err) != 0) {
+            close_rings(interface);
+            return -1;
+        }
+    }
+    for (size_t i = 0; i < interface->group.n_rings; i++)
+        atomic_store_explicit(&interface->slots[i].state, SLOT_READING, memory_order_release);
+    return 0;
+}
+
+static size_t count_idle_slots(struct interface *interface) {
+    size_t n_idle = 0;
+    for (size_t i = 0; i < interface->group.n_rings; i++)
+        n_idle += atomic_load_explicit(&interface->slots[i].state, memory_order_acquire) == SLOT_IDLE;
+    return n_idle;
+}
+
+/* Rings outlast a link that goes down and up, but not its device. They end together, as they form one group.
+ */
+static bool rings_are_sound(struct interface *interface) {
+    for (size_t i = 0; i < interface->group.n_rings; i++)
+        if (atomic_load_explicit(&interface->slots[i].state, memory_order_relaxed) != SLOT_READING)
+            return false;
+    return interface->link.state != LINK_GONE &&
+           ring_bound_index(interface->slots[0].ring) == interface->link.index;
+}
+
+static void retire_rings(struct interface *interface) {
+    for (size_t i = 0; i < interface->group.n_rings; i++)
+        atomic_compare_exchange_strong(&interface->slots[i].state, &(enum slot_state){SLOT_READING},
+                                       SLOT_RETIRING);
+}
+
+static void report_state(struct interface *interface, enum link_state state,
+                         const struct notifier *notifier) {
+    static const char *const news[] = {
+        [LINK_UP] = "the interface is back, and watched again",
+        [LINK_NO_CARRIER] = "the interface has no carrier; check the cable and the port at its other end",
+        [LINK_DOWN] = "the interface is down; it will be watched again once it is set up",
+        [LINK_GONE] = "the interface is gone; it will be watched again when it returns",
+    };
+    if (state == interface->reported_state) return;
+    interface->reported_state = state;
+    notify(notifier, state == LINK_UP ? NOTICE_INFO : NOTICE_WARNING, "%s: %s", interface->group.interface,
+           news[state]);
+}
+
+static void take_link(struct interface *interface, const struct link *link) {
+    if (link->index == interface->link.index && link->missed_packets > interface->link.missed_packets)
+        interface->missed_packets += link->missed_packets - interface->link.missed_packets;
+    interface->link = *link;
+}
+
+static int renew_rings(struct interface *interface, const struct notifier *notifier, struct error *err) {
+    report_state(interface, LINK_GONE, notifier);
+    retire_rings(interface);
+    if (count_idle_slots(interface) < interface->group.n_rings) return 0;
+    close_rings(interface);
+    if (interface->link.state == LINK_GONE || interface->link.state == LINK_DOWN) return 0;
+    return open_rings(interface, err);
+}
+
+static int follow_link(struct interface *interface, const struct notifier *notifier, struct error *err) {
+    struct link link;
+    if (link_look_up(&link, interface->group.interface, err) != 0) return -1;
+    take_link(interface, &link);
+    if (!rings_are_sound(interface) && renew_rings(interface, notifier, err) != 0) return -1;
+    if (rings_are_sound(interface)) report_state(interface, link.state, notifier);
+    return 0;
+}
+
+void interface_tend(struct interface *interface, const struct notifier *notifier) {
+    struct error err;
+    bool failed = follow_link(interface, notifier, &err) != 0;
+    if (failed && !interface->reported_failure)
+        notify(notifier, NOTICE_WARNING, "%s (trying again)", err.text);
+    interface->reported_failure = failed;
+}
+
+int interface_open(struct interface *interface, const struct ring_group *group,
+                   const struct notifier *notifier, struct error *err) {
+    const char *name = group->interface;
+    *interface = (struct interface){.group = *group, .reported_state = LINK_UP};
+    if (link_look_up(&interface->link, name, err) != 0) return -1;
+    if (interface->link.state == LINK_GONE) {
+        char names[512];
+        link_list_names(names, sizeof names);
+        return error_set(err, "%s: no such interface; give -i one of: %s", name, names);
+    }
+    if (interface->link.state == LINK_DOWN)
+        return error_set(err, "%s: the interface is down; bring it up with `ip link set %s up`", name, name);
+    interface->slots = calloc(group->n_rings, sizeof *interface->slots);
+    if (!interface->slots) return error_set(err, "out of memory");
+    if (open_rings(interface, err) != 0) return -1;
+    report_state(interface, interface->link.state, notifier);
+    return 0;
+}
+
+void interface_close(struct interface *interface) {
+    if (interface->slots) close_rings(interface);
+    free(interface->slots);
+}

@@ -1,0 +1,38 @@
+/* An interface that is watched by name, through its coming and going, with a ring for each queue.
+ * Opening or closing a ring takes tens of milliseconds, so the tending thread does both and the queues only
+ * read. Threads: the functions here are the tending thread's. A slot's state says who may touch its ring. */
+#pragma once
+
+#include "capture/live/link.h"
+#include "capture/live/ring.h"
+
+#include <stdatomic.h>
+
+enum slot_state {
+    SLOT_IDLE,     /* The tending thread's. Its ring, if it has one, is drained. */
+    SLOT_READING,  /* The queue's. */
+    SLOT_RETIRING, /* The queue's, which is asked to drain the ring and make the slot idle. */
+};
+
+/* A store of the state releases the ring to the other side, whose load acquires it. */
+struct slot {
+    _Atomic enum slot_state state;
+    struct ring *ring;
+};
+
+struct interface {
+    struct ring_group group;
+    struct slot *slots;              /* One for each queue. */
+    _Atomic uint64_t missed_packets; /* By the card, since the start. Any thread may read it. */
+    struct link link;                /* As last seen. */
+    enum link_state reported_state;
+    bool reported_failure;
+};
+
+/* Fails if the interface is missing or down. Call interface_close() either way. */
+int interface_open(struct interface *interface, const struct ring_group *group,
+                   const struct notifier *notifier, struct error *err);
+void interface_close(struct interface *interface);
+
+/* Reports each change of state once, and replaces the rings when the name has passed to a new device. */
+void interface_tend(struct interface *interface, const struct notifier *notifier);
