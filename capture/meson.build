@@ -1,2 +1,3 @@
 subdir('files')
 subdir('live')
+subdir('decode')

@@ -1,0 +1,80 @@
+#include "capture/decode.h"
+
+#include "capture/decode/filter.h"
+#include "capture/decode/stages.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+struct decoder {
+    decode_kernel *stages;
+    struct decode_plan plan;
+    struct filter *filter; /* NULL for none. */
+    struct frame passed[BATCH_MAX];
+};
+
+const char *skip_reason_name(enum skip_reason reason) {
+    static const char *const names[N_SKIP_REASONS] = {
+        [SKIP_NOT_IP] = "not_ip",
+        [SKIP_FILTERED] = "filtered",
+        [SKIP_TRUNCATED] = "truncated",
+        [SKIP_BAD_HEADER] = "bad_header",
+        [SKIP_UNKNOWN_LINK] = "unknown_link",
+        [SKIP_ENCRYPTED] = "encrypted",
+        [SKIP_TOO_MANY_LAYERS] = "too_many_layers",
+    };
+    return names[reason];
+}
+
+static void make_plan(struct decode_plan *plan, const struct decode_options *options) {
+    plan->options = *options;
+    for (enum family family = FAMILY_IPV4; family < N_FAMILIES; family++)
+        for (unsigned protocol = 0; protocol <= UINT8_MAX; protocol++)
+            plan->needs_walk[family][protocol] = walk_continues_after((uint8_t)protocol, family, options);
+    plan->n_closed_tunnels = options->decap ? 0 : tunnel_services(options, plan->closed_tunnels);
+}
+
+int decoder_create(struct decoder **out, const struct decode_options *options,
+                   const struct notifier *notifier, struct error *err) {
+    struct decoder *decoder = calloc(1, sizeof *decoder);
+    if (!decoder) return error_set(err, "no memory for the decoder; free some and try again");
+    if (options->filter && filter_create(&decoder->filter, options->filter, notifier, err) != 0) {
+        free(decoder);
+        return -1;
+    }
+    decoder->stages = KERNEL_PICK(decode_stages);
+    make_plan(&decoder->plan, options);
+    *out = decoder;
+    return 0;
+}
+
+void decoder_free(struct decoder *decoder) {
+    if (!decoder) return;
+    filter_free(decoder->filter);
+    free(decoder);
+}
+
+/* Copies the frames that pass to `decoder->passed`, and returns their number. */
+static size_t apply_filter(struct decoder *decoder, const struct frame *frames, size_t n_frames,
+                           struct decode_tally *tally) {
+    size_t n_passed = 0;
+    for (size_t i = 0; i < n_frames; i++) {
+        if (filter_passes(decoder->filter, &frames[i]))
+            decoder->passed[n_passed++] = frames[i];
+        else
+            tally->wire_bytes += frames[i].wire_bytes;
+    }
+    tally->packets += n_frames - n_passed;
+    tally->skipped[SKIP_FILTERED] += n_frames - n_passed;
+    return n_passed;
+}
+
+void decoder_run(struct decoder *decoder, const struct frame *frames, size_t n_frames, struct batch *batch,
+                 struct decode_tally *tally) {
+    assert(n_frames <= BATCH_MAX);
+    if (decoder->filter) {
+        n_frames = apply_filter(decoder, frames, n_frames, tally);
+        frames = decoder->passed;
+    }
+    decoder->stages(&decoder->plan, frames, n_frames, batch, tally);
+}

@@ -1,0 +1,97 @@
+/* IPv4, IPv6 and their extension headers. Once the addresses are in sight the frame is a pair, whatever
+ * follows. */
+#include "capture/decode/layers.h"
+
+enum { PROTOCOL_NUMBER_SHIM6 = 140 };
+
+static struct step by_protocol(struct walk *walk, uint8_t protocol);
+
+static struct step finish(void) {
+    return go_to(NULL);
+}
+
+/* Every extension header starts with the protocol that follows it. */
+static struct step after_extension(struct walk *walk, size_t n_bytes) {
+    const uint8_t *header = take(&walk->rest, n_bytes);
+    return header ? by_protocol(walk, header[0]) : finish();
+}
+
+/* RFC 8200: options and routing. */
+static struct step decode_extension(struct walk *walk) {
+    const uint8_t *header = peek(&walk->rest, 2);
+    return header ? after_extension(walk, ((size_t)header[1] + 1) * 8) : finish();
+}
+
+/* RFC 4302. */
+static struct step decode_authentication(struct walk *walk) {
+    const uint8_t *header = peek(&walk->rest, 2);
+    return header ? after_extension(walk, ((size_t)header[1] + 2) * 4) : finish();
+}
+
+static struct step decode_fragment(struct walk *walk) {
+    enum { FRAGMENT_BYTES = 8 };
+    const uint8_t *header = peek(&walk->rest, FRAGMENT_BYTES);
+    if (!header) return finish();
+    walk->packet->is_later_fragment = load_be16(header + 2) >> 3 != 0;
+    return after_extension(walk, FRAGMENT_BYTES);
+}
+
+static layer *layer_of_protocol(uint8_t protocol, enum family family, const struct decode_options *options) {
+    switch (protocol) {
+    case IPPROTO_AH: return decode_authentication;
+    case IPPROTO_FRAGMENT: return family == FAMILY_IPV6 ? decode_fragment : NULL;
+    case IPPROTO_HOPOPTS:
+    case IPPROTO_ROUTING:
+    case IPPROTO_DSTOPTS:
+    case PROTOCOL_NUMBER_SHIM6: return family == FAMILY_IPV6 ? decode_extension : NULL;
+    default: return options->decap ? tunnel_of_protocol(protocol) : NULL;
+    }
+}
+
+bool walk_continues_after(uint8_t protocol, enum family family, const struct decode_options *options) {
+    return layer_of_protocol(protocol, family, options) != NULL;
+}
+
+/* What is left counts as the transport header until a later layer knows better. */
+static struct step by_protocol(struct walk *walk, uint8_t protocol) {
+    struct packet *packet = walk->packet;
+    packet->protocol = protocol;
+    if (packet->is_later_fragment) walk->rest.left_bytes = 0;
+    packet->transport = walk->rest;
+    return go_to(layer_of_protocol(protocol, packet->family, walk->options));
+}
+
+static struct step decode_ipv4(struct walk *walk) {
+    const uint8_t *header = peek(&walk->rest, IPV4_BYTES);
+    if (!header) return stop(SKIP_TRUNCATED);
+    size_t header_bytes = (size_t)(header[0] & 0x0f) * 4;
+    size_t stated_bytes = load_be16(header + IPV4_LENGTH_AT);
+    if (header_bytes < IPV4_BYTES || (stated_bytes != 0 && stated_bytes < header_bytes))
+        return stop(SKIP_BAD_HEADER);
+
+    *walk->packet = (struct packet){
+        .ip = header, .family = FAMILY_IPV4, .is_later_fragment = ipv4_is_later_fragment(header)};
+    walk->rest.left_bytes = within_stated_length(walk->rest.left_bytes, stated_bytes);
+    take(&walk->rest, MIN_OF(header_bytes, walk->rest.left_bytes));
+    return by_protocol(walk, header[IPV4_PROTOCOL_AT]);
+}
+
+struct step decode_ipv6(struct walk *walk) {
+    const uint8_t *header = take(&walk->rest, IPV6_BYTES);
+    if (!header) return stop(SKIP_TRUNCATED);
+    if (ip_version(header) != 6) return stop(SKIP_BAD_HEADER);
+
+    *walk->packet = (struct packet){.ip = header, .family = FAMILY_IPV6};
+    walk->rest.left_bytes = within_stated_length(walk->rest.left_bytes, load_be16(header + IPV6_LENGTH_AT));
+    return by_protocol(walk, header[IPV6_PROTOCOL_AT]);
+}
+
+struct step decode_ip(struct walk *walk) {
+    const uint8_t *header = peek(&walk->rest, 1);
+    if (!header) return stop(SKIP_TRUNCATED);
+    switch (ip_version(header)) {
+    case 4: return decode_ipv4(walk);
+    case 6: return decode_ipv6(walk);
+    default: return stop(SKIP_BAD_HEADER);
+    }
+}

@@ -1,0 +1,63 @@
+/* What the layers of a walk share. Each decode_ function takes one header from the cursor and says what
+ * follows. */
+#pragma once
+
+#include "capture/decode/walk.h"
+#include "capture/decode/wire.h"
+
+struct walk {
+    struct cursor rest;
+    const struct frame *frame;
+    const struct decode_options *options;
+    struct packet *packet; /* The innermost so far. Its `ip` is NULL until there is one. */
+};
+
+struct step;
+typedef struct step layer(struct walk *walk);
+
+struct step {
+    layer *next;             /* NULL ends the walk. */
+    enum skip_reason reason; /* Counts only if the walk ends before any IP header. */
+};
+
+static inline struct step go_to(layer *next) {
+    return (struct step){.next = next};
+}
+
+static inline struct step stop(enum skip_reason reason) {
+    return (struct step){.reason = reason};
+}
+
+/* Passes over bytes that say no more of what follows them. */
+static inline struct step after(struct walk *walk, size_t n_bytes, struct step step) {
+    return take(&walk->rest, n_bytes) ? step : stop(SKIP_TRUNCATED);
+}
+
+/* links.c */
+struct step by_link_type(struct walk *walk, uint32_t link_type);
+
+/* ethernet.c */
+layer decode_ethernet, decode_ethertype, decode_llc, decode_snap, decode_fddi, decode_token_ring;
+struct step by_ethertype(uint16_t type);
+
+/* mpls.c */
+layer decode_mpls;
+
+/* serial.c */
+layer decode_ppp, decode_pppoe, decode_hdlc, decode_frame_relay;
+
+/* wireless.c */
+layer decode_wifi, decode_radiotap, decode_prism, decode_avs;
+
+/* hosts.c */
+layer decode_loopback, decode_sll, decode_sll2, decode_nflog, decode_pflog, decode_enc, decode_ipnet;
+
+/* envelopes.c */
+layer decode_erf, decode_ppi, decode_pktap, decode_juniper;
+
+/* ip.c */
+layer decode_ip, decode_ipv6;
+
+/* tunnels.c */
+layer decode_nsh;
+layer *tunnel_of_protocol(uint8_t protocol); /* NULL if it is none. */

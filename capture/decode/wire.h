@@ -1,0 +1,121 @@
+/* The numbers and layouts that more than one part of the decoder knows. */
+#pragma once
+
+#include "capture/decode/cursor.h"
+
+#include <netinet/in.h>
+
+/* LINKTYPE_ numbers, from tcpdump.org's registry. */
+enum link_type {
+    LINK_NULL = 0,
+    LINK_ETHERNET = 1,
+    LINK_TOKEN_RING = 6,
+    LINK_SLIP = 8,
+    LINK_PPP = 9,
+    LINK_FDDI = 10,
+    LINK_RAW_DLT = 12, /* Some writers store their system's own number for raw IP. */
+    LINK_RAW_DLT_OPENBSD = 14,
+    LINK_PPP_HDLC = 50,
+    LINK_PPPOE = 51,
+    LINK_ATM_RFC1483 = 100,
+    LINK_RAW = 101,
+    LINK_CISCO_HDLC = 104,
+    LINK_WIFI = 105,
+    LINK_FRAME_RELAY = 107,
+    LINK_LOOP = 108,
+    LINK_ENC = 109,
+    LINK_NETBSD_HDLC = 112,
+    LINK_SLL = 113,
+    LINK_PFLOG = 117,
+    LINK_PRISM = 119,
+    LINK_RADIOTAP = 127,
+    LINK_PKTAP_DLT = 149, /* A number for private use, under which macOS has written PKTAP. */
+    LINK_AVS = 163,
+    LINK_PPP_PPPD = 166,
+    LINK_JUNIPER_ETHERNET = 178,
+    LINK_PPI = 192,
+    LINK_ERF = 197,
+    LINK_PPP_WITH_DIRECTION = 204,
+    LINK_CISCO_HDLC_WITH_DIRECTION = 205,
+    LINK_FRAME_RELAY_WITH_DIRECTION = 206,
+    LINK_IPNET = 226,
+    LINK_IPV4 = 228,
+    LINK_IPV6 = 229,
+    LINK_NFLOG = 239,
+    LINK_PKTAP = 258,
+    LINK_SLL2 = 276,
+    LINK_TYPES_END
+};
+
+enum ethertype {
+    ETHERTYPE_MIN = 0x0600, /* Lower values are lengths. */
+    ETHERTYPE_IPV4 = 0x0800,
+    ETHERTYPE_ARP = 0x0806,
+    ETHERTYPE_ERSPAN_3 = 0x22eb,
+    ETHERTYPE_TRILL = 0x22f3,
+    ETHERTYPE_BRIDGED = 0x6558,
+    ETHERTYPE_VLAN = 0x8100,
+    ETHERTYPE_IPV6 = 0x86dd,
+    ETHERTYPE_PPP = 0x880b,
+    ETHERTYPE_WCCP = 0x883e,
+    ETHERTYPE_MPLS = 0x8847,
+    ETHERTYPE_MPLS_UPSTREAM = 0x8848,
+    ETHERTYPE_PPPOE = 0x8864,
+    ETHERTYPE_JUMBO_LLC = 0x8870,
+    ETHERTYPE_SERVICE_VLAN = 0x88a8,
+    ETHERTYPE_ERSPAN = 0x88be,
+    ETHERTYPE_MACSEC = 0x88e5,
+    ETHERTYPE_BACKBONE = 0x88e7,
+    ETHERTYPE_FABRICPATH = 0x8903,
+    ETHERTYPE_CISCO_METADATA = 0x8909,
+    ETHERTYPE_VN_TAG = 0x8926,
+    ETHERTYPE_HSR = 0x892f,
+    ETHERTYPE_E_TAG = 0x893f,
+    ETHERTYPE_NSH = 0x894f,
+    ETHERTYPE_QINQ_1 = 0x9100,
+    ETHERTYPE_QINQ_2 = 0x9200,
+    ETHERTYPE_QINQ_3 = 0x9300,
+    ETHERTYPE_R_TAG = 0xf1c1,
+};
+
+enum { ETHERNET_TYPE_AT = 12, ETHERNET_BYTES = 14 };
+enum { VLAN_TYPE_AT = 2, VLAN_BYTES = 4 };
+enum { LLC_BYTES = 3, UNNUMBERED_INFORMATION = 0x03 /* A control byte, of LLC and HDLC alike. */ };
+enum { SLL_TYPE_AT = 14, SLL_BYTES = 16 };
+enum { SLL2_TYPE_AT = 0, SLL2_BYTES = 20 };
+
+enum {
+    IPV4_LENGTH_AT = 2,
+    IPV4_ID_AT = 4,
+    IPV4_FRAGMENT_AT = 6,
+    IPV4_PROTOCOL_AT = 9,
+    IPV4_SOURCE_AT = 12,
+    IPV4_DESTINATION_AT = 16,
+    IPV4_BYTES = 20, /* Without options. */
+};
+
+enum {
+    IPV6_LENGTH_AT = 4,
+    IPV6_PROTOCOL_AT = 6,
+    IPV6_SOURCE_AT = 8,
+    IPV6_DESTINATION_AT = 24,
+    IPV6_BYTES = 40
+};
+
+static inline bool llc_is_snap(const uint8_t *header) {
+    return load_be16(header) == 0xaaaa && header[2] == UNNUMBERED_INFORMATION;
+}
+
+static inline unsigned ip_version(const uint8_t *header) {
+    return header[0] >> 4;
+}
+
+static inline bool ipv4_is_later_fragment(const uint8_t *header) {
+    return (load_be16(header + IPV4_FRAGMENT_AT) & 0x1fff) != 0;
+}
+
+/* Cuts off the link's padding. A stated length of 0 means that the card was left to fill it in, or a
+ * jumbogram. */
+static inline size_t within_stated_length(size_t captured_bytes, size_t stated_bytes) {
+    return stated_bytes == 0 ? captured_bytes : MIN_OF(captured_bytes, stated_bytes);
+}
