@@ -1,0 +1,53 @@
+"""The generator and the exact counter, on which the demo, the benchmark and the experiments rest."""
+import subprocess
+from collections import Counter
+
+import support
+from support import BUILD, ROOT, SCANNER, VICTIM, flood, pcap, sweep, tcp
+
+
+def tool(name, *arguments):
+    return subprocess.check_output([BUILD / "tools" / name, *map(str, arguments)])
+
+
+class Tools(support.TestCase):
+    def count(self, capture, threshold=1):
+        """The exact counter's lines, as lists of words."""
+        lines = tool("exact", self.write("capture", capture), threshold).decode().splitlines()
+        return [line.split() for line in lines]
+
+    def peers(self, capture, kind):
+        return [int(line[2]) for line in self.count(capture) if line[0] == kind]
+
+    def test_the_committed_demo_is_what_the_generator_writes(self):
+        self.assertTrue(tool("generate", "demo") == (ROOT / "pcaps/demo.pcap").read_bytes(),
+                        "run: build/tools/generate demo > pcaps/demo.pcap")
+
+    def test_the_exact_counter_counts_a_repeated_pair_once(self):
+        rotating = [tcp(f"2001:db8:1:2::{i}", f"2001:db8::{i}") for i in range(1, 6)]
+        self.assertCountEqual(self.count(pcap(sweep(3000) * 2 + flood(7) + rotating), 5), [
+            ["scanner", SCANNER, "3000", "6000"], ["scanner", "2001:db8:1:2::/64", "5", "5"],
+            ["hot", VICTIM, "7", "7"], ["total", "9", "3006", "3012"]])
+
+    def test_a_workload_depends_on_its_seed_and_not_on_its_format(self):
+        for kind in ("telescope", "backbone", "flood", "carpet", "ipv6"):
+            with self.subTest(kind):
+                first, other_seed, pcapng = (self.count(tool("generate", kind, "--packets", 2000, *options))
+                                             for options in ((), ("--seed", 2), ("--pcapng",)))
+                self.assertEqual(first, pcapng)
+                self.assertNotEqual(first, other_seed)
+                self.assertEqual(sum(int(line[3]) for line in first if line[0] == "scanner"), 2000)
+
+    def test_no_pair_comes_twice_among_the_distinct_pairs(self):
+        self.assertEqual(self.count(tool("generate", "pairs", "--packets", 50000), 50000)[-1][3], "50000")
+
+    def test_the_darknet_has_the_counts_that_the_thesis_published(self):
+        capture = tool("generate", "darknet")
+        for kind, published in (("scanner", {1: 85804, 2: 5582, 10: 421, 260: 47, 1000: 25}),
+                                ("hot", {1: 58713, 2: 43334, 10: 140, 35: 43, 260: 2, 1000: 1})):
+            peers = self.peers(capture, kind)
+            self.assertEqual({k: sum(n >= k for n in peers) for k in published}, published)
+
+    def test_the_worst_case_has_a_hundred_sources_of_each_size(self):
+        self.assertEqual(Counter(self.peers(tool("generate", "worst-case"), "scanner")),
+                         {550: 100, 650: 100, 800: 100, 1: 1})
