@@ -41,7 +41,7 @@ static struct step after_wifi_header(struct walk *walk, bool is_said_to_be_padde
 
     size_t qos_at = WIFI_BYTES + ((control & FOUR_ADDRESSES) == FOUR_ADDRESSES ? MAC_BYTES : 0);
     size_t n_bytes = qos_at;
-    if (control & HAS_QOS) n_bytes += QOS_BYTES + (control & HAS_HT_CONTROL ? HT_CONTROL_BYTES : 0);
+    if (control & HAS_QOS) n_bytes += control & HAS_HT_CONTROL ? QOS_BYTES + HT_CONTROL_BYTES : QOS_BYTES;
     if (!peek(&walk->rest, n_bytes)) return stop(SKIP_TRUNCATED);
     if (header[SEQUENCE_CONTROL_AT] & FRAGMENT_NUMBER) return stop(SKIP_NOT_IP);
 
