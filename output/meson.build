@@ -3,6 +3,13 @@ sources += files(
   'digest.c', 'hints.c', 'ranking.c', 'timeline.c', 'totals.c',
   'csv.c', 'json.c', 'table.c', 'terminal.c', 'text_lines.c', 'text_report.c', 'text_tables.c',
   'page.c', 'page_data.c',
+  'metrics.c', 'outbox.c', 'stream.c',
+  'syslog/alerts.c', 'syslog/history.c', 'syslog/line.c', 'syslog/receiver.c',
   'outputs.c', 'results.c',
 )
+
+microhttpd = dependency('libmicrohttpd', version: '>= 0.9.73', required: get_option('http'))
+libraries += microhttpd
+sources += files(microhttpd.found() ? 'http.c' : 'http_absent.c')
+
 subdir('page')

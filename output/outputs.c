@@ -2,10 +2,14 @@
 
 #include "output/file.h"
 #include "output/hints.h"
+#include "output/http.h"
+#include "output/metrics.h"
 #include "output/page.h"
 #include "output/results.h"
+#include "output/stream.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -20,11 +24,50 @@ struct outputs {
     struct hints hints;
     int64_t page_renewed_seconds;
     bool page_is_failing;
+
+    struct outbox *standard_output; /* Only if the results are streamed. */
+    struct alerts *alerts;
+    struct http *http;
+    struct metrics metrics;
+    pthread_mutex_t lock; /* Keeps the HTTP server's thread from the settings, digest, alerts and metrics. */
 };
 
 static int write_standard_output(void *context, const char *bytes, size_t n_bytes) {
-    (void)context;
-    return file_write_all(STDOUT_FILENO, bytes, n_bytes);
+    struct outputs *outputs = context;
+    if (!outputs->standard_output) return file_write_all(STDOUT_FILENO, bytes, n_bytes);
+    outbox_put(outputs->standard_output, bytes, n_bytes);
+    return outbox_get_tally(outputs->standard_output).fatal_errno;
+}
+
+static void serve_metrics(void *context, struct buffer *out) {
+    struct outputs *outputs = context;
+    struct metrics *metrics = &outputs->metrics;
+    pthread_mutex_lock(&outputs->lock);
+    metrics->alerts = outputs->alerts ? alerts_get_tally(outputs->alerts) : (struct alert_tally){0};
+    if (outputs->standard_output) metrics->standard_output = outbox_get_tally(outputs->standard_output);
+    metrics_render(out, metrics, outputs->settings);
+    pthread_mutex_unlock(&outputs->lock);
+}
+
+static void serve_page(void *context, struct buffer *out) {
+    struct outputs *outputs = context;
+    pthread_mutex_lock(&outputs->lock);
+    page_render(out, &outputs->digest, outputs->settings, RUN_GOING);
+    pthread_mutex_unlock(&outputs->lock);
+}
+
+static int reopen_alerts(struct outputs *outputs, const struct settings *settings, struct error *err) {
+    if (settings->syslog.receiver.scheme != SCHEME_NONE)
+        return outputs->alerts ? alerts_reopen(outputs->alerts, settings, err)
+                               : alerts_open(&outputs->alerts, settings, outputs->notifier, err);
+    alerts_close(outputs->alerts);
+    outputs->alerts = NULL;
+    return 0;
+}
+
+static bool is_served_at(const struct outputs *outputs, const struct endpoint *wanted) {
+    return outputs->http && wanted->scheme != SCHEME_NONE &&
+           strcmp(wanted->name, outputs->settings->output.http.name) == 0;
 }
 
 int outputs_reopen(struct outputs *outputs, const struct settings *settings, struct error *err) {
@@ -33,11 +76,25 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
     bool is_for_people =
         wanted->format == FORMAT_TEXT || wanted->html_path || wanted->http.scheme != SCHEME_NONE;
     if (is_for_people && !outputs->digest.ranking && ranking_create(&outputs->digest.ranking, err)) return -1;
-    outputs->settings = settings;
-    return 0;
+
+    struct http *http = is_served_at(outputs, &wanted->http) ? outputs->http : NULL;
+    struct http_content content = {serve_metrics, serve_page, outputs};
+    if (!http && wanted->http.scheme != SCHEME_NONE && http_open(&http, &wanted->http, content, err))
+        return -1;
+    pthread_mutex_lock(&outputs->lock);
+    int result = reopen_alerts(outputs, settings, err);
+    if (result == 0) outputs->settings = settings;
+    pthread_mutex_unlock(&outputs->lock);
+    if (http == outputs->http) return result;
+    http_close(result == 0 ? outputs->http : http);
+    if (result == 0) outputs->http = http;
+    return result;
 }
 
 static void outputs_free(struct outputs *outputs) {
+    outbox_close(outputs->standard_output);
+    alerts_close(outputs->alerts);
+    pthread_mutex_destroy(&outputs->lock);
     results_free(&outputs->results);
     ranking_free(outputs->digest.ranking);
     free(outputs);
@@ -47,15 +104,19 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
                  struct error *err) {
     struct outputs *outputs = calloc(1, sizeof *outputs);
     if (!outputs) return error_set(err, "no memory for the outputs; lower --memory");
+    outputs->settings = settings;
+    pthread_mutex_init(&outputs->lock, NULL);
     outputs->notifier = outputs->hints.notifier = notifier;
     outputs->hints.said[HINT_SOME_SKIPPED] = settings->output.format == FORMAT_TEXT;
     outputs->results = (struct results){
         .format = settings->output.format,
         .is_streamed = settings->command == COMMAND_LIVE || settings->command == COMMAND_COLLECT,
         .terminal = terminal_of(STDOUT_FILENO),
-        .writer = {.write = write_standard_output},
+        .writer = {write_standard_output, outputs},
     };
-    if (outputs_reopen(outputs, settings, err)) {
+    if ((outputs->results.is_streamed &&
+         stream_open(&outputs->standard_output, STDOUT_FILENO, "standard output", notifier, err)) ||
+        outputs_reopen(outputs, settings, err)) {
         outputs_free(outputs);
         return -1;
     }
@@ -77,12 +138,16 @@ static void renew_page(struct outputs *outputs, int64_t now_seconds) {
 
 static bool take_report(void *context, const struct report *report) {
     struct outputs *outputs = context;
+    pthread_mutex_lock(&outputs->lock);
+    if (outputs->alerts) alerts_send(outputs->alerts, report);
+    metrics_add(&outputs->metrics, report);
     digest_add(&outputs->digest, report);
     results_add(&outputs->results, report);
     if (report->final && outputs->results.is_streamed) {
         hints_check_window(&outputs->hints, &report->window, outputs->settings);
         renew_page(outputs, report->window.end_seconds);
     }
+    pthread_mutex_unlock(&outputs->lock);
     return outputs->results.cause == 0;
 }
 
@@ -90,8 +155,10 @@ struct report_sink outputs_sink(struct outputs *outputs) {
     return (struct report_sink){take_report, outputs};
 }
 
-void outputs_render_page(struct outputs *outputs, struct buffer *out) {
-    page_render(out, &outputs->digest, outputs->settings, RUN_GOING);
+void outputs_set_status(struct outputs *outputs, const struct watch_status *status) {
+    pthread_mutex_lock(&outputs->lock);
+    outputs->metrics.status = *status;
+    pthread_mutex_unlock(&outputs->lock);
 }
 
 static int fail_on_standard_output(int cause, struct error *err) {
@@ -102,11 +169,14 @@ static int fail_on_standard_output(int cause, struct error *err) {
 
 int outputs_close(struct outputs *outputs, struct error *err) {
     const struct settings *settings = outputs->settings;
+    http_close(outputs->http);
     enum run_state state = outputs->results.cause == 0 ? RUN_ENDED : RUN_CUT_SHORT;
     int result = settings->output.html_path ? page_save(&outputs->digest, settings, state, err) : 0;
     results_end(&outputs->results, &outputs->digest, settings);
 
-    int cause = outputs->results.cause;
+    int cause = outbox_close(outputs->standard_output);
+    outputs->standard_output = NULL;
+    if (cause == 0) cause = outputs->results.cause;
     if (cause == 0) hints_check_run(&outputs->hints, &outputs->digest.totals, settings);
     if (cause != 0 && cause != EPIPE) {
         if (result != 0) notify(outputs->notifier, NOTICE_FAILURE, "%s", err->text);

@@ -4,13 +4,13 @@
 #pragma once
 
 #include "config/settings.h"
-#include "detect/report.h"
-#include "output/buffer.h"
+#include "detect/watch.h"
 
 struct outputs;
 
 /* Fails at once for an output that could not be written later. For `live` and `collect`, text and hints come
- * as the run goes; for other commands, at its end. */
+ * as the run goes, and no call but outputs_close() waits for standard output or syslog. For other commands
+ * they come at its end. */
 int outputs_open(struct outputs **out, const struct settings *settings, const struct notifier *notifier,
                  struct error *err);
 
@@ -21,8 +21,8 @@ struct report_sink outputs_sink(struct outputs *outputs);
  * settings are still in use. */
 int outputs_reopen(struct outputs *outputs, const struct settings *settings, struct error *err);
 
-/* Adds the page as it stands. Only if the outputs were opened with --html or --http. */
-void outputs_render_page(struct outputs *outputs, struct buffer *out);
+/* For /metrics. `live` calls it after every step. */
+void outputs_set_status(struct outputs *outputs, const struct watch_status *status);
 
 /* Writes what is left and frees the outputs. A closed pipe is no failure. */
 int outputs_close(struct outputs *outputs, struct error *err);

@@ -1,0 +1,17 @@
+/* A thread inherits the mask of the one that starts it. Started between these two calls, it takes no signal
+ * that is meant for the program, and a write to a closed pipe gives it EPIPE rather than SIGPIPE. */
+#pragma once
+
+#include <signal.h>
+#include <stddef.h>
+
+static inline sigset_t signals_block_all(void) {
+    sigset_t all, earlier;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &earlier);
+    return earlier;
+}
+
+static inline void signals_restore(const sigset_t *earlier) {
+    pthread_sigmask(SIG_SETMASK, earlier, NULL);
+}

@@ -1,0 +1,25 @@
+/* The server behind --http: /metrics, and the report at /. It answers GET and HEAD on a thread of its own.
+ * A build without libmicrohttpd has http_absent.c instead, where http_open() fails and says what to install.
+ */
+#pragma once
+
+#include "base/error.h"
+#include "config/endpoint.h"
+#include "output/buffer.h"
+
+/* Called on the server's thread. However many ask for the page, making it takes a tenth of the time at most.
+ */
+struct http_content {
+    void (*add_metrics)(void *context, struct buffer *out);
+    void (*add_page)(void *context, struct buffer *out);
+    void *context;
+};
+
+struct http;
+
+/* It keeps no pointer to `endpoint`. */
+int http_open(struct http **out, const struct endpoint *endpoint, struct http_content content,
+              struct error *err);
+
+/* Waits for a call of the content that is under way, and for no client. NULL is allowed. */
+void http_close(struct http *http);

@@ -1,0 +1,108 @@
+#include "output/metrics.h"
+
+#include <inttypes.h>
+
+void metrics_add(struct metrics *metrics, const struct report *report) {
+    uint64_t *counts = report->final ? metrics->final_findings : metrics->early_findings;
+    for (size_t i = 0; i < report->n_findings; i++) counts[report->findings[i].type]++;
+    if (!report->final || !report->window.is_shortest) return;
+    totals_add(&metrics->totals, &report->window);
+    metrics->sources = report->window.sources;
+    metrics->destinations = report->window.destinations;
+    metrics->window_end_seconds = report->window.end_seconds;
+    metrics->window_sketch_bytes = report->window.sketch_bytes;
+}
+
+/* Names, labels and help are our own words, none of which needs escaping. A name in _total is a counter's. */
+static void add_family(struct buffer *out, const char *name, const char *help) {
+    buffer_printf(out, "# HELP pairwatch_%s %s\n# TYPE pairwatch_%s %s\n", name, help, name,
+                  strstr(name, "_total") ? "counter" : "gauge");
+}
+
+static void add_single(struct buffer *out, const char *name, uint64_t number, const char *help) {
+    add_family(out, name, help);
+    buffer_printf(out, "pairwatch_%s %" PRIu64 "\n", name, number);
+}
+
+static void add_labelled(struct buffer *out, const char *name, const char *label, const char *value,
+                         uint64_t number) {
+    buffer_printf(out, "pairwatch_%s{%s=\"%s\"} %" PRIu64 "\n", name, label, value, number);
+}
+
+/* The first types are "scanner" and "hot", which are also the two sides of a window. */
+static void add_by_type(struct buffer *out, const char *name, const uint64_t *numbers, size_t n_types,
+                        const char *help) {
+    add_family(out, name, help);
+    for (enum finding_type type = 0; type < n_types; type++)
+        add_labelled(out, name, "type", finding_type_name(type), numbers[type]);
+}
+
+static void add_packets(struct buffer *out, const struct packet_tally *tally) {
+    add_single(out, "packets_total", tally->decoded.packets, "Packets captured.");
+    add_single(out, "wire_bytes_total", tally->decoded.wire_bytes, "Their lengths on the wire.");
+    add_single(out, "ip_packets_total", tally->decoded.ip_packets, "Packets decoded as IPv4 or IPv6.");
+    add_single(out, "counted_packets_total", tally->counted, "IP packets that passed the address lists.");
+    add_single(out, "dropped_packets_total", tally->dropped, "Packets lost by the kernel or the card.");
+    add_single(out, "late_packets_total", tally->late,
+               "Packets stamped outside the window that counted them.");
+    add_family(out, "skipped_packets_total", "Packets that were not decoded.");
+    for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++)
+        add_labelled(out, "skipped_packets_total", "reason", skip_reason_name(reason),
+                     tally->decoded.skipped[reason]);
+}
+
+static void add_detection(struct buffer *out, const struct metrics *metrics,
+                          const struct detect_settings *settings) {
+    add_single(out, "windows_total", metrics->totals.n_windows, "Shortest windows that closed with packets.");
+    add_single(out, "last_window_end_timestamp_seconds", (uint64_t)MAX_OF(metrics->window_end_seconds, 0),
+               "When the last of them ended.");
+    add_by_type(out, "findings_total", metrics->final_findings, N_FINDING_TYPES,
+                "Findings in closed windows.");
+    add_by_type(out, "early_findings_total", metrics->early_findings, N_FINDING_TYPES,
+                "Findings in open windows.");
+
+    /* A floor peaks as its window closes, which a scrape would miss. */
+    uint64_t floors[] = {MAX_OF(metrics->status.scanner_floor, metrics->sources.floor),
+                         MAX_OF(metrics->status.hot_floor, metrics->destinations.floor)};
+    add_by_type(
+        out, "floor_peers", floors, COUNT_OF(floors),
+        "The most peers that an address may have lost to full memory, in the open window or the last.");
+    bool is_fixed = settings->gamma == 0;
+    uint64_t thresholds[] = {is_fixed ? settings->scanner_threshold : metrics->sources.threshold,
+                             is_fixed ? settings->hot_threshold : metrics->destinations.threshold};
+    add_by_type(out, "threshold_peers", thresholds, COUNT_OF(thresholds), "Peers that make a finding.");
+}
+
+static void add_merges(struct buffer *out, const struct watch_status *status) {
+    add_single(out, "merges_total", status->merges, "Merges of the cores' sketches.");
+    add_family(out, "last_merge_duration_seconds", "How long the last merge took, detection included.");
+    buffer_printf(out, "pairwatch_last_merge_duration_seconds %" PRId64 ".%09" PRId64 "\n",
+                  status->merge_ns / NS_PER_SECOND, status->merge_ns % NS_PER_SECOND);
+}
+
+static void add_alerts(struct buffer *out, const struct alert_tally *tally) {
+    add_single(out, "alerts_sent_total", tally->outbox.delivered, "Lines delivered to syslog.");
+    add_single(out, "alerts_suppressed_total", tally->suppressed, "Findings that an earlier alert covered.");
+    add_single(out, "alerts_held_back_total", tally->held_back, "Alerts over the rate limit.");
+    add_single(out, "alerts_lost_total", tally->outbox.lost, "Alerts that found the queue full.");
+    add_single(out, "alerts_waiting", tally->outbox.waiting, "Alerts in the queue.");
+}
+
+void metrics_render(struct buffer *out, const struct metrics *metrics, const struct settings *settings) {
+    bool is_live = settings->command == COMMAND_LIVE;
+    add_family(out, "build_info", "Always 1; the label has the version.");
+    add_labelled(out, "build_info", "version", PAIRWATCH_VERSION, 1);
+    add_packets(out, is_live ? &metrics->status.tally : &metrics->totals.tally);
+    add_detection(out, metrics, &settings->detect);
+    add_single(out, "sketch_memory_bytes",
+               is_live ? metrics->status.sketch_bytes : metrics->window_sketch_bytes,
+               "Sketch memory in use.");
+    add_single(out, "sketch_memory_limit_bytes", settings->detect.memory_bytes, "Its budget.");
+    if (is_live) add_merges(out, &metrics->status);
+    add_alerts(out, &metrics->alerts);
+    if (settings->syslog.receiver.scheme != SCHEME_NONE)
+        add_single(out, "syslog_up", !metrics->alerts.outbox.in_trouble,
+                   "Whether the receiver is taking alerts.");
+    add_single(out, "output_lines_lost_total", metrics->standard_output.lost,
+               "Lines that standard output was too slow to take.");
+}

@@ -1,0 +1,26 @@
+/* A run's numbers in Prometheus's text format. docs/alerts.md lists them; a name, once shipped, stays.
+ * Ownership: plain data, empty when zeroed. Threads: one at a time. */
+#pragma once
+
+#include "detect/watch.h"
+#include "output/buffer.h"
+#include "output/syslog/alerts.h"
+#include "output/totals.h"
+
+struct metrics {
+    /* Gathered from the reports. */
+    struct totals totals;
+    struct side_summary sources, destinations; /* Of the last of the shortest windows, like the next two. */
+    int64_t window_end_seconds;
+    uint64_t window_sketch_bytes;
+    uint64_t final_findings[N_FINDING_TYPES], early_findings[N_FINDING_TYPES];
+
+    /* Filled by the owner. A watch's status is fresher than its reports, and has the open window too. */
+    struct watch_status status;
+    struct alert_tally alerts;
+    struct outbox_tally standard_output;
+};
+
+void metrics_add(struct metrics *metrics, const struct report *report);
+
+void metrics_render(struct buffer *out, const struct metrics *metrics, const struct settings *settings);

@@ -1,0 +1,11 @@
+/* An outbox for a descriptor such as standard output, whose reader must not hold up a watch. Into a pipe, a
+ * line of up to PIPE_BUF bytes goes whole or not at all. A failed write is the outbox's fatal_errno. */
+#pragma once
+
+#include "output/outbox.h"
+
+enum { STREAM_CAPACITY_BYTES = 32 << 20 };
+
+/* The descriptor stays the caller's, and keeps its flags. */
+int stream_open(struct outbox **out, int fd, const char *name, const struct notifier *notifier,
+                struct error *err);

@@ -1,0 +1,213 @@
+#include "output/syslog/alerts.h"
+
+#include "base/clock.h"
+#include "output/syslog/history.h"
+#include "output/syslog/line.h"
+#include "output/syslog/receiver.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum { GROWTH_FACTOR = 10 };
+
+struct alerts {
+    struct syslog_settings settings; /* Of the receiver, only the scheme. */
+    struct notifier notifier;
+    enum command command;
+    char host[HOST_NAME_MAX + 1];
+    struct outbox *outbox;
+    struct history *history;
+    struct buffer line;
+    uint64_t suppressed, held_back, resets;
+
+    double allowance; /* Alerts that the rate limit lets through now. */
+    int64_t allowance_seconds;
+    int64_t turn_ns; /* When a command that waits may send its next alert. */
+};
+
+static bool runs_on_files(enum command command) {
+    return command != COMMAND_LIVE && command != COMMAND_COLLECT;
+}
+
+static void take_settings(struct alerts *alerts, const struct settings *settings) {
+    alerts->settings = settings->syslog;
+    alerts->settings.receiver = (struct endpoint){.scheme = settings->syslog.receiver.scheme};
+    if (runs_on_files(settings->command) && !settings_given(settings, &settings->syslog.rate_per_second))
+        alerts->settings.rate_per_second = 0;
+    gethostname(alerts->host, sizeof alerts->host - 1);
+    tzset();
+}
+
+int alerts_open(struct alerts **out, const struct settings *settings, const struct notifier *notifier,
+                struct error *err) {
+    static const struct outbox_options for_watching = {"alerts", ALERTS_CAPACITY_BYTES, .stalled_ms = 2000,
+                                                       .absent_ms = 300, .closing_ms = 5000},
+                                       for_files = {"alerts", ALERTS_CAPACITY_BYTES, .is_lossless = true,
+                                                    .stalled_ms = 10000, .absent_ms = 3000};
+    struct alerts *alerts = calloc(1, sizeof *alerts);
+    if (alerts) alerts->history = history_create(settings->detect.seed);
+    /* With this room in hand, writing a line cannot fail. */
+    if (!alerts || !alerts->history || !buffer_room(&alerts->line, 2 * LINE_BYTES_LIMIT)) {
+        alerts_close(alerts);
+        return error_set(err, "no memory for --syslog; lower --memory");
+    }
+    alerts->notifier = *notifier;
+    alerts->command = settings->command;
+    alerts->allowance = (double)UINT64_MAX;
+    take_settings(alerts, settings);
+
+    struct carrier *receiver;
+    const struct outbox_options *options = runs_on_files(settings->command) ? &for_files : &for_watching;
+    if (receiver_create(&receiver, &settings->syslog.receiver, err) ||
+        outbox_open(&alerts->outbox, options, receiver, notifier, err)) {
+        alerts_close(alerts);
+        return -1;
+    }
+    *out = alerts;
+    return 0;
+}
+
+int alerts_reopen(struct alerts *alerts, const struct settings *settings, struct error *err) {
+    struct carrier *receiver;
+    if (receiver_create(&receiver, &settings->syslog.receiver, err)) return -1;
+    outbox_redirect(alerts->outbox, receiver);
+    take_settings(alerts, settings);
+    return 0;
+}
+
+/* Suppression. The history has the last alert for each type and address. For each window length it also has
+ * the last early finding, since the final one may come long after --suppress has run out. */
+
+static struct history_key alert_key(const struct finding *finding) {
+    return (struct history_key){finding->address, finding->type, 0};
+}
+
+static struct history_key early_key(const struct finding *finding, const struct window_summary *window) {
+    return (struct history_key){finding->address, finding->type, (uint32_t)window->length_seconds};
+}
+
+static uint64_t seconds_apart(int64_t a, int64_t b) {
+    return (uint64_t)MAX_OF(a, b) - (uint64_t)MIN_OF(a, b);
+}
+
+static bool is_covered(const struct history *history, struct history_key key, struct history_record now,
+                       int64_t span_seconds) {
+    const struct history_record *earlier = history_find(history, &key);
+    return earlier && seconds_apart(now.seconds, earlier->seconds) < (uint64_t)span_seconds &&
+           now.peers / GROWTH_FACTOR < earlier->peers;
+}
+
+static bool is_suppressed(const struct alerts *alerts, const struct finding *finding,
+                          const struct window_summary *window, int64_t found_seconds) {
+    struct history_record alert = {found_seconds, finding->peers},
+                          early = {window->start_seconds, finding->peers};
+    return is_covered(alerts->history, alert_key(finding), alert, alerts->settings.suppress_seconds) ||
+           is_covered(alerts->history, early_key(finding, window), early, 1);
+}
+
+static void remember(struct alerts *alerts, const struct finding *finding, const struct report *report,
+                     int64_t found_seconds) {
+    struct history_key key = alert_key(finding);
+    history_store(alerts->history, &key, (struct history_record){found_seconds, finding->peers});
+    if (report->final) return;
+    key = early_key(finding, &report->window);
+    history_store(alerts->history, &key,
+                  (struct history_record){report->window.start_seconds, finding->peers});
+}
+
+/* Nobody knows which alerts a receiver had not read when it reset the connection. */
+static void forget_after_reset(struct alerts *alerts) {
+    uint64_t resets = outbox_get_tally(alerts->outbox).resets;
+    if (resets != alerts->resets) history_clear(alerts->history);
+    alerts->resets = resets;
+}
+
+/* The rate limit. */
+
+static void renew_allowance(struct alerts *alerts, const struct window_summary *window, int64_t now_seconds) {
+    uint64_t burst_seconds = ALERTS_BURST_SECONDS;
+    if (alerts->command == COMMAND_COLLECT) /* It learns all of a window's findings at once. */
+        burst_seconds = MAX_OF(burst_seconds, seconds_apart(window->start_seconds, window->end_seconds));
+    double rate = (double)alerts->settings.rate_per_second;
+    double earned = rate * MAX_OF((double)now_seconds - (double)alerts->allowance_seconds, 0.0);
+    alerts->allowance = MIN_OF(alerts->allowance + earned, rate * (double)burst_seconds);
+    alerts->allowance_seconds = now_seconds;
+}
+
+static void wait_for_turn(struct alerts *alerts) {
+    int64_t now_ns = clock_monotonic_ns();
+    alerts->turn_ns = MAX_OF(alerts->turn_ns, now_ns - NS_PER_SECOND);
+    alerts->turn_ns += (int64_t)((uint64_t)NS_PER_SECOND / alerts->settings.rate_per_second);
+    struct timespec turn = {alerts->turn_ns / NS_PER_SECOND, alerts->turn_ns % NS_PER_SECOND};
+    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &turn, NULL) == EINTR) continue;
+}
+
+static bool passes_rate_limit(struct alerts *alerts) {
+    if (alerts->settings.rate_per_second == 0) return true;
+    if (runs_on_files(alerts->command)) {
+        wait_for_turn(alerts);
+        return true;
+    }
+    if (alerts->allowance < 1) return false;
+    alerts->allowance--;
+    return true;
+}
+
+static bool post_line(struct alerts *alerts) {
+    bool is_posted = outbox_put(alerts->outbox, alerts->line.bytes, alerts->line.length);
+    alerts->line.length = 0;
+    return is_posted;
+}
+
+static void tell_held_back(struct alerts *alerts, const struct line_header *header, uint64_t n_alerts) {
+    if (alerts->held_back == 0)
+        notify(&alerts->notifier, NOTICE_WARNING,
+               "syslog: held back %" PRIu64 " alerts over the limit of %" PRIu64
+               " a second, and will count any more "
+               "in type=held_back lines; raise --syslog-rate or the thresholds",
+               n_alerts, alerts->settings.rate_per_second);
+    alerts->held_back += n_alerts;
+    line_add_held_back(&alerts->line, header, n_alerts);
+    post_line(alerts);
+}
+
+void alerts_send(struct alerts *alerts, const struct report *report) {
+    if (report->n_findings == 0) return;
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    struct line_origin origin = {alerts->host, getpid(), now.tv_sec * NS_PER_SECOND + now.tv_nsec};
+    struct line_header header = line_make_header(&alerts->settings, &origin);
+    /* Only `live` makes early findings, and it runs on the wall clock. */
+    int64_t found_seconds = report->final ? report->window.end_seconds : now.tv_sec;
+    forget_after_reset(alerts);
+    renew_allowance(alerts, &report->window, found_seconds);
+
+    uint64_t n_held_back = 0;
+    for (size_t i = 0; i < report->n_findings; i++) {
+        const struct finding *finding = &report->findings[i];
+        if (is_suppressed(alerts, finding, &report->window, found_seconds)) {
+            alerts->suppressed++;
+        } else if (!passes_rate_limit(alerts)) {
+            n_held_back++;
+        } else {
+            line_add_finding(&alerts->line, &header, finding, &report->window, found_seconds);
+            if (post_line(alerts)) remember(alerts, finding, report, found_seconds);
+        }
+    }
+    if (n_held_back > 0) tell_held_back(alerts, &header, n_held_back);
+}
+
+struct alert_tally alerts_get_tally(const struct alerts *alerts) {
+    return (struct alert_tally){outbox_get_tally(alerts->outbox), alerts->suppressed, alerts->held_back};
+}
+
+void alerts_close(struct alerts *alerts) {
+    if (!alerts) return;
+    outbox_close(alerts->outbox);
+    history_free(alerts->history);
+    buffer_free(&alerts->line);
+    free(alerts);
+}

@@ -1,0 +1,13 @@
+/* The way to a syslog receiver, over a Unix socket of either kind, UDP or TCP. A stream gets lines that end
+ * in a newline; a datagram holds one line without it.
+ *
+ * Syslog has no receipts, so a line is delivered on the best evidence that its transport gives: the
+ * receiver's kernel has it (Unix, TCP), or no refusal came back (UDP). Any other line is sent again. */
+#pragma once
+
+#include "config/endpoint.h"
+#include "output/outbox.h"
+
+/* Looks nothing up and contacts nobody: that is left to the outbox's thread. It keeps no pointer to
+ * `endpoint`. */
+int receiver_create(struct carrier **out, const struct endpoint *endpoint, struct error *err);
