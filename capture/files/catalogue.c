@@ -31,6 +31,7 @@ static int add(struct search *search, const char *path, const struct stat *statu
     input.is_pipe = input.is_standard_input || !S_ISREG(status->st_mode);
     input.argument = search->argument;
     catalogue->inputs[catalogue->n_inputs++] = input;
+    catalogue->n_files[input.argument]++;
     return 0;
 }
 
@@ -38,6 +39,13 @@ static int report_unreadable(const struct search *search, const char *path, int 
     notify(search->notifier, NOTICE_FAILURE, "%s: %s; check the path and its permissions", path,
            strerror(cause));
     return 0;
+}
+
+static void report_if_barren(const struct catalogue *catalogue, size_t argument,
+                             const struct notifier *notifier) {
+    if (catalogue->n_files[argument] == 0)
+        notify(notifier, NOTICE_FAILURE, "%s: the folder holds no captures; check the path",
+               catalogue->paths[argument]);
 }
 
 static int add_entry(struct search *search, const FTSENT *entry) {
@@ -62,13 +70,12 @@ static int compare_entries(const FTSENT **a, const FTSENT **b) {
 static int add_folder(struct search *search, const char *path) {
     FTS *tree = fts_open((char *[]){(char *)path, NULL}, FTS_LOGICAL | FTS_NOCHDIR, compare_entries);
     if (!tree) return report_unreadable(search, path, errno);
-    size_t n_before = search->catalogue->n_inputs;
     int result = 0;
     for (const FTSENT *entry; result == 0 && (entry = fts_read(tree));) result = add_entry(search, entry);
     if (result == 0 && errno)
         report_unreadable(search, path, errno);
-    else if (result == 0 && search->catalogue->n_inputs == n_before)
-        notify(search->notifier, NOTICE_FAILURE, "%s: the folder holds no files; check the path", path);
+    else if (result == 0)
+        report_if_barren(search->catalogue, search->argument, search->notifier);
     fts_close(tree);
     return result;
 }
@@ -124,6 +131,8 @@ static void drop_repeats(struct catalogue *catalogue, const struct notifier *not
 
 int catalogue_fill(struct catalogue *catalogue, const char *const *paths, size_t n_paths,
                    const struct notifier *notifier, struct error *err) {
+    *catalogue = (struct catalogue){.paths = paths, .n_files = calloc(n_paths, sizeof *catalogue->n_files)};
+    if (!catalogue->n_files) return error_set(err, "out of memory for the list of files");
     struct search search = {catalogue, notifier, 0, err};
     for (; search.argument < n_paths; search.argument++)
         if (add_path(&search, paths[search.argument])) return -1;
@@ -136,4 +145,11 @@ int catalogue_fill(struct catalogue *catalogue, const char *const *paths, size_t
 void catalogue_free(struct catalogue *catalogue) {
     for (size_t i = 0; i < catalogue->n_inputs; i++) free(catalogue->inputs[i].path);
     free(catalogue->inputs);
+    free(catalogue->n_files);
+}
+
+void catalogue_strike(struct catalogue *catalogue, const struct input *input,
+                      const struct notifier *notifier) {
+    catalogue->n_files[input->argument]--;
+    report_if_barren(catalogue, input->argument, notifier);
 }

@@ -1,5 +1,7 @@
 #include "capture/files/format.h"
 
+#include "capture/files/codecs/codec.h"
+
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -51,6 +53,10 @@ static enum stranger describe_stranger(const struct walk *walk, struct error *er
         if (memcmp(walk->at + foreign->offset, foreign->magic, foreign->magic_bytes)) continue;
         error_set(err, "is %s; %s", foreign->name, foreign->remedy);
         return foreign->stranger;
+    }
+    if (compression_identify(walk->at, n_bytes)) {
+        error_set(err, "is compressed twice; unpack it once");
+        return STRANGER_OTHER_CAPTURE;
     }
     if (n_bytes == 0)
         error_set(err, "is empty; check the program that wrote it");

@@ -4,13 +4,15 @@
 #include <stdlib.h>
 
 void source_open(struct source *source, const struct input *input) {
-    *source = (struct source){.file = {.input = input}};
+    *source = (struct source){0};
+    stream_open(&source->stream, input);
 }
 
 void source_fail(struct source *source, const struct error *err) {
     free(source->failure);
     source->failure = strdup(err->text);
     source->has_ended = source->has_failed = true;
+    stream_close(&source->stream);
 }
 
 static int identify(struct source *source, const struct walk *walk, struct error *err) {
@@ -41,17 +43,17 @@ static int walk_block(struct source *source, struct walk *walk, struct error *er
     return carry_over(source, walk, err);
 }
 
-struct slab source_read(struct source *source, struct buffer *buffer, size_t block_bytes) {
+struct slab source_read(struct source *source, struct block_buffer *buffer, size_t block_bytes) {
     struct error read_err, walk_err;
     /* Doubling keeps the copies of a long record in proportion to its length. */
     block_bytes = MAX_OF(block_bytes, source->carry_bytes);
-    if (buffer_reserve(buffer, source->carry_bytes, block_bytes, &read_err)) {
+    if (block_buffer_reserve(buffer, source->carry_bytes, block_bytes, &read_err)) {
         source_fail(source, &read_err);
-        return (struct slab){.earliest_ns = INT64_MAX};
+        return SLAB_EMPTY;
     }
     size_t n_read = block_bytes;
-    bool read_failed = !read_ahead_claim(&buffer->ahead, &source->file, buffer->block, block_bytes) &&
-                       file_read(&source->file, buffer->block, block_bytes, &n_read, &read_err);
+    bool read_failed = !read_ahead_claim(&buffer->ahead, &source->stream.file, buffer->block, block_bytes) &&
+                       stream_read(&source->stream, buffer->block, block_bytes, &n_read, &read_err);
     source->has_ended = read_failed || n_read < block_bytes;
 
     uint8_t *start = buffer->block - source->carry_bytes;
@@ -62,6 +64,7 @@ struct slab source_read(struct source *source, struct buffer *buffer, size_t blo
         source_fail(source, &read_err);
         source->stranger = STRANGER_NONE;
     }
+    if (source->has_ended) stream_close(&source->stream);
 
     size_t n_frames = (size_t)(walk.next_frame - buffer->frames);
     source->walked_bytes += (uint64_t)(walk.at - start);
@@ -69,18 +72,22 @@ struct slab source_read(struct source *source, struct buffer *buffer, size_t blo
     return (struct slab){buffer->frames, n_frames, walk.earliest_ns, walk.latest_ns};
 }
 
+bool source_is_stray(const struct source *source) {
+    return source->stranger == STRANGER_NO_CAPTURE && source->stream.file.input->is_in_folder;
+}
+
 void source_report(const struct source *source, const struct notifier *notifier) {
     if (!source->has_failed) return;
-    const struct input *input = source->file.input;
+    const char *path = source->stream.file.input->path;
     const char *failure = source->failure ? source->failure : "out of memory";
-    if (source->stranger == STRANGER_NO_CAPTURE && input->is_in_folder)
-        notify(notifier, NOTICE_INFO, "%s: passed over, as it %s", input->path, failure);
+    if (source_is_stray(source))
+        notify(notifier, NOTICE_INFO, "%s: passed over, as it %s", path, failure);
     else if (!source->format)
-        notify(notifier, NOTICE_FAILURE, "%s: %s", input->path, failure);
+        notify(notifier, NOTICE_FAILURE, "%s: %s", path, failure);
     else
-        notify(notifier, NOTICE_FAILURE, "%s: stopped at byte %" PRIu64 ", after %" PRIu64 " packet%s: %s",
-               input->path, source->walked_bytes, source->n_packets, source->n_packets == 1 ? "" : "s",
-               failure);
+        notify(notifier, NOTICE_FAILURE, "%s: stopped at %sbyte %" PRIu64 ", after %" PRIu64 " packet%s: %s",
+               path, stream_is_compressed(&source->stream) ? "unpacked " : "", source->walked_bytes,
+               source->n_packets, source->n_packets == 1 ? "" : "s", failure);
 }
 
 void source_close(struct source *source) {
@@ -88,5 +95,5 @@ void source_close(struct source *source) {
     free(source->format_state);
     free(source->carry);
     free(source->failure);
-    file_close(&source->file);
+    stream_close(&source->stream);
 }

@@ -1,4 +1,4 @@
-#include "capture/files/buffer.h"
+#include "capture/files/block_buffer.h"
 
 #include "capture/files/format.h"
 
@@ -16,9 +16,10 @@ static size_t round_up(size_t n_bytes) {
     return rounded;
 }
 
-int buffer_reserve(struct buffer *buffer, size_t headroom_bytes, size_t block_bytes, struct error *err) {
+int block_buffer_reserve(struct block_buffer *buffer, size_t headroom_bytes, size_t block_bytes,
+                         struct error *err) {
     if (headroom_bytes <= buffer->headroom_bytes && block_bytes <= buffer->block_bytes) return 0;
-    struct buffer grown = {
+    struct block_buffer grown = {
         .headroom_bytes = round_up(MAX_OF(headroom_bytes, buffer->headroom_bytes)),
         .block_bytes = round_up(MAX_OF(block_bytes, buffer->block_bytes)),
     };
@@ -27,16 +28,16 @@ int buffer_reserve(struct buffer *buffer, size_t headroom_bytes, size_t block_by
     grown.memory =
         aligned_alloc(CACHE_LINE_BYTES, grown.headroom_bytes + grown.block_bytes + FRAME_READABLE_BYTES);
     if (!grown.frames || !grown.memory) {
-        buffer_free(&grown);
+        block_buffer_free(&grown);
         return error_set(err, "out of memory");
     }
     grown.block = grown.memory + grown.headroom_bytes;
-    buffer_free(buffer);
+    block_buffer_free(buffer);
     *buffer = grown;
     return 0;
 }
 
-void buffer_free(struct buffer *buffer) {
+void block_buffer_free(struct block_buffer *buffer) {
     read_ahead_cancel(&buffer->ahead);
     free(buffer->memory);
     free(buffer->frames);

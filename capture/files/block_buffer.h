@@ -3,13 +3,13 @@
  *
  *   headroom | block | FRAME_READABLE_BYTES
  *
- * Ownership: starts zeroed, and is freed with buffer_free(). Threads: one at a time. */
+ * Ownership: starts zeroed, and is freed with block_buffer_free(). Threads: one at a time. */
 #pragma once
 
 #include "capture/files/file.h"
 #include "capture/frame.h"
 
-struct buffer {
+struct block_buffer {
     uint8_t *memory, *block;
     size_t headroom_bytes, block_bytes;
     struct frame *frames;
@@ -18,5 +18,6 @@ struct buffer {
 };
 
 /* If it has to grow, its contents and its read ahead are lost. */
-int buffer_reserve(struct buffer *buffer, size_t headroom_bytes, size_t block_bytes, struct error *err);
-void buffer_free(struct buffer *buffer);
+int block_buffer_reserve(struct block_buffer *buffer, size_t headroom_bytes, size_t block_bytes,
+                         struct error *err);
+void block_buffer_free(struct block_buffer *buffer);

@@ -1,0 +1,54 @@
+/* A decompressor, as one interface over the libraries. It gives all that comes before a fault, and only then
+ * reports the fault.
+ * Ownership: the caller provides each stream's state, zeroed. Threads: one at a time for each state. */
+#pragma once
+
+#include "base/common.h"
+
+enum {
+    CODEC_WINDOW_MAX_LOG2 = 28, /* Twice what the highest level of any of the tools asks for. */
+    CODEC_HEADER_BYTES =
+        1024, /* A member's first `run` gets this much input in one piece, if there is any. */
+};
+
+struct flow {
+    uint8_t *in, *out;
+    size_t in_bytes, out_bytes; /* Both far below 4 GiB. */
+};
+
+enum codec_status { CODEC_GOING, CODEC_MEMBER_END, CODEC_CORRUPT, CODEC_OVER_LIMIT, CODEC_NO_MEMORY };
+
+struct codec {
+    size_t state_bytes;
+    enum codec_status (*start_member)(void *state);
+    enum codec_status (*run)(void *state, struct flow *flow);
+    size_t (*library_bytes)(
+        const void *state);       /* Optional: what the library has allocated, if that is much. */
+    void (*release)(void *state); /* Optional. */
+};
+
+extern const struct codec codec_gzip, codec_zstd, codec_xz, codec_bzip2, codec_lz4;
+
+struct compression {
+    const char *name;
+    const char *package;       /* Debian's, for building with it. */
+    const struct codec *codec; /* NULL if the program was built without it. */
+};
+
+/* By the first bytes of a file; NULL if it is not compressed. */
+const struct compression *compression_identify(const uint8_t *bytes, size_t n_bytes);
+
+static inline void flow_advance(struct flow *flow, size_t taken_bytes, size_t given_bytes) {
+    flow->in += taken_bytes;
+    flow->in_bytes -= taken_bytes;
+    flow->out += given_bytes;
+    flow->out_bytes -= given_bytes;
+}
+
+/* zstd and lz4 do not say what a failing call had already written. So no call gets input while output may be
+ * waiting, nor the header of a block along with the block before it, as the library's own hint would have it.
+ */
+static inline size_t flow_next_ration(const struct flow *flow, size_t hint_bytes, size_t block_header_bytes) {
+    if (flow->out_bytes == 0) return 0;
+    return hint_bytes > block_header_bytes ? hint_bytes - block_header_bytes : 1;
+}
