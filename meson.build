@@ -41,5 +41,7 @@ if dpdk.found()
 endif
 
 subdir('cli')
+pairwatch = executable('pairwatch', cli_sources, dependencies: core, install: true)
+
 subdir('tools')
 subdir('tests')

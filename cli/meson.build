@@ -1,0 +1,6 @@
+# The root declares the program, so that it is built as build/pairwatch.
+cli_sources = files('main.c', 'messages.c')
+
+# One line for each command.
+cli_sources += files('check_config.c')
+cli_sources += files('reference.c')

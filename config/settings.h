@@ -122,7 +122,7 @@ struct settings {
     struct live_settings live;
     struct fleet_settings fleet;
     int64_t duration_ms; /* Of `live` and `collect`; 0 for no end. */
-    const char *seed_path;
+    const char *config_path, *seed_path;
     enum isa isa; /* One that this CPU supports. */
 
     struct settings_store *store; /* Private to config/. */

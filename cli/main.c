@@ -1,0 +1,49 @@
+#include "cli/commands.h"
+#include "config/writers.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+
+static enum exit_status (*const commands[N_COMMANDS])(const struct settings *settings) = {
+    [COMMAND_CHECK_CONFIG] = check_config_command,
+    [COMMAND_REFERENCE] = reference_command,
+};
+
+static enum exit_status run(const struct settings *settings) {
+    if (settings->wants_help) {
+        write_help(settings->command, stdout);
+        return STATUS_DONE;
+    }
+    if (settings->wants_version) {
+        puts("pairwatch " PAIRWATCH_VERSION);
+        return STATUS_DONE;
+    }
+    if (!commands[settings->command]) {
+        notify(&messages, NOTICE_FAILURE, "this build has no %s command",
+               command_describe(settings->command)->name);
+        return STATUS_USAGE;
+    }
+    isa_use(settings->isa);
+    return commands[settings->command](settings);
+}
+
+/* A reader that has gone, as `head` does, is no failure. */
+static void flush_output(void) {
+    if ((fflush(stdout) || ferror(stdout)) && errno != EPIPE)
+        notify(&messages, NOTICE_FAILURE, "cannot write to standard output: %s", strerror(errno));
+}
+
+int main(int argc, char **argv) {
+    signal(SIGPIPE, SIG_IGN);
+    struct settings *settings;
+    struct error err;
+    if (settings_load(&settings, argc, argv, &messages, &err)) {
+        messages_fail(&err);
+        return STATUS_USAGE;
+    }
+    enum exit_status status = run(settings);
+    if (status == STATUS_DONE && !messages_had_failure()) flush_output();
+    settings_free(settings);
+    return (int)(status == STATUS_DONE && messages_had_failure() ? STATUS_FAILED : status);
+}

@@ -1,0 +1,137 @@
+#include "config/list.h"
+
+#include <ctype.h>
+#include <string.h>
+
+/* Quotes and brackets part items too, so that a row of CSV, a JSON array or an nftables set is a list. */
+#define SEPARATORS WHITE_SPACE ",;\"'[]{}\\"
+
+enum { ITEM_BYTES_MAX = 4096 };
+
+struct scanner {
+    const char *start, *at;
+    char item[ITEM_BYTES_MAX + 1];
+};
+
+static bool is_white_space(char c) {
+    return c && strchr(WHITE_SPACE, c);
+}
+
+/* Whether the rest of the line is addresses and nothing else. */
+static bool holds_only_addresses(const char *at) {
+    size_t n_addresses = 0;
+    for (;; n_addresses++) {
+        at += strspn(at, " \t,;\"'");
+        if (!*at || strchr("#\n", *at)) return n_addresses > 0;
+        char word[PREFIX_TEXT_BYTES];
+        struct prefix prefix;
+        size_t length = MAX_OF(strcspn(at, SEPARATORS "#"), 1);
+        snprintf(word, sizeof word, "%.*s", (int)strcspn(at, SEPARATORS "#/-"), at);
+        if (prefix_parse(word, &prefix) != PREFIX_VALID) return false;
+        at += length;
+    }
+}
+
+/* Moves to the next item, or the end. A file's ';' starts a comment after white space, and parts items
+ * otherwise. */
+static int skip_to_item(struct reading *reading, struct scanner *scanner) {
+    bool line_has_item = scanner->at > scanner->start;
+    for (const char *at = scanner->at;; at++) {
+        bool is_remark =
+            *at == ';' && reading->place.file && (at == scanner->start || is_white_space(at[-1]));
+        if (is_remark && line_has_item && holds_only_addresses(at))
+            return reading_fail(reading, "the addresses after ' ;' could be a comment or more of the list; "
+                                         "write '#' for a comment, or ',' to go on");
+        if (is_remark || *at == '#') at += strcspn(at, "\n");
+        if (!*at || !strchr(SEPARATORS, *at)) {
+            scanner->at = at;
+            return 0;
+        }
+        if (*at == '\n') {
+            reading->place.line++;
+            line_has_item = false;
+        }
+    }
+}
+
+/* A file's name may hold spaces: it runs to a comma, a closing quote, a comment or the next @FILE. */
+static size_t path_length(const struct scanner *scanner) {
+    const char *at = scanner->at;
+    const char *quote = at[1] == '"' || at[1] == '\'' ? at + 1 : at > scanner->start ? at - 1 : "";
+    if (*quote == '"' || *quote == '\'') {
+        const char *closing = strchr(MAX_OF(at, quote) + 1, *quote);
+        if (closing) return (size_t)(closing - at);
+    }
+    size_t length = 1;
+    while (at[length] && !strchr(",;\n", at[length]) &&
+           !(is_white_space(at[length - 1]) && strchr("#@", at[length])))
+        length++;
+    return text_trimmed_length(at, length);
+}
+
+/* A unit stays with its number, as in "5 min, 1 hour". */
+static size_t word_length(const struct reading *reading, const char *at) {
+    size_t length = strcspn(at, SEPARATORS "#");
+    const char *next = at + length + strspn(at + length, " ");
+    if (reading->option->type != &windows_type || strspn(at, DIGITS ".") != length ||
+        !isalpha((unsigned char)*next) || !strncasecmp(next, "all", 3))
+        return length;
+    return (size_t)(next - at) + strcspn(next, SEPARATORS "#");
+}
+
+/* Leaves an empty item at the end. */
+static int take_item(struct reading *reading, struct scanner *scanner) {
+    if (skip_to_item(reading, scanner)) return -1;
+    size_t length = *scanner->at == '@' ? path_length(scanner) : word_length(reading, scanner->at);
+    if (length > ITEM_BYTES_MAX)
+        return reading_refuse(reading, scanner->at, "is too long; part items with commas");
+    memcpy(scanner->item, scanner->at, length);
+    scanner->item[length] = '\0';
+    scanner->at += length;
+    return 0;
+}
+
+static int add_item(struct reading *reading, const char *item, void *field, struct list_tally *tally) {
+    bool is_none = !strcasecmp(item, "none");
+    tally->said_none |= is_none;
+    tally->n_items += !is_none;
+    if (tally->said_none && tally->n_items > 0)
+        return reading_fail(reading, "'none' stands beside other items; remove it or them");
+    return is_none ? 0 : reading->option->type->read(reading, item, field);
+}
+
+static int read_file(struct reading *reading, const char *name, void *field, struct list_tally *tally) {
+    name += strspn(name, " \"'");
+    if (!*name) return reading_fail(reading, "no file is named after '@'; write @FILE");
+    char *path = reading_resolve_path(reading, name, reading->scratch), *text;
+    if (!path) return reading_out_of_memory(reading);
+    struct error cause;
+    if (text_read(&text, reading->open_file(path), path, reading->scratch, &cause))
+        return reading_fail(reading, "%s", cause.text);
+
+    struct place outside = reading->place;
+    size_t n_before = tally->n_items;
+    reading->place = (struct place){.file = path, .line = 1};
+    for (struct scanner scanner = {.start = text, .at = text};;) {
+        if (take_item(reading, &scanner)) return -1;
+        if (!scanner.item[0]) break;
+        if (scanner.item[0] == '@')
+            return reading_refuse(reading, scanner.item,
+                                  "names a file within a file; name both in the option");
+        if (add_item(reading, scanner.item, field, tally)) return -1;
+    }
+    reading->place = outside;
+    if (tally->n_items == n_before && reading->option->needs_items)
+        return reading_fail(reading, "%s holds no address; fill it, or leave it out", path);
+    return 0;
+}
+
+int list_read(struct reading *reading, const char *text, void *field, struct list_tally *tally) {
+    for (struct scanner scanner = {.start = text, .at = text};;) {
+        if (take_item(reading, &scanner)) return -1;
+        if (!scanner.item[0]) return 0;
+        if (scanner.item[0] == '@' ? read_file(reading, scanner.item + 1, field, tally)
+                                   : add_item(reading, scanner.item, field, tally))
+            return -1;
+    }
+}

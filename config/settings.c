@@ -1,0 +1,69 @@
+/* The parts of loading that reach outside the text of the settings. */
+#include "config/settings.h"
+
+#include "config/loader.h"
+#include "config/seed.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static FILE *open_file(const char *path) {
+    if (strcmp(path, "-")) return fopen(path, "re");
+    int descriptor = dup(STDIN_FILENO);
+    return descriptor < 0 ? NULL : fdopen(descriptor, "r");
+}
+
+/* A pipe that was read to its end would now give an empty configuration, or block. */
+static FILE *open_file_again(const char *path) {
+    struct stat status;
+    if (strcmp(path, "-") && (stat(path, &status) || !S_ISFIFO(status.st_mode))) return fopen(path, "re");
+    errno = ESPIPE;
+    return NULL;
+}
+
+static int check_filter(const struct settings *settings, const struct notifier *notifier, struct error *err) {
+    if (!settings->decode.filter) return 0;
+    struct decoder *decoder;
+    if (decoder_create(&decoder, &settings->decode, notifier, err) == 0) {
+        decoder_free(decoder);
+        return 0;
+    }
+    const struct place *place = &origin_of(settings, OPTION_OF(decode.filter))->place;
+    struct error cause = *err;
+    return place->file ? error_set(err, "%s:%u: %s", place->file, place->line, cause.text) : -1;
+}
+
+int settings_load(struct settings **out, int argc, char *const *argv, const struct notifier *notifier,
+                  struct error *err) {
+    struct settings *settings;
+    if (settings_parse(&settings, argc, argv, open_file, notifier, err)) return -1;
+    bool will_run = !settings->wants_help && !settings->wants_version;
+    if (will_run && (check_filter(settings, notifier, err) || seed_settle(settings, notifier, err))) {
+        settings_free(settings);
+        return -1;
+    }
+    *out = settings;
+    return 0;
+}
+
+int settings_reload(struct settings **out, const struct settings *current, const struct notifier *notifier,
+                    struct error *err) {
+    struct settings *settings;
+    if (settings_parse(&settings, current->store->argc, current->store->argv, open_file_again, notifier, err))
+        return -1;
+    if (check_filter(settings, notifier, err)) {
+        settings_free(settings);
+        return -1;
+    }
+    settings->detect.seed = current->detect.seed;
+    *out = settings;
+    return 0;
+}
+
+bool settings_given(const struct settings *settings, const void *field) {
+    if (field == &settings->detect.seed && settings->seed_path) return true;
+    const struct option *option = option_at_offset((size_t)((const char *)field - (const char *)settings));
+    return origin_of(settings, option)->level != LEVEL_DEFAULT;
+}

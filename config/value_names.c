@@ -1,0 +1,87 @@
+/* Values that are stored as text: free words, paths, names, and lists of names. */
+#include "config/value.h"
+
+#include <ctype.h>
+#include <string.h>
+
+enum { NAMES_MAX = 10000 };
+
+#define STREAM_CHARACTERS LETTERS DIGITS "-_"
+
+static int keep(struct reading *reading, const char *copy, void *field) {
+    if (!copy) return reading_out_of_memory(reading);
+    for (const char *at = copy; *at; at++)
+        if (iscntrl((unsigned char)*at))
+            return reading_refuse(reading, copy, "holds a control character; remove it");
+    *(const char **)field = copy;
+    return 0;
+}
+
+/* A long filter may be laid out on several lines. */
+static int read_words(struct reading *reading, const char *text, void *field) {
+    char *copy = pool_copy(reading->kept, text, strlen(text));
+    for (char *at = copy; at && (at = strpbrk(at, WHITE_SPACE)); at++) *at = ' ';
+    return keep(reading, copy, field);
+}
+
+static int read_path(struct reading *reading, const char *text, void *field) {
+    return keep(reading, reading_resolve_path(reading, text, reading->kept), field);
+}
+
+static int read_sensor(struct reading *reading, const char *text, void *field) {
+    if (strlen(text) > SENSOR_NAME_MAX || text[strspn(text, SENSOR_CHARACTERS)])
+        return reading_refuse(reading, text,
+                              "is not a sensor's name; use up to %d letters, digits, '.', '-' and '_'",
+                              SENSOR_NAME_MAX);
+    return read_words(reading, text, field);
+}
+
+static int read_stream(struct reading *reading, const char *text, void *field) {
+    if (strlen(text) > SENSOR_NAME_MAX || text[strspn(text, STREAM_CHARACTERS)])
+        return reading_refuse(reading, text,
+                              "is not a stream's name; use up to %d letters, digits, '-' and '_'",
+                              SENSOR_NAME_MAX);
+    return read_words(reading, text, field);
+}
+
+static bool write_words(const struct value *value, FILE *out) {
+    const char *text = *(const char *const *)value->field;
+    if (text) fputs(text, out);
+    return text;
+}
+
+/* An interface that was named twice would have its packets counted twice. */
+static int add_name(struct reading *reading, const char *text, struct text_list *list,
+                    const struct value_type *item_type) {
+    for (size_t i = 0; i < list->n; i++)
+        if (!strcmp(list->items[i], text)) return 0;
+    if (list->n == NAMES_MAX)
+        return reading_fail(reading, "the list is too long; give at most %d", NAMES_MAX);
+    const char **items = pool_grow(reading->kept, list->items, list->n, sizeof *items);
+    if (!items) return reading_out_of_memory(reading);
+    list->items = items;
+    return item_type->read(reading, text, &items[list->n++]);
+}
+
+static int add_sensor(struct reading *reading, const char *text, void *field) {
+    return add_name(reading, text, field, &sensor_type);
+}
+
+static int add_interface(struct reading *reading, const char *text, void *field) {
+    return add_name(reading, text, field, &words_type);
+}
+
+static bool write_name(const struct value *value, FILE *out) {
+    const struct text_list *list = value->field;
+    if (value->index < list->n) fputs(list->items[value->index], out);
+    return value->index < list->n;
+}
+
+const struct value_type words_type = {sizeof(char *), .read = read_words, .write = write_words};
+const struct value_type path_type = {sizeof(char *), .read = read_path, .write = write_words};
+const struct value_type sensor_type = {sizeof(char *), .read = read_sensor, .write = write_words};
+const struct value_type stream_type = {sizeof(char *), .read = read_stream, .write = write_words};
+const struct value_type sensors_type = {sizeof(struct text_list), .is_list = true, .read = add_sensor,
+                                        .write = write_name};
+const struct value_type interfaces_type = {sizeof(struct text_list), .is_list = true, .read = add_interface,
+                                           .write = write_name};
