@@ -3,7 +3,7 @@ sources += files(
   'digest.c', 'hints.c', 'ranking.c', 'timeline.c', 'totals.c',
   'csv.c', 'json.c', 'table.c', 'terminal.c', 'text_lines.c', 'text_report.c', 'text_tables.c',
   'page.c', 'page_data.c',
-  'metrics.c', 'outbox.c', 'stream.c',
+  'fd_outbox.c', 'metrics.c', 'outbox.c',
   'syslog/alerts.c', 'syslog/history.c', 'syslog/line.c', 'syslog/receiver.c',
   'outputs.c', 'results.c',
 )

@@ -1,12 +1,12 @@
 #include "output/outputs.h"
 
+#include "output/fd_outbox.h"
 #include "output/file.h"
 #include "output/hints.h"
 #include "output/http.h"
 #include "output/metrics.h"
 #include "output/page.h"
 #include "output/results.h"
-#include "output/stream.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -115,7 +115,7 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
         .writer = {write_standard_output, outputs},
     };
     if ((outputs->results.is_streamed &&
-         stream_open(&outputs->standard_output, STDOUT_FILENO, "standard output", notifier, err)) ||
+         fd_outbox_open(&outputs->standard_output, STDOUT_FILENO, "standard output", notifier, err)) ||
         outputs_reopen(outputs, settings, err)) {
         outputs_free(outputs);
         return -1;

@@ -1,4 +1,4 @@
-#include "output/stream.h"
+#include "output/fd_outbox.h"
 
 #include "output/file.h"
 
@@ -10,7 +10,7 @@
 
 enum { ROOM_WAIT_MS = 100 };
 
-struct stream {
+struct descriptor {
     struct carrier carrier;
     int fd;
 };
@@ -25,7 +25,7 @@ static size_t piece_bytes(const char *lines, size_t n_bytes) {
 /* O_NONBLOCK would change the descriptor for every process that shares it, so this asks before it writes. */
 static enum delivery_outcome deliver(struct carrier *carrier, const char *lines, size_t n_bytes,
                                      struct delivery *delivery) {
-    struct pollfd room = {.fd = ((struct stream *)carrier)->fd, .events = POLLOUT};
+    struct pollfd room = {.fd = ((struct descriptor *)carrier)->fd, .events = POLLOUT};
     if (n_bytes == 0 || poll(&room, 1, ROOM_WAIT_MS) == 0) return DELIVERY_OK;
     size_t n_piece = piece_bytes(lines, n_bytes);
     delivery->fatal_errno = file_write_all(room.fd, lines, n_piece);
@@ -38,13 +38,13 @@ static void destroy(struct carrier *carrier) {
     free(carrier);
 }
 
-int stream_open(struct outbox **out, int fd, const char *name, const struct notifier *notifier,
-                struct error *err) {
+int fd_outbox_open(struct outbox **out, int fd, const char *name, const struct notifier *notifier,
+                   struct error *err) {
     static const struct outbox_options options = {
-        .noun = "lines", .capacity_bytes = STREAM_CAPACITY_BYTES, .stalled_ms = 2000, .closing_ms = 10000};
-    struct stream *stream = malloc(sizeof *stream);
-    if (!stream) return error_set(err, "%s: out of memory", name);
-    *stream = (struct stream){.carrier = {.deliver = deliver, .destroy = destroy}, .fd = fd};
-    snprintf(stream->carrier.name, sizeof stream->carrier.name, "%s", name);
-    return outbox_open(out, &options, &stream->carrier, notifier, err);
+        .noun = "lines", .capacity_bytes = FD_OUTBOX_CAPACITY_BYTES, .stalled_ms = 2000, .closing_ms = 10000};
+    struct descriptor *descriptor = malloc(sizeof *descriptor);
+    if (!descriptor) return error_set(err, "%s: out of memory", name);
+    *descriptor = (struct descriptor){.carrier = {.deliver = deliver, .destroy = destroy}, .fd = fd};
+    snprintf(descriptor->carrier.name, sizeof descriptor->carrier.name, "%s", name);
+    return outbox_open(out, &options, &descriptor->carrier, notifier, err);
 }

@@ -4,8 +4,8 @@
 
 #include "output/outbox.h"
 
-enum { STREAM_CAPACITY_BYTES = 32 << 20 };
+enum { FD_OUTBOX_CAPACITY_BYTES = 32 << 20 };
 
 /* The descriptor stays the caller's, and keeps its flags. */
-int stream_open(struct outbox **out, int fd, const char *name, const struct notifier *notifier,
-                struct error *err);
+int fd_outbox_open(struct outbox **out, int fd, const char *name, const struct notifier *notifier,
+                   struct error *err);
