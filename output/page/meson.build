@@ -2,7 +2,7 @@
 page_assets = {
   'page_frame': files('frame.html'),
   'page_style': files('style.css'),
-  'page_script': files('main.js'),
+  'page_script': files('data.js', 'dom.js', 'summary.js', 'timeline.js', 'table.js', 'map.js', 'main.js'),
 }
 foreach name, inputs : page_assets
   sources += custom_target(name, input: inputs, output: name + '.c', capture: true,

@@ -1,0 +1,44 @@
+// Packets, sources and findings, as three rows of bars over one axis of time.
+
+const SERIES = ["packets", "sources", "findings"];
+const EMPTY_BARS_MAX = 6; // A longer silence is drawn as a break, so that a gap of years squeezes nothing.
+
+function barText(bar) {
+  const parts = [counted(bar.packets, "packet"), `~${counted(bar.sources, "source")}`, counted(bar.findings, "finding")];
+  if (bar.dropped > 0) parts.push(`${count(bar.dropped)} dropped`);
+  if (bar.floor > 0) parts.push(`floor ${count(bar.floor)}`);
+  return `${timeText(bar.start)} · ${parts.join(" · ")}`;
+}
+
+function barColumn(bar, peaks) {
+  const cells = SERIES.map((series) =>
+    html("i", { class: bar[series] > 0 ? series : "", style: `--share: ${bar[series] / (peaks[series] || 1)}` }));
+  const pointerenter = () => ($("#readout").textContent = barText(bar));
+  return html("div", { class: bar.dropped > 0 || bar.floor > 0 ? "bar lossy" : "bar", pointerenter }, ...cells);
+}
+
+function silenceBefore(i) {
+  const missing = i > 0 ? (run.bars[i].start - run.bars[i - 1].start) / run.bar_seconds - 1 : 0;
+  if (missing <= EMPTY_BARS_MAX) return Array.from({ length: missing }, () => html("div", {}));
+  return [html("div", { class: "break", title: `No packets until ${timeText(run.bars[i].start)}` })];
+}
+
+function showTimeline() {
+  $("#timeline").hidden = run.bars.length === 0;
+  if (run.bars.length === 0) return;
+  const peaks = Object.fromEntries(SERIES.map((series) => [series, Math.max(...run.bars.map((bar) => bar[series]))]));
+  const figures = { Packets: count(run.packets), Counted: count(run.counted), Bytes: bytesText(run.bytes), Windows: count(run.n_windows) };
+  for (const [name, text] of Object.entries(figures))
+    $("#figures").append(html("div", {}, html("dt", { class: "note" }, name), html("dd", {}, text)));
+  for (const series of SERIES)
+    $("#scales").append(html("div", {}, capitalised(series), html("span", { class: "note" }, `peak ${count(peaks[series])}`)));
+
+  $("#bars").append(...run.bars.flatMap((bar, i) => [...silenceBefore(i), barColumn(bar, peaks)]));
+  $("#bars").classList.toggle("dense", $("#bars").childElementCount > 72);
+  $("#axis").append(html("span", {}, timeText(run.bars[0].start)), html("span", {}, endText(run.bars.at(-1).start + run.bar_seconds)));
+
+  const losses = $("#bars .lossy") ? "; shaded where packets or peers were lost" : "";
+  const showScale = () => ($("#readout").textContent = `a bar is ${durationText(run.bar_seconds)}${losses}`);
+  $("#bars").addEventListener("pointerleave", showScale);
+  showScale();
+}
