@@ -3,6 +3,7 @@
 
 const MAP_CELLS = 64;
 const BLOCK_CELLS = 4;
+const DOTS_MAX = 256;
 
 function hilbertCell(distance) {
   let [x, y] = [0, 0];
@@ -32,33 +33,50 @@ function widestStem(family) {
 
 const WIDEST_STEMS = [widestStem("4"), widestStem("6")].filter(Boolean);
 
-function tally(rows, keyOf) {
-  const counts = new Map();
-  for (const row of rows) counts.set(keyOf(row), (counts.get(keyOf(row)) ?? 0) + 1);
-  return counts;
+function groups(rows, keyOf) {
+  const byKey = new Map();
+  for (const row of rows) {
+    const key = keyOf(row);
+    if (!byKey.has(key)) byKey.set(key, []);
+    byKey.get(key).push(row);
+  }
+  return byKey;
 }
 
-function mapBlock(stem, byte, n, change) {
+function mapBlock(stem, byte, blocks, change) {
   const digits = byte.toString(16).padStart(2, "0");
+  const n = blocks.get(digits)?.length ?? 0;
   const [x, y] = blockCorner(byte);
   const filter = stemText(stem + digits);
   return svg("g", n > 0 ? { class: "block found", click: () => change({ filter }) } : { class: "block" },
     svg("title", {}, `${filter}: ${counted(n, "finding")}`),
     svg("rect", { x, y, width: BLOCK_CELLS, height: BLOCK_CELLS }),
-    svg("text", { x: x + BLOCK_CELLS / 2, y: y + BLOCK_CELLS / 2 }, stem[0] === "4" ? byte : digits));
+    svg("text", { x: x + BLOCK_CELLS / 2, y: y + BLOCK_CELLS / 2, dy: "0.35em" }, stem[0] === "4" ? byte : digits));
 }
 
-function mapDots(stem, rows) {
-  const cells = tally(rows, (finding) => `${finding.type} ${finding.prefix.key.slice(stem.length, stem.length + 3)}`);
-  const smallest = cells.size > 200 ? 0.3 : 0.8;
-  const typesDrawn = new Map();
-  return [...cells].map(([cell, n]) => {
-    const [type, digits] = cell.split(" ");
-    const [x, y] = digits.length === 3 ? hilbertCell(parseInt(digits, 16)).map((at) => at + 0.5)
-                                       : blockCorner(parseInt(digits, 16)).map((at) => at + BLOCK_CELLS / 2);
-    const earlier = typesDrawn.get(digits) ?? 0; // A second type in a cell steps aside, so that both show.
-    typesDrawn.set(digits, earlier + 1);
-    return svg("circle", { class: typeClass(type), cx: x + earlier * smallest, cy: y, r: smallest * (1 + Math.log10(n) / 3) });
+// The middle of a cell. Below the last byte of an address there is only the block.
+function cellCentre(digits) {
+  if (digits.length === 3) return hilbertCell(parseInt(digits, 16)).map((at) => at + 0.5);
+  return blockCorner(parseInt(digits, 16)).map((at) => at + BLOCK_CELLS / 2);
+}
+
+// A dot for each type in a cell, side by side.
+function mapDots(cells) {
+  return [...cells].flatMap(([digits, rows]) => {
+    const [x, y] = cellCentre(digits);
+    return [...groups(rows, (finding) => finding.type)].map(([type, alike], i) =>
+      svg("circle", { class: typeClass(type), cx: x + i, cy: y, r: 0.8 + Math.log10(alike.length) / 4 }));
+  });
+}
+
+// Each cell in the colour of its commonest type, and the stronger the more findings it has.
+function mapHeat(cells) {
+  const most = Math.max(...[...cells.values()].map((rows) => rows.length));
+  return [...cells].map(([digits, rows]) => {
+    const [x, y] = cellCentre(digits);
+    const [[type]] = [...groups(rows, (finding) => finding.type)].sort((a, b) => b[1].length - a[1].length);
+    const opacity = 0.2 + (0.8 * Math.log1p(rows.length)) / Math.log1p(most);
+    return svg("rect", { class: typeClass(type), x: x - 0.5, y: y - 0.5, width: 1, height: 1, opacity });
   });
 }
 
@@ -74,10 +92,11 @@ function showMap(rows, view, change) {
   const prefix = view.filter.toLowerCase().split(/\s+/).map(parsePrefix).find(Boolean);
   const stem = prefix ? wholeBytes(prefix.key, prefix.length / 4) : WIDEST_STEMS[0];
   const inside = rows.filter((finding) => finding.prefix.key.startsWith(stem));
-  const blocks = tally(inside, (finding) => parseInt(finding.prefix.key.slice(stem.length, stem.length + 2), 16));
+  const byNextDigits = (n) => groups(inside, (finding) => finding.prefix.key.slice(stem.length, stem.length + n));
+  const [blocks, cells] = [byNextDigits(2), byNextDigits(3)];
   $("#hilbert").replaceChildren(
-    ...Array.from({ length: 256 }, (_, byte) => mapBlock(stem, byte, blocks.get(byte) ?? 0, change)),
-    ...mapDots(stem, inside));
+    ...Array.from({ length: 256 }, (_, byte) => mapBlock(stem, byte, blocks, change)),
+    ...(cells.size > DOTS_MAX ? mapHeat(cells) : mapDots(cells)));
   $("#map-view").textContent = stemText(stem);
   $("#map-buttons").replaceChildren(...mapButtons(stem, change));
 }

@@ -59,7 +59,7 @@ function showTopLists() {
 function showTrust() {
   const { sources, destinations } = run;
   const excused = sources.excused + destinations.excused;
-  const floor = (side) => [side.floor > 0 ? `up to ${counted(side.floor, "peer")} lost to full memory` : "0, no peer lost", side.floor > 0];
+  const floor = (side) => [side.floor > 0 ? `up to ${counted(side.floor, "peer")} lost` : "0, no peer lost", side.floor > 0];
   const facts = [
     ["Scanner floor", ...floor(sources)],
     ["Hot floor", ...floor(destinations)],
