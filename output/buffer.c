@@ -1,6 +1,7 @@
 #include "output/buffer.h"
 
 #include "base/trait.h"
+#include "base/utf8.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -56,28 +57,15 @@ void buffer_add_services(struct buffer *buffer, const uint32_t *services, size_t
     }
 }
 
-/* The length of the character at `text` (RFC 3629, section 4), or 0 if the bytes are no character. */
-static size_t utf8_length(const char *text) {
-    const unsigned char *at = (const unsigned char *)text;
-    if (at[0] < 0x80) return 1;
-    if (at[0] < 0xc2 || at[0] > 0xf4) return 0;
-    if ((at[0] == 0xe0 && at[1] < 0xa0) || (at[0] == 0xf0 && at[1] < 0x90)) return 0; /* Overlong. */
-    if ((at[0] == 0xed && at[1] > 0x9f) || (at[0] == 0xf4 && at[1] > 0x8f)) return 0; /* Not a scalar. */
-    size_t length = 2 + (size_t)(at[0] >= 0xe0) + (size_t)(at[0] >= 0xf0);
-    for (size_t i = 1; i < length; i++)
-        if ((at[i] & 0xc0) != 0x80) return 0;
-    return length;
-}
-
 void buffer_add_json_string(struct buffer *buffer, const char *text) {
     buffer_add(buffer, "\"");
     while (*text) {
-        unsigned char first = (unsigned char)*text;
-        size_t length = utf8_length(text);
+        uint32_t character = 0;
+        size_t length = utf8_decode(text, &character);
         if (length == 0)
             buffer_add(buffer, "\\ufffd");
-        else if (first < ' ' || strchr("\"\\<>&\x7f", first))
-            buffer_printf(buffer, "\\u%04x", first);
+        else if (is_control_character(character) || strchr("\"\\<>&", *text))
+            buffer_printf(buffer, "\\u%04x", character);
         else
             buffer_add_bytes(buffer, text, length);
         text += MAX_OF(length, 1);

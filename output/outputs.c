@@ -23,7 +23,7 @@ struct outputs {
     struct digest digest;
     struct hints hints;
     int64_t page_renewed_seconds;
-    bool page_is_failing;
+    bool page_is_failing, is_incomplete;
 
     struct outbox *standard_output; /* Only if the results are streamed. */
     struct alerts *alerts;
@@ -161,6 +161,10 @@ void outputs_set_status(struct outputs *outputs, const struct watch_status *stat
     pthread_mutex_unlock(&outputs->lock);
 }
 
+void outputs_mark_incomplete(struct outputs *outputs) {
+    outputs->is_incomplete = true;
+}
+
 static int fail_on_standard_output(int cause, struct error *err) {
     bool is_full = cause == ENOSPC || cause == EDQUOT || cause == EFBIG;
     return error_set(err, "standard output: %s, so the results are incomplete; %s", strerror(cause),
@@ -170,7 +174,7 @@ static int fail_on_standard_output(int cause, struct error *err) {
 int outputs_close(struct outputs *outputs, struct error *err) {
     const struct settings *settings = outputs->settings;
     http_close(outputs->http);
-    enum run_state state = outputs->results.cause == 0 ? RUN_ENDED : RUN_CUT_SHORT;
+    enum run_state state = outputs->is_incomplete || outputs->results.cause != 0 ? RUN_INCOMPLETE : RUN_ENDED;
     int result = settings->output.html_path ? page_save(&outputs->digest, settings, state, err) : 0;
     results_end(&outputs->results, &outputs->digest, settings);
 

@@ -24,5 +24,8 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
 /* For /metrics. `live` calls it after every step. */
 void outputs_set_status(struct outputs *outputs, const struct watch_status *status);
 
+/* Has the last page warn that some input was lost. */
+void outputs_mark_incomplete(struct outputs *outputs);
+
 /* Writes what is left and frees the outputs. A closed pipe is no failure. */
 int outputs_close(struct outputs *outputs, struct error *err);

@@ -7,7 +7,7 @@
 #include "output/buffer.h"
 #include "output/digest.h"
 
-enum run_state { RUN_GOING, RUN_ENDED, RUN_CUT_SHORT };
+enum run_state { RUN_GOING, RUN_ENDED, RUN_INCOMPLETE };
 
 /* The digest needs its ranking. */
 void page_render(struct buffer *out, const struct digest *digest, const struct settings *settings,

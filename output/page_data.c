@@ -171,7 +171,7 @@ static void add_rows(struct buffer *out, const struct ranking_list *list) {
 void page_add_data(struct buffer *out, const struct digest *digest, const struct ranking_list *list,
                    const struct settings *settings, enum run_state state) {
     static const char *const states[] = {
-        [RUN_GOING] = "going", [RUN_ENDED] = "ended", [RUN_CUT_SHORT] = "cut"};
+        [RUN_GOING] = "going", [RUN_ENDED] = "ended", [RUN_INCOMPLETE] = "incomplete"};
     buffer_printf(out, "{\"state\":\"%s\"", states[state]);
     add_run(out, settings);
     add_totals(out, &digest->totals);

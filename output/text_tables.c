@@ -30,6 +30,10 @@ static struct layout layout_for(const struct totals *totals, const struct window
 }
 
 static void add_time_cell(struct table *table, int64_t seconds, bool is_end, const struct layout *layout) {
+    if (!layout->shows_times) {
+        table_end_cell(table, "");
+        return;
+    }
     struct phrase time = units_date_time(seconds);
     char *clock = time.text + UNITS_CLOCK_OFFSET;
     if (!layout->shows_seconds) clock[strlen("hh:mm")] = '\0';
@@ -37,7 +41,7 @@ static void add_time_cell(struct table *table, int64_t seconds, bool is_end, con
         clock[0] = '2'; /* Without a date, the end of the day is 24:00. */
         clock[1] = '4';
     }
-    table_end_cell(table, !layout->shows_times ? "" : layout->shows_date ? time.text : clock);
+    table_end_cell(table, layout->shows_date ? time.text : clock);
 }
 
 static const struct table_column finding_columns[] = {

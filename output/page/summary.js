@@ -24,7 +24,7 @@ function lead() {
 
 function warnings() {
   const all = run.hints.map((hint) => `${capitalised(hint)}.`);
-  if (run.state === "cut") all.push("The run stopped early, because its standard output failed or was closed.");
+  if (run.state === "incomplete") all.push("An input was missing or damaged, or an output failed, so this may not cover all the traffic.");
   if (run.dropped > 0) all.push(`${counted(run.dropped, "packet")} never reached pairwatch, so counts may be low.`);
   return all;
 }

@@ -37,8 +37,9 @@ function showTimeline() {
   $("#bars").classList.toggle("dense", $("#bars").childElementCount > 72);
   $("#axis").append(html("span", {}, timeText(run.bars[0].start)), html("span", {}, endText(run.bars.at(-1).start + run.bar_seconds)));
 
+  const detail = run.bars.length === 1 ? "; a shorter --window shows more" : "";
   const losses = $("#bars .lossy") ? "; shaded where packets or peers were lost" : "";
-  const showScale = () => ($("#readout").textContent = `a bar is ${durationText(run.bar_seconds)}${losses}`);
+  const showScale = () => ($("#readout").textContent = `a bar is ${durationText(run.bar_seconds)}${detail}${losses}`);
   $("#bars").addEventListener("pointerleave", showScale);
   showScale();
 }

@@ -40,8 +40,8 @@ TEST(a_talker_that_starts_late_can_reach_the_top) {
     for (uint32_t i = 0; i < LEADERS_MAX + 30; i++) {
         struct report report = sample_report(300, i, NULL, 0);
         report.window.n_top_talkers = 1;
-        report.window.top_talkers[0] = (struct top_talker){prefix_from_ipv4(MIN_OF(i, LEADERS_MAX)),
-                                                           i < LEADERS_MAX ? 100 : 10};
+        report.window.top_talkers[0] =
+            (struct top_talker){prefix_from_ipv4(MIN_OF(i, LEADERS_MAX)), i < LEADERS_MAX ? 100 : 10};
         digest_add(&digest, &report);
     }
     CU_ASSERT_STRING_EQUAL(digest.talkers.list[0].name, "0.0.0.64");

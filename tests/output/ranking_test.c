@@ -36,7 +36,8 @@ TEST(a_longer_window_does_not_add_the_same_packets_again) {
 
 TEST(an_early_finding_stays_only_if_its_window_bears_it_out) {
     struct ranking *ranking = sample_ranking();
-    struct finding findings[] = {sample_finding(FINDING_SCANNER, 1, 100), sample_finding(FINDING_SCANNER, 2, 100)};
+    struct finding findings[] = {sample_finding(FINDING_SCANNER, 1, 100),
+                                 sample_finding(FINDING_SCANNER, 2, 100)};
     struct report early = sample_report(300, 0, findings, 2);
     early.final = false;
     ranking_add(ranking, &early);

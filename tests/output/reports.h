@@ -22,8 +22,8 @@ static inline struct finding sample_finding(enum finding_type type, uint32_t add
 }
 
 /* Window number `index` of the year, with 1,000 packets. Those of five minutes are the shortest. */
-static inline struct report sample_report(int64_t length_seconds, int64_t index, const struct finding *findings,
-                                          size_t n_findings) {
+static inline struct report sample_report(int64_t length_seconds, int64_t index,
+                                          const struct finding *findings, size_t n_findings) {
     int64_t start = NEW_YEAR_SECONDS + index * length_seconds, end = start + length_seconds;
     struct window_summary window = {
         .start_seconds = start,

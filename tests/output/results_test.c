@@ -35,36 +35,37 @@ TEST(json_has_the_findings_and_then_their_window) {
     struct report report = sample_report(300, 0, findings, 2);
     report.window.tally.decoded.skipped[SKIP_NOT_IP] = 2;
     report.window.tally.decoded.skipped[SKIP_TRUNCATED] = 1;
-    report.window.top_services[report.window.n_top_services++] = (struct top_service){findings[0].services[0], 7};
+    report.window.top_services[report.window.n_top_services++] =
+        (struct top_service){findings[0].services[0], 7};
     report.window.top_talkers[report.window.n_top_talkers++] = (struct top_talker){findings[0].address, 9};
     report.window.top_talkers[report.window.n_top_talkers++] = (struct top_talker){findings[1].address, 8};
     struct buffer text = printed(FORMAT_JSON, &report);
     for (size_t i = 0; i < text.length; i++)
         if (text.bytes[i] == '"') text.bytes[i] = '\'';
-    CU_ASSERT(text_was(&text,
-        "{'type':'scanner','address':'198.51.100.7','start':'2026-01-01T00:00:00Z',"
-        "'end':'2026-01-01T00:05:00Z','final':true,'peers':4120,'peers_min':4000,'peers_max':4300,"
-        "'exact':false,'packets':4120,'bytes':247200,'ports':['tcp/23','tcp/2323'],'tool':'mirai',"
-        "'new':true}\n"
-        "{'type':'hot','address':'192.0.2.80','start':'2026-01-01T00:00:00Z',"
-        "'end':'2026-01-01T00:05:00Z','final':true,'peers':1000,'peers_min':1000,'peers_max':1000,"
-        "'exact':true,'packets':1000,'bytes':60000,'ports':[],'new':false}\n"
-        "{'type':'window','start':'2026-01-01T00:00:00Z','end':'2026-01-01T00:05:00Z','packets':1000,"
-        "'ip_packets':1000,'counted':1000,'sources':20,'destinations':700,'pairs':900,"
-        "'scanner_floor':0,'hot_floor':0,'dropped':0,'late':0,'skipped':{'not_ip':2,'truncated':1},"
-        "'bytes':60000,'window':'5m','scanner_threshold':100,'hot_threshold':1000,'excused':0,"
-        "'one_way':false,'top_ports':[{'port':'tcp/23','packets':7}],'top_talkers':["
-        "{'address':'198.51.100.7','packets':9},{'address':'192.0.2.80','packets':8}]}\n"));
+    CU_ASSERT(text_was(
+        &text, "{'type':'scanner','address':'198.51.100.7','start':'2026-01-01T00:00:00Z',"
+               "'end':'2026-01-01T00:05:00Z','final':true,'peers':4120,'peers_min':4000,'peers_max':4300,"
+               "'exact':false,'packets':4120,'bytes':247200,'ports':['tcp/23','tcp/2323'],'tool':'mirai',"
+               "'new':true}\n"
+               "{'type':'hot','address':'192.0.2.80','start':'2026-01-01T00:00:00Z',"
+               "'end':'2026-01-01T00:05:00Z','final':true,'peers':1000,'peers_min':1000,'peers_max':1000,"
+               "'exact':true,'packets':1000,'bytes':60000,'ports':[],'new':false}\n"
+               "{'type':'window','start':'2026-01-01T00:00:00Z','end':'2026-01-01T00:05:00Z','packets':1000,"
+               "'ip_packets':1000,'counted':1000,'sources':20,'destinations':700,'pairs':900,"
+               "'scanner_floor':0,'hot_floor':0,'dropped':0,'late':0,'skipped':{'not_ip':2,'truncated':1},"
+               "'bytes':60000,'window':'5m','scanner_threshold':100,'hot_threshold':1000,'excused':0,"
+               "'one_way':false,'top_ports':[{'port':'tcp/23','packets':7}],'top_talkers':["
+               "{'address':'198.51.100.7','packets':9},{'address':'192.0.2.80','packets':8}]}\n"));
 }
 
 TEST(csv_has_a_header_and_a_row_for_each_finding) {
     struct finding finding = mirai();
     struct report report = sample_report(300, 1, &finding, 1);
     struct buffer text = printed(FORMAT_CSV, &report);
-    CU_ASSERT(text_was(&text,
-        "type,address,start,end,final,peers,peers_min,peers_max,exact,packets,bytes,ports,tool,new\n"
-        "scanner,198.51.100.7,2026-01-01T00:05:00Z,2026-01-01T00:10:00Z,true,4120,4000,4300,false,"
-        "4120,247200,tcp/23 tcp/2323,mirai,true\n"));
+    CU_ASSERT(text_was(
+        &text, "type,address,start,end,final,peers,peers_min,peers_max,exact,packets,bytes,ports,tool,new\n"
+               "scanner,198.51.100.7,2026-01-01T00:05:00Z,2026-01-01T00:10:00Z,true,4120,4000,4300,false,"
+               "4120,247200,tcp/23 tcp/2323,mirai,true\n"));
 }
 
 TEST(streamed_text_has_a_line_for_each_finding_and_window) {
@@ -72,10 +73,10 @@ TEST(streamed_text_has_a_line_for_each_finding_and_window) {
     struct report report = sample_report(300, 0, &finding, 1);
     report.window.tally.dropped = 5;
     struct buffer text = printed(FORMAT_TEXT, &report);
-    CU_ASSERT(text_was(&text,
-        "2026-01-01T00:00:00Z 5m   scanner       198.51.100.7           ~4,120 peers     4,120 packets"
-        "  tcp/23 tcp/2323  mirai\n"
-        "2026-01-01T00:00:00Z 5m   window        1 finding, 1,000 packets, ~20 sources, 5 dropped\n"));
+    CU_ASSERT(text_was(
+        &text, "2026-01-01T00:00:00Z 5m   scanner       198.51.100.7           ~4,120 peers     4,120 packets"
+               "  tcp/23 tcp/2323  mirai\n"
+               "2026-01-01T00:00:00Z 5m   window        1 finding, 1,000 packets, ~20 sources, 5 dropped\n"));
 }
 
 TEST(an_early_report_prints_only_its_findings) {

@@ -24,27 +24,27 @@ TEST(the_report_is_a_verdict_aligned_tables_and_a_summary) {
     reports[1].window.sources.floor = 4;
     struct buffer text = report_on(reports, 2, (struct terminal){0});
     CU_ASSERT(text_was(&text,
-        "2 scanners and 1 hot address\n"
-        "\n"
-        "Scanners: sources that probed many addresses\n"
-        "  ADDRESS        PEERS  PACKETS      BYTES  WINDOWS  FROM   UNTIL  TOOL   PORTS\n"
-        "  198.51.100.7  ~4,120    4,120  241.4 KiB        1  00:00  00:05  mirai  tcp/23\n"
-        "  10.0.0.1         120      240   14.1 KiB        2  00:00  24:00\n"
-        "\n"
-        "Hot addresses: destinations that many sources sent to\n"
-        "  ADDRESS     PEERS  PACKETS     BYTES  WINDOWS  FROM   UNTIL\n"
-        "  192.0.2.80  1,000    1,000  58.6 KiB        1  00:00  00:05\n"
-        "\n"
-        "PEERS are distinct addresses, the most in one window. ~ marks an estimate.\n"
-        "\n"
-        "Packets     2,000 (117.2 KiB)\n"
-        "Time        2026-01-01 00:00:00 to 23:59:59 UTC (23 h 59 min)\n"
-        "Rate        0.023 packets/s, 11.1 bit/s\n"
-        "Windows     2 of 5m\n"
-        "Thresholds  100 peers for a scanner, 1,000 for a hot address\n"
-        "Late        3 counted outside their own window\n"
-        "Dropped     500 (20%) lost by the kernel or the card\n"
-        "Floors      memory was full: a source may lack 4 peers, a destination 0\n"));
+                       "2 scanners and 1 hot address\n"
+                       "\n"
+                       "Scanners: sources that probed many addresses\n"
+                       "  ADDRESS        PEERS  PACKETS      BYTES  WINDOWS  FROM   UNTIL  TOOL   PORTS\n"
+                       "  198.51.100.7  ~4,120    4,120  241.4 KiB        1  00:00  00:05  mirai  tcp/23\n"
+                       "  10.0.0.1         120      240   14.1 KiB        2  00:00  24:00\n"
+                       "\n"
+                       "Hot addresses: destinations that many sources sent to\n"
+                       "  ADDRESS     PEERS  PACKETS     BYTES  WINDOWS  FROM   UNTIL\n"
+                       "  192.0.2.80  1,000    1,000  58.6 KiB        1  00:00  00:05\n"
+                       "\n"
+                       "PEERS are distinct addresses, the most in one window. ~ marks an estimate.\n"
+                       "\n"
+                       "Packets     2,000 (117.2 KiB)\n"
+                       "Time        2026-01-01 00:00:00 to 23:59:59 UTC (23 h 59 min)\n"
+                       "Rate        0.023 packets/s, 11.1 bit/s\n"
+                       "Windows     2 of 5m\n"
+                       "Thresholds  100 peers for a scanner, 1,000 for a hot address\n"
+                       "Late        3 counted outside their own window\n"
+                       "Dropped     500 (20%) lost by the kernel or the card\n"
+                       "Floors      memory was full: a source may lack 4 peers, a destination 0\n"));
 }
 
 TEST(a_long_table_is_cut_on_a_terminal_only) {
@@ -74,12 +74,14 @@ TEST(with_no_findings_it_shows_who_came_nearest) {
     struct report reports[] = {sample_report(300, 0, NULL, 0), sample_report(300, 1, NULL, 0)};
     for (size_t i = 0; i < 2; i++) {
         struct side_summary *sources = &reports[i].window.sources;
-        sources->runners_up[sources->n_runners_up++] = (struct runner_up){prefix_from_ipv4(0x0a000001), 99 - i};
+        sources->runners_up[sources->n_runners_up++] =
+            (struct runner_up){prefix_from_ipv4(0x0a000001), 99 - i};
         sources->excused = 2;
     }
     struct buffer text = report_on(reports, 2, (struct terminal){0});
     CU_ASSERT(text_holds(&text, "No scanners or hot addresses\n"));
-    CU_ASSERT(text_holds(&text, "  SOURCE    DESTINATIONS  THRESHOLD\n  10.0.0.1            99        100\n\n"));
+    CU_ASSERT(
+        text_holds(&text, "  SOURCE    DESTINATIONS  THRESHOLD\n  10.0.0.1            99        100\n\n"));
     CU_ASSERT(text_holds(&text, "2 busy addresses") && text_holds(&text, "--count all"));
     buffer_free(&text);
 }

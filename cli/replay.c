@@ -1,0 +1,65 @@
+#include "cli/commands.h"
+
+#include "base/clock.h"
+#include "detect/replay.h"
+#include "output/outputs.h"
+#include "output/units.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <unistd.h>
+
+/* A short replay is over before its progress would show. */
+enum { PROGRESS_DELAY_MS = 500, PROGRESS_INTERVAL_MS = 200 };
+
+struct replay_context {
+    struct report_sink outputs;
+    int64_t began_ns, next_progress_ns;
+};
+
+static bool pass_on_report(void *context, const struct report *report) {
+    const struct replay_context *replay = context;
+    return replay->outputs.report(replay->outputs.context, report);
+}
+
+static void show_progress(void *context, double share, uint64_t packets) {
+    struct replay_context *replay = context;
+    int64_t now_ns = clock_monotonic_ns();
+    if (now_ns < replay->next_progress_ns) return;
+    replay->next_progress_ns = now_ns + PROGRESS_INTERVAL_MS * NS_PER_MS;
+
+    double seconds = (double)(now_ns - replay->began_ns) / (double)NS_PER_SECOND;
+    char text[160];
+    int length = snprintf(text, sizeof text, "%s packets, %s a second", units_count(packets).text,
+                          units_count((uint64_t)((double)packets / seconds)).text);
+    if (share > 0 && share < 1)
+        snprintf(text + length, sizeof text - (size_t)length, "; %d%% read, %s to go", (int)(100 * share),
+                 units_duration(ceil(seconds * (1 - share) / share)).text);
+    messages_show_progress(text);
+}
+
+/* JSON and CSV come during the run, and would tear a progress line on the same screen. */
+static bool wants_progress(const struct settings *settings) {
+    return isatty(STDERR_FILENO) && (settings->output.format == FORMAT_TEXT || !isatty(STDOUT_FILENO));
+}
+
+enum exit_status replay_command(const struct settings *settings) {
+    struct error err;
+    struct outputs *outputs;
+    if (outputs_open(&outputs, settings, &messages, &err)) return messages_fail(&err);
+
+    struct replay_context context = {.outputs = outputs_sink(outputs), .began_ns = clock_monotonic_ns()};
+    context.next_progress_ns = context.began_ns + PROGRESS_DELAY_MS * NS_PER_MS;
+    struct replay_job job = {
+        .settings = settings,
+        .paths = settings->paths.items,
+        .n_paths = settings->paths.n,
+        .sink = {pass_on_report, &context},
+        .notifier = &messages,
+        .progress = wants_progress(settings) ? show_progress : NULL,
+    };
+    enum exit_status status = replay_run(&job, &err) ? messages_fail(&err) : STATUS_DONE;
+    if (job.progress) messages_show_progress("");
+    if (messages_had_failure()) outputs_mark_incomplete(outputs);
+    return outputs_close(outputs, &err) ? messages_fail(&err) : status;
+}
