@@ -1,4 +1,5 @@
 /* Frames to pairs. Every frame becomes either a pair or a count under the reason why it did not.
+ * Ownership: a decoder copies its options and its notifier, and keeps no pointer to a frame.
  * Threads: one decoder for each. */
 #pragma once
 
@@ -24,7 +25,7 @@ const char *skip_reason_name(enum skip_reason reason);
 struct decode_tally {
     uint64_t packets, wire_bytes;
     uint64_t ip_packets;
-    uint64_t tunnelled; /* IP packets that carry a tunnel which was not opened. */
+    uint64_t tunnelled; /* Without `decap`: IP packets that have the protocol or the port of a tunnel. */
     uint64_t skipped[N_SKIP_REASONS];
 };
 
@@ -45,10 +46,11 @@ struct decode_options {
 struct decoder;
 
 /* Fails if the filter is not valid. `notifier` hears of a link type that the filter does not fit. */
-int decoder_create(struct decoder **out, const struct decode_options *options, const struct notifier *notifier,
-                   struct error *err);
+int decoder_create(struct decoder **out, const struct decode_options *options,
+                   const struct notifier *notifier, struct error *err);
 void decoder_free(struct decoder *decoder);
 
-/* Fills `batch` from up to BATCH_MAX frames, and adds to `tally`. */
+/* Fills `batch` from up to BATCH_MAX frames, in their order within each family, and adds to `tally`.
+ * What lies in the batch's columns past `n` is arbitrary. */
 void decoder_run(struct decoder *decoder, const struct frame *frames, size_t n_frames, struct batch *batch,
                  struct decode_tally *tally);

@@ -7,8 +7,8 @@
 #include <stdlib.h>
 
 struct decoder {
-    decode_kernel *stages;
-    struct decode_plan plan;
+    struct stages stages;
+    stages_kernel *run_stages;
     struct filter *filter; /* NULL for none. */
     struct frame passed[BATCH_MAX];
 };
@@ -26,24 +26,33 @@ const char *skip_reason_name(enum skip_reason reason) {
     return names[reason];
 }
 
-static void make_plan(struct decode_plan *plan, const struct decode_options *options) {
-    plan->options = *options;
+/* At least 1, because a stated length of 0 is not to be taken at its word. */
+static int32_t plain_min_bytes(const struct stages *stages, enum family family, uint8_t protocol) {
+    if (walk_continues_after(protocol, family, &stages->options)) return NEVER_PLAIN;
+    return MAX_OF(stages->outlines.rules[protocol].min_bytes, 1);
+}
+
+static void prepare_stages(struct stages *stages, const struct decode_options *options) {
+    stages->options = *options;
+    outlines_fill(&stages->outlines);
     for (enum family family = FAMILY_IPV4; family < N_FAMILIES; family++)
         for (unsigned protocol = 0; protocol <= UINT8_MAX; protocol++)
-            plan->needs_walk[family][protocol] = walk_continues_after((uint8_t)protocol, family, options);
-    plan->n_closed_tunnels = options->decap ? 0 : tunnel_services(options, plan->closed_tunnels);
+            stages->plain_min_bytes[family][protocol] = plain_min_bytes(stages, family, (uint8_t)protocol);
+    for (size_t i = 0; i < COUNT_OF(stages->closed_tunnels); i++) stages->closed_tunnels[i] = UINT32_MAX;
+    stages->n_closed_tunnels = options->decap ? 0 : tunnel_services(options, stages->closed_tunnels);
 }
 
 int decoder_create(struct decoder **out, const struct decode_options *options,
                    const struct notifier *notifier, struct error *err) {
-    struct decoder *decoder = calloc(1, sizeof *decoder);
+    struct decoder *decoder = aligned_alloc(alignof(struct decoder), sizeof *decoder);
     if (!decoder) return error_set(err, "no memory for the decoder; free some and try again");
+    memset(decoder, 0, sizeof *decoder);
     if (options->filter && filter_create(&decoder->filter, options->filter, notifier, err) != 0) {
         free(decoder);
         return -1;
     }
-    decoder->stages = KERNEL_PICK(decode_stages);
-    make_plan(&decoder->plan, options);
+    decoder->run_stages = KERNEL_PICK(stages_run);
+    prepare_stages(&decoder->stages, options);
     *out = decoder;
     return 0;
 }
@@ -76,5 +85,5 @@ void decoder_run(struct decoder *decoder, const struct frame *frames, size_t n_f
         n_frames = apply_filter(decoder, frames, n_frames, tally);
         frames = decoder->passed;
     }
-    decoder->stages(&decoder->plan, frames, n_frames, batch, tally);
+    decoder->run_stages(&decoder->stages, frames, n_frames, batch, tally);
 }

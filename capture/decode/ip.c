@@ -4,7 +4,7 @@
 
 enum { PROTOCOL_NUMBER_SHIM6 = 140 };
 
-static struct step by_protocol(struct walk *walk, uint8_t protocol);
+static struct step by_protocol(struct walk *walk, uint8_t protocol, struct cursor payload);
 
 static struct step finish(void) {
     return go_to(NULL);
@@ -13,7 +13,7 @@ static struct step finish(void) {
 /* Every extension header starts with the protocol that follows it. */
 static struct step after_extension(struct walk *walk, size_t n_bytes) {
     const uint8_t *header = take(&walk->rest, n_bytes);
-    return header ? by_protocol(walk, header[0]) : finish();
+    return header ? by_protocol(walk, header[0], walk->rest) : finish();
 }
 
 /* RFC 8200: options and routing. */
@@ -52,13 +52,19 @@ bool walk_continues_after(uint8_t protocol, enum family family, const struct dec
     return layer_of_protocol(protocol, family, options) != NULL;
 }
 
-/* What is left counts as the transport header until a later layer knows better. */
-static struct step by_protocol(struct walk *walk, uint8_t protocol) {
+/* The payload counts as the transport header until a later layer knows better. */
+static struct step by_protocol(struct walk *walk, uint8_t protocol, struct cursor payload) {
     struct packet *packet = walk->packet;
     packet->protocol = protocol;
-    if (packet->is_later_fragment) walk->rest.left_bytes = 0;
-    packet->transport = walk->rest;
+    if (packet->is_later_fragment) payload.left_bytes = 0;
+    packet->transport = walk->rest = payload;
     return go_to(layer_of_protocol(protocol, packet->family, walk->options));
+}
+
+/* Cuts off the link's padding. A length of 0 was left for the card to fill in, or is a jumbogram's. */
+static struct cursor within_stated_length(struct cursor rest, size_t stated_bytes) {
+    return (struct cursor){rest.at,
+                           stated_bytes == 0 ? rest.left_bytes : MIN_OF(rest.left_bytes, stated_bytes)};
 }
 
 static struct step decode_ipv4(struct walk *walk) {
@@ -71,9 +77,9 @@ static struct step decode_ipv4(struct walk *walk) {
 
     *walk->packet = (struct packet){
         .ip = header, .family = FAMILY_IPV4, .is_later_fragment = ipv4_is_later_fragment(header)};
-    walk->rest.left_bytes = within_stated_length(walk->rest.left_bytes, stated_bytes);
-    take(&walk->rest, MIN_OF(header_bytes, walk->rest.left_bytes));
-    return by_protocol(walk, header[IPV4_PROTOCOL_AT]);
+    struct cursor payload = within_stated_length(walk->rest, stated_bytes);
+    take(&payload, MIN_OF(header_bytes, payload.left_bytes));
+    return by_protocol(walk, header[IPV4_PROTOCOL_AT], payload);
 }
 
 struct step decode_ipv6(struct walk *walk) {
@@ -82,8 +88,8 @@ struct step decode_ipv6(struct walk *walk) {
     if (ip_version(header) != 6) return stop(SKIP_BAD_HEADER);
 
     *walk->packet = (struct packet){.ip = header, .family = FAMILY_IPV6};
-    walk->rest.left_bytes = within_stated_length(walk->rest.left_bytes, load_be16(header + IPV6_LENGTH_AT));
-    return by_protocol(walk, header[IPV6_PROTOCOL_AT]);
+    struct cursor payload = within_stated_length(walk->rest, load_be16(header + IPV6_LENGTH_AT));
+    return by_protocol(walk, header[IPV6_PROTOCOL_AT], payload);
 }
 
 struct step decode_ip(struct walk *walk) {

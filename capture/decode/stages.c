@@ -1,36 +1,23 @@
 /* Decoding in three stages:
  *
- *   gather    finds each frame's IP header and copies a few of its words into columns;
- *   classify  turns the columns into traits, many packets an instruction;
- *   count     looks for tunnels among the traits.
+ *   gather    finds each frame's IP header, and copies a few bytes of the packet into rows;
+ *   classify  turns the rows into addresses and traits, many packets an instruction;
+ *   count     adds the batch to the tally.
  *
  * Nearly all frames are plain: a common link, at most one VLAN tag, and an IP header with the transport
- * header right behind it. The gather stage knows those at a glance, and leaves all others to the walk. */
+ * header right behind it. The gather stage knows those at a glance and leaves all others, sound or not, to
+ * the walk. Both fill the same rows in the frames' order, so the later stages cannot tell which it was. */
 #include "capture/decode/stages.h"
-
-#include "capture/decode/classify.h"
-#include "capture/decode/wire.h"
 
 #include <assert.h>
 
 static_assert(SLL2_BYTES + VLAN_BYTES + IPV6_BYTES + TRANSPORT_SPAN_BYTES <= FRAME_READABLE_BYTES,
-              "a plain frame's words are copied without a look at its length");
+              "a plain frame is read before its length is looked at");
 
-/* `struct transport` by column, and the one word of the IP header that each family adds. */
-struct columns {
-    alignas(CACHE_LINE_BYTES) uint32_t protocols[BATCH_MAX];
-    int32_t n_bytes[BATCH_MAX];
-    uint32_t ports[BATCH_MAX];
-    uint32_t sequences[BATCH_MAX];
-    uint32_t controls[BATCH_MAX];
-    uint32_t options[BATCH_MAX];
-    uint32_t ip_words[BATCH_MAX];
-};
-
+/* A local of the kernel, so that the counts stay in registers. */
 struct gathering {
-    const struct decode_plan *plan;
+    struct stages *stages;
     struct batch *batch;
-    struct columns *columns; /* One for each family. */
     size_t n_ipv4, n_ipv6;
     uint64_t wire_bytes;
 };
@@ -39,62 +26,41 @@ static inline struct ipv6 load_ipv6(const uint8_t *bytes) {
     return (struct ipv6){load_be64(bytes), load_be64(bytes + 8)};
 }
 
-/* TRANSPORT_SPAN_BYTES of the transport header must be readable, though fewer may be in sight. */
-ALWAYS_INLINE void put_transport(struct columns *columns, size_t i, const struct packet *packet) {
-    const uint8_t *header = packet->transport.at;
-    columns->protocols[i] = packet->protocol;
-    columns->n_bytes[i] = packet->is_later_fragment ? LATER_FRAGMENT : (int32_t)packet->transport.left_bytes;
-    columns->ports[i] = load_be32(header + PORTS_AT);
-    columns->sequences[i] = load_be32(header + SEQUENCE_AT);
-    columns->controls[i] = load_be32(header + CONTROL_AT);
-    columns->options[i] = load_be32(header + OPTION_AT);
-}
-
-static inline struct transport get_transport(const struct columns *columns, size_t i) {
-    return (struct transport){columns->protocols[i], columns->n_bytes[i],  columns->ports[i],
-                              columns->sequences[i], columns->controls[i], columns->options[i]};
-}
-
-ALWAYS_INLINE void put_packet(struct gathering *into, const struct packet *packet, uint32_t wire_bytes) {
-    struct columns *columns = &into->columns[packet->family];
+ALWAYS_INLINE void put_packet(struct gathering *into, const struct packet *packet, uint32_t outline,
+                              uint32_t wire_bytes) {
+    struct rows *rows = &into->stages->rows;
+    size_t i = packet->family == FAMILY_IPV4 ? into->n_ipv4++ : into->n_ipv6++;
+    transport_put(&rows->transports[packet->family], i, packet->transport, outline);
     if (packet->family == FAMILY_IPV4) {
-        size_t i = into->n_ipv4++;
-        into->batch->ipv4.sources[i] = load_be32(packet->ip + IPV4_SOURCE_AT);
-        into->batch->ipv4.destinations[i] = load_be32(packet->ip + IPV4_DESTINATION_AT);
+        memcpy(rows->ipv4_ends[i], packet->ip + IPV4_ID_AT, sizeof rows->ipv4_ends[i]);
         into->batch->ipv4.wire_bytes[i] = wire_bytes;
-        columns->ip_words[i] = load_be16(packet->ip + IPV4_ID_AT);
-        put_transport(columns, i, packet);
     } else {
-        size_t i = into->n_ipv6++;
+        memcpy(rows->ipv6_destination_starts[i], packet->ip + IPV6_DESTINATION_AT,
+               sizeof rows->ipv6_destination_starts[i]);
         into->batch->ipv6.sources[i] = load_ipv6(packet->ip + IPV6_SOURCE_AT);
         into->batch->ipv6.destinations[i] = load_ipv6(packet->ip + IPV6_DESTINATION_AT);
         into->batch->ipv6.wire_bytes[i] = wire_bytes;
-        columns->ip_words[i] = packet->ip[IPV6_DESTINATION_AT];
-        put_transport(columns, i, packet);
     }
     into->wire_bytes += wire_bytes;
 }
 
-/* The caller has seen the version, a header without options, and that the addresses were captured. */
-ALWAYS_INLINE bool gather_plain_ipv4(struct gathering *into, struct cursor ip, uint32_t wire_bytes) {
-    uint8_t protocol = ip.at[IPV4_PROTOCOL_AT];
-    size_t n_bytes = MIN_OF(ip.left_bytes, load_be16(ip.at + IPV4_LENGTH_AT));
-    if (UNLIKELY(n_bytes < IPV4_BYTES || ipv4_is_later_fragment(ip.at) ||
-                 into->plan->needs_walk[FAMILY_IPV4][protocol]))
-        return false;
-    struct cursor transport = {ip.at + IPV4_BYTES, n_bytes - IPV4_BYTES};
-    put_packet(into, &(struct packet){ip.at, transport, FAMILY_IPV4, protocol, false}, wire_bytes);
-    return true;
-}
+/* One comparison turns away short frames, bad or offloaded lengths, extension headers and tunnels to open. */
+ALWAYS_INLINE bool gather_plain_packet(struct gathering *into, const struct frame *frame, enum family family,
+                                       size_t ip_at) {
+    const uint8_t *ip = frame->data + ip_at;
+    bool is_ipv4 = family == FAMILY_IPV4;
+    size_t transport_at = ip_at + (is_ipv4 ? IPV4_BYTES : IPV6_BYTES);
+    size_t protocol = ip[is_ipv4 ? IPV4_PROTOCOL_AT : IPV6_PROTOCOL_AT];
+    size_t stated_end =
+        is_ipv4 ? ip_at + load_be16(ip + IPV4_LENGTH_AT) : transport_at + load_be16(ip + IPV6_LENGTH_AT);
+    int32_t n_bytes = (int32_t)MIN_OF(stated_end, frame->captured_bytes) - (int32_t)transport_at;
+    if (UNLIKELY(n_bytes < into->stages->plain_min_bytes[family][protocol])) return false;
+    if (UNLIKELY(is_ipv4 && ipv4_is_later_fragment(ip))) return false;
 
-ALWAYS_INLINE bool gather_plain_ipv6(struct gathering *into, struct cursor ip, uint32_t wire_bytes) {
-    uint8_t protocol = ip.at[IPV6_PROTOCOL_AT];
-    size_t stated_bytes = load_be16(ip.at + IPV6_LENGTH_AT);
-    if (UNLIKELY(ip.left_bytes < IPV6_BYTES || stated_bytes == 0 ||
-                 into->plan->needs_walk[FAMILY_IPV6][protocol]))
-        return false;
-    struct cursor transport = {ip.at + IPV6_BYTES, MIN_OF(ip.left_bytes - IPV6_BYTES, stated_bytes)};
-    put_packet(into, &(struct packet){ip.at, transport, FAMILY_IPV6, protocol, false}, wire_bytes);
+    struct packet packet = {
+        .ip = ip, .transport = {frame->data + transport_at, (size_t)n_bytes}, .family = family};
+    uint32_t outline = outline_by_rule(&into->stages->outlines.rules[protocol], packet.transport.at);
+    put_packet(into, &packet, outline, frame->wire_bytes);
     return true;
 }
 
@@ -105,22 +71,21 @@ struct layout {
 
 ALWAYS_INLINE bool gather_plain_ip(struct gathering *into, const struct frame *frame, struct layout link) {
     enum { IPV4_WITHOUT_OPTIONS = 0x45 };
-    if (UNLIKELY(frame->captured_bytes < link.n_bytes)) return false;
-    struct cursor ip = {frame->data + link.n_bytes, frame->captured_bytes - link.n_bytes};
+    const uint8_t *ip = frame->data + link.n_bytes;
     uint16_t type = load_be16(frame->data + link.type_at);
     bool is_raw = link.n_bytes == 0;
-    if (LIKELY((is_raw || type == ETHERTYPE_IPV4) && ip.at[0] == IPV4_WITHOUT_OPTIONS))
-        return gather_plain_ipv4(into, ip, frame->wire_bytes);
-    if ((is_raw || type == ETHERTYPE_IPV6) && ip_version(ip.at) == 6)
-        return gather_plain_ipv6(into, ip, frame->wire_bytes);
+    if (LIKELY((is_raw || type == ETHERTYPE_IPV4) && ip[0] == IPV4_WITHOUT_OPTIONS))
+        return gather_plain_packet(into, frame, FAMILY_IPV4, link.n_bytes);
+    if ((is_raw || type == ETHERTYPE_IPV6) && ip_version(ip) == 6)
+        return gather_plain_packet(into, frame, FAMILY_IPV6, link.n_bytes);
     return false;
 }
 
 ALWAYS_INLINE bool gather_plain(struct gathering *into, const struct frame *frame, struct layout link) {
-    if (link.n_bytes != 0 && load_be16(frame->data + link.type_at) == ETHERTYPE_VLAN)
-        return gather_plain_ip(into, frame,
-                               (struct layout){link.n_bytes + VLAN_TYPE_AT, link.n_bytes + VLAN_BYTES});
-    return gather_plain_ip(into, frame, link);
+    if (LIKELY(gather_plain_ip(into, frame, link))) return true;
+    bool is_tagged = link.n_bytes != 0 && load_be16(frame->data + link.type_at) == ETHERTYPE_VLAN;
+    struct layout tagged = {link.n_bytes + VLAN_TYPE_AT, link.n_bytes + VLAN_BYTES};
+    return is_tagged && gather_plain_ip(into, frame, tagged);
 }
 
 /* Returns the first frame that is not plain, or is of another link type. */
@@ -151,50 +116,79 @@ ALWAYS_INLINE void gather_by_walk(struct gathering *into, const struct frame *fr
                                   struct decode_tally *tally) {
     struct packet packet;
     enum skip_reason reason;
-    if (!walk_frame(frame, &into->plan->options, &packet, &reason)) {
+    if (!walk_frame(frame, &into->stages->options, &packet, &reason)) {
         tally->skipped[reason]++;
         into->wire_bytes += frame->wire_bytes;
         return;
     }
-    uint8_t short_header[TRANSPORT_SPAN_BYTES] = {0};
-    if (packet.transport.left_bytes < TRANSPORT_SPAN_BYTES)
-        packet.transport.at = memcpy(short_header, packet.transport.at, packet.transport.left_bytes);
-    put_packet(into, &packet, frame->wire_bytes);
+    uint8_t copy[TRANSPORT_SPAN_BYTES] = {0};
+    size_t span_end = (size_t)(packet.transport.at - frame->data) + TRANSPORT_SPAN_BYTES;
+    if (span_end > MAX_OF(frame->captured_bytes, FRAME_READABLE_BYTES))
+        packet.transport.at = memcpy(copy, packet.transport.at, packet.transport.left_bytes);
+    uint32_t outline = packet.is_later_fragment
+                           ? outline_of_later_fragment(packet.protocol)
+                           : outline_of(&into->stages->outlines, packet.protocol, packet.transport);
+    put_packet(into, &packet, outline, frame->wire_bytes);
 }
 
-static void classify(const struct columns columns[restrict N_FAMILIES], struct batch *restrict batch) {
-    const struct columns *ipv4 = &columns[FAMILY_IPV4], *ipv6 = &columns[FAMILY_IPV6];
-    for (size_t i = 0; i < batch->ipv4.n; i++)
-        batch->ipv4.traits[i] =
-            classify_ipv4(get_transport(ipv4, i), batch->ipv4.destinations[i], ipv4->ip_words[i]);
-    for (size_t i = 0; i < batch->ipv6.n; i++)
-        batch->ipv6.traits[i] = classify_ipv6(get_transport(ipv6, i), ipv6->ip_words[i]);
-}
-
-static uint32_t count_tunnels(const struct decode_plan *plan, const uint32_t *traits, size_t n_traits) {
-    uint32_t count = 0;
-    for (size_t tunnel = 0; tunnel < plan->n_closed_tunnels; tunnel++)
-        for (size_t i = 0; i < n_traits; i++)
-            count += trait_service(traits[i]) == plan->closed_tunnels[tunnel];
-    return count;
-}
-
-void KERNEL(decode_stages)(const struct decode_plan *plan, const struct frame *frames, size_t n_frames,
-                           struct batch *batch, struct decode_tally *tally) {
-    struct columns columns[N_FAMILIES];
-    struct gathering gathering = {.plan = plan, .batch = batch, .columns = columns};
+static void gather(struct stages *stages, const struct frame *frames, size_t n_frames, struct batch *batch,
+                   struct decode_tally *tally) {
+    struct gathering gathering = {.stages = stages, .batch = batch};
     for (const struct frame *frame = frames, *end = frames + n_frames; frame < end;) {
         frame = gather_plain_frames(&gathering, frame, end);
         if (frame < end) gather_by_walk(&gathering, frame++, tally);
     }
     batch->ipv4.n = gathering.n_ipv4;
     batch->ipv6.n = gathering.n_ipv6;
-
-    classify(columns, batch);
-
-    tally->packets += n_frames;
     tally->wire_bytes += gathering.wire_bytes;
+}
+
+/* Filling the last vector with stale rows is cheaper than ending one row at a time, unless there is hardly
+ * any. */
+static size_t in_whole_vectors(size_t n_rows) {
+    enum { FEW_ROWS = 3, WIDEST_LANES = 16 };
+    static_assert(BATCH_MAX % WIDEST_LANES == 0, "the last vector must lie within the batch");
+    return n_rows <= FEW_ROWS ? n_rows : padded(n_rows, WIDEST_LANES);
+}
+
+static void classify(const struct rows *restrict rows, struct batch *restrict batch) {
+    for (size_t i = 0, n = in_whole_vectors(batch->ipv4.n); i < n; i++) {
+        uint32_t destination = ipv4_word(rows, i, IPV4_DESTINATION_AT),
+                 id = ipv4_word(rows, i, IPV4_ID_AT) >> 16;
+        batch->ipv4.sources[i] = ipv4_word(rows, i, IPV4_SOURCE_AT);
+        batch->ipv4.destinations[i] = destination;
+        batch->ipv4.traits[i] =
+            classify_ipv4(transport_get(&rows->transports[FAMILY_IPV4], i), destination, id);
+    }
+    for (size_t i = 0, n = in_whole_vectors(batch->ipv6.n); i < n; i++)
+        batch->ipv6.traits[i] = classify_ipv6(transport_get(&rows->transports[FAMILY_IPV6], i),
+                                              load_be32(rows->ipv6_destination_starts[i]));
+}
+
+static inline bool is_among(uint32_t service, const uint32_t services[static TUNNELS_A_PASS]) {
+    bool is_found = false;
+    for (size_t i = 0; i < TUNNELS_A_PASS; i++) is_found |= service == services[i];
+    return is_found;
+}
+
+static uint32_t count_tunnels(const struct stages *stages, const uint32_t *traits, size_t n_traits) {
+    uint32_t count = 0;
+    for (size_t first = 0; first < stages->n_closed_tunnels; first += TUNNELS_A_PASS)
+        for (size_t i = 0; i < n_traits; i++)
+            count += is_among(trait_service(traits[i]), stages->closed_tunnels + first);
+    return count;
+}
+
+static void count(const struct stages *stages, const struct batch *batch, struct decode_tally *tally) {
     tally->ip_packets += batch->ipv4.n + batch->ipv6.n;
-    tally->tunnelled += count_tunnels(plan, batch->ipv4.traits, batch->ipv4.n) +
-                        count_tunnels(plan, batch->ipv6.traits, batch->ipv6.n);
+    tally->tunnelled += count_tunnels(stages, batch->ipv4.traits, batch->ipv4.n) +
+                        count_tunnels(stages, batch->ipv6.traits, batch->ipv6.n);
+}
+
+void KERNEL(stages_run)(struct stages *stages, const struct frame *frames, size_t n_frames,
+                        struct batch *batch, struct decode_tally *tally) {
+    tally->packets += n_frames;
+    gather(stages, frames, n_frames, batch, tally);
+    classify(&stages->rows, batch);
+    count(stages, batch, tally);
 }

@@ -1,17 +1,23 @@
-/* The kernel that turns a run of frames into a batch. It writes only to `batch` and `tally`. */
+/* The kernel that turns a run of frames into a batch. */
 #pragma once
 
 #include "base/isa.h"
-#include "capture/decode/walk.h"
+#include "capture/decode/rows.h"
 
-/* What the options mean for each frame, worked out once. */
-struct decode_plan {
-    struct decode_options options;
-    bool needs_walk[N_FAMILIES][UINT8_MAX + 1];   /* By IP protocol. */
-    uint32_t closed_tunnels[TUNNEL_SERVICES_MAX]; /* The services that count as `tunnelled`. */
+enum { NEVER_PLAIN = UINT16_MAX + 1, TUNNELS_A_PASS = 6 };
+
+/* What the options mean for each frame, worked out once, and room to work in. */
+struct stages {
+    struct rows rows;
+    struct outlines outlines;
+    /* By IP protocol: the fewest bytes that must follow a plain frame's IP header, or NEVER_PLAIN. */
+    int32_t plain_min_bytes[N_FAMILIES][UINT8_MAX + 1];
+    /* The services that count as `tunnelled`, and then values that no service has. */
+    uint32_t closed_tunnels[TUNNEL_SERVICES_MAX + TUNNELS_A_PASS];
     size_t n_closed_tunnels;
+    struct decode_options options;
 };
 
-typedef void decode_kernel(const struct decode_plan *plan, const struct frame *frames, size_t n_frames,
+typedef void stages_kernel(struct stages *stages, const struct frame *frames, size_t n_frames,
                            struct batch *batch, struct decode_tally *tally);
-KERNEL_DECLARE(decode_kernel, decode_stages);
+KERNEL_DECLARE(stages_kernel, stages_run);

@@ -113,9 +113,3 @@ static inline unsigned ip_version(const uint8_t *header) {
 static inline bool ipv4_is_later_fragment(const uint8_t *header) {
     return (load_be16(header + IPV4_FRAGMENT_AT) & 0x1fff) != 0;
 }
-
-/* Cuts off the link's padding. A stated length of 0 means that the card was left to fill it in, or a
- * jumbogram. */
-static inline size_t within_stated_length(size_t captured_bytes, size_t stated_bytes) {
-    return stated_bytes == 0 ? captured_bytes : MIN_OF(captured_bytes, stated_bytes);
-}

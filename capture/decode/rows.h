@@ -1,0 +1,47 @@
+/* The few bytes of each packet that decide its pair and its trait, side by side so that vector code can read
+ * them. They are copied as they came, in the widest pieces that a CPU moves at once; the reader turns them
+ * round. */
+#pragma once
+
+#include "capture/decode/classify.h"
+#include "capture/decode/walk.h"
+#include "capture/decode/wire.h"
+
+enum { ROW_BYTES = 16 };
+
+struct transport_rows {
+    alignas(CACHE_LINE_BYTES) uint8_t starts[BATCH_MAX][ROW_BYTES];
+    uint8_t options[BATCH_MAX][4];
+    uint32_t outlines[BATCH_MAX];
+    uint32_t n_bytes[BATCH_MAX];
+};
+
+struct rows {
+    struct transport_rows transports[N_FAMILIES];
+    uint8_t ipv4_ends[BATCH_MAX][ROW_BYTES]; /* From the id to the destination. */
+    uint8_t ipv6_destination_starts[BATCH_MAX][4];
+};
+
+/* TRANSPORT_SPAN_BYTES of the header must be readable, though fewer may be in sight. */
+static inline void transport_put(struct transport_rows *rows, size_t i, struct cursor header,
+                                 uint32_t outline) {
+    memcpy(rows->starts[i], header.at, sizeof rows->starts[i]);
+    memcpy(rows->options[i], header.at + OPTION_AT, sizeof rows->options[i]);
+    rows->outlines[i] = outline;
+    rows->n_bytes[i] = (uint32_t)header.left_bytes;
+}
+
+static inline struct transport transport_get(const struct transport_rows *rows, size_t i) {
+    return (struct transport){
+        .outline = rows->outlines[i],
+        .n_bytes = rows->n_bytes[i],
+        .ports = load_be32(rows->starts[i] + PORTS_AT),
+        .sequence = load_be32(rows->starts[i] + SEQUENCE_AT),
+        .control = load_be32(rows->starts[i] + CONTROL_AT),
+        .option = load_be32(rows->options[i]),
+    };
+}
+
+static inline uint32_t ipv4_word(const struct rows *rows, size_t i, size_t header_offset) {
+    return load_be32(rows->ipv4_ends[i] + header_offset - IPV4_ID_AT);
+}
