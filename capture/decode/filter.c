@@ -107,8 +107,9 @@ static const struct bpf_program *program_for(struct filter *filter, const struct
     return &program->code;
 }
 
-/* libpcap cannot look for IP in ERF, so it is shown the frame inside the record. */
-static struct frame without_erf(struct frame frame) {
+/* libpcap cannot look for IP in ERF, and knows no other system's number for raw IP. */
+static struct frame for_libpcap(struct frame frame) {
+    if (frame.link_type == LINK_RAW_DLT_OPENBSD) frame.link_type = LINK_RAW;
     if (frame.link_type != LINK_ERF) return frame;
     struct cursor rest = {frame.data, frame.captured_bytes};
     frame.link_type = erf_unwrap(&rest);
@@ -118,7 +119,7 @@ static struct frame without_erf(struct frame frame) {
 }
 
 bool filter_passes(struct filter *filter, const struct frame *frame) {
-    struct frame shown = without_erf(*frame);
+    struct frame shown = for_libpcap(*frame);
     if (!link_is_known(shown.link_type) || shown.link_type == LINK_ERF) return true;
     struct pcap_pkthdr lengths = {.caplen = shown.captured_bytes, .len = shown.wire_bytes};
     return pcap_offline_filter(program_for(filter, &shown), &lengths, shown.data) != 0;
