@@ -1,7 +1,7 @@
 /* The members are disjoint, so at most one can hold an address. A level-compressed trie (Nilsson and
  * Karlsson, 1999) leads to the only candidate, and one comparison settles it. A node skips the bits that its
  * members share, and has two to four slots for each of them, so most walks end after one or two nodes. A few
- * IPv4 prefixes are quicker to compare outright, in vectors. */
+ * prefixes are quicker to compare outright, in vectors. */
 #include "base/prefix_set.h"
 
 #include "base/prefix_scan.h"
@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SCAN_MAX = 8, STRIDE_MIN_BITS = 4, GROUP_MAX = 256 };
+enum { SCAN_IPV4_MAX = 8, SCAN_IPV6_MAX = 4, STRIDE_MIN_BITS = 4, GROUP_MAX = 256 };
 
 /* A link is the index of a member, or with this bit that of a node. */
 #define LINK_TO_NODE UINT32_C(0x80000000)
@@ -24,8 +24,7 @@ struct node {
 struct trie {
     const struct prefix *members;
     size_t n_members;
-    uint32_t root;
-    struct node *nodes;
+    struct node *nodes; /* The first is the root. */
     size_t n_nodes;
     uint32_t *slots; /* Links. An empty slot leads to member 0, which the comparison then rules out. */
     size_t n_slots, slots_capacity;
@@ -33,7 +32,7 @@ struct trie {
 
 struct prefix_set {
     struct trie tries[N_FAMILIES];
-    struct ipv4_network networks[SCAN_MAX];
+    struct ipv6 masks[128 + 1]; /* By length. Working one out would take a branch. */
     size_t n_members;
     struct prefix members[];
 };
@@ -115,10 +114,10 @@ static void fill_slots(struct trie *trie, const struct node *node) {
 
 static bool build_trie(struct trie *trie, const struct prefix *members, size_t n_members) {
     *trie = (struct trie){.members = members, .n_members = n_members};
-    if (n_members == 0) return true;
+    if (n_members < 2) return true;
     trie->nodes = calloc(n_members, sizeof *trie->nodes); /* Every node branches, so there are fewer. */
     if (!trie->nodes) return false;
-    trie->root = link_to(trie, 0, (uint32_t)n_members);
+    link_to(trie, 0, (uint32_t)n_members);
     for (size_t i = 0; i < trie->n_nodes; i++) { /* Filling a node queues its children. */
         choose_bits(&trie->nodes[i], members);
         if (!add_slots(trie, &trie->nodes[i])) return false;
@@ -136,9 +135,7 @@ int prefix_set_create(struct prefix_set **out, const struct prefix *prefixes, si
 
     size_t n_ipv4 = 0;
     while (n_ipv4 < set->n_members && set->members[n_ipv4].family == FAMILY_IPV4) n_ipv4++;
-    for (size_t i = 0; i < MIN_OF(n_ipv4, SCAN_MAX); i++)
-        set->networks[i] = (struct ipv4_network){(uint32_t)(set->members[i].bits.high >> 32),
-                                                 (uint32_t)(ipv6_mask(set->members[i].length).high >> 32)};
+    for (unsigned length = 0; length < COUNT_OF(set->masks); length++) set->masks[length] = ipv6_mask(length);
     if (!build_trie(&set->tries[FAMILY_IPV4], set->members, n_ipv4) ||
         !build_trie(&set->tries[FAMILY_IPV6], set->members + n_ipv4, set->n_members - n_ipv4))
         goto fail;
@@ -185,10 +182,6 @@ ALWAYS_INLINE struct ipv6 address_at(enum family family, const void *addresses, 
  * misses overlap. */
 ALWAYS_INLINE void find_candidates(const struct trie *trie, enum family family, const void *addresses,
                                    size_t first, size_t n, uint32_t links[static GROUP_MAX]) {
-    if (!(trie->root & LINK_TO_NODE)) {
-        memset(links, 0, n * sizeof *links);
-        return;
-    }
     uint16_t walking[GROUP_MAX];
     size_t n_walking = 0;
     struct node root = trie->nodes[0];
@@ -210,29 +203,19 @@ ALWAYS_INLINE void find_candidates(const struct trie *trie, enum family family, 
     }
 }
 
-ALWAYS_INLINE bool holds(const struct prefix *member, enum family family, struct ipv6 address) {
-    uint64_t high = address.high ^ member->bits.high;
-    if (family == FAMILY_IPV4) return high >> 32 >> (32 - member->length) == 0;
-    uint64_t low = address.low ^ member->bits.low;
-    /* The number of leading bits that agree, by arithmetic: lengths vary too much for a branch. */
-    int agreeing = __builtin_clzll(high | 1) + (high == 0) * (1 + __builtin_clzll(low | 1) + (low == 0));
-    return agreeing >= member->length;
-}
-
-ALWAYS_INLINE size_t match(const struct trie *trie, enum family family, const void *addresses, size_t n,
-                           uint8_t *restrict inside) {
-    if (trie->n_members == 0) {
-        memset(inside, 0, n);
-        return 0;
-    }
+ALWAYS_INLINE size_t walk(const struct prefix_set *set, enum family family, const void *addresses, size_t n,
+                          uint8_t *restrict inside) {
+    const struct trie *trie = &set->tries[family];
     size_t n_inside = 0;
     for (size_t first = 0; first < n; first += GROUP_MAX) {
         uint32_t links[GROUP_MAX];
         size_t n_group = MIN_OF(n - first, GROUP_MAX);
         find_candidates(trie, family, addresses, first, n_group, links);
         for (size_t i = 0; i < n_group; i++) {
-            inside[first + i] =
-                holds(&trie->members[links[i]], family, address_at(family, addresses, first + i));
+            const struct prefix *member = &trie->members[links[i]];
+            struct ipv6 network =
+                ipv6_and(address_at(family, addresses, first + i), set->masks[member->length]);
+            inside[first + i] = ipv6_equal(network, member->bits);
             n_inside += inside[first + i];
         }
     }
@@ -242,11 +225,13 @@ ALWAYS_INLINE size_t match(const struct trie *trie, enum family family, const vo
 size_t prefix_set_match_ipv4(const struct prefix_set *set, const uint32_t *addresses, size_t n,
                              uint8_t *inside) {
     const struct trie *trie = &set->tries[FAMILY_IPV4];
-    if (trie->n_members > SCAN_MAX) return match(trie, FAMILY_IPV4, addresses, n, inside);
-    return KERNEL_PICK(prefix_scan)(set->networks, trie->n_members, addresses, n, inside);
+    if (trie->n_members > SCAN_IPV4_MAX) return walk(set, FAMILY_IPV4, addresses, n, inside);
+    return KERNEL_PICK(prefix_scan_ipv4)(trie->members, trie->n_members, addresses, n, inside);
 }
 
 size_t prefix_set_match_ipv6(const struct prefix_set *set, const struct ipv6 *addresses, size_t n,
                              uint8_t *inside) {
-    return match(&set->tries[FAMILY_IPV6], FAMILY_IPV6, addresses, n, inside);
+    const struct trie *trie = &set->tries[FAMILY_IPV6];
+    if (trie->n_members > SCAN_IPV6_MAX) return walk(set, FAMILY_IPV6, addresses, n, inside);
+    return KERNEL_PICK(prefix_scan_ipv6)(trie->members, trie->n_members, addresses, n, inside);
 }
