@@ -20,9 +20,17 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static bool shows_progress; /* Under the lock. */
 static atomic_bool had_failure;
 
-/* Control characters, and bytes that are not UTF-8, are written as escapes. */
+/* The bytes of "user:password@" if `at` follows the "://" of a URL that has them, or else 0. */
+static size_t credentials_length(const char *start, const char *at) {
+    if (at - start < 3 || strncmp(at - 3, "://", 3) || *at == '/') return 0;
+    const char *at_sign = memrchr(at, '@', strcspn(at, " ,"));
+    return at_sign ? (size_t)(at_sign + 1 - at) : 0;
+}
+
+/* Control characters, and bytes that are not UTF-8, are written as escapes. Credentials are left out. */
 static void append_harmless(struct line *line, const char *text) {
-    while (*text && line->length + ESCAPE_BYTES < sizeof line->text) {
+    const char *start = text;
+    while (*(text += credentials_length(start, text)) && line->length + ESCAPE_BYTES < sizeof line->text) {
         uint32_t character;
         size_t n_bytes = utf8_decode(text, &character);
         if (n_bytes > 0 && !is_control_character(character)) {

@@ -4,7 +4,9 @@
 #include "config/loader.h"
 #include "config/spelling.h"
 
+#include <limits.h>
 #include <string.h>
+#include <unistd.h>
 
 struct words {
     char *const *next, *const *end;
@@ -81,10 +83,9 @@ static int read_command(struct loader *loader, const char *word) {
         }
         guess_offer(&guess, name);
     }
-    if (strstr(word, "://"))
-        return error_set(loader->err, "a command must come first; see 'pairwatch --help'");
     if (strpbrk(word, "./") || !strcmp(word, "-"))
-        return error_set(loader->err, "a command must come first; did you mean 'pairwatch replay %s'?", word);
+        return error_set(loader->err, "a command must come first; did you mean 'pairwatch %s %s'?",
+                         strstr(word, "://") ? "collect" : "replay", word);
     if (guess.best) return error_set(loader->err, "unknown command '%s'; did you mean %s?", word, guess.best);
     return error_set(loader->err, "unknown command '%s'; see 'pairwatch --help'", word);
 }
@@ -134,6 +135,16 @@ static int check_operands(struct loader *loader) {
     return add_option(loader, OPTION_OF(config_path), settings->paths.items[0], &(struct words){0});
 }
 
+/* What check-config prints may be saved anywhere, so a path from its command line is spelled out in full. */
+static int anchor_paths(struct loader *loader) {
+    char folder[PATH_MAX];
+    if (loader->settings->command != COMMAND_CHECK_CONFIG || !getcwd(folder, sizeof folder)) return 0;
+    const char *copy = pool_copy(&loader->settings->store->pool, folder, strlen(folder));
+    for (size_t i = 0; i < loader->n_entries; i++)
+        if (option_is_key(loader->entries[i].option)) loader->entries[i].place.folder = copy;
+    return copy ? 0 : loader_out_of_memory(loader);
+}
+
 int load_arguments(struct loader *loader, int argc, char *const *argv) {
     struct settings *settings = loader->settings;
     settings->paths.items = pool_alloc(&settings->store->pool, (size_t)argc * sizeof *settings->paths.items);
@@ -146,5 +157,5 @@ int load_arguments(struct loader *loader, int argc, char *const *argv) {
     for (size_t i = 0; i < loader->n_entries; i++)
         if (!option_is_taken(loader->entries[i].option, settings->command))
             return refuse_foreign_option(loader, loader->entries[i].option);
-    return check_operands(loader);
+    return check_operands(loader) ? -1 : anchor_paths(loader);
 }

@@ -164,6 +164,8 @@ int load_ini_file(struct loader *loader, const char *path) {
     if (text_read(&file.rest, loader->open_file(path), path, &loader->scratch, loader->err) ||
         find_folder(loader, path, &file.place.folder))
         return -1;
+    if (!file.rest[strspn(file.rest, WHITE_SPACE)])
+        notify(loader->notifier, NOTICE_WARNING, "%s is empty, so it sets nothing", path);
     int bad_line = ini_parse_stream(show_line, &file, handle_key, &file);
     if (bad_line < 0) return loader_out_of_memory(loader);
     if (bad_line > 0 && !(file.failed && (unsigned)bad_line == file.place.line))

@@ -3,7 +3,7 @@
 #include <ctype.h>
 #include <string.h>
 
-/* Quotes and brackets part items too, so that a row of CSV, a JSON array or an nftables set is a list. */
+/* Quotes and brackets separate items too, so that a row of CSV, a JSON array or an nftables set is a list. */
 #define SEPARATORS WHITE_SPACE ",;\"'[]{}\\"
 
 enum { ITEM_BYTES_MAX = 4096 };
@@ -32,7 +32,7 @@ static bool holds_only_addresses(const char *at) {
     }
 }
 
-/* Moves to the next item, or the end. A file's ';' starts a comment after white space, and parts items
+/* Moves to the next item, or the end. A file's ';' starts a comment after white space, and separates items
  * otherwise. */
 static int skip_to_item(struct reading *reading, struct scanner *scanner) {
     bool line_has_item = scanner->at > scanner->start;
@@ -69,14 +69,15 @@ static size_t path_length(const struct scanner *scanner) {
     return text_trimmed_length(at, length);
 }
 
-/* A unit stays with its number, as in "5 min, 1 hour". */
+/* A time's unit stays with its number, as in "5 min, 1 hour". So does what may be a decimal comma, as in
+ * "1,5h", which is then refused, and not taken for one second and five hours. */
 static size_t word_length(const struct reading *reading, const char *at) {
     size_t length = strcspn(at, SEPARATORS "#");
-    const char *next = at + length + strspn(at + length, " ");
-    if (reading->option->type != &windows_type || strspn(at, DIGITS ".") != length ||
-        !isalpha((unsigned char)*next) || !strncasecmp(next, "all", 3))
-        return length;
-    return (size_t)(next - at) + strcspn(next, SEPARATORS "#");
+    if (reading->option->type != &windows_type || strspn(at, DIGITS ".") != length) return length;
+    const char *unit = at + length + (at[length] == ',');
+    unit += strspn(unit, at[length] == ',' ? DIGITS : " ");
+    if (!isalpha((unsigned char)*unit) || !strncasecmp(unit, "all", 3)) return length;
+    return (size_t)(unit - at) + strcspn(unit, SEPARATORS "#");
 }
 
 /* Leaves an empty item at the end. */
@@ -84,7 +85,7 @@ static int take_item(struct reading *reading, struct scanner *scanner) {
     if (skip_to_item(reading, scanner)) return -1;
     size_t length = *scanner->at == '@' ? path_length(scanner) : word_length(reading, scanner->at);
     if (length > ITEM_BYTES_MAX)
-        return reading_refuse(reading, scanner->at, "is too long; part items with commas");
+        return reading_refuse(reading, scanner->at, "is too long; separate items with commas");
     memcpy(scanner->item, scanner->at, length);
     scanner->item[length] = '\0';
     scanner->at += length;
@@ -100,6 +101,17 @@ static int add_item(struct reading *reading, const char *item, void *field, stru
     return is_none ? 0 : reading->option->type->read(reading, item, field);
 }
 
+/* A spreadsheet starts with the name of its column. No address could be lost: each has a '.' or a ':'. */
+static const char *skip_heading(struct reading *reading, const char *text) {
+    bool holds_addresses =
+        reading->option->type == &prefix_set_type || reading->option->type == &prefix_list_type;
+    size_t length = strcspn(text, ".:\n");
+    if (!holds_addresses || text[length] != '\n' || !isalpha((unsigned char)text[text[0] == '"']))
+        return text;
+    reading_warn(reading, "this line holds no address, and is passed over as a heading");
+    return text + length;
+}
+
 static int read_file(struct reading *reading, const char *name, void *field, struct list_tally *tally) {
     name += strspn(name, " \"'");
     if (!*name) return reading_fail(reading, "no file is named after '@'; write @FILE");
@@ -112,7 +124,7 @@ static int read_file(struct reading *reading, const char *name, void *field, str
     struct place outside = reading->place;
     size_t n_before = tally->n_items;
     reading->place = (struct place){.file = path, .line = 1};
-    for (struct scanner scanner = {.start = text, .at = text};;) {
+    for (struct scanner scanner = {.start = text, .at = skip_heading(reading, text)};;) {
         if (take_item(reading, &scanner)) return -1;
         if (!scanner.item[0]) break;
         if (scanner.item[0] == '@')

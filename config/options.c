@@ -109,7 +109,7 @@ const struct option options[] = {
      .help = "In place of --interface, capture on every port that DPDK finds with these arguments."},
     {.name = "ring-size", .placeholder = "SIZE", .type = &size_type, .offset = FIELD(live.ring_bytes),
      .preset = "64M", .min = MIB / 16, .max = 64 * GIB, .commands = LIVE,
-     .help = "The kernel's buffer for packets not yet read. Raise it if bursts are dropped."},
+     .help = "The kernel's buffer for each interface, over all threads. Raise it if bursts are dropped."},
     {.name = "snap-length", .placeholder = "N", .type = &count_type, .offset = FIELD(live.snap_length),
      .preset = "192", .min = 64, .max = 262144, .commands = LIVE,
      .help = "Bytes captured of each packet. They must hold its headers, with any tunnel's."},
@@ -153,7 +153,8 @@ const struct option options[] = {
      .help = "The facility of alerts, such as auth or local0."},
     {.name = "syslog-rate", .placeholder = "N", .type = &count_type, .offset = FIELD(syslog.rate_per_second),
      .preset = "100", .max = 1000000, .commands = DETECTING,
-     .help = "The most alerts to send in a second; 0 sets no limit."},
+     .help = "The most alerts to send in a second; 0 sets no limit. Commands that read files keep to it only if "
+             "it is given."},
     {.name = "suppress", .placeholder = "TIME", .type = &seconds_type, .offset = FIELD(syslog.suppress_seconds),
      .preset = "1h", .max = DECADE, .commands = DETECTING,
      .help = "Send no second alert for an address within this time, unless its peers grew tenfold; 0 sends all."},
@@ -179,10 +180,10 @@ const struct option options[] = {
      .help = "Write the shared report to this file."},
 
     {.heading = "Fleet", .section = "fleet",
-     .name = "publish", .placeholder = "URL,...", .type = &servers_type, .offset = FIELD(fleet.servers),
+     .name = "publish", .placeholder = "URL", .type = &servers_type, .offset = FIELD(fleet.servers),
      .commands = CAPTURING,
-     .help = "Send each window's sketches to a collector through nats://HOST:PORT, or tls://HOST:PORT. Several "
-             "are the servers of one cluster."},
+     .help = "Send each window's sketches to a collector through nats://HOST:PORT, or tls://HOST:PORT. Commas "
+             "separate the servers of a cluster."},
     {.name = "spool-dir", .placeholder = "DIR", .type = &path_type, .offset = FIELD(fleet.spool_dir),
      .commands = CAPTURING,
      .help = "Keep unsent windows in this folder while the server is away."},

@@ -113,7 +113,8 @@ struct fleet_settings {
 struct settings {
     enum command command;           /* COMMAND_NONE only with wants_help or wants_version. */
     bool wants_help, wants_version; /* With either, only `command` is filled. */
-    struct text_list paths;         /* The command's operands, as many as it takes. "-" is one. */
+    struct text_list paths; /* The command's operands, as many as it takes. "-" is one. For `collect`, see
+                               fleet.servers. */
 
     struct detect_settings detect;
     struct decode_options decode;

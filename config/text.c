@@ -29,7 +29,7 @@ static uint32_t unit_at(const struct encoded *in, const uint8_t *at) {
 static struct encoded detect_encoding(const uint8_t *bytes, size_t n_bytes) {
     enum { SAMPLE_BYTES = 4096 };
     struct encoded best = {bytes, bytes + n_bytes, 1, false};
-    size_t most_ascii_bytes = 0;
+    size_t most_ascii_bytes = MIN_OF(n_bytes, SAMPLE_BYTES) / 16; /* Fewer are stray zeros. */
     for (size_t form = 0; form < 4; form++) {
         struct encoded in = {bytes, bytes + n_bytes, form < 2 ? 4 : 2, form % 2};
         size_t n_ascii_bytes = 0;

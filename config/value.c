@@ -60,5 +60,5 @@ char *reading_resolve_path(const struct reading *reading, const char *text, stru
     const char *home = getenv("HOME");
     if (home && !strncmp(text, "~/", 2)) return pool_printf(pool, "%s%s", home, text + 1);
     if (text[0] == '/' || !reading->place.folder) return pool_copy(pool, text, strlen(text));
-    return pool_printf(pool, "%s/%s", reading->place.folder, text);
+    return pool_printf(pool, "%s/%s", strcmp(reading->place.folder, "/") ? reading->place.folder : "", text);
 }

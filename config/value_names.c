@@ -1,7 +1,7 @@
 /* Values that are stored as text: free words, paths, names, and lists of names. */
+#include "base/utf8.h"
 #include "config/value.h"
 
-#include <ctype.h>
 #include <string.h>
 
 enum { NAMES_MAX = 10000 };
@@ -10,9 +10,11 @@ enum { NAMES_MAX = 10000 };
 
 static int keep(struct reading *reading, const char *copy, void *field) {
     if (!copy) return reading_out_of_memory(reading);
-    for (const char *at = copy; *at; at++)
-        if (iscntrl((unsigned char)*at))
+    for (const char *at = copy; *at; at++) {
+        uint32_t character;
+        if (utf8_decode(at, &character) && is_control_character(character))
             return reading_refuse(reading, copy, "holds a control character; remove it");
+    }
     *(const char **)field = copy;
     return 0;
 }

@@ -42,7 +42,7 @@ static const struct topic topics[] = {
     {"Lists",
      {"Items are separated by commas, semicolons, spaces or line ends. `@FILE` stands for the items in a "
       "file, which "
-      "may hold comments.",
+      "may hold comments, and a heading above its addresses.",
       "An address is written as `192.0.2.7`, `192.0.2.0/24`, `192.0.2.0/255.255.255.0` or "
       "`192.0.2.10-192.0.2.99`; "
       "IPv6 takes the same forms but the netmask. A prefix with host bits set is taken as its network, with "
