@@ -10,3 +10,9 @@ static inline int64_t clock_monotonic_ns(void) {
     clock_gettime(CLOCK_MONOTONIC, &now);
     return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
 }
+
+/* A timeout for poll() and the like: rounded up, and 0 once the time has passed. */
+static inline int clock_ms_until(int64_t monotonic_ns) {
+    int64_t left_ns = monotonic_ns - clock_monotonic_ns();
+    return left_ns <= 0 ? 0 : (int)MIN_OF((left_ns - 1) / NS_PER_MS + 1, INT32_MAX);
+}

@@ -5,17 +5,22 @@
 #include "base/error.h"
 #include "capture/frame.h"
 
-#include <stdio.h>
-#include <string.h>
-
 /* The longest that `receive` waits, and the longest that a packet is held back before `receive` can return
  * it. */
 enum { TAP_WAIT_MS = 20 };
 enum { TAP_TEND_MS = 200 };
 
+/* An interface or a port. */
+struct tap_link {
+    const char *name;
+    bool is_up;
+    uint64_t packets; /* Received since the start. */
+};
+
 struct tap {
     size_t n_queues;
-    char name[256]; /* What it listens on, for messages. */
+    struct tap_link *links; /* `tend` keeps them up to date, and only its thread may read them. */
+    size_t n_links;
 
     /* A queue's thread calls this before its first receive, to be pinned or registered. */
     void (*attach)(struct tap *tap, size_t queue);
@@ -38,9 +43,3 @@ struct tap {
 
     void (*close)(struct tap *tap);
 };
-
-/* For implementations: adds an interface or a port to the tap's name. */
-static inline void tap_add_name(struct tap *tap, const char *name) {
-    size_t used_bytes = strlen(tap->name);
-    snprintf(tap->name + used_bytes, sizeof tap->name - used_bytes, "%s%s", used_bytes > 0 ? ", " : "", name);
-}

@@ -75,6 +75,8 @@ struct syslog_settings {
 struct live_settings {
     struct text_list interfaces; /* No name twice. `live` has either these or dpdk_arguments. */
     const char *dpdk_arguments;
+    uint64_t dpdk_buffers; /* For each port; 0 for as many as its queues need. */
+    uint64_t dpdk_buffer_bytes;
     uint64_t ring_bytes;
     uint64_t snap_length;
     bool promiscuous;

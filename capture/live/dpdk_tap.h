@@ -11,6 +11,7 @@ struct dpdk_tap_options {
     const char *arguments; /* For DPDK's EAL, as they would be typed to a shell. */
     size_t max_queues;     /* The tap has fewer if its ports have. */
     uint64_t n_buffers;    /* For each port, or 0 for as many as its queues need. */
+    uint16_t buffer_bytes; /* The packet bytes in each, at least FRAME_READABLE_BYTES. */
     bool promiscuous;
     struct pinning pinning;
 };

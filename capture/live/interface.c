@@ -91,6 +91,14 @@ void interface_tend(struct interface *interface, const struct notifier *notifier
     interface->reported_failure = failed;
 }
 
+struct tap_link interface_describe(const struct interface *interface) {
+    struct tap_link link = {.name = interface->group.interface,
+                            .is_up = interface->reported_state == LINK_UP};
+    for (size_t i = 0; i < interface->group.n_rings; i++)
+        link.packets += atomic_load_explicit(&interface->slots[i].packets, memory_order_relaxed);
+    return link;
+}
+
 int interface_open(struct interface *interface, const struct ring_group *group,
                    const struct notifier *notifier, struct error *err) {
     const char *name = group->interface;

@@ -5,6 +5,7 @@
 
 #include "capture/live/link.h"
 #include "capture/live/ring.h"
+#include "capture/tap.h"
 
 #include <stdatomic.h>
 
@@ -18,6 +19,7 @@ enum slot_state {
 struct slot {
     _Atomic enum slot_state state;
     struct ring *ring;
+    _Atomic uint64_t packets; /* Read from all the rings that it has had. Only the queue writes it. */
 };
 
 struct interface {
@@ -36,3 +38,5 @@ void interface_close(struct interface *interface);
 
 /* Reports each change of state once, and replaces the rings when the name has passed to a new device. */
 void interface_tend(struct interface *interface, const struct notifier *notifier);
+
+struct tap_link interface_describe(const struct interface *interface);

@@ -24,8 +24,7 @@ struct pcap_tap {
     const struct notifier *notifier;
     struct pinning pinning;
     struct queue *queues;
-    struct interface *interfaces;
-    size_t n_interfaces;
+    struct interface *interfaces; /* One for each of the tap's links. */
 };
 
 static void attach(struct tap *tap, size_t queue) {
@@ -43,7 +42,7 @@ static uint64_t dropped(struct tap *tap, size_t index) {
     struct pcap_tap *self = (struct pcap_tap *)tap;
     struct queue *queue = &self->queues[index];
     uint64_t missed_by_cards = 0;
-    for (size_t i = 0; i < self->n_interfaces; i++) {
+    for (size_t i = 0; i < self->tap.n_links; i++) {
         struct ring *ring = held_ring(&self->interfaces[i], index);
         if (ring) queue->dropped += ring_take_drops(ring);
         missed_by_cards += self->interfaces[i].missed_packets;
@@ -56,7 +55,9 @@ static int read_slot(struct queue *queue, struct slot *slot) {
     enum slot_state state = atomic_load_explicit(&slot->state, memory_order_acquire);
     if (state == SLOT_IDLE) return -1;
     if (state == SLOT_RETIRING) ring_shut(slot->ring);
-    ring_read(slot->ring, &queue->store);
+    uint64_t packets = atomic_load_explicit(&slot->packets, memory_order_relaxed);
+    atomic_store_explicit(&slot->packets, packets + ring_read(slot->ring, &queue->store),
+                          memory_order_relaxed);
     if (!ring_is_drained(slot->ring)) return ring_fd(slot->ring);
     queue->dropped += ring_take_drops(slot->ring);
     atomic_store_explicit(&slot->state, SLOT_IDLE, memory_order_release);
@@ -68,8 +69,8 @@ static int read_slot(struct queue *queue, struct slot *slot) {
 static bool read_interfaces(struct pcap_tap *self, size_t index) {
     struct queue *queue = &self->queues[index];
     bool has_ring = false;
-    for (size_t turn = 0; turn < self->n_interfaces && queue->store.n_frames < BATCH_MAX; turn++) {
-        size_t i = (queue->n_receives + turn) % self->n_interfaces;
+    for (size_t turn = 0; turn < self->tap.n_links && queue->store.n_frames < BATCH_MAX; turn++) {
+        size_t i = (queue->n_receives + turn) % self->tap.n_links;
         queue->waits[i] =
             (struct pollfd){.fd = read_slot(queue, &self->interfaces[i].slots[index]), .events = POLLIN};
         has_ring |= queue->waits[i].fd >= 0;
@@ -87,16 +88,16 @@ static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
     for (;;) {
         bool has_ring = read_interfaces(self, index);
         if (queue->store.n_frames > 0) return queue->store.n_frames;
-        int64_t left_ms = (deadline_ns - clock_monotonic_ns() + NS_PER_MS - 1) / NS_PER_MS;
-        if (queue->is_shut ? !has_ring : left_ms <= 0) return 0;
-        poll(queue->waits, self->n_interfaces, (int)MAX_OF(left_ms, 1));
+        int left_ms = clock_ms_until(deadline_ns);
+        if (queue->is_shut ? !has_ring : left_ms == 0) return 0;
+        poll(queue->waits, self->tap.n_links, MAX_OF(left_ms, 1));
     }
 }
 
 static void shut(struct tap *tap, size_t index) {
     struct pcap_tap *self = (struct pcap_tap *)tap;
     self->queues[index].is_shut = true;
-    for (size_t i = 0; i < self->n_interfaces; i++) {
+    for (size_t i = 0; i < self->tap.n_links; i++) {
         struct ring *ring = held_ring(&self->interfaces[i], index);
         if (ring) ring_shut(ring);
     }
@@ -104,25 +105,30 @@ static void shut(struct tap *tap, size_t index) {
 
 static void tend(struct tap *tap) {
     struct pcap_tap *self = (struct pcap_tap *)tap;
-    for (size_t i = 0; i < self->n_interfaces; i++) interface_tend(&self->interfaces[i], self->notifier);
+    for (size_t i = 0; i < self->tap.n_links; i++) {
+        interface_tend(&self->interfaces[i], self->notifier);
+        tap->links[i] = interface_describe(&self->interfaces[i]);
+    }
 }
 
 static void close_tap(struct tap *tap) {
     struct pcap_tap *self = (struct pcap_tap *)tap;
-    for (size_t i = 0; i < self->n_interfaces; i++) interface_close(&self->interfaces[i]);
+    for (size_t i = 0; i < self->tap.n_links; i++) interface_close(&self->interfaces[i]);
     for (size_t i = 0; self->queues && i < tap->n_queues; i++) {
         free(self->queues[i].waits);
         free(self->queues[i].store.bytes);
     }
     free(self->interfaces);
     free(self->queues);
+    free(tap->links);
     free(self);
 }
 
 static int allocate(struct pcap_tap *self, const struct pcap_tap_options *options, struct error *err) {
     self->interfaces = calloc(options->n_interfaces, sizeof *self->interfaces);
     self->queues = calloc(self->tap.n_queues, sizeof *self->queues);
-    if (!self->interfaces || !self->queues) return error_set(err, "out of memory");
+    self->tap.links = calloc(options->n_interfaces, sizeof *self->tap.links);
+    if (!self->interfaces || !self->queues || !self->tap.links) return error_set(err, "out of memory");
     for (size_t i = 0; i < self->tap.n_queues; i++) {
         struct queue *queue = &self->queues[i];
         queue->waits = calloc(options->n_interfaces, sizeof *queue->waits);
@@ -148,11 +154,11 @@ static int open_interfaces(struct pcap_tap *self, const struct pcap_tap_options 
                                .total_bytes = options->ring_bytes,
                                .n_rings = options->n_queues};
     for (size_t i = 0; i < options->n_interfaces; i++) {
-        struct interface *interface = &self->interfaces[self->n_interfaces++];
+        struct interface *interface = &self->interfaces[self->tap.n_links++];
         group.interface = options->interfaces[i];
         if (interface_open(interface, &group, self->notifier, err) != 0) return -1;
         if (refuse_overlap(self, interface, err) != 0) return -1;
-        tap_add_name(&self->tap, group.interface);
+        self->tap.links[i] = interface_describe(interface);
     }
     return 0;
 }

@@ -135,7 +135,7 @@ int ring_bound_index(const struct ring *ring) {
 }
 
 static void store_frame(u_char *context, const struct pcap_pkthdr *header, const u_char *packet) {
-    const struct ring *ring = (const struct ring *)context;
+    struct ring *ring = (struct ring *)context;
     struct frame_store *store = ring->store;
     store->frames[store->n_frames++] = (struct frame){
         .data = memcpy(store->bytes + store->used_bytes, packet, header->caplen),
@@ -145,6 +145,7 @@ static void store_frame(u_char *context, const struct pcap_pkthdr *header, const
         .link_type = ring->link_type,
     };
     store->used_bytes += header->caplen;
+    ring->n_read++;
 }
 
 /* The kernel's counters have 32 bits and start again at each reading. pcap_stats() would add them up in 32
@@ -157,16 +158,18 @@ static void read_counters(struct ring *ring) {
     ring->n_new_drops += counters.tp_drops;
 }
 
-void ring_read(struct ring *ring, struct frame_store *store) {
+size_t ring_read(struct ring *ring, struct frame_store *store) {
     ring->store = store;
     size_t n_before = store->n_frames;
     if (pcap_dispatch(ring->pcap, (int)(BATCH_MAX - n_before), store_frame, (u_char *)ring) < 0)
         ring_shut(ring);
-    ring->n_read += store->n_frames - n_before;
-    if (!ring->is_shut || store->n_frames > n_before) return;
-    read_counters(ring);
-    /* The counts never meet where libpcap itself filters. */
-    ring->is_drained = ring->n_read >= ring->n_entered || clock_monotonic_ns() > ring->give_up_ns;
+    size_t n_added = store->n_frames - n_before;
+    if (ring->is_shut && n_added == 0) {
+        read_counters(ring);
+        /* The counts never meet where libpcap itself filters. */
+        ring->is_drained = ring->n_read >= ring->n_entered || clock_monotonic_ns() > ring->give_up_ns;
+    }
+    return n_added;
 }
 
 uint64_t ring_take_drops(struct ring *ring) {

@@ -39,9 +39,10 @@ int ring_fd(const struct ring *ring);
 /* The index of the interface, or -1 once that has been removed. */
 int ring_bound_index(const struct ring *ring);
 
-/* Adds the frames that are ready to a store that has room, and never waits. A ring that fails shuts itself.
+/* Adds the frames that are ready to a store that has room, and returns how many. It never waits. A ring that
+ * fails shuts itself.
  */
-void ring_read(struct ring *ring, struct frame_store *store);
+size_t ring_read(struct ring *ring, struct frame_store *store);
 
 /* Packets that found the ring full since the last call. Call it before 2^32 more can have. */
 uint64_t ring_take_drops(struct ring *ring);

@@ -41,7 +41,7 @@ struct dpdk_tap {
     const struct notifier *notifier;
     struct pinning pinning;
     struct port ports[RTE_MAX_ETHPORTS];
-    size_t n_ports;
+    struct tap_link links[RTE_MAX_ETHPORTS]; /* One for each port. */
     struct queue *queues;
 };
 
@@ -110,17 +110,14 @@ static void shut(struct tap *tap, size_t index) {
     for (size_t i = 0; i < queue->n_sources; i++) {
         struct source *source = &queue->sources[i];
         source->packets_left = MIN_OF(source->packets_left, DRAIN_PACKETS);
-        if (source->queue == 0) port_count_drops(source->port);
+        if (source->queue == 0) port_read_counters(source->port);
     }
 }
 
 /* A card can take a millisecond to give its counters, which is too long for a capture thread. */
 static void tend(struct tap *tap) {
     struct dpdk_tap *self = (struct dpdk_tap *)tap;
-    for (size_t i = 0; i < self->n_ports; i++) {
-        port_count_drops(&self->ports[i]);
-        port_watch_link(&self->ports[i], self->notifier);
-    }
+    for (size_t i = 0; i < self->tap.n_links; i++) tap->links[i] = port_tend(&self->ports[i], self->notifier);
 }
 
 static void close_tap(struct tap *tap) {
@@ -129,7 +126,7 @@ static void close_tap(struct tap *tap) {
         release_buffers(&self->queues[i]);
         free(self->queues[i].sources);
     }
-    for (size_t i = 0; i < self->n_ports; i++) port_close(&self->ports[i]);
+    for (size_t i = 0; i < self->tap.n_links; i++) port_close(&self->ports[i]);
     eal_stop();
     free(self->queues);
     free(self);
@@ -139,16 +136,15 @@ static int open_ports(struct dpdk_tap *self, const struct dpdk_tap_options *opti
     for (uint16_t id = 0; id < RTE_MAX_ETHPORTS; id++) {
         /* A port that has an owner is part of another, such as a bond. */
         if (rte_eth_find_next_owned_by(id, RTE_ETH_DEV_NO_OWNER) != id) continue;
-        struct port *port = &self->ports[self->n_ports++];
-        if (port_open(port, id, options, self->notifier, err) != 0) return -1;
-        tap_add_name(&self->tap, port->name);
+        if (port_open(&self->ports[self->tap.n_links++], id, options, self->notifier, err) != 0) return -1;
     }
+    tend(&self->tap);
     return 0;
 }
 
 static int deal_sources(struct dpdk_tap *self, size_t max_queues, struct error *err) {
     size_t n_sources = 0;
-    for (size_t i = 0; i < self->n_ports; i++) n_sources += self->ports[i].n_queues;
+    for (size_t i = 0; i < self->tap.n_links; i++) n_sources += self->ports[i].n_queues;
     size_t n_queues = MIN_OF(max_queues, n_sources);
     /* EAL starts even when it finds no device, or fails on each. */
     if (n_queues == 0)
@@ -163,7 +159,7 @@ static int deal_sources(struct dpdk_tap *self, size_t max_queues, struct error *
         self->queues[self->tap.n_queues++] = (struct queue){.sources = sources};
     }
     size_t n_dealt = 0;
-    for (struct port *port = self->ports; port < self->ports + self->n_ports; port++) {
+    for (struct port *port = self->ports; port < self->ports + self->tap.n_links; port++) {
         for (uint16_t i = 0; i < port->n_queues; i++) {
             struct queue *queue = &self->queues[n_dealt++ % n_queues];
             queue->sources[queue->n_sources++] = (struct source){port, i, INT64_MAX};
@@ -176,7 +172,8 @@ static int open_tap(struct tap **out, const struct dpdk_tap_options *options, co
                     struct error *err) {
     struct dpdk_tap *self = calloc(1, sizeof *self);
     if (!self) return error_set(err, "out of memory");
-    self->tap = (struct tap){.attach = attach,
+    self->tap = (struct tap){.links = self->links,
+                             .attach = attach,
                              .receive = receive,
                              .dropped = dropped,
                              .shut = shut,

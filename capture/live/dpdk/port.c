@@ -11,7 +11,7 @@ enum {
     CACHED_BUFFERS = RTE_MEMPOOL_CACHE_MAX_SIZE,
     JUMBO_MTU = 9000,
     JUMBO_FRAME_BYTES = JUMBO_MTU + RTE_ETHER_HDR_LEN + 2 * RTE_VLAN_HLEN + RTE_ETHER_CRC_LEN,
-    BUFFERS_PER_JUMBO_FRAME = JUMBO_FRAME_BYTES / RTE_MBUF_DEFAULT_DATAROOM + 1,
+
 };
 
 static uint64_t spreading_fields(const struct rte_eth_dev_info *device) {
@@ -43,13 +43,15 @@ static int configure(const struct port *port, const struct rte_eth_dev_info *dev
 
 /* A queue's buffers lie in its ring, in the batch that is being decoded, or in its thread's cache, which may
  * overfill by half. */
-static int make_buffers(struct port *port, uint64_t n_wanted, uint16_t n_descriptors, struct error *err) {
-    unsigned n_for_queue =
-        n_descriptors + (unsigned)(BATCH_MAX * BUFFERS_PER_JUMBO_FRAME + 2 * CACHED_BUFFERS);
-    unsigned n_buffers = (unsigned)MAX_OF(n_wanted, (uint64_t)port->n_queues * n_for_queue);
+static int make_buffers(struct port *port, const struct dpdk_tap_options *options, uint16_t n_descriptors,
+                        struct error *err) {
+    unsigned n_for_frame = JUMBO_FRAME_BYTES / options->buffer_bytes + 1U;
+    unsigned n_for_queue = n_descriptors + BATCH_MAX * n_for_frame + 2 * CACHED_BUFFERS;
+    unsigned n_buffers = (unsigned)MAX_OF(options->n_buffers, (uint64_t)port->n_queues * n_for_queue);
     char name[RTE_MEMPOOL_NAMESIZE];
     snprintf(name, sizeof name, "pairwatch_%u", port->id);
-    port->buffers = rte_pktmbuf_pool_create(name, n_buffers, CACHED_BUFFERS, 0, RTE_MBUF_DEFAULT_BUF_SIZE,
+    port->buffers = rte_pktmbuf_pool_create(name, n_buffers, CACHED_BUFFERS, 0,
+                                            (uint16_t)(RTE_PKTMBUF_HEADROOM + options->buffer_bytes),
                                             rte_eth_dev_socket_id(port->id));
     if (port->buffers) return 0;
     return error_set(
@@ -97,11 +99,13 @@ int port_open(struct port *port, uint16_t id, const struct dpdk_tap_options *opt
         return error_set(err,
                          "%s: cannot be configured: %s; lower --threads, or leave the port out with EAL's -b",
                          port->name, rte_strerror(-status));
-    if (make_buffers(port, options->n_buffers, n_rx_descriptors, err) != 0) return -1;
+    if (make_buffers(port, options, n_rx_descriptors, err) != 0) return -1;
     status = start(port, &device, n_rx_descriptors, n_tx_descriptors);
     if (status != 0)
-        return error_set(err, "%s: cannot be started: %s; check its arguments, or raise --dpdk-buffers",
-                         port->name, rte_strerror(abs(status)));
+        return error_set(
+            err,
+            "%s: cannot be started: %s; check its arguments, or raise --dpdk-buffers or --dpdk-buffer-size",
+            port->name, rte_strerror(abs(status)));
     if (options->promiscuous) make_promiscuous(port, notifier);
     rte_eth_stats_reset(id);
     return 0;
@@ -116,13 +120,14 @@ void port_close(struct port *port) {
 }
 
 /* rx_nombuf counts failed attempts, not packets: what is lost by them shows in imissed. */
-void port_count_drops(struct port *port) {
+void port_read_counters(struct port *port) {
     struct rte_eth_stats stats;
-    if (rte_eth_stats_get(port->id, &stats) == 0 && stats.imissed + stats.ierrors > port->dropped)
-        port->dropped = stats.imissed + stats.ierrors;
+    if (rte_eth_stats_get(port->id, &stats) != 0) return;
+    port->packets = stats.ipackets;
+    if (stats.imissed + stats.ierrors > port->dropped) port->dropped = stats.imissed + stats.ierrors;
 }
 
-void port_watch_link(struct port *port, const struct notifier *notifier) {
+static void watch_link(struct port *port, const struct notifier *notifier) {
     struct rte_eth_link link;
     if (rte_eth_link_get_nowait(port->id, &link) != 0) return;
     bool is_down = link.link_status == RTE_ETH_LINK_DOWN;
@@ -133,4 +138,10 @@ void port_watch_link(struct port *port, const struct notifier *notifier) {
                "%s: the link is down; check the cable and the port at its other end", port->name);
     else
         notify(notifier, NOTICE_INFO, "%s: the link is up", port->name);
+}
+
+struct tap_link port_tend(struct port *port, const struct notifier *notifier) {
+    port_read_counters(port);
+    watch_link(port, notifier);
+    return (struct tap_link){.name = port->name, .is_up = !port->link_is_down, .packets = port->packets};
 }

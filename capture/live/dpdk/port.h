@@ -14,7 +14,8 @@ struct port {
     uint16_t n_queues;
     char name[RTE_ETH_NAME_MAX_LEN];
     struct rte_mempool *buffers;
-    _Atomic uint64_t dropped; /* Up to the last port_count_drops(). Any thread may read it. */
+    uint64_t packets;         /* Both as of the last port_read_counters(). */
+    _Atomic uint64_t dropped; /* Any thread may read it. */
     bool made_promiscuous;
     bool link_is_down;
 };
@@ -24,7 +25,7 @@ int port_open(struct port *port, uint16_t id, const struct dpdk_tap_options *opt
               const struct notifier *notifier, struct error *err);
 void port_close(struct port *port);
 
-void port_count_drops(struct port *port);
+void port_read_counters(struct port *port);
 
-/* Reports each loss and return of the link once. */
-void port_watch_link(struct port *port, const struct notifier *notifier);
+/* Reads the counters, and reports each loss and return of the link once. */
+struct tap_link port_tend(struct port *port, const struct notifier *notifier);
