@@ -49,7 +49,7 @@ static bool could_be_text(const uint8_t *record) {
 
 /* With no magic number, the evidence is a chain of sound headers: one that is long, or ends with the file, or
  * has two neighbours close in time. */
-static enum match match_erf(const struct walk *walk) {
+static enum match match_erf(const struct record_walk *walk) {
     size_t n_bytes = walk_left_bytes(walk), at = 0;
     const uint8_t *previous = NULL;
     for (size_t i = 0; i < MATCH_RECORDS; i++) {
@@ -76,7 +76,7 @@ static int64_t record_time_ns(const uint8_t *record) {
     return field32(record + SECONDS_OFFSET, false) * NS_PER_SECOND + fraction_ns;
 }
 
-static int walk_erf(void *state, struct walk *walk, struct error *err) {
+static int walk_erf(void *state, struct record_walk *walk, struct error *err) {
     (void)state;
     while (walk_left_bytes(walk) >= HEADER_BYTES) {
         const uint8_t *record = walk->at;

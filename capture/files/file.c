@@ -60,6 +60,8 @@ int file_read(struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read, 
             return error_set(err, "%s; check the disk or the program that writes it", strerror(errno));
         }
     }
+    if (*n_read < n_bytes && !file->input->is_pipe && file->offset < file->input->size_bytes)
+        return error_set(err, "the file shrank while it was read; replay a copy of it");
     return 0;
 }
 

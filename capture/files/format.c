@@ -45,7 +45,7 @@ static const struct foreign_format {
     {MAGIC(257, "ustar"), "a tar archive", EXTRACT},
 };
 
-static enum stranger describe_stranger(const struct walk *walk, struct error *err) {
+static enum stranger describe_stranger(const struct record_walk *walk, struct error *err) {
     size_t n_bytes = walk_left_bytes(walk);
     for (size_t i = 0; i < COUNT_OF(foreign_formats); i++) {
         const struct foreign_format *foreign = &foreign_formats[i];
@@ -65,7 +65,8 @@ static enum stranger describe_stranger(const struct walk *walk, struct error *er
     return STRANGER_NO_CAPTURE;
 }
 
-enum stranger format_identify(const struct walk *walk, const struct format **format, struct error *err) {
+enum stranger format_identify(const struct record_walk *walk, const struct format **format,
+                              struct error *err) {
     if (walk_left_bytes(walk) < IDENTIFY_BYTES && !walk->is_last) return STRANGER_NONE;
     for (size_t i = 0; i < COUNT_OF(formats); i++) {
         enum match match = formats[i]->match(walk);

@@ -15,7 +15,7 @@ enum {
 };
 
 /* A walk takes whole records from `at` and adds their frames. It leaves an incomplete record where it is. */
-struct walk {
+struct record_walk {
     const uint8_t *at, *end;
     bool is_last; /* The file ends at `end`. */
     struct frame *next_frame;
@@ -26,9 +26,9 @@ enum match { MATCH_NO, MATCH_YES, MATCH_NEEDS_MORE };
 
 struct format {
     size_t state_bytes;
-    enum match (*match)(const struct walk *walk);
+    enum match (*match)(const struct record_walk *walk);
     /* On damage, `at` is the damaged record and `err` gives the cause and the remedy. */
-    int (*walk)(void *state, struct walk *walk, struct error *err);
+    int (*walk)(void *state, struct record_walk *walk, struct error *err);
     void (*release)(void *state); /* Optional. */
 };
 
@@ -39,17 +39,18 @@ enum stranger { STRANGER_NONE, STRANGER_NO_CAPTURE, STRANGER_OTHER_CAPTURE };
 
 /* Sets `format`, or leaves it NULL to ask for more bytes, or fills `err` and says what the file is instead.
  */
-enum stranger format_identify(const struct walk *walk, const struct format **format, struct error *err);
+enum stranger format_identify(const struct record_walk *walk, const struct format **format,
+                              struct error *err);
 
 /* These two fill `err` and return -1. */
 int format_cut_short(struct error *err);
 PRINTF_LIKE(2, 3) int format_corrupt(struct error *err, const char *cause, ...);
 
-static inline size_t walk_left_bytes(const struct walk *walk) {
+static inline size_t walk_left_bytes(const struct record_walk *walk) {
     return (size_t)(walk->end - walk->at);
 }
 
-ALWAYS_INLINE void walk_add(struct walk *walk, struct frame frame) {
+ALWAYS_INLINE void walk_add(struct record_walk *walk, struct frame frame) {
     *walk->next_frame++ = frame;
     walk->earliest_ns = MIN_OF(walk->earliest_ns, frame.time_ns);
     walk->latest_ns = MAX_OF(walk->latest_ns, frame.time_ns);

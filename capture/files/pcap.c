@@ -52,7 +52,7 @@ static const struct dialect *find_dialect(const uint8_t *magic) {
     return NULL;
 }
 
-static enum match match_pcap(const struct walk *walk) {
+static enum match match_pcap(const struct record_walk *walk) {
     return walk_left_bytes(walk) >= sizeof(uint32_t) && find_dialect(walk->at) ? MATCH_YES : MATCH_NO;
 }
 
@@ -80,7 +80,7 @@ static bool could_follow(const struct pcap_state *pcap, const uint8_t *first, co
 
 /* Only the place of the second record tells the sizes apart. Returns 0 until that is in sight. */
 static uint32_t guess_header_bytes(const struct pcap_state *pcap, const struct dialect *dialect,
-                                   const struct walk *walk) {
+                                   const struct record_walk *walk) {
     const uint8_t *first = walk->at + dialect->file_header_bytes;
     size_t left_bytes = (size_t)(walk->end - first);
     uint32_t usual_bytes = dialect->header_bytes[0];
@@ -97,7 +97,7 @@ static uint32_t guess_header_bytes(const struct pcap_state *pcap, const struct d
 }
 
 /* Leaves `has_header` false if it needs more bytes. */
-static int take_file_header(struct pcap_state *pcap, struct walk *walk, struct error *err) {
+static int take_file_header(struct pcap_state *pcap, struct record_walk *walk, struct error *err) {
     const uint8_t *header = walk->at;
     const struct dialect *dialect = find_dialect(header);
     if (walk_left_bytes(walk) < dialect->file_header_bytes) return 0;
@@ -143,9 +143,9 @@ static bool is_ordinary(const struct pcap_state *pcap, const struct frame *frame
 }
 
 /* Stops at a record that is incomplete or not ordinary. It works on copies, which can stay in registers. */
-ALWAYS_INLINE void take_ordinary_records(struct pcap_state pcap, struct walk *shared, bool big_endian,
+ALWAYS_INLINE void take_ordinary_records(struct pcap_state pcap, struct record_walk *shared, bool big_endian,
                                          bool lengths_in_any_order) {
-    struct walk walk = *shared;
+    struct record_walk walk = *shared;
     while (walk_left_bytes(&walk) >= pcap.header_bytes) {
         struct frame frame = read_record(&pcap, walk.at, big_endian, lengths_in_any_order);
         if (UNLIKELY(!is_ordinary(&pcap, &frame) || frame.captured_bytes > walk.end - frame.data)) break;
@@ -156,7 +156,7 @@ ALWAYS_INLINE void take_ordinary_records(struct pcap_state pcap, struct walk *sh
 }
 
 /* A record that is empty or too long. */
-static int take_odd_record(struct pcap_state *pcap, struct walk *walk, struct frame frame,
+static int take_odd_record(struct pcap_state *pcap, struct record_walk *walk, struct frame frame,
                            struct error *err) {
     if (find_dialect(walk->at)) { /* Files joined with cat. */
         pcap->has_header = false;
@@ -171,7 +171,7 @@ static int take_odd_record(struct pcap_state *pcap, struct walk *walk, struct fr
     return 0;
 }
 
-static int walk_pcap(void *state, struct walk *walk, struct error *err) {
+static int walk_pcap(void *state, struct record_walk *walk, struct error *err) {
     struct pcap_state *pcap = state;
     for (;;) {
         if (!pcap->has_header && take_file_header(pcap, walk, err)) return -1;

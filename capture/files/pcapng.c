@@ -52,7 +52,7 @@ static uint64_t padded(uint32_t length) {
     return ((uint64_t)length + 3) & ~UINT64_C(3);
 }
 
-static enum match match_pcapng(const struct walk *walk) {
+static enum match match_pcapng(const struct record_walk *walk) {
     bool matches = walk_left_bytes(walk) >= sizeof(uint32_t) && field32(walk->at, false) == BLOCK_SECTION;
     return matches ? MATCH_YES : MATCH_NO;
 }
@@ -72,8 +72,9 @@ ALWAYS_INLINE struct frame read_packet(const uint8_t *block, int64_t time_ns, ui
 
 /* The common case: sound enhanced packet blocks with a plain clock. Leaves all else to take_block(). It works
  * on a copy of the walk, which can stay in registers. */
-ALWAYS_INLINE void take_ordinary_blocks(struct pcapng_state *pcapng, struct walk *shared, bool big_endian) {
-    struct walk walk = *shared;
+ALWAYS_INLINE void take_ordinary_blocks(struct pcapng_state *pcapng, struct record_walk *shared,
+                                        bool big_endian) {
+    struct record_walk walk = *shared;
     const struct pcapng_interface *interfaces = pcapng->interfaces;
     size_t n_interfaces = pcapng->n_interfaces;
     while (walk_left_bytes(&walk) >= PACKET_MIN_BYTES) {
@@ -120,7 +121,7 @@ static int take_interface(struct pcapng_state *pcapng, const uint8_t *block, siz
 }
 
 /* Enhanced and obsolete packet blocks differ only in the width of the interface's number. */
-static int take_packet(struct pcapng_state *pcapng, struct walk *walk, size_t length, uint32_t id,
+static int take_packet(struct pcapng_state *pcapng, struct record_walk *walk, size_t length, uint32_t id,
                        struct error *err) {
     const uint8_t *block = walk->at;
     bool big_endian = pcapng->big_endian;
@@ -133,7 +134,7 @@ static int take_packet(struct pcapng_state *pcapng, struct walk *walk, size_t le
     return 0;
 }
 
-static int take_simple_packet(const struct pcapng_state *pcapng, struct walk *walk, size_t length,
+static int take_simple_packet(const struct pcapng_state *pcapng, struct record_walk *walk, size_t length,
                               struct error *err) {
     if (length < SIMPLE_PACKET_MIN_BYTES) return format_corrupt(err, "a packet block is too short");
     if (pcapng->n_interfaces == 0) return format_corrupt(err, "a packet comes before any interface");
@@ -146,8 +147,8 @@ static int take_simple_packet(const struct pcapng_state *pcapng, struct walk *wa
     return 0;
 }
 
-static int take_body(struct pcapng_state *pcapng, struct walk *walk, enum block_type type, size_t length,
-                     struct error *err) {
+static int take_body(struct pcapng_state *pcapng, struct record_walk *walk, enum block_type type,
+                     size_t length, struct error *err) {
     const uint8_t *body = walk->at + BODY_OFFSET;
     switch (type) {
     case BLOCK_SECTION: return take_section(pcapng, walk->at, length, err);
@@ -170,7 +171,7 @@ static int check_trailer(const struct pcapng_state *pcapng, const uint8_t *trail
     return format_corrupt(err, "the two lengths of a block differ");
 }
 
-static enum step pass_block(struct pcapng_state *pcapng, struct walk *walk, struct error *err) {
+static enum step pass_block(struct pcapng_state *pcapng, struct record_walk *walk, struct error *err) {
     size_t passed_bytes = MIN_OF(pcapng->passing_left_bytes, walk_left_bytes(walk));
     walk->at += passed_bytes;
     pcapng->passing_left_bytes -= passed_bytes;
@@ -181,7 +182,7 @@ static enum step pass_block(struct pcapng_state *pcapng, struct walk *walk, stru
     return STEP_TAKEN;
 }
 
-static enum step take_block(struct pcapng_state *pcapng, struct walk *walk, struct error *err) {
+static enum step take_block(struct pcapng_state *pcapng, struct record_walk *walk, struct error *err) {
     const uint8_t *block = walk->at;
     if (walk_left_bytes(walk) < FRAMING_BYTES) return STEP_NEEDS_MORE;
     uint32_t type = field32(block, pcapng->big_endian);
@@ -208,7 +209,7 @@ static enum step take_block(struct pcapng_state *pcapng, struct walk *walk, stru
     return STEP_TAKEN;
 }
 
-static int walk_pcapng(void *state, struct walk *walk, struct error *err) {
+static int walk_pcapng(void *state, struct record_walk *walk, struct error *err) {
     struct pcapng_state *pcapng = state;
     enum step step = STEP_TAKEN;
     while (step == STEP_TAKEN) {

@@ -15,7 +15,7 @@ void source_fail(struct source *source, const struct error *err) {
     stream_close(&source->stream);
 }
 
-static int identify(struct source *source, const struct walk *walk, struct error *err) {
+static int identify(struct source *source, const struct record_walk *walk, struct error *err) {
     const struct format *format = NULL;
     source->stranger = format_identify(walk, &format, err);
     if (source->stranger != STRANGER_NONE) return -1;
@@ -27,7 +27,7 @@ static int identify(struct source *source, const struct walk *walk, struct error
     return 0;
 }
 
-static int carry_over(struct source *source, const struct walk *walk, struct error *err) {
+static int carry_over(struct source *source, const struct record_walk *walk, struct error *err) {
     source->carry_bytes = walk_left_bytes(walk);
     if (source->carry_bytes == 0) return 0;
     if (walk->is_last) return format_cut_short(err);
@@ -37,7 +37,7 @@ static int carry_over(struct source *source, const struct walk *walk, struct err
     return 0;
 }
 
-static int walk_block(struct source *source, struct walk *walk, struct error *err) {
+static int walk_block(struct source *source, struct record_walk *walk, struct error *err) {
     if (!source->format && identify(source, walk, err)) return -1;
     if (source->format && source->format->walk(source->format_state, walk, err)) return -1;
     return carry_over(source, walk, err);
@@ -58,7 +58,8 @@ struct slab source_read(struct source *source, struct block_buffer *buffer, size
 
     uint8_t *start = buffer->block - source->carry_bytes;
     if (source->carry_bytes) memcpy(start, source->carry, source->carry_bytes);
-    struct walk walk = {start, buffer->block + n_read, source->has_ended, buffer->frames, INT64_MAX, 0};
+    struct record_walk walk = {start, buffer->block + n_read, source->has_ended, buffer->frames, INT64_MAX,
+                               0};
     if (walk_block(source, &walk, &walk_err)) source_fail(source, &walk_err);
     if (read_failed) { /* Then whatever the walk found is only a symptom. */
         source_fail(source, &read_err);
