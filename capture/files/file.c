@@ -23,6 +23,7 @@ static bool is_same_file(int fd, const struct input *input) {
     return fstat(fd, &status) == 0 && status.st_dev == input->device && status.st_ino == input->inode;
 }
 
+/* Returns the descriptor's number, or -1. */
 static int open_file(struct file *file, struct error *err) {
     const struct input *input = file->input;
     int fd = input->is_standard_input ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
@@ -39,13 +40,13 @@ static int open_file(struct file *file, struct error *err) {
     }
     *file->descriptor = (struct descriptor){fd, 1};
     if (input->is_pipe) fcntl(fd, F_SETPIPE_SZ, PIPE_BYTES); /* Only a matter of speed, so it may fail. */
-    return 0;
+    return fd;
 }
 
 int file_read(struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read, struct error *err) {
     *n_read = 0;
-    if (!file->descriptor && open_file(file, err)) return -1;
-    int fd = file->descriptor->fd;
+    int fd = file->descriptor ? file->descriptor->fd : open_file(file, err);
+    if (fd < 0) return -1;
     while (*n_read < n_bytes) {
         size_t left_bytes = n_bytes - *n_read;
         ssize_t got = file->input->is_pipe ? read(fd, into + *n_read, left_bytes)

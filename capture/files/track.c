@@ -7,7 +7,7 @@ enum {
     HOLDERS_MAX = 128,
     HELD_MAX_BYTES = 256 << 20,
     /* A track reads its share of this at a time, between the two bounds. */
-    SHARED_READ_BYTES = 2 << 20,
+    SHARED_READ_BYTES = 1 << 20,
     READ_MIN_BYTES = 1 << 10,
     READ_MAX_BYTES = 64 << 10,
 };
