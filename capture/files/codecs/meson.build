@@ -18,9 +18,3 @@ foreach name, codec_library : codec_libraries
 endforeach
 configure_file(output: 'built_in.h', configuration: built_in)
 sources += files('codec.c')
-
-# The fallback gets a compile command even where it is not used, so that it is linted.
-zlib = dependency('zlib', required: false)
-if isal.found() and zlib.found()
-  static_library('gzip_zlib', 'gzip_zlib.c', include_directories: root, dependencies: zlib, build_by_default: false)
-endif
