@@ -17,8 +17,8 @@ struct descriptor {
 
 /* As many lines as a pipe takes in one piece, or one that is longer. */
 static size_t piece_bytes(const char *lines, size_t n_bytes) {
-    const char *last = memrchr(lines, '\n', MIN_OF(n_bytes, PIPE_BUF));
-    if (!last) last = memchr(lines, '\n', n_bytes);
+    const char *first = memchr(lines, '\n', n_bytes);
+    const char *last = first - lines < PIPE_BUF ? memrchr(lines, '\n', MIN_OF(n_bytes, PIPE_BUF)) : first;
     return (size_t)(last + 1 - lines);
 }
 

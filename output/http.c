@@ -1,7 +1,7 @@
 #include "output/http.h"
 
 #include "base/clock.h"
-#include "base/signals.h"
+#include "base/signal_mask.h"
 
 #include <errno.h>
 #include <microhttpd.h>
@@ -144,7 +144,7 @@ static int listen_on(const struct addrinfo *address, const struct endpoint *endp
     return error_set(err, "--http %s: %s; %s", endpoint->name, strerror(cause), remedy_for(cause));
 }
 
-/* Returns the socket. Of a name's addresses it takes one for IPv4, which every client can reach. */
+/* Returns the socket. Of a name's addresses it prefers one for IPv4, which every client can reach. */
 static int open_socket(const struct endpoint *endpoint, struct error *err) {
     char port[8];
     snprintf(port, sizeof port, "%u", endpoint->port);
@@ -152,9 +152,9 @@ static int open_socket(const struct endpoint *endpoint, struct error *err) {
     int failure = getaddrinfo(endpoint->host, port, &hints, &addresses);
     if (failure)
         return error_set(err, "--http %s: %s; %s", endpoint->name, gai_strerror(failure), remedy_for(0));
-    const struct addrinfo *ipv4 = addresses;
-    while (ipv4 && ipv4->ai_family != AF_INET) ipv4 = ipv4->ai_next;
-    int fd = listen_on(ipv4 ? ipv4 : addresses, endpoint, err);
+    const struct addrinfo *chosen = addresses;
+    while (chosen->ai_family != AF_INET && chosen->ai_next) chosen = chosen->ai_next;
+    int fd = listen_on(chosen, endpoint, err);
     freeaddrinfo(addresses);
     return fd;
 }
@@ -176,11 +176,11 @@ int http_open(struct http **out, const struct endpoint *endpoint, struct http_co
         {MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, NULL},
         {MHD_OPTION_END, 0, NULL},
     };
-    sigset_t mask = signals_block_all();
+    sigset_t mask = signal_mask_block_all();
     /* Without the channel, a server at its limit of connections would not notice that it is to stop. */
     http->daemon = MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, answer, http,
                                     MHD_OPTION_ARRAY, options, MHD_OPTION_END);
-    signals_restore(&mask);
+    signal_mask_restore(&mask);
     if (!http->daemon) { /* Some of the library's failures close the socket, so closing it here is not safe.
                           */
         free(http);

@@ -11,5 +11,7 @@ sources += files(
 microhttpd = dependency('libmicrohttpd', version: '>= 0.9.73', required: get_option('http'))
 libraries += microhttpd
 sources += files(microhttpd.found() ? 'http.c' : 'http_absent.c')
+# Never linked: it tells clang-tidy how to compile the file that a full build leaves out.
+static_library('http_absent', 'http_absent.c', include_directories: root, build_by_default: false)
 
 subdir('page')

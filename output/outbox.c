@@ -1,7 +1,7 @@
 #include "output/outbox.h"
 
 #include "base/clock.h"
-#include "base/signals.h"
+#include "base/signal_mask.h"
 #include "output/buffer.h"
 
 #include <inttypes.h>
@@ -184,9 +184,9 @@ int outbox_open(struct outbox **out, const struct outbox_options *options, struc
                               .changed = PTHREAD_COND_INITIALIZER,
                               .carrier = carrier};
 
-    sigset_t mask = signals_block_all();
+    sigset_t mask = signal_mask_block_all();
     int failure = pthread_create(&outbox->thread, NULL, carry_lines, outbox);
-    signals_restore(&mask);
+    signal_mask_restore(&mask);
     if (failure) {
         error_set(err, "%s: cannot start a thread: %s; raise the limit on tasks", carrier->name,
                   strerror(failure));

@@ -177,7 +177,8 @@ static int send_datagrams(int fd, const char *lines, size_t n_bytes, size_t n_li
 
 static int send_udp(struct receiver *receiver, const char *lines, size_t n_bytes, size_t *n_delivered) {
     bool is_trial = receiver->refused_ns != 0;
-    if (is_trial && clock_monotonic_ns() - receiver->refused_ns < TRIAL_DELAY_MS * NS_PER_MS)
+    if (is_trial &&
+        (n_bytes == 0 || clock_monotonic_ns() < receiver->refused_ns + TRIAL_DELAY_MS * NS_PER_MS))
         return ECONNREFUSED;
 
     size_t n_sent = 0;
@@ -212,11 +213,11 @@ static enum delivery_outcome deliver(struct carrier *carrier, const char *lines,
     bool had_delivered = receiver->has_delivered;
     disconnect(receiver);
     explain(failure, &delivery->cause);
-    if (!had_delivered) return DELIVERY_FAILED;
-    /* A peer that closes with lines unread resets. One that closes in good order may be back already. */
-    if (failure == ECONNRESET) return DELIVERY_RESET;
-    return !receiver->refused_ns && open_connection(receiver, &delivery->cause) ? DELIVERY_OK
-                                                                                : DELIVERY_FAILED;
+    if (had_delivered && failure == ECONNRESET) return DELIVERY_RESET; /* It closed with lines unread. */
+
+    /* One that restarted, or that closes idle connections, may answer at once. That is worth no warning. */
+    bool may_be_back = !receiver->refused_ns && (had_delivered || n_bytes == 0);
+    return may_be_back && open_connection(receiver, &delivery->cause) ? DELIVERY_OK : DELIVERY_FAILED;
 }
 
 static void destroy(struct carrier *carrier) {

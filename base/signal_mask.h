@@ -5,13 +5,13 @@
 #include <signal.h>
 #include <stddef.h>
 
-static inline sigset_t signals_block_all(void) {
+static inline sigset_t signal_mask_block_all(void) {
     sigset_t all, earlier;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &earlier);
     return earlier;
 }
 
-static inline void signals_restore(const sigset_t *earlier) {
+static inline void signal_mask_restore(const sigset_t *earlier) {
     pthread_sigmask(SIG_SETMASK, earlier, NULL);
 }
