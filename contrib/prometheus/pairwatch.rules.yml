@@ -1,0 +1,68 @@
+# Alerts about pairwatch itself: when it is blind, short of memory, or not being heard. Findings go to syslog.
+# Name this file under rule_files, and scrape the address of --http in a job called pairwatch.
+groups:
+  - name: pairwatch
+    rules:
+      - alert: PairwatchDown
+        expr: up{job="pairwatch"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: pairwatch does not answer. Check the service and its --http address.
+
+      # A collector has no merges, and counts packets only as windows close.
+      - alert: PairwatchSeesNoPackets
+        expr: increase(pairwatch_packets_total[15m]) == 0 and pairwatch_merges_total
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No packet has arrived for 15 minutes. Check the link, the mirror port and the filter.
+
+      - alert: PairwatchDropsPackets
+        expr: >
+          rate(pairwatch_dropped_packets_total[10m])
+          > 0.01 * (rate(pairwatch_packets_total[10m]) + rate(pairwatch_dropped_packets_total[10m]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 1% of packets are dropped. Add threads, enlarge the ring, or narrow the filter.
+
+      - alert: PairwatchSkipsPackets
+        expr: >
+          sum without (reason) (rate(pairwatch_skipped_packets_total{reason!~"not_ip|filtered"}[10m]))
+          > 0.1 * rate(pairwatch_packets_total[10m])
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 10% of packets cannot be decoded. See the reason in pairwatch_skipped_packets_total.
+
+      - alert: PairwatchFloorAtThreshold
+        expr: pairwatch_floor_peers > 0 and pairwatch_floor_peers >= pairwatch_threshold_peers
+        labels: {severity: warning}
+        annotations:
+          summary: Memory is so full that {{ $labels.type }} findings may be missed. Raise --memory.
+
+      - alert: PairwatchSyslogDown
+        expr: pairwatch_syslog_up == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The syslog receiver takes no alerts. They wait while the queue has room.
+
+      - alert: PairwatchLosesAlerts
+        expr: increase(pairwatch_alerts_lost_total[15m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Alerts were lost because the queue was full. Check the syslog receiver.
+
+      - alert: PairwatchHoldsBackAlerts
+        expr: increase(pairwatch_alerts_held_back_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Alerts were over the rate limit. Raise --syslog-rate or the thresholds.
+
+      - alert: PairwatchLosesOutput
+        expr: increase(pairwatch_output_lines_lost_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Results were lost because standard output was too slow. Check what reads it.
