@@ -1,2 +1,3 @@
 sources += files('address.c', 'error.c', 'isa.c', 'prefix_set.c', 'trait.c', 'utf8.c')
 kernel_sources += files('prefix_scan.c')
+sources += files('array.c')

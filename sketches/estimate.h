@@ -1,0 +1,12 @@
+/* A count with the range that holds the truth in at least 99 cases of 100. */
+#pragma once
+
+#include <stdint.h>
+
+/* Standard errors on either side. A normal error passes 2.9 of them once in 270; the rest is margin for skew.
+ */
+#define ESTIMATE_SPREAD 2.9
+
+struct estimate {
+    uint64_t value, min, max;
+};

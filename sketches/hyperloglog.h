@@ -1,0 +1,28 @@
+/* HyperLogLog: distinct ids in 16 KiB, with a standard error of 1.04 / sqrt(16384) = 0.8% from one id to
+ * billions. The estimator is from Ertl, "New cardinality estimation algorithms for HyperLogLog sketches"
+ * (2017). A merge is exact: it gives the sketch of both streams. All zeros is the empty sketch. Threads: one
+ * at a time. */
+#pragma once
+
+#include "base/common.h"
+
+enum {
+    HYPERLOGLOG_INDEX_BITS = 14,
+    HYPERLOGLOG_REGISTERS = 1 << HYPERLOGLOG_INDEX_BITS,
+    HYPERLOGLOG_RANK_MAX = 32 - HYPERLOGLOG_INDEX_BITS + 1,
+};
+
+struct hyperloglog {
+    uint8_t registers[HYPERLOGLOG_REGISTERS];
+};
+
+static inline void hyperloglog_add(struct hyperloglog *hll, const uint32_t *ids, size_t n_ids) {
+    for (size_t i = 0; i < n_ids; i++) {
+        uint8_t *reg = &hll->registers[ids[i] >> (32 - HYPERLOGLOG_INDEX_BITS)];
+        uint8_t rank = (uint8_t)(__builtin_ctz(ids[i] | 1U << (HYPERLOGLOG_RANK_MAX - 1)) + 1);
+        if (UNLIKELY(rank > *reg)) *reg = rank;
+    }
+}
+
+void hyperloglog_merge(struct hyperloglog *restrict into, const struct hyperloglog *restrict from);
+uint64_t hyperloglog_estimate(const struct hyperloglog *hll);

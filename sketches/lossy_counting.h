@@ -1,0 +1,52 @@
+/* Lossy Counting (Manku and Motwani, 2002): the most frequent items of a weighted stream.
+ * With epsilon = 2 / capacity, after a total weight of N every count is at most epsilon * N too low and never
+ * too high, and every item heavier than epsilon * N is held. The bucket number advances only when the table
+ * is full, and only as far as frees half of it: so the counts are exact until then, and the table never
+ * passes 2 / epsilon items. A merge keeps these bounds for the two streams together. Threads: one at a time.
+ */
+#pragma once
+
+#include "base/error.h"
+#include "sketches/line.h"
+
+struct lossy_item {
+    uint32_t id; /* A hash: it alone tells items apart. */
+    uint64_t count;
+    uint64_t
+        missed; /* The thesis's delta: the most weight that the item may have had before it was counted. */
+};
+
+struct lossy_counting {
+    struct line *index; /* From an id to its position + 1. */
+    struct lossy_item *items;
+    struct prefix *labels; /* One for each item, or NULL. */
+    uint32_t n_lines, capacity, n_items;
+    uint64_t bucket; /* No item that is absent has more weight than this. */
+};
+
+int lossy_counting_init(struct lossy_counting *lossy, uint32_t capacity, bool has_labels, struct error *err);
+size_t lossy_counting_bytes(uint32_t capacity, bool has_labels);
+void lossy_counting_release(struct lossy_counting *lossy);
+void lossy_counting_clear(struct lossy_counting *lossy);
+
+/* `label` is NULL in a sketch without labels. */
+struct lossy_item *lossy_counting_add(struct lossy_counting *lossy, uint32_t id, const struct prefix *label,
+                                      uint64_t weight);
+
+/* The packet path: a weight of one each, and no labels. */
+static inline void lossy_counting_add_each(struct lossy_counting *lossy, const uint32_t *ids, size_t n_ids) {
+    struct line *index = lossy->index;
+    struct lossy_item *items = lossy->items;
+    uint32_t n_lines = lossy->n_lines;
+    for (size_t i = 0; i < n_ids; i++) {
+        const struct line *line = &index[hash_reduce(ids[i], n_lines)];
+        unsigned slot = (unsigned)__builtin_ctz(line_compare(line->ids, ids[i]) | 1U << LINE_SLOTS);
+        if (LIKELY(slot < LINE_SLOTS && line->values[slot]))
+            items[line->values[slot] - 1].count++;
+        else
+            lossy_counting_add(lossy, ids[i], NULL, 1);
+    }
+}
+
+/* Reads only the items, the labels and the bucket of `from`. */
+void lossy_counting_merge(struct lossy_counting *into, const struct lossy_counting *from);

@@ -1,0 +1,80 @@
+/* What the files of the synopsis share. */
+#pragma once
+
+#include "base/isa.h"
+#include "sketches/synopsis/pair_log.h"
+#include "sketches/synopsis/tuple_table.h"
+
+struct shard {
+    struct tuple_table table;
+    struct pair_log log;
+    size_t swept_chunks; /* The log's length after its last sweep. */
+    bool is_shadowed;    /* A key with a tuple may also have pairs in the log. */
+};
+
+/* Pairs that the fast path leaves to the slow one, by their place in the batch. */
+struct leftovers {
+    uint16_t whole[SYNOPSIS_BATCH_MAX];     /* Not yet counted at all. */
+    uint16_t peer_only[SYNOPSIS_BATCH_MAX]; /* Counted in a tuple whose sample has no room. */
+    size_t n_whole, n_peer_only;
+};
+
+typedef void add_kernel(struct synopsis *synopsis, const struct synopsis_batch *batch,
+                        struct leftovers *left);
+KERNEL_DECLARE(add_kernel, synopsis_add_fast);
+
+struct synopsis {
+    struct shard shards[SYNOPSIS_SHARDS];
+    struct store *store;
+    struct synopsis_options options;
+    size_t stride; /* Of its logs. */
+    add_kernel *add_fast;
+    struct peer_limits limits;
+    uint32_t set_lines; /* The size of the largest exact set, from which the limits follow. */
+    uint64_t n_pairs;   /* Added, with repeats: the thesis's clock. */
+    bool is_used;
+    struct synopsis_losses losses;
+};
+
+struct store {
+    struct arena arena;
+    struct store_options options;
+    struct synopsis synopses[STORE_SYNOPSES_MAX];
+    size_t n_synopses;
+    uint32_t
+        clock; /* Rises with each eviction, so that a new tuple is not judged by an old one's head start. */
+    uint32_t *sweep_cells;
+    uint32_t n_sweep_cells;
+    void *spare_set;
+    struct volume *volume_cells;
+    uint32_t volume_width;
+};
+
+/* store.c */
+void synopsis_set_limits(struct synopsis *synopsis, uint32_t set_lines);
+
+/* tuples.c. Any of these may move or evict every tuple of the store. */
+void synopsis_count_in_tuple(struct synopsis *synopsis, const struct synopsis_key *key,
+                             const struct logged_pair *pair, uint64_t n_packets);
+void synopsis_forget_tuple(struct synopsis *synopsis, const struct tuple_view *tuple);
+void synopsis_close_bucket(struct synopsis *synopsis);
+typedef bool tuple_test(const struct synopsis *synopsis, const struct tuple_table *table, uint32_t position,
+                        const void *context);
+void synopsis_evict(struct synopsis *synopsis, tuple_test *is_victim, const void *context);
+
+/* sweep.c. Both give the busy keys of a log their tuples; a prune then forgets the others. */
+void synopsis_sweep(struct synopsis *synopsis, unsigned shard);
+void synopsis_prune(struct synopsis *synopsis, unsigned shard);
+
+/* pressure.c */
+void *store_take_block(struct store *store, size_t bytes);
+void store_free_a_log(struct store *store);
+bool store_offer_chunk(struct store *store);
+void store_keep_gap(struct store *store);
+
+/* shed.c */
+void store_shed(struct store *store);
+
+static inline uint32_t add_saturating(uint32_t a, uint64_t b) {
+    return (uint32_t)MIN_OF(a + b, UINT32_MAX);
+}

@@ -1,0 +1,132 @@
+/* The life of a tuple: made, grown, merged into, and forgotten. */
+#include "sketches/synopsis/internal.h"
+
+void synopsis_forget_tuple(struct synopsis *synopsis, const struct tuple_view *tuple) {
+    unsigned shard = shard_of(tuple->key.id);
+    bool is_thesis = synopsis->store->options.bucket_pairs;
+    /* The thesis takes its estimate at face value; the default clock keeps a bound. */
+    uint64_t peers =
+        is_thesis ? peer_set_estimate_from_sample(&tuple->peers).value : peer_set_estimate(&tuple->peers).max;
+    uint32_t *floor = &synopsis->losses.floors[shard];
+    *floor = MAX_OF(*floor, add_saturating(tuple->lost, MAX_OF(peers, 1)));
+    count_min_add(&synopsis->losses.volumes[shard], tuple->key.id, tuple->volume);
+    if (synopsis->options.on_tuple_forgotten)
+        synopsis->options.on_tuple_forgotten(synopsis->options.context, &tuple->key, tuple->volume);
+}
+
+/* Appends the tuples of `old` that stay to `table`, which may lie in the same block. */
+static void refill(struct synopsis *synopsis, struct tuple_table *table, const struct tuple_table *old,
+                   tuple_test *is_victim, const void *context) {
+    tuple_table_restart(table);
+    for (uint32_t position = 0; position < old->n_tuples; position++) {
+        struct tuple_view tuple = tuple_table_view(old, position);
+        if (!(is_victim && is_victim(synopsis, old, position, context)) &&
+            tuple_table_append(table, &tuple, old->labels[position].born))
+            continue;
+        synopsis_forget_tuple(synopsis, &tuple);
+        arena_give_block(&synopsis->store->arena, tuple.peers.lines, peer_set_bytes(&tuple.peers));
+    }
+}
+
+void synopsis_evict(struct synopsis *synopsis, tuple_test *is_victim, const void *context) {
+    for (struct shard *shard = synopsis->shards; shard < synopsis->shards + SYNOPSIS_SHARDS; shard++) {
+        struct tuple_table old = shard->table;
+        if (!old.tuples) continue;
+        refill(synopsis, &shard->table, &old, is_victim, context);
+        if (shard->table.n_tuples) continue;
+        arena_give_block(&synopsis->store->arena, old.index,
+                         tuple_table_bytes(old.n_lines, synopsis->options.is_wide));
+        shard->table = tuple_table_empty();
+    }
+}
+
+static bool is_below_bucket(const struct synopsis *synopsis, const struct tuple_table *table,
+                            uint32_t position, const void *bucket) {
+    const struct peer_set *set = &table->tuples[position].peers;
+    uint64_t peers =
+        set->level ? MAX_OF((uint64_t)set->count << set->level, synopsis->losses.sampled_from) : set->count;
+    return peers + table->labels[position].lost <= *(const uint64_t *)bucket;
+}
+
+void synopsis_close_bucket(struct synopsis *synopsis) {
+    uint64_t bucket = synopsis->n_pairs / synopsis->store->options.bucket_pairs;
+    synopsis_evict(synopsis, is_below_bucket, &bucket);
+    for (uint32_t *floor = synopsis->losses.floors; floor < synopsis->losses.floors + SYNOPSIS_SHARDS;
+         floor++)
+        *floor = MAX_OF(*floor, add_saturating(0, bucket));
+}
+
+/* These return false when they had to make room, which may have changed any tuple: the caller starts again.
+ */
+
+static bool grow_table(struct synopsis *synopsis, struct tuple_table *table) {
+    bool is_wide = synopsis->options.is_wide;
+    uint32_t n_lines = table->tuples ? table->n_lines + (table->n_lines + 1) / 2 : 1;
+    void *block = store_take_block(synopsis->store, tuple_table_bytes(n_lines, is_wide));
+    if (!block) return false;
+    struct tuple_table old = *table;
+    tuple_table_place(table, block, n_lines, is_wide);
+    refill(synopsis, table, &old, NULL, NULL);
+    if (old.tuples)
+        arena_give_block(&synopsis->store->arena, old.index, tuple_table_bytes(old.n_lines, is_wide));
+    return true;
+}
+
+static bool merge_peers(struct synopsis *synopsis, struct peer_set *set, const struct peer_set *more) {
+    struct peer_set plan = peer_set_plan(set, more, &synopsis->limits), old = *set;
+    if (peer_set_follows(set, &plan)) {
+        peer_set_absorb(set, more);
+        return true;
+    }
+    void *block = store_take_block(synopsis->store, peer_set_bytes(&plan));
+    if (!block) return false;
+    *set = peer_set_unite(plan, block, &old, more);
+    arena_give_block(&synopsis->store->arena, old.lines, peer_set_bytes(&old));
+    return true;
+}
+
+/* `credit` is what the tuple's `lost` was charged for a key that the other synopsis turns out to hold. */
+static bool try_merge(struct synopsis *synopsis, const struct tuple_view *more, uint32_t credit) {
+    struct shard *shard = &synopsis->shards[shard_of(more->key.id)];
+    struct tuple_table *table = &shard->table;
+    uint32_t found = tuple_table_find(table, &more->key);
+    if (found) {
+        if (!merge_peers(synopsis, &table->tuples[found - 1].peers, &more->peers)) return false;
+        volume_add(&table->tuples[found - 1].volume, more->volume);
+        table->labels[found - 1].lost -= MIN_OF(credit, table->labels[found - 1].lost);
+        return true;
+    }
+
+    if (table->n_tuples == tuple_table_capacity(table) && !grow_table(synopsis, table)) return false;
+    struct tuple_view tuple = {.key = more->key, .peers.lines = table->index, .volume = more->volume};
+    if (!merge_peers(synopsis, &tuple.peers, &more->peers)) return false;
+    tuple.lost = synopsis->losses.floors[shard_of(more->key.id)] - credit;
+    shard->is_shadowed = true;
+    if (!tuple_table_append(table, &tuple, synopsis->store->clock)) {
+        synopsis_forget_tuple(synopsis, &tuple);
+        arena_give_block(&synopsis->store->arena, tuple.peers.lines, peer_set_bytes(&tuple.peers));
+    }
+    return true;
+}
+
+void synopsis_count_in_tuple(struct synopsis *synopsis, const struct synopsis_key *key,
+                             const struct logged_pair *pair, uint64_t n_packets) {
+    struct volume volume = {n_packets, n_packets * pair->bytes};
+    struct tuple_table *table = &synopsis->shards[shard_of(key->id)].table;
+    uint32_t found = tuple_table_find(table, key);
+    if (found && peer_set_add(&table->tuples[found - 1].peers, pair->peer, pair->evidence)) {
+        volume_add(&table->tuples[found - 1].volume, volume);
+        return;
+    }
+    struct line line;
+    struct tuple_view more = {*key, peer_set_of_one(&line, pair->peer, pair->evidence), volume, 0};
+    while (!try_merge(synopsis, &more, 0)) {
+    }
+}
+
+void synopsis_merge_tuple(struct synopsis *into, const struct tuple_view *tuple, uint32_t floor) {
+    into->is_used = true;
+    store_keep_gap(into->store);
+    while (!try_merge(into, tuple, floor - tuple->lost)) {
+    }
+}

@@ -1,0 +1,77 @@
+#include "sketches/ultraloglog.h"
+
+#include <math.h>
+
+enum { RANK_MAX = 32 - ULTRALOGLOG_INDEX_BITS_MAX + 1 };
+
+void ultraloglog_merge(uint8_t *into, unsigned into_bits, const uint8_t *from, unsigned from_bits) {
+    for (size_t i = 0; i < (size_t)1 << from_bits; i++) {
+        uint8_t *reg = &into[i >> (from_bits - into_bits)];
+        *reg = ultraloglog_pack(ultraloglog_unpack(*reg) | ultraloglog_unpack(from[i]));
+    }
+}
+
+/* What the registers prove: how many saw each rank, and the total chance of the ranks that they did not see.
+ */
+struct observations {
+    double seen[RANK_MAX + 1];
+    double unseen_chance;
+};
+
+/* The last rank takes all that would lie beyond it. */
+static double rank_chance(unsigned rank) {
+    return 1.0 / (double)(1U << MIN_OF(rank, RANK_MAX - 1));
+}
+
+static struct observations observe(const uint8_t *registers, size_t n_registers) {
+    uint16_t with_value[UINT8_MAX + 1] = {0};
+    for (size_t i = 0; i < n_registers; i++) with_value[registers[i]]++;
+
+    struct observations found = {.unseen_chance = with_value[0]};
+    for (unsigned value = 4; value < 4 * (RANK_MAX + 1); value++) {
+        unsigned top = value >> 2;
+        if (!with_value[value]) continue;
+        found.seen[top] += with_value[value];
+        if (top < RANK_MAX) found.unseen_chance += with_value[value] * rank_chance(top);
+        for (unsigned below = 1; below <= 2 && below < top; below++) {
+            if (value & 4U >> below)
+                found.seen[top - below] += with_value[value];
+            else
+                found.unseen_chance += with_value[value] * rank_chance(top - below);
+        }
+    }
+    return found;
+}
+
+/* The most likely number of ids a register: the root of sum(seen * p / (exp(load * p) - 1)) = unseen_chance.
+ * The sum is convex and falling, and the first guess lies below the root, so Newton's steps rise to it. */
+static double likeliest_load(const struct observations *found) {
+    double n_seen = 0, seen_chance = 0;
+    for (unsigned rank = 1; rank <= RANK_MAX; rank++) {
+        n_seen += found->seen[rank];
+        seen_chance += found->seen[rank] * rank_chance(rank);
+    }
+    double unseen_chance = fmax(found->unseen_chance, rank_chance(RANK_MAX));
+    double load = n_seen / (unseen_chance + seen_chance / 2), step = load;
+    while (step > load * 1e-2) {
+        double excess = -unseen_chance, slope = 0;
+        for (unsigned rank = 1; rank <= RANK_MAX; rank++) {
+            if (found->seen[rank] == 0) continue;
+            double p = rank_chance(rank), odds = 1 / expm1(load * p);
+            excess += found->seen[rank] * p * odds;
+            slope += found->seen[rank] * p * p * odds * (1 + odds);
+        }
+        step = slope > 0 ? excess / slope : 0;
+        load += step;
+    }
+    return load;
+}
+
+struct estimate ultraloglog_estimate(const uint8_t *registers, unsigned index_bits) {
+    size_t n_registers = (size_t)1 << index_bits;
+    struct observations found = observe(registers, n_registers);
+    double m = (double)n_registers, count = m * likeliest_load(&found);
+    double spread = exp(ESTIMATE_SPREAD * 0.78 / sqrt(m));
+    return (struct estimate){(uint64_t)llround(count), (uint64_t)(count / spread),
+                             (uint64_t)ceil(count * spread)};
+}

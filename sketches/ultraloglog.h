@@ -1,0 +1,35 @@
+/* UltraLogLog (Ertl, VLDB 2024): the count of one address's peers once they outgrow its sample.
+ * A register is HyperLogLog's highest rank, and two more bits that tell whether the two ranks below it were
+ * seen. The standard error is at most 0.78 / sqrt(m) for m one-byte registers, and about half of that while
+ * the count is below m, which is what lets a small memory tell 95 peers from 105. A merge is exact, also into
+ * fewer registers. All zeros is the empty sketch. The caller owns the registers. */
+#pragma once
+
+#include "base/common.h"
+#include "sketches/estimate.h"
+
+enum { ULTRALOGLOG_INDEX_BITS_MIN = 6, ULTRALOGLOG_INDEX_BITS_MAX = 11 };
+
+/* Rank r is bit r + 1, so that the two ranks below the highest always have a place. */
+static inline uint32_t ultraloglog_unpack(uint8_t reg) {
+    return (uint32_t)(reg != 0) * ((4U | (reg & 3U)) << (reg >> 2 & 31) >> 1);
+}
+
+static inline uint8_t ultraloglog_pack(uint32_t ranks) {
+    unsigned top_bit = 31 - (unsigned)__builtin_clz(ranks | 4);
+    return (uint8_t)((ranks != 0) * ((top_bit - 1) << 2 | (ranks >> (top_bit - 2) & 3)));
+}
+
+static inline uint8_t *ultraloglog_register(uint8_t *registers, unsigned index_bits, uint32_t id) {
+    return &registers[id >> (32 - index_bits)];
+}
+
+static inline void ultraloglog_update(uint8_t *reg, uint32_t id) {
+    uint32_t rank_bits = id | 1U << (32 - ULTRALOGLOG_INDEX_BITS_MAX);
+    *reg = ultraloglog_pack(ultraloglog_unpack(*reg) | (rank_bits & -rank_bits) << 2);
+}
+
+/* into_bits must not exceed from_bits. */
+void ultraloglog_merge(uint8_t *into, unsigned into_bits, const uint8_t *from, unsigned from_bits);
+
+struct estimate ultraloglog_estimate(const uint8_t *registers, unsigned index_bits);
