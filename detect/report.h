@@ -68,6 +68,9 @@ struct packet_tally {
     int64_t first_ns, last_ns; /* Of the packets that were not late. */
 };
 
+/* An empty tally has no times. */
+void packet_tally_add(struct packet_tally *to, const struct packet_tally *more);
+
 struct window_summary {
     int64_t start_seconds, end_seconds;
     int64_t length_seconds; /* As configured: may be WINDOW_ALL. */
@@ -89,9 +92,14 @@ struct report {
     size_t n_findings;
 };
 
+struct sketch_set;
+
 /* Calls come from one thread at a time. A report is valid during the call. */
 struct report_sink {
     /* Returns false to stop the run, as when the output is gone. */
     bool (*report)(void *context, const struct report *report);
     void *context;
+    /* Optional. Gets each of the shortest windows as it closes, as sketches whose merge is that window. */
+    void (*keep)(void *context, const struct window_summary *window, const struct sketch_set *const *parts,
+                 size_t n_parts);
 };

@@ -152,7 +152,7 @@ static bool take_report(void *context, const struct report *report) {
 }
 
 struct report_sink outputs_sink(struct outputs *outputs) {
-    return (struct report_sink){take_report, outputs};
+    return (struct report_sink){.report = take_report, .context = outputs};
 }
 
 void outputs_set_status(struct outputs *outputs, const struct watch_status *status) {

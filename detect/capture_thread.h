@@ -1,0 +1,30 @@
+/* One live capture thread with two sketch sets. It fills one while the merger reads the other, and swaps them
+ * between batches when asked to. It never waits for the merger. All these functions are the merger's to call.
+ */
+#pragma once
+
+#include "capture/tap.h"
+#include "detect/sketch_set.h"
+
+struct capture_thread;
+
+/* What the thread goes by from its next swap on. */
+struct capture_orders {
+    const struct detect_settings *settings;
+    int64_t window_start_ns; /* A packet stamped earlier is late. */
+};
+
+int capture_thread_start(struct capture_thread **out, const struct settings *settings, struct tap *tap,
+                         size_t queue, size_t set_bytes, const struct notifier *notifier, struct error *err);
+
+/* Asks for a swap. The set that was last collected must have been cleared. */
+void capture_thread_ask(struct capture_thread *thread, struct capture_orders orders);
+
+/* Asks it to drain its queue and end, instead. */
+void capture_thread_ask_to_end(struct capture_thread *thread);
+
+/* Waits for what was asked, and returns the set that the thread was filling. */
+struct sketch_set *capture_thread_collect(struct capture_thread *thread);
+
+/* After it has ended and been collected. */
+void capture_thread_free(struct capture_thread *thread);

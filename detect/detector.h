@@ -1,0 +1,26 @@
+/* From a window's sketches to its findings and its summary. The result is that of the parts' merge.
+ * Threads: one at a time, which may have a crew's help. */
+#pragma once
+
+#include "detect/crew.h"
+#include "detect/rules.h"
+
+struct detector;
+
+/* Valid until the detector's next run. */
+struct detection {
+    struct window_summary window; /* Without its times and length. */
+    struct finding *findings;     /* In the order of a report. None is marked new. */
+    size_t n_findings;
+};
+
+/* `memory_bytes`, at least STORE_BYTES_MIN, is for the sketches of groups. */
+int detector_create(struct detector **out, const struct detect_settings *settings, size_t memory_bytes,
+                    struct error *err);
+void detector_free(struct detector *detector);
+
+/* `settings` may differ from those of its creation in thresholds and lists. `crew` may be NULL.
+ * On failure, `detection` still has what was found. */
+int detector_run(struct detector *detector, const struct detect_settings *settings,
+                 const struct window_sketches *sketches, struct crew *crew, struct detection *detection,
+                 struct error *err);

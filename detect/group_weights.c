@@ -1,0 +1,42 @@
+#include "detect/group_weights.h"
+
+/* At a fifth of the threshold for each cell, chance alone does not lift one of millions over it. */
+enum { HEADROOM = 5, PAIRS_PER_CELL_MIN = 4, NEIGHBOURHOODS_MAX = 1 << 20 };
+
+int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t threshold) {
+    size_t n_neighbourhoods =
+        n_pairs / MAX_OF(threshold / HEADROOM, PAIRS_PER_CELL_MIN) / NEIGHBOURHOOD_GROUPS + 1;
+    return ARRAY_FILL_ZEROS(&weights->cells,
+                            MIN_OF(n_neighbourhoods, NEIGHBOURHOODS_MAX) * NEIGHBOURHOOD_GROUPS);
+}
+
+static uint32_t *weight_of(struct group_weights *weights, struct hash_key key, enum family family,
+                           const struct synopsis_key *member) {
+    return &weights->cells.items[group_cell((uint32_t)weights->cells.n, group_of(key, family, member))];
+}
+
+/* Cells wrap around, so that removing a huge key undoes adding it. */
+void group_weights_add_shard(struct group_weights *weights, struct hash_key key, enum family family,
+                             const struct synopsis *synopsis, unsigned shard) {
+    for (uint32_t position = 0, n = synopsis_n_tuples(synopsis, shard); position < n; position++) {
+        struct tuple_view tuple = synopsis_tuple(synopsis, shard, position);
+        *weight_of(weights, key, family, &tuple.key) += tuple_weight(&tuple.peers);
+    }
+    group_kernel *locate = KERNEL_PICK(locate_groups);
+    uint32_t cells[SYNOPSIS_BATCH_MAX], *items = weights->cells.items;
+    struct log_run run = synopsis_log(synopsis, shard);
+    for (struct log_run piece; (piece = log_run_take(&run, SYNOPSIS_BATCH_MAX)).begin;) {
+        size_t n = log_run_size(piece);
+        locate(key, piece.begin, n, family, (uint32_t)weights->cells.n, cells);
+        for (size_t i = 0; i < n; i++) items[cells[i]]++;
+    }
+}
+
+void group_weights_remove(struct group_weights *weights, struct hash_key key, enum family family,
+                          const struct census_entry *entry) {
+    *weight_of(weights, key, family, &entry->key) -= (uint32_t)entry->pieces;
+}
+
+void group_weights_merge(struct group_weights *into, const struct group_weights *from) {
+    for (size_t i = 0, n = from->cells.n; i < n; i++) into->cells.items[i] += from->cells.items[i];
+}

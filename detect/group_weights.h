@@ -1,0 +1,54 @@
+/* A rough count of the pairs of every group (a /24, or an IPv6 /48), to find the few that are worth a close
+ * look. It is one row of a Count-Min in which the 256 groups of a neighbourhood lie side by side: no weight
+ * is too low, and a group's neighbours are at hand. Threads: one at a time, or any number that only read. */
+#pragma once
+
+#include "base/array.h"
+#include "base/isa.h"
+#include "sketches/census.h"
+
+enum { NEIGHBOURHOOD_BITS = 8, NEIGHBOURHOOD_GROUPS = 1 << NEIGHBOURHOOD_BITS };
+
+struct group_weights {
+    ARRAY_OF(uint32_t) cells;
+};
+
+static inline unsigned group_length(enum family family) {
+    return family == FAMILY_IPV4 ? 24 : 48;
+}
+
+/* The group's bits, as a number. */
+static inline uint64_t group_of(struct hash_key hash_key, enum family family,
+                                const struct synopsis_key *key) {
+    return family == FAMILY_IPV4 ? hash_recover_ipv4(hash_key, key->id) >> 8 : key->address.high >> 16;
+}
+
+static inline struct prefix group_prefix(enum family family, uint64_t group) {
+    return (struct prefix){
+        {group << (64 - group_length(family)), 0}, (uint8_t)family, (uint8_t)group_length(family)};
+}
+
+static inline uint32_t group_cell(uint32_t n_cells, uint64_t group) {
+    uint32_t hash = (uint32_t)(group >> NEIGHBOURHOOD_BITS ^ group >> 40) * 0x9e3779b1U;
+    return (hash_reduce(hash, n_cells) & ~(NEIGHBOURHOOD_GROUPS - 1U)) |
+           (group & (NEIGHBOURHOOD_GROUPS - 1U));
+}
+
+/* Sizes it so that `n_pairs`, spread evenly, stay far below `threshold` in each cell. -1 for want of memory.
+ */
+int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t threshold);
+
+void group_weights_add_shard(struct group_weights *weights, struct hash_key key, enum family family,
+                             const struct synopsis *synopsis, unsigned shard);
+
+/* Takes out a key that a census gathered from shards that were added. */
+void group_weights_remove(struct group_weights *weights, struct hash_key key, enum family family,
+                          const struct census_entry *entry);
+
+/* Both must have been reset alike. */
+void group_weights_merge(struct group_weights *into, const struct group_weights *from);
+
+/* The cells of `n` logged pairs, up to SYNOPSIS_BATCH_MAX. */
+typedef void group_kernel(struct hash_key key, const struct logged_pair *pairs, size_t n, enum family family,
+                          uint32_t n_cells, uint32_t *cells);
+KERNEL_DECLARE(group_kernel, locate_groups);

@@ -1,0 +1,21 @@
+/* The last few frames of a slab, kept until the next slab brings the witnesses that the clock needs for them.
+ */
+#pragma once
+
+#include "base/array.h"
+#include "capture/reader.h"
+
+/* All zeros holds none. */
+struct held_frames {
+    ARRAY_OF(struct frame) frames;
+    size_t n_held;
+    uint8_t *bytes;
+};
+
+/* Copies the slab's frames, which may be those held now. Both return -1 for want of memory. */
+int held_frames_keep(struct held_frames *held, const struct slab *slab);
+
+/* Puts the held frames in front of the slab's. They stay valid until the next held_frames_keep(). */
+int held_frames_prepend(struct held_frames *held, struct slab *slab);
+
+void held_frames_release(struct held_frames *held);

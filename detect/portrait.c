@@ -1,0 +1,133 @@
+#include "detect/portrait.h"
+
+#include "detect/evidence.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A port with a smaller share of a finding's peers is not one of its main ones. */
+enum { MAIN_SERVICE_SHARE = 20 };
+
+static uint32_t slots_for(size_t n_peers) {
+    return (uint32_t)(2 * n_peers + 1);
+}
+
+int easel_init(struct easel *easel, const struct detect_settings *settings, struct error *err) {
+    /* Room for a whole line past the last peer, since lines are copied whole. */
+    size_t n = settings->sample_size + LINE_SLOTS;
+    uint32_t *words = calloc(4 * n, sizeof *words);
+    *easel = (struct easel){.all.ids = words,
+                            .services = calloc(n, sizeof *easel->services),
+                            .service_slots = calloc(slots_for(n), sizeof *easel->service_slots)};
+    if (!words || !easel->services || !easel->service_slots)
+        return error_set(err, "out of memory for detection; lower --memory");
+    easel->all.traits = words + n;
+    easel->chosen = (struct peer_list){words + 2 * n, words + 3 * n, 0};
+    return 0;
+}
+
+void easel_release(struct easel *easel) {
+    free(easel->all.ids);
+    free(easel->services);
+    free(easel->service_slots);
+}
+
+void easel_load(struct easel *easel, const struct peer_set *peers) {
+    uint32_t *ids = easel->all.ids, *traits = easel->all.traits;
+    size_t n = 0;
+    for (const struct line *line = peers->lines; line != peers->lines + peers->n_lines; line++) {
+        memcpy(ids + n, line->ids, sizeof line->ids);
+        memcpy(traits + n, line->values, sizeof line->values);
+        n += line_count(line);
+    }
+    for (size_t i = 0; i < n; i++) traits[i] = evidence_flip(traits[i], ids[i]);
+    easel->all.n = n;
+}
+
+static bool outranks(const struct service_count *a, const struct service_count *b) {
+    return a->marked != b->marked ? a->marked > b->marked : a->service < b->service;
+}
+
+static void bring_top_forward(struct service_count *services, size_t n_services) {
+    for (size_t rank = 0; rank < MIN_OF(n_services, FINDING_SERVICES_MAX); rank++) {
+        size_t best = rank;
+        for (size_t i = rank + 1; i < n_services; i++)
+            if (outranks(&services[i], &services[best])) best = i;
+        struct service_count displaced = services[rank];
+        services[rank] = services[best];
+        services[best] = displaced;
+    }
+}
+
+void easel_count_services(struct easel *easel, const struct peer_list *list, const uint8_t *marks) {
+    struct service_count *services = easel->services;
+    uint16_t *slots = easel->service_slots;
+    uint32_t n_slots = slots_for(list->n);
+    size_t n_services = 0;
+    for (size_t i = 0; i < list->n; i++) {
+        uint32_t service = trait_service(list->traits[i]), at = hash_reduce(service * 0x9e3779b1U, n_slots);
+        while (UNLIKELY(slots[at] && services[slots[at] - 1].service != service))
+            at = line_after(at, n_slots);
+        if (UNLIKELY(!slots[at])) {
+            services[n_services++] = (struct service_count){service, 0, 0};
+            slots[at] = (uint16_t)n_services;
+        }
+        services[slots[at] - 1].peers++;
+        services[slots[at] - 1].marked += marks ? marks[i] : 1U;
+    }
+    memset(slots, 0, n_slots * sizeof *slots);
+    easel->n_services = n_services;
+    bring_top_forward(services, n_services);
+}
+
+struct estimate portrait_count(const struct rules *rules, const struct profile *profile) {
+    const struct peer_set *peers = &profile->peers;
+    struct estimate count =
+        rules->settings->gamma > 0 ? peer_set_estimate_from_sample(peers) : peer_set_estimate(peers);
+    if (!peers->level) return count;
+    /* Theorem 7: sampling began only because there were this many. */
+    uint64_t least = profile->sampled_from;
+    return (struct estimate){MAX_OF(count.value, least), MAX_OF(count.min, least), MAX_OF(count.max, least)};
+}
+
+/* Wilson's interval for the share. */
+struct estimate portrait_count_share(const struct profile *profile, struct estimate all, size_t n_chosen) {
+    if (!profile->peers.level) return (struct estimate){n_chosen, n_chosen, n_chosen};
+    if (!n_chosen) return (struct estimate){0, 0, all.max};
+    double n = profile->peers.count, k = (double)n_chosen, z2 = ESTIMATE_SPREAD * ESTIMATE_SPREAD;
+    double centre = (k + z2 / 2) / (n + z2), half_width = sqrt(z2 * (k * (n - k) / n + z2 / 4)) / (n + z2);
+    return (struct estimate){(uint64_t)llround((double)all.value * k / n),
+                             MAX_OF((uint64_t)((double)all.min * fmax(centre - half_width, 0)), n_chosen),
+                             (uint64_t)ceil((double)all.max * (centre + half_width))};
+}
+
+/* One packet in 65,536 has a mark by chance, so only a majority counts. */
+static enum tool main_tool(const struct peer_list *list) {
+    for (uint32_t tool = TOOL_NONE + 1; tool < N_TOOLS; tool++) {
+        uint32_t n_marked = 0;
+        for (size_t i = 0; i < list->n; i++) n_marked += (list->traits[i] >> TRAIT_TOOL_SHIFT & 7) == tool;
+        if (n_marked > list->n / 2) return (enum tool)tool;
+    }
+    return TOOL_NONE;
+}
+
+struct finding portrait_paint(struct easel *easel, enum finding_type type, const struct profile *profile,
+                              const struct peer_list *list, struct estimate peers) {
+    struct finding finding = {
+        .type = (uint8_t)type,
+        .peers = peers.value,
+        .peers_min = peers.min,
+        .peers_max = peers.max + profile->lost,
+        .exact = !profile->peers.level && !profile->lost,
+        .packets = profile->bound.packets,
+        .bytes = profile->bound.bytes,
+        .tool =
+            (uint8_t)(type == FINDING_SCANNER || type == FINDING_SCANNER_GROUP ? main_tool(list) : TOOL_NONE),
+    };
+    easel_count_services(easel, list, NULL);
+    for (size_t i = 0; i < MIN_OF(easel->n_services, FINDING_SERVICES_MAX); i++)
+        if (easel->services[i].peers * MAIN_SERVICE_SHARE >= list->n)
+            finding.services[finding.n_services++] = easel->services[i].service;
+    return finding;
+}

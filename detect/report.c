@@ -1,0 +1,18 @@
+#include "detect/report.h"
+
+void packet_tally_add(struct packet_tally *to, const struct packet_tally *more) {
+    if (more->last_ns) {
+        to->first_ns = to->last_ns ? MIN_OF(to->first_ns, more->first_ns) : more->first_ns;
+        to->last_ns = MAX_OF(to->last_ns, more->last_ns);
+    }
+    to->decoded.packets += more->decoded.packets;
+    to->decoded.wire_bytes += more->decoded.wire_bytes;
+    to->decoded.ip_packets += more->decoded.ip_packets;
+    to->decoded.tunnelled += more->decoded.tunnelled;
+    for (size_t reason = 0; reason < N_SKIP_REASONS; reason++)
+        to->decoded.skipped[reason] += more->decoded.skipped[reason];
+    to->counted += more->counted;
+    to->outside_dark += more->outside_dark;
+    to->dropped += more->dropped;
+    to->late += more->late;
+}

@@ -1,0 +1,122 @@
+#include "detect/sketch_set.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { SERVICES_CAPACITY = 2048, TALKERS_CAPACITY = 512, CONVERSATIONS_SAMPLED = 384, ALIVE_SHARE = 32 };
+
+const struct peer_limits conversation_limits = {CONVERSATIONS_SAMPLED, CONVERSATIONS_SAMPLED,
+                                                ULTRALOGLOG_INDEX_BITS_MIN};
+
+struct store_options store_options_for(const struct detect_settings *settings, size_t memory_bytes) {
+    /* The margin keeps 1 / 0.0001, which is a hair over 10,000 in binary, from rounding up. */
+    double bucket_pairs = settings->epsilon > 0 ? fmin(ceil(1 / settings->epsilon * (1 - 1e-12)), 0x1p62) : 0;
+    return (struct store_options){memory_bytes, (uint32_t)settings->sample_size, (uint64_t)bucket_pairs};
+}
+
+/* Four bytes an address make a false "alive" rarer than one in a thousand, even if all of them are. */
+size_t alive_filter_bytes(const struct detect_settings *settings, size_t memory_bytes) {
+    size_t n_members = 0, bytes = 64 << 10;
+    const struct prefix *members = settings->home ? prefix_set_members(settings->home, &n_members) : NULL;
+    for (size_t i = 0; i < n_members; i++)
+        bytes += (size_t)4 << MIN_OF(family_bits(members[i].family) - members[i].length, 18);
+    return MIN_OF(bytes, memory_bytes / ALIVE_SHARE);
+}
+
+struct prefix sketch_set_address(const struct sketch_set *set, enum synopsis_use use,
+                                 const struct synopsis_key *key) {
+    if (synopsis_family(use) == FAMILY_IPV4) return prefix_from_ipv4(hash_recover_ipv4(set->key, key->id));
+    return prefix_widen(prefix_from_ipv6(key->address), use == IPV6_DESTINATIONS ? 128 : set->ipv6_prefix);
+}
+
+static void remember_talker(struct sketch_set *set, enum synopsis_use use, const struct synopsis_key *key,
+                            uint64_t packets) {
+    struct prefix address = sketch_set_address(set, use, key);
+    lossy_counting_add(&set->former_talkers, key->id, &address, packets);
+}
+
+static void remember_ipv4_talker(void *set, const struct synopsis_key *key, struct volume volume) {
+    remember_talker(set, IPV4_SOURCES, key, volume.packets);
+}
+
+static void remember_ipv6_talker(void *set, const struct synopsis_key *key, struct volume volume) {
+    remember_talker(set, IPV6_SOURCES, key, volume.packets);
+}
+
+/* A third of the way to the threshold, an address is worth more than the precision of the others' counts. */
+static uint32_t expendable_peers(uint64_t threshold) {
+    return (uint32_t)MAX_OF(MIN_OF(threshold / 3, 32), 2);
+}
+
+static void add_synopses(struct sketch_set *set, const struct detect_settings *settings) {
+    uint32_t sources = expendable_peers(settings->scanner_threshold),
+             destinations = expendable_peers(settings->hot_threshold);
+    const struct synopsis_options options[N_SYNOPSES] = {
+        [IPV4_SOURCES] = {false, sources, remember_ipv4_talker, NULL, set},
+        [IPV4_DESTINATIONS] = {false, destinations, NULL, NULL, set},
+        [IPV6_SOURCES] = {true, sources, remember_ipv6_talker, NULL, set},
+        [IPV6_DESTINATIONS] = {true, destinations, NULL, NULL, set},
+        [IPV6_LISTENERS] = {true, sources, NULL, NULL, set},
+    };
+    for (size_t use = 0; use < N_SYNOPSES; use++)
+        set->synopses[use] = store_add_synopsis(set->store, &options[use]);
+}
+
+int sketch_set_create(struct sketch_set **out, const struct detect_settings *settings, size_t memory_bytes,
+                      struct error *err) {
+    struct sketch_set *set = calloc(1, sizeof *set);
+    if (!set) return error_set(err, "out of memory for sketches; lower --memory");
+    set->key = hash_key_from_seed(settings->seed);
+    set->ipv6_prefix = (unsigned)settings->ipv6_prefix;
+
+    size_t alive_bytes = alive_filter_bytes(settings, memory_bytes);
+    size_t fixed_bytes = sizeof *set + alive_bytes + 2 * peer_set_max_bytes(&conversation_limits) +
+                         lossy_counting_bytes(SERVICES_CAPACITY, false) +
+                         lossy_counting_bytes(TALKERS_CAPACITY, true);
+    struct store_options options = store_options_for(settings, memory_bytes - fixed_bytes);
+    if (store_create(&set->store, &options, err) || bloom_init(&set->alive, alive_bytes, err) ||
+        lossy_counting_init(&set->services, SERVICES_CAPACITY, false, err) ||
+        lossy_counting_init(&set->former_talkers, TALKERS_CAPACITY, true, err) ||
+        distinct_sample_init(&set->conversations, &conversation_limits, err)) {
+        sketch_set_free(set);
+        return -1;
+    }
+    add_synopses(set, settings);
+    *out = set;
+    return 0;
+}
+
+void sketch_set_free(struct sketch_set *set) {
+    if (!set) return;
+    store_free(set->store);
+    bloom_release(&set->alive);
+    lossy_counting_release(&set->services);
+    lossy_counting_release(&set->former_talkers);
+    distinct_sample_release(&set->conversations);
+    free(set);
+}
+
+void sketch_set_clear(struct sketch_set *set) {
+    if (set->tally.counted) memset(set->distinct, 0, sizeof set->distinct);
+    set->tally = (struct packet_tally){0};
+    store_clear(set->store);
+    lossy_counting_clear(&set->services);
+    lossy_counting_clear(&set->former_talkers);
+    distinct_sample_clear(&set->conversations);
+    bloom_clear(&set->alive);
+    set->is_learning = false;
+}
+
+void sketch_set_merge(struct sketch_set *into, const struct sketch_set *from) {
+    packet_tally_add(&into->tally, &from->tally);
+    bloom_merge(&into->alive, &from->alive);
+    into->is_learning |= from->is_learning;
+    if (!from->tally.counted) return;
+    for (size_t use = 0; use < N_SYNOPSES; use++) synopsis_merge(into->synopses[use], from->synopses[use]);
+    for (size_t which = 0; which < N_DISTINCT_COUNTS; which++)
+        hyperloglog_merge(&into->distinct[which], &from->distinct[which]);
+    lossy_counting_merge(&into->services, &from->services);
+    lossy_counting_merge(&into->former_talkers, &from->former_talkers);
+    distinct_sample_merge(&into->conversations, &from->conversations.set);
+}

@@ -1,0 +1,55 @@
+/* One thread's share of a detection: it goes through shards, judges the addresses that may matter, and keeps
+ * what the later steps need. The result of all surveys together does not depend on which took which shard. */
+#pragma once
+
+#include "detect/group_weights.h"
+#include "detect/verdict.h"
+
+enum side { SIDE_SOURCES, SIDE_DESTINATIONS, N_SIDES };
+
+static inline enum synopsis_use side_synopsis(enum side side, enum family family) {
+    return side == SIDE_SOURCES ? sources_of(family) : destinations_of(family);
+}
+
+static inline uint64_t side_threshold(const struct rules *rules, enum side side) {
+    return side == SIDE_SOURCES ? rules->scanner_threshold : rules->hot_threshold;
+}
+
+struct talker {
+    uint32_t id;
+    struct top_talker top;
+};
+
+struct side_survey {
+    struct group_weights weights[N_FAMILIES]; /* Empty until this survey meets that family. */
+    ARRAY_OF(struct prefix) judged; /* Addresses that stand for themselves, and so are in no group. */
+    struct side_summary summary;    /* Only the excused and the runners-up. */
+    bool has_findings;
+};
+
+struct survey {
+    struct census *subjects, *listeners;
+    struct easel easel;
+    ARRAY_OF(struct finding) findings;
+    ARRAY_OF(struct talker) talkers;
+    struct side_survey sides[N_SIDES];
+    bool is_out_of_memory;
+};
+
+/* What is the same for every shard. */
+struct survey_plan {
+    const struct rules *rules;
+    size_t sizes[N_SYNOPSES];
+    uint64_t talker_packets; /* A source with fewer is no top talker. */
+};
+
+/* Whether addresses of this side and family can add up to a group. */
+bool has_groups(const struct rules *rules, enum side side, enum family family);
+
+int survey_init(struct survey *survey, const struct detect_settings *settings, struct error *err);
+void survey_release(struct survey *survey);
+void survey_clear(struct survey *survey);
+void survey_shard(struct survey *survey, const struct survey_plan *plan, unsigned shard);
+
+/* Adds all that `from` found. */
+void survey_merge(struct survey *into, struct survey *from);

@@ -1,0 +1,208 @@
+#include "detect/verdict.h"
+
+#include "detect/evidence.h"
+
+#include <math.h>
+
+enum {
+    ROLE_REPLY = ROLE_ANSWER | ROLE_REFUSAL,
+    /* Where the peers heard from are sampled more thinly than this many levels, one of them would weigh too
+       much. */
+    LEVEL_GAP_MAX = 3,
+    /* In a smaller sample, any few ports hold most of the peers. */
+    TELLING_SAMPLE = 16,
+    /* With this many conversations and none seen coming back, the host's answers take another path. */
+    UNSEEN_CONVERSATIONS = 4,
+};
+
+/* One source under judgement. */
+struct trial {
+    struct easel *easel;
+    const struct rules *rules;
+    const struct profile *source, *heard;
+    struct estimate all;
+    bool is_one_way;
+};
+
+/* In unused space even a bare ACK is a probe, unless it belongs to a reply. */
+static bool probed_the_dark(uint32_t trait) {
+    return (trait & ROLE_PROBE) | ((trait & (ROLE_FOLLOW | ROLE_REPLY)) == ROLE_FOLLOW);
+}
+
+static bool probed(uint32_t trait) {
+    return trait & ROLE_PROBE;
+}
+
+static bool only_replied(uint32_t trait) {
+    return (trait & ROLE_REPLY) && !(trait & ROLE_PROBE);
+}
+
+/* Nmap's host discovery sends a ping, a SYN and a bare ACK; no client opens a conversation like that. */
+static bool carried_on(uint32_t trait) {
+    return (trait & (ROLE_FOLLOW | EVIDENCE_PINGED)) == ROLE_FOLLOW;
+}
+
+ALWAYS_INLINE const struct peer_list *choose(struct easel *easel, bool (*is_chosen)(uint32_t trait)) {
+    const struct peer_list all = easel->all;
+    size_t n_chosen = 0;
+    for (size_t i = 0; i < all.n; i++) n_chosen += is_chosen(all.traits[i]);
+    if (n_chosen == all.n) return &easel->all;
+
+    struct peer_list chosen = {easel->chosen.ids, easel->chosen.traits, 0};
+    for (size_t i = 0; chosen.n < n_chosen; i++) {
+        chosen.ids[chosen.n] = all.ids[i];
+        chosen.traits[chosen.n] = all.traits[i];
+        chosen.n += is_chosen(all.traits[i]);
+    }
+    easel->chosen = chosen;
+    return &easel->chosen;
+}
+
+/* A few peers of a thin sample stand for a great many, so a minority must reach the threshold beyond doubt.
+ */
+static bool reaches(const struct trial *trial, size_t n_chosen, uint64_t threshold) {
+    struct estimate share = portrait_count_share(trial->source, trial->all, n_chosen);
+    return (2 * n_chosen >= trial->source->peers.count ? share.value : share.min) >= threshold;
+}
+
+static uint32_t heard_from(const struct trial *trial, uint32_t peer) {
+    return peer_set_evidence(&trial->heard->peers, peer);
+}
+
+/* How many peers of the source's sample this one stands for when it was not heard from; 0 if that cannot be
+ * known. */
+static uint8_t silence_weight(const struct trial *trial, uint32_t peer) {
+    unsigned level = trial->heard->peers.level, gap = level - MIN_OF(level, trial->source->peers.level);
+    return (uint8_t)(!trial->is_one_way && gap <= LEVEL_GAP_MAX && level_admits(level, peer) ? 1U << gap : 0);
+}
+
+/* The peers heard from that memory lost, in units of the source's sample. Each could have been an answer. */
+static size_t benefit_of_doubt(const struct trial *trial) {
+    return (size_t)ceil(ldexp((double)trial->heard->lost, -trial->source->peers.level));
+}
+
+static bool has_unseen_answers(const struct trial *trial) {
+    const struct peer_list *all = &trial->easel->all;
+    size_t n_carried_on = 0;
+    for (size_t i = 0; i < all->n; i++) n_carried_on += carried_on(all->traits[i]);
+    return n_carried_on >= UNSEEN_CONVERSATIONS && !trial->heard->peers.count && !trial->heard->peers.level;
+}
+
+/* Marks the probed peers with which nothing came about. TCP shows that by itself, since a client that is
+ * answered carries on; for the rest it takes the other direction. A refusal is no answer. */
+static size_t mark_failures(const struct trial *trial, const struct peer_list *targets, uint8_t *marks) {
+    size_t n_failed = 0, n_unproven = 0;
+    for (size_t i = 0; i < targets->n; i++) {
+        uint32_t trait = targets->traits[i];
+        bool succeeded = carried_on(trait) || (trait & ROLE_ANSWER) ||
+                         (heard_from(trial, targets->ids[i]) & (ROLE_PROBE | ROLE_ANSWER | ROLE_FOLLOW));
+        marks[i] = (uint8_t)(succeeded                     ? 0
+                             : trait & EVIDENCE_TCP_PROBED ? 1
+                                                           : silence_weight(trial, targets->ids[i]));
+        n_failed += marks[i];
+        n_unproven += trait & EVIDENCE_TCP_PROBED ? 0 : marks[i];
+    }
+    return n_failed - MIN_OF(n_unproven, benefit_of_doubt(trial));
+}
+
+/* A scanner asks many hosts the same few questions, and mostly in vain. Clients and servers are answered; a
+ * peer-to-peer node often is not, but it asks each peer at that peer's own port. */
+static bool is_sweeping(const struct trial *trial, const struct peer_list *targets) {
+    uint8_t marks[SAMPLE_SIZE_MAX];
+    struct easel *easel = trial->easel;
+    size_t n_failed = mark_failures(trial, targets, marks);
+    easel_count_services(easel, targets, marks);
+    if (trial->source->peers.level && targets->n < TELLING_SAMPLE)
+        return n_failed >= targets->n && (easel->n_services == 1 || targets->traits[0] & EVIDENCE_TCP_PROBED);
+    if (20 * n_failed >= 19 * targets->n) return true;
+
+    size_t n_swept = 0, n_swept_in_vain = 0;
+    for (size_t i = 0; i < MIN_OF(easel->n_services, FINDING_SERVICES_MAX); i++) {
+        if (3 * easel->services[i].marked < 2 * easel->services[i].peers) continue;
+        n_swept += easel->services[i].peers;
+        n_swept_in_vain += easel->services[i].marked;
+    }
+    if (3 * n_swept_in_vain < n_failed || 3 * n_failed < 2 * n_swept) return false;
+    /* Either the sweep is most of what the host does, or it is a scan all by itself. */
+    return 3 * n_failed >= 2 * targets->n || reaches(trial, n_swept, trial->rules->scanner_threshold);
+}
+
+static bool probes_unused_space(const struct trial *trial) {
+    const struct peer_list *all = &trial->easel->all;
+    if (trial->rules->unused_threshold == UINT64_MAX) return false;
+    size_t n_unused = 0;
+    for (size_t i = 0; i < all->n; i++)
+        n_unused += (all->traits[i] & EVIDENCE_AT_HOME) && probed_the_dark(all->traits[i]) &&
+                    !rules_is_alive(trial->rules, all->ids[i]);
+    return reaches(trial, n_unused, trial->rules->unused_threshold);
+}
+
+/* Routers send ICMP errors to hosts that never addressed them. Where only one direction shows, every refusal
+ * and echo looks unasked, and only a SYN+ACK that leads nowhere is telling. */
+static uint8_t unasked_weight(const struct trial *trial, uint32_t peer, uint32_t trait) {
+    bool is_tcp = trait_service(trait) >> 16 == PROTOCOL_TCP;
+    if ((trait & ROLE_FOLLOW) || heard_from(trial, peer)) return 0;
+    if (trial->is_one_way) return is_tcp && (trait & ROLE_ANSWER);
+    if (trial->rules->has_conversations && !is_tcp && !(trait & ROLE_ANSWER)) return 0;
+    return silence_weight(trial, peer);
+}
+
+static bool replies_unasked(const struct trial *trial, const struct peer_list *replied) {
+    size_t n_unasked = 0;
+    for (size_t i = 0; i < replied->n; i++)
+        n_unasked += unasked_weight(trial, replied->ids[i], replied->traits[i]);
+    n_unasked = MIN_OF(n_unasked - MIN_OF(n_unasked, benefit_of_doubt(trial)), replied->n);
+    return 2 * n_unasked > replied->n && reaches(trial, n_unasked, trial->rules->scanner_threshold);
+}
+
+static void convict(const struct trial *trial, struct verdict *verdict, enum finding_type type,
+                    const struct peer_list *list) {
+    struct estimate peers = portrait_count_share(trial->source, trial->all, list->n);
+    verdict->findings[verdict->n_findings++] = portrait_paint(trial->easel, type, trial->source, list, peers);
+}
+
+static struct verdict judge_by_count(struct easel *easel, const struct rules *rules,
+                                     const struct profile *profile, enum finding_type type,
+                                     uint64_t threshold) {
+    struct estimate peers = portrait_count(rules, profile);
+    struct verdict verdict = {.peers = peers.value};
+    if (peers.value < threshold) return verdict;
+    easel_load(easel, &profile->peers);
+    verdict.findings[verdict.n_findings++] = portrait_paint(easel, type, profile, &easel->all, peers);
+    return verdict;
+}
+
+struct verdict judge_destination(struct easel *easel, const struct rules *rules,
+                                 const struct profile *destination) {
+    return judge_by_count(easel, rules, destination, FINDING_HOT, rules->hot_threshold);
+}
+
+struct verdict judge_source(struct easel *easel, const struct rules *rules, const struct profile *source,
+                            const struct profile *heard) {
+    if (rules->settings->count == COUNT_ALL)
+        return judge_by_count(easel, rules, source, FINDING_SCANNER, rules->scanner_threshold);
+    bool is_dark = rules->settings->dark;
+    struct trial trial = {easel, rules, source, heard, portrait_count(rules, source), rules->is_one_way};
+    struct verdict verdict = {0};
+    easel_load(easel, &source->peers);
+    if (!is_dark) trial.is_one_way |= has_unseen_answers(&trial);
+
+    const struct peer_list *replied = choose(easel, only_replied);
+    size_t n_victim_peers = 0;
+    if (reaches(&trial, replied->n, rules->scanner_threshold) &&
+        (is_dark || replies_unasked(&trial, replied))) {
+        convict(&trial, &verdict, FINDING_BACKSCATTER, replied);
+        n_victim_peers = replied->n;
+    }
+
+    bool probes_unused = probes_unused_space(&trial);
+    const struct peer_list *targets =
+        is_dark || probes_unused ? choose(easel, probed_the_dark) : choose(easel, probed);
+    verdict.peers = portrait_count_share(source, trial.all, targets->n).value;
+    /* A flood also draws UDP and stray ACKs from its victim, which must not get it banned. */
+    if (targets->n <= n_victim_peers) return verdict;
+    if (probes_unused ||
+        (reaches(&trial, targets->n, rules->scanner_threshold) && (is_dark || is_sweeping(&trial, targets))))
+        convict(&trial, &verdict, FINDING_SCANNER, targets);
+    return verdict;
+}
