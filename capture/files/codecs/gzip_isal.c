@@ -1,4 +1,4 @@
-/* gzip through ISA-L, which inflates two to three times as fast as zlib. */
+/* gzip through ISA-L, which is faster than zlib. */
 #include "capture/files/codecs/codec.h"
 
 #include <isa-l/igzip_lib.h>
@@ -42,4 +42,4 @@ static enum codec_status run_gzip(void *state, struct flow *flow) {
     return inflate->block_state == ISAL_BLOCK_FINISH ? CODEC_MEMBER_END : CODEC_GOING;
 }
 
-const struct codec codec_gzip = {sizeof(struct gzip_state), start_gzip, run_gzip, NULL, NULL};
+const struct codec codec_gzip_isal = {sizeof(struct gzip_state), start_gzip, run_gzip, NULL, NULL};

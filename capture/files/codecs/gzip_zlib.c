@@ -32,4 +32,4 @@ static void release_gzip(void *state) {
     inflateEnd(state);
 }
 
-const struct codec codec_gzip = {sizeof(z_stream), start_gzip, run_gzip, NULL, release_gzip};
+const struct codec codec_gzip_zlib = {sizeof(z_stream), start_gzip, run_gzip, NULL, release_gzip};
