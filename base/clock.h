@@ -1,4 +1,4 @@
-/* The clock for deadlines and durations, which no change of the system's time moves. */
+/* The clocks of the system. Deadlines and durations use the monotonic one, which nobody can set. */
 #pragma once
 
 #include "base/common.h"
@@ -15,4 +15,11 @@ static inline int64_t clock_monotonic_ns(void) {
 static inline int clock_ms_until(int64_t monotonic_ns) {
     int64_t left_ns = monotonic_ns - clock_monotonic_ns();
     return left_ns <= 0 ? 0 : (int)MIN_OF((left_ns - 1) / NS_PER_MS + 1, INT32_MAX);
+}
+
+/* Since the Unix epoch. */
+static inline int64_t clock_wall_ns(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
 }

@@ -74,7 +74,7 @@ static void close_tick(struct watch *watch) {
 /* Swaps every thread's set, merges them, and closes what has ended. The threads go by `settings` from here
  * on. */
 static void merge(struct watch *watch, const struct detect_settings *settings) {
-    int64_t wall_ns = (), tick_start_seconds = tick_start_at(watch, wall_ns);
+    int64_t wall_ns = clock_wall_ns(), tick_start_seconds = tick_start_at(watch, wall_ns);
     for (size_t i = 0; i < watch->n_threads; i++)
         capture_thread_ask(watch->threads[i],
                            (struct capture_orders){settings, tick_start_seconds * NS_PER_SECOND});
@@ -87,7 +87,7 @@ static void merge(struct watch *watch, const struct detect_settings *settings) {
 
 static void end_threads(struct watch *watch) {
     for (size_t i = 0; i < watch->n_threads; i++) capture_thread_ask_to_end(watch->threads[i]);
-    merge_threads(watch, ());
+    merge_threads(watch, clock_wall_ns());
     for (size_t i = 0; i < watch->n_threads; i++) capture_thread_free(watch->threads[i]);
 }
 
@@ -110,7 +110,7 @@ int watch_start(struct watch **out, const struct settings *settings, struct tap 
     if (!watch) return error_set(err, "out of memory; lower --memory");
     *watch = (struct watch){.settings = detect,
                             .tick_seconds = tick_seconds(&detect->windows),
-                            .merged_wall_ns = (),
+                            .merged_wall_ns = clock_wall_ns(),
                             .next_merge_ns = clock_monotonic_ns() + detect->merge_interval_ms * NS_PER_MS};
     watch->tick_start_seconds = tick_start_at(watch, watch->merged_wall_ns);
     if (windows_create(&watch->windows, detect, OWN_SHARES, sink, notifier, err) ||
@@ -131,7 +131,7 @@ fail:
 }
 
 int watch_wait_ms(const struct watch *watch) {
-    int64_t wall_ns = (), wait_ns = watch->next_merge_ns - clock_monotonic_ns();
+    int64_t wall_ns = clock_wall_ns(), wait_ns = watch->next_merge_ns - clock_monotonic_ns();
     if (tick_start_at(watch, wall_ns) != watch->tick_start_seconds) return 0;
     /* In seconds first, since a tick may be too long for nanoseconds. */
     int64_t left_seconds = watch->tick_seconds - (wall_ns / NS_PER_SECOND - watch->tick_start_seconds);
