@@ -6,4 +6,5 @@
 #include "config/settings.h"
 
 enum exit_status check_config_command(const struct settings *settings);
+enum exit_status live_command(const struct settings *settings);
 enum exit_status reference_command(const struct settings *settings);

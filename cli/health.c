@@ -1,0 +1,101 @@
+#include "cli/health.h"
+
+#include "output/units.h"
+
+#include <stdlib.h>
+
+enum { DROP_WARNING_PAUSE_SECONDS = 600, FLOOR_WARNING_PAUSE_SECONDS = 3600 };
+
+struct link_health {
+    uint64_t packets;
+    int64_t quiet_since_ns;
+    bool is_silent;
+};
+
+struct health {
+    const struct tap *tap;
+    const struct notifier *notifier;
+    uint64_t told_drops;
+    int64_t next_drop_warning_ns, next_floor_warning_ns; /* 0 before the first. */
+    struct link_health links[];
+};
+
+int health_create(struct health **out, const struct tap *tap, const struct notifier *notifier, int64_t now_ns,
+                  struct error *err) {
+    struct health *health = calloc(1, sizeof *health + tap->n_links * sizeof health->links[0]);
+    if (!health) return error_set(err, "out of memory");
+    health->tap = tap;
+    health->notifier = notifier;
+    for (size_t i = 0; i < tap->n_links; i++) health->links[i].quiet_since_ns = now_ns;
+    *out = health;
+    return 0;
+}
+
+void health_free(struct health *health) {
+    free(health);
+}
+
+/* Returns whether there were any. */
+static bool tell_of_drops(struct health *health, const struct settings *settings,
+                          const struct packet_tally *tally) {
+    uint64_t n_new = tally->dropped - health->told_drops;
+    if (n_new == 0) return false;
+    health->told_drops = tally->dropped;
+    notify(health->notifier, NOTICE_WARNING,
+           "%s packet%s dropped unseen (%s of all so far), so findings may be missing; %s",
+           units_count(n_new).text, units_plural(n_new),
+           units_share(tally->dropped, tally->dropped + tally->decoded.packets).text,
+           settings->live.dpdk_arguments ? "add --threads, and give them idle cores with --pin-cores"
+                                         : "raise --ring-size or --threads, or narrow the traffic with -f");
+    return true;
+}
+
+/* A link that is down has been reported as such by the tap. */
+static void check_silence(const struct health *health, struct link_health *known, const struct tap_link *link,
+                          const struct settings *settings, int64_t now_ns) {
+    bool was_heard = link->packets != known->packets;
+    if (was_heard && known->is_silent)
+        notify(health->notifier, NOTICE_INFO, "%s: packets arrive again", link->name);
+    if (was_heard || !link->is_up)
+        *known = (struct link_health){.packets = link->packets, .quiet_since_ns = now_ns};
+
+    int64_t limit_seconds = settings->live.silence_warning_seconds;
+    if (known->is_silent || limit_seconds == 0 ||
+        (now_ns - known->quiet_since_ns) / NS_PER_SECOND < limit_seconds)
+        return;
+    known->is_silent = true;
+    notify(health->notifier, NOTICE_WARNING,
+           "%s: no packet for %s; check the mirror port or the route to it%s, or raise --silence-warning",
+           link->name, units_window(limit_seconds).text, settings->decode.filter ? ", and the filter" : "");
+}
+
+static void check_floor(struct health *health, const struct detect_settings *detect,
+                        const struct watch_status *status, int64_t now_ns) {
+    bool hides_scanners = status->scanner_floor >= detect->scanner_threshold;
+    bool hides_hot = status->hot_floor >= detect->hot_threshold;
+    if (detect->gamma > 0 || !(hides_scanners || hides_hot) || now_ns < health->next_floor_warning_ns) return;
+    /* The outputs say it once, when the first such window closes. */
+    bool is_left_to_outputs =
+        health->next_floor_warning_ns == 0 && detect->windows.seconds[0] <= FLOOR_WARNING_PAUSE_SECONDS;
+    health->next_floor_warning_ns = now_ns + FLOOR_WARNING_PAUSE_SECONDS * NS_PER_SECOND;
+    if (is_left_to_outputs) return;
+    notify(health->notifier, NOTICE_WARNING,
+           "the open window has filled the memory, and its floor of %s reaches the "
+           "threshold, so %s may be missed; give more --memory or use a shorter --window",
+           units_count(hides_scanners ? status->scanner_floor : status->hot_floor).text,
+           hides_scanners ? "scanners" : "hot addresses");
+}
+
+void health_check(struct health *health, const struct settings *settings, const struct watch_status *status,
+                  int64_t now_ns) {
+    if (now_ns >= health->next_drop_warning_ns && tell_of_drops(health, settings, &status->tally))
+        health->next_drop_warning_ns = now_ns + DROP_WARNING_PAUSE_SECONDS * NS_PER_SECOND;
+    for (size_t i = 0; i < health->tap->n_links; i++)
+        check_silence(health, &health->links[i], &health->tap->links[i], settings, now_ns);
+    check_floor(health, &settings->detect, status, now_ns);
+}
+
+void health_finish(struct health *health, const struct settings *settings,
+                   const struct watch_status *status) {
+    tell_of_drops(health, settings, &status->tally);
+}

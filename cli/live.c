@@ -1,0 +1,191 @@
+/* `pairwatch live`. The main thread is the merger: between merges it tends the tap and answers signals. */
+#include "base/clock.h"
+#include "capture/live/dpdk_tap.h"
+#include "capture/live/pcap_tap.h"
+#include "cli/commands.h"
+#include "cli/health.h"
+#include "cli/privileges.h"
+#include "cli/reload.h"
+#include "cli/signals.h"
+#include "cli/systemd.h"
+#include "output/outputs.h"
+#include "output/units.h"
+
+#include <stdio.h>
+#include <string.h>
+
+struct live {
+    const struct settings *started;
+    struct settings *reloaded; /* NULL until the first SIGHUP. */
+    /* What the watch is given. It uses one of the two until it has taken the other. */
+    struct settings for_watch[2];
+    size_t n_given_to_watch;
+
+    struct systemd systemd;
+    struct tap *tap;
+    struct health *health;
+    struct outputs *outputs;
+    struct watch *watch;
+    bool outputs_are_gone;
+};
+
+static const struct settings *in_force(const struct live *live) {
+    return live->reloaded ? live->reloaded : live->started;
+}
+
+/* libpcap has the kernel apply the filter, so only DPDK leaves it to the decoder. */
+static const struct settings *settings_for_watch(struct live *live, const struct settings *settings) {
+    struct settings *copy = &live->for_watch[live->n_given_to_watch++ % COUNT_OF(live->for_watch)];
+    *copy = *settings;
+    if (!settings->live.dpdk_arguments) copy->decode.filter = NULL;
+    return copy;
+}
+
+static size_t count_threads(const struct settings *settings) {
+    bool is_given = settings_given(settings, &settings->detect.threads);
+    size_t n_pinned = settings->live.pinned_cores.n;
+    size_t n_wanted = !is_given && n_pinned > 0 ? n_pinned : settings->detect.threads;
+    size_t n_possible = watch_max_queues(&settings->detect);
+    if (n_wanted > n_possible && (is_given || n_pinned > 0))
+        notify(&messages, NOTICE_WARNING, "there is memory for only %zu of %zu threads; raise --memory",
+               n_possible, n_wanted);
+    return MIN_OF(n_wanted, n_possible);
+}
+
+static int open_tap(struct tap **out, const struct settings *settings, struct error *err) {
+    const struct live_settings *live = &settings->live;
+    struct pinning pinning = {live->pinned_cores.cores, live->pinned_cores.n};
+    if (live->dpdk_arguments) {
+        struct dpdk_tap_options options = {.arguments = live->dpdk_arguments,
+                                           .max_queues = count_threads(settings),
+                                           .n_buffers = live->dpdk_buffers,
+                                           .buffer_bytes = (uint16_t)live->dpdk_buffer_bytes,
+                                           .promiscuous = live->promiscuous,
+                                           .pinning = pinning};
+        return dpdk_tap_open(out, &options, &messages, err);
+    }
+    struct pcap_tap_options options = {.interfaces = live->interfaces.items,
+                                       .n_interfaces = live->interfaces.n,
+                                       .filter = settings->decode.filter,
+                                       .n_queues = count_threads(settings),
+                                       .snap_bytes = (uint32_t)live->snap_length,
+                                       .ring_bytes = live->ring_bytes,
+                                       .promiscuous = live->promiscuous,
+                                       .pinning = pinning};
+    return pcap_tap_open(out, &options, &messages, err);
+}
+
+static bool pass_to_outputs(void *context, const struct report *report) {
+    struct live *live = context;
+    struct report_sink sink = outputs_sink(live->outputs);
+    if (!sink.report(sink.context, report)) live->outputs_are_gone = true;
+    return !live->outputs_are_gone;
+}
+
+/* Only the tap is opened with privileges. An output that the user cannot write then fails now, not at the
+ * first window or SIGHUP, and its files belong to the user. */
+static int start(struct live *live, const struct account *account, struct error *err) {
+    const struct settings *settings = live->started;
+    if (open_tap(&live->tap, settings, err) != 0) return -1;
+    if (settings->live.user && privileges_drop(account, err) != 0) return -1;
+    if (health_create(&live->health, live->tap, &messages, clock_monotonic_ns(), err) != 0) return -1;
+    if (outputs_open(&live->outputs, settings, &messages, err) != 0) return -1;
+    return watch_start(&live->watch, settings_for_watch(live, settings), live->tap,
+                       (struct report_sink){pass_to_outputs, live}, &messages, err);
+}
+
+static void announce(const struct tap *tap) {
+    char names[512] = "";
+    for (size_t i = 0, used_bytes = 0; i < tap->n_links; i++, used_bytes = strlen(names))
+        snprintf(names + used_bytes, sizeof names - used_bytes, "%s%s", i > 0 ? ", " : "",
+                 tap->links[i].name);
+    notify(&messages, NOTICE_INFO, "listening on %s with %zu thread%s", names, tap->n_queues,
+           units_plural(tap->n_queues));
+}
+
+/* A bad file still lets the outputs be reopened, since that is what log rotation sends SIGHUP for. */
+static void reload(struct live *live) {
+    struct settings *settings = NULL;
+    struct error err;
+    if (reload_settings(&settings, live->started, &messages, &err) != 0 ||
+        outputs_reopen(live->outputs, settings, &err) != 0) {
+        notify(&messages, NOTICE_WARNING, "%s (the settings stay as they were)", err.text);
+        if (settings) settings_free(settings);
+        if (outputs_reopen(live->outputs, in_force(live), &err) != 0)
+            notify(&messages, NOTICE_WARNING, "%s", err.text);
+        return;
+    }
+    watch_reload(live->watch, settings_for_watch(live, settings));
+    if (live->reloaded) settings_free(live->reloaded);
+    live->reloaded = settings;
+    notify(&messages, NOTICE_INFO, "reloaded the settings");
+}
+
+static void step(struct live *live, int64_t now_ns) {
+    struct watch_status status;
+    watch_step(live->watch);
+    watch_get_status(live->watch, &status);
+    outputs_set_status(live->outputs, &status);
+    health_check(live->health, in_force(live), &status, now_ns);
+    systemd_keep_alive(&live->systemd, now_ns);
+}
+
+static void run_until_stopped(struct live *live) {
+    int64_t now_ns = clock_monotonic_ns(), next_tend_ns = now_ns;
+    int64_t end_ns =
+        live->started->duration_ms > 0 ? now_ns + live->started->duration_ms * NS_PER_MS : INT64_MAX;
+    for (; now_ns < end_ns; now_ns = clock_monotonic_ns()) {
+        if (now_ns >= next_tend_ns) {
+            live->tap->tend(live->tap);
+            next_tend_ns = now_ns + TAP_TEND_MS * NS_PER_MS;
+        }
+        step(live, now_ns);
+        if (live->outputs_are_gone) return;
+
+        int own_wait_ms = clock_ms_until(MIN_OF(next_tend_ns, end_ns)),
+            merge_wait_ms = watch_wait_ms(live->watch);
+        enum request request = signals_wait(MIN_OF(own_wait_ms, merge_wait_ms));
+        if (request == REQUEST_STOP) return;
+        if (request == REQUEST_RELOAD) {
+            systemd_reloading(&live->systemd);
+            reload(live);
+            systemd_ready(&live->systemd);
+        }
+    }
+}
+
+/* Takes down as much as was started. */
+static void finish(struct live *live) {
+    if (live->watch) {
+        struct watch_status status;
+        watch_stop(live->watch, &status);
+        health_finish(live->health, in_force(live), &status);
+    }
+    struct error err;
+    if (live->outputs && outputs_close(live->outputs, &err) != 0) messages_fail(&err);
+    health_free(live->health);
+    if (live->tap) live->tap->close(live->tap);
+    if (live->reloaded) settings_free(live->reloaded);
+    systemd_close(&live->systemd);
+}
+
+enum exit_status live_command(const struct settings *settings) {
+    struct error err;
+    struct account account;
+    signals_hold();
+    if (settings->live.user && privileges_prepare(&account, settings->live.user, &err) != 0) {
+        messages_fail(&err);
+        return STATUS_USAGE;
+    }
+    struct live live = {.started = settings};
+    systemd_open(&live.systemd, &messages);
+    enum exit_status status = start(&live, &account, &err) == 0 ? STATUS_DONE : messages_fail(&err);
+    if (status == STATUS_DONE) {
+        announce(live.tap);
+        systemd_ready(&live.systemd);
+        run_until_stopped(&live);
+        systemd_stopping(&live.systemd);
+    }
+    finish(&live);
+    return status;
+}
