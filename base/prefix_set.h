@@ -8,7 +8,8 @@
 struct prefix_set;
 
 /* The prefixes may overlap or repeat, and come in any order. */
-int prefix_set_create(struct prefix_set **out, const struct prefix *prefixes, size_t n_prefixes, struct error *err);
+int prefix_set_create(struct prefix_set **out, const struct prefix *prefixes, size_t n_prefixes,
+                      struct error *err);
 void prefix_set_free(struct prefix_set *set);
 
 /* The fewest prefixes that cover the same addresses, in the order of prefix_compare(). */
@@ -18,5 +19,7 @@ const struct prefix *prefix_set_members(const struct prefix_set *set, size_t *n_
 bool prefix_set_overlaps(const struct prefix_set *set, const struct prefix *prefix);
 
 /* The packet path: inside[i] becomes 1 or 0. Returns how many are inside. */
-size_t prefix_set_match_ipv4(const struct prefix_set *set, const uint32_t *addresses, size_t n, uint8_t *inside);
-size_t prefix_set_match_ipv6(const struct prefix_set *set, const struct ipv6 *addresses, size_t n, uint8_t *inside);
+size_t prefix_set_match_ipv4(const struct prefix_set *set, const uint32_t *addresses, size_t n,
+                             uint8_t *inside);
+size_t prefix_set_match_ipv6(const struct prefix_set *set, const struct ipv6 *addresses, size_t n,
+                             uint8_t *inside);

@@ -21,15 +21,12 @@ static int refuse_option(struct loader *loader, const char *dashes, const char *
 }
 
 /* A value may start with dashes, as DPDK's do, but one of our own options means that it was forgotten. */
-static int take_value(struct loader *loader, const struct option *option, struct words *words,
-                      const char **value) {
+static const char *take_value(struct words *words) {
+    if (words->next == words->end) return NULL;
+    const char *word = *words->next++;
     bool is_negated;
-    const char *word = words->next < words->end ? *words->next++ : NULL;
-    if (!word || (!strncmp(word, "--", 2) && option_find(word + 2, strcspn(word + 2, "="), &is_negated)))
-        return error_set(loader->err, "--%s needs a value; write --%s %s", option->name, option->name,
-                         describe_value(option).text);
-    *value = word;
-    return 0;
+    bool is_option = !strncmp(word, "--", 2) && option_find(word + 2, strcspn(word + 2, "="), &is_negated);
+    return is_option ? NULL : word;
 }
 
 static int add_option(struct loader *loader, const struct option *option, const char *value,
@@ -39,8 +36,10 @@ static int add_option(struct loader *loader, const struct option *option, const 
         *(bool *)field_of(settings, option) = true;
         return 0;
     }
-    if (!value && option_is_switch(option)) value = "on";
-    if (!value && take_value(loader, option, words, &value)) return -1;
+    if (!value) value = option_is_switch(option) ? "on" : take_value(words);
+    if (!value)
+        return error_set(loader->err, "--%s needs a value; write --%s %s", option->name, option->name,
+                         describe_value(option).text);
     if (option == OPTION_OF(config_path)) {
         if (origin_of(settings, option)->level != LEVEL_DEFAULT)
             return error_set(loader->err, "two configuration files are named; put the settings in one");

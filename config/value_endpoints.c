@@ -47,9 +47,9 @@ static int read_authority(struct reading *reading, const char *whole, const char
     char *colon = strchr(rest, ':');
     if (colon) *colon = '\0';
     if (!is_host(host, in_brackets) || (in_brackets && *rest) || (colon && strchr(colon + 1, ':')))
-        return reading_refuse(reading, whole,
-                              "has no valid host; give a name or an address, as in "
-                              "example.net, 192.0.2.1 or [2001:db8::1]");
+        return reading_refuse(
+            reading, whole,
+            "has no valid host; give a name or an address, as in example.net, 192.0.2.1 or [2001:db8::1]");
 
     uint64_t port = endpoint->port;
     if ((colon && !count_parse(colon + 1, &port)) || port == 0 || port > UINT16_MAX)
@@ -94,9 +94,9 @@ static int read_listener(struct reading *reading, const char *text, void *field)
     if ((scheme != SCHEME_NONE && scheme != SCHEME_HTTP) || strstr(rest, "://"))
         return reading_refuse(reading, text, "is not plain HTTP; write HOST:PORT, or only the port");
     if (*rest == ':') /* Other programs take this for every address, which is not to be opened by accident. */
-        return reading_refuse(reading, text,
-                              "has no host; write only the port for loopback, or 0.0.0.0:PORT "
-                              "or [::]:PORT for every address");
+        return reading_refuse(
+            reading, text,
+            "has no host; write only the port for loopback, or 0.0.0.0:PORT or [::]:PORT for every address");
     if (!rest[strspn(rest, DIGITS)]) rest = pool_printf(reading->scratch, "127.0.0.1:%s", rest);
     endpoint->scheme = SCHEME_HTTP;
     return rest ? read_authority(reading, text, rest, endpoint) : reading_out_of_memory(reading);

@@ -114,8 +114,8 @@ static int read_prefix(struct reading *reading, const char *text, void *field) {
                               strchr(text, ':') ? 128 : 32);
     if (is_stray_mask(reading, text, &prefix))
         return reading_refuse(reading, text,
-                              "looks like a netmask; write the network with its length, as in "
-                              "10.0.0.0/8, or add /32 if it is an address");
+                              "looks like a netmask; write the network with its length, as in 10.0.0.0/8, or "
+                              "add /32 if it is an address");
     if (syntax == PREFIX_HAD_HOST_BITS) {
         prefix_format(&prefix, item);
         reading_warn(reading, "%s has host bits set, and is taken as %s", text, item);

@@ -13,53 +13,40 @@ struct topic {
 static const struct topic topics[] = {
     {"The command line",
      {"Options may stand before or after paths, as `--name value` or `--name=value`, and are never "
-      "abbreviated. "
-      "`--` ends them. A switch is turned off as `--no-name`. An option that the command does not take is an "
-      "error.",
+      "abbreviated. `--` ends them. A switch is turned off as `--no-name`. An option that the command does "
+      "not take is an error.",
       "A list that is given twice adds up; of any other option the last one counts. `none` clears an option "
-      "that "
-      "has no default, and a list of ports."}},
+      "that has no default, and a list of ports."}},
     {"The configuration file",
      {"`-c FILE` reads an INI file in which every option is a key, as in `scanner-threshold = 25`. Sections "
-      "are "
-      "optional, and only group keys. A command ignores the keys that it does not take, so one file serves "
-      "all. "
-      "`pairwatch reference ini` prints a commented file to start from, and `pairwatch check-config FILE` "
-      "checks "
-      "every key and prints what is in force.",
+      "are optional, and only group keys. A command ignores the keys that it does not take, so one file "
+      "serves all. `pairwatch reference ini` prints a commented file to start from, and `pairwatch "
+      "check-config FILE` checks every key and prints what is in force.",
       "The command line wins: its list replaces the file's, and so does its choice between `--gamma` and the "
       "thresholds, `--interface` and `--dpdk`, or `--seed` and `--seed-file`.",
       "Keys may be in any letter case, with `_` for `-`. A switch takes `on` or `off`, `yes` or `no`, or "
-      "`true` or "
-      "`false`. A `#` or `;` starts a comment at the start of a line or after a space; put a value in quotes "
-      "to keep "
-      "one, and double a quote within quotes. A list goes on over indented lines, or by repeating its key. "
-      "Any other "
-      "key that is repeated draws a warning. A relative path starts from the folder of the file.",
+      "`true` or `false`. A `#` or `;` starts a comment at the start of a line or after a space; put a value "
+      "in quotes to keep one, and double a quote within quotes. A list goes on over indented lines, or by "
+      "repeating its key. Any other key that is repeated draws a warning. A relative path starts from the "
+      "folder of the file.",
       "Files may be UTF-8 or UTF-16, with any line ends and lines of any length, up to 64 MiB. Typographic "
-      "quotes "
-      "and non-breaking spaces count as plain ones."}},
+      "quotes and non-breaking spaces count as plain ones."}},
     {"Lists",
      {"Items are separated by commas, semicolons, spaces or line ends. `@FILE` stands for the items in a "
-      "file, which "
-      "may hold comments, and a heading above its addresses.",
+      "file, which may hold comments, and a heading above its addresses.",
       "An address is written as `192.0.2.7`, `192.0.2.0/24`, `192.0.2.0/255.255.255.0` or "
-      "`192.0.2.10-192.0.2.99`; "
-      "IPv6 takes the same forms but the netmask. A prefix with host bits set is taken as its network, with "
-      "a "
-      "warning. A list holds up to 2,000,000 prefixes.",
+      "`192.0.2.10-192.0.2.99`; IPv6 takes the same forms but the netmask. A prefix with host bits set is "
+      "taken as its network, with a warning. A list holds up to 2,000,000 prefixes.",
       "What could mean two things is refused: a leading zero as in `010.0.0.1`, a netmask after a space, and "
-      "an "
-      "empty list or file for `--dark` or `--home`."}},
+      "an empty list or file for `--dark` or `--home`."}},
     {"Sizes and times",
      {"A size is bytes, or takes `K`, `M`, `G` or `T`, which are powers of 1,024: `256M`, `256MB` and `256 "
-      "MiB` are "
-      "the same. A time is seconds, or takes `ms`, `s`, `m`, `h` or `d`: `90m`, `1.5h` and `1h30m` are the "
-      "same."}},
+      "MiB` are the same. A time is seconds, or takes `ms`, `s`, `m`, `h` or `d`: `90m`, `1.5h` and `1h30m` "
+      "are the same."}},
     {"Exit status",
      {"0 when done, with or without findings. 1 when an input or an output failed, or snapshots do not fit "
-      "together; "
-      "all that could be read is still reported. 2 when the command line or the configuration is wrong."}},
+      "together; all that could be read is still reported. 2 when the command line or the configuration is "
+      "wrong."}},
 };
 
 static void write_table_cell(const char *text, FILE *out) {

@@ -19,9 +19,7 @@ TEST(a_file_may_be_typed_in_any_usual_way) {
         "DARK = 10.0.0.0/8;FD00::/8\nScanner_Threshold: 30;\nDecap = TRUE",
         "dark = \"10.0.0.0/8\", 'fd00::/8' ; unused\n  scanner threshold = '30'  # low\n\tdecap ; tunnels",
         "dark\u00a0= \u201c10.0.0.0/8, fd00::/8\u201d\nscanner-threshold = \u201830\u2019\u00a0\ndecap = on",
-        "# caf\xe9\ndark = \x93"
-        "10.0.0.0/8, fd00::/8\x94\nscanner-threshold =\xa0"
-        "30\ndecap = on",
+        "# caf\xe9\ndark = \22310.0.0.0/8, fd00::/8\224\nscanner-threshold =\24030\ndecap = on",
         "dark =\n  10.0.0.0/8\n  # the new one\n\n  fd00::/8\n  scanner-threshold: 30\nno-decap = false",
         "dark = [\n\"10.0.0.0/8\",\nfd00::/8,\n]\n--scanner-threshold=30\n--decap",
         "dark = 10.0.0.0/8\nscanner-threshold = 30\ndark = fd00::/8\ndecap = on\n\x1a",

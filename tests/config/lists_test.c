@@ -21,8 +21,7 @@ TEST(a_list_file_may_be_laid_out_in_any_usual_way) {
         "10.0.0.0/8 ; SBL256894\n192.0.2.7 ; 198.51.100.1 until May\n",
         "[\"10.0.0.0/8\", \"192.0.2.7\"]",
         "\u201c10.0.0.0/8\u201d,\u00a0192.0.2.7\u200b",
-        "10.0.0.0/8\n\xef\xbb\xbf"
-        "192.0.2.7\n",
+        "10.0.0.0/8\n\ufeff192.0.2.7\n",
         "IPv4 prefix\n10.0.0.0/8\n192.0.2.7\n",
     };
     for (size_t i = 0; i < COUNT_OF(forms); i++) {

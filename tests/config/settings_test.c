@@ -4,6 +4,7 @@
 #include "tests/support/test.h"
 
 #include <ftw.h>
+#include <pwd.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -110,6 +111,21 @@ TEST(live_keeps_its_seed_with_its_snapshots) {
     uint64_t seed = seed_with("live", "interface = eth0\nsnapshot-dir = a/b");
     CU_ASSERT(mode_of("a/b") == 0700 && mode_of("a/b/" SNAPSHOT_SEED_NAME) == 0600);
     CU_ASSERT_EQUAL(seed_with("live", "interface = eth0\nsnapshot-dir = a/b"), seed);
+    remove_folder();
+}
+
+TEST(a_new_snapshot_folder_belongs_to_the_user_who_will_write_there) {
+    const struct passwd *user = getpwnam("nobody");
+    if (geteuid() != 0 || !user) {
+        printf("skipped: needs root and the user nobody ");
+        return;
+    }
+    uid_t owner = user->pw_uid;
+    make_folder();
+    seed_with("live", "interface = eth0\nsnapshot-dir = kept\nuser = nobody");
+    struct stat status;
+    CU_ASSERT(stat(path_of("kept").text, &status) == 0 && status.st_uid == owner);
+    CU_ASSERT(stat(folder, &status) == 0 && status.st_uid == 0);
     remove_folder();
 }
 
