@@ -101,15 +101,18 @@ static int add_item(struct reading *reading, const char *item, void *field, stru
     return is_none ? 0 : reading->option->type->read(reading, item, field);
 }
 
-/* A spreadsheet starts with the name of its column. No address could be lost: each has a '.' or a ':'. */
-static const char *skip_heading(struct reading *reading, const char *text) {
-    bool holds_addresses =
-        reading->option->type == &prefix_set_type || reading->option->type == &prefix_list_type;
-    size_t length = strcspn(text, ".:\n");
-    if (!holds_addresses || text[length] != '\n' || !isalpha((unsigned char)text[text[0] == '"']))
-        return text;
-    reading_warn(reading, "this line holds no address, and is passed over as a heading");
-    return text + length;
+/* A spreadsheet starts with a title, or the name of its column. No address can be lost with such a line,
+ * since each has a '.' or a ':'. */
+static const char *skip_headings(struct reading *reading, const char *text) {
+    const struct value_type *type = reading->option->type;
+    if (type != &prefix_set_type && type != &prefix_list_type) return text;
+    for (const char *end; (end = strchr(text, '\n')); text = end + 1, reading->place.line++) {
+        const char *word = text + strspn(text, " \t,;\"");
+        if (word == end || *word == '#' || *text == ';') continue;
+        if (!isalpha((unsigned char)*word) || word + strcspn(word, ".:\n") != end) break;
+        reading_warn(reading, "this line holds no address, and is passed over as a heading");
+    }
+    return text;
 }
 
 static int read_file(struct reading *reading, const char *name, void *field, struct list_tally *tally) {
@@ -124,7 +127,8 @@ static int read_file(struct reading *reading, const char *name, void *field, str
     struct place outside = reading->place;
     size_t n_before = tally->n_items;
     reading->place = (struct place){.file = path, .line = 1};
-    for (struct scanner scanner = {.start = text, .at = skip_heading(reading, text)};;) {
+    const char *start = skip_headings(reading, text);
+    for (struct scanner scanner = {.start = start, .at = start};;) {
         if (take_item(reading, &scanner)) return -1;
         if (!scanner.item[0]) break;
         if (scanner.item[0] == '@')

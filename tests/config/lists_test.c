@@ -22,6 +22,7 @@ TEST(a_list_file_may_be_laid_out_in_any_usual_way) {
         "[\"10.0.0.0/8\", \"192.0.2.7\"]",
         "\u201c10.0.0.0/8\u201d,\u00a0192.0.2.7\u200b",
         "10.0.0.0/8\n\ufeff192.0.2.7\n",
+        "sep=;\n# v1.2\nOur networks\n;\n\"prefix\"\n10.0.0.0/8\n192.0.2.7\n",
         "IPv4 prefix\n10.0.0.0/8\n192.0.2.7\n",
     };
     for (size_t i = 0; i < COUNT_OF(forms); i++) {
@@ -83,6 +84,8 @@ TEST(an_empty_dark_list_does_not_mean_everything) {
 TEST(a_fault_in_a_list_file_is_named_with_its_line) {
     given_file("list", "10.0.0.0/8\r\n\r\n10.0.0.0/33\r\n");
     refused("@list", "list:3: dark: '10.0.0.0/33' has a bad length");
+    given_file("list", "prefix\n\n10.0.0.0/8\nand more\n");
+    refused("@list", "list:4: dark: 'and' is not an address");
     given_file("list", "@list");
     refused("@list", "a file within a file");
     refused("@absent", "absent: No such file");
