@@ -8,3 +8,4 @@
 enum exit_status check_config_command(const struct settings *settings);
 enum exit_status live_command(const struct settings *settings);
 enum exit_status reference_command(const struct settings *settings);
+enum exit_status replay_command(const struct settings *settings);

@@ -6,6 +6,7 @@
 #include <string.h>
 
 static enum exit_status (*const commands[N_COMMANDS])(const struct settings *settings) = {
+    [COMMAND_REPLAY] = replay_command,
     [COMMAND_CHECK_CONFIG] = check_config_command,
     [COMMAND_LIVE] = live_command,
     [COMMAND_REFERENCE] = reference_command,
