@@ -89,6 +89,13 @@ static struct history_key early_key(const struct finding *finding, const struct 
     return (struct history_key){finding->address, finding->type, (uint32_t)window->length_seconds};
 }
 
+/* The start of a window that spans the run is its earliest packet, which a later merge may still bring. */
+static struct history_record early_record(const struct finding *finding,
+                                          const struct window_summary *window) {
+    return (struct history_record){window->length_seconds == WINDOW_ALL ? 0 : window->start_seconds,
+                                   finding->peers};
+}
+
 static uint64_t seconds_apart(int64_t a, int64_t b) {
     return (uint64_t)MAX_OF(a, b) - (uint64_t)MIN_OF(a, b);
 }
@@ -102,10 +109,9 @@ static bool is_covered(const struct history *history, struct history_key key, st
 
 static bool is_suppressed(const struct alerts *alerts, const struct finding *finding,
                           const struct window_summary *window, int64_t found_seconds) {
-    struct history_record alert = {found_seconds, finding->peers},
-                          early = {window->start_seconds, finding->peers};
+    struct history_record alert = {found_seconds, finding->peers};
     return is_covered(alerts->history, alert_key(finding), alert, alerts->settings.suppress_seconds) ||
-           is_covered(alerts->history, early_key(finding, window), early, 1);
+           is_covered(alerts->history, early_key(finding, window), early_record(finding, window), 1);
 }
 
 static void remember(struct alerts *alerts, const struct finding *finding, const struct report *report,
@@ -114,8 +120,7 @@ static void remember(struct alerts *alerts, const struct finding *finding, const
     history_store(alerts->history, &key, (struct history_record){found_seconds, finding->peers});
     if (report->final) return;
     key = early_key(finding, &report->window);
-    history_store(alerts->history, &key,
-                  (struct history_record){report->window.start_seconds, finding->peers});
+    history_store(alerts->history, &key, early_record(finding, &report->window));
 }
 
 /* Nobody knows which alerts a receiver had not read when it reset the connection. */
@@ -176,12 +181,10 @@ static void tell_held_back(struct alerts *alerts, const struct line_header *head
 
 void alerts_send(struct alerts *alerts, const struct report *report) {
     if (report->n_findings == 0) return;
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    struct line_origin origin = {alerts->host, getpid(), now.tv_sec * NS_PER_SECOND + now.tv_nsec};
+    struct line_origin origin = {alerts->host, getpid(), clock_wall_ns()};
     struct line_header header = line_make_header(&alerts->settings, &origin);
     /* Only `live` makes early findings, and it runs on the wall clock. */
-    int64_t found_seconds = report->final ? report->window.end_seconds : now.tv_sec;
+    int64_t found_seconds = report->final ? report->window.end_seconds : origin.unix_ns / NS_PER_SECOND;
     forget_after_reset(alerts);
     renew_allowance(alerts, &report->window, found_seconds);
 

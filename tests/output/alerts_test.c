@@ -99,6 +99,19 @@ TEST(an_early_finding_and_its_final_one_are_one_alert_even_without_suppression) 
     tear_down(&f);
 }
 
+TEST(a_window_that_spans_the_run_is_one_window_though_its_start_moves) {
+    struct fixture f;
+    set_up(&f, COMMAND_LIVE, 0, 0);
+    struct report report = crowd(300, 0, 1);
+    report.window.length_seconds = WINDOW_ALL;
+    report.final = false;
+    CU_ASSERT_EQUAL(send_report(&f, report), 1);
+    report.window.start_seconds--;
+    report.final = true;
+    CU_ASSERT_EQUAL(send_report(&f, report), 0);
+    tear_down(&f);
+}
+
 TEST(a_final_finding_ten_times_its_early_one_is_news) {
     struct fixture f;
     int64_t now = time(NULL);
