@@ -12,7 +12,7 @@ from pathlib import Path
 
 import support
 
-SOURCES, DARK = "198.18.0.0/16", "198.19.0.0/16"
+SOURCES, DARK = "198.18.0.0/16", "10.0.0.0/8"
 SCANNER = "198.18.0.7"
 PORT = 9
 SENSOR_MAC = "02:00:00:00:00:02"
@@ -86,13 +86,13 @@ class NetworkTest(support.TestCase):
         for host, name in ((self.sensor, f"tap{cable}"), (self.sender, f"out{cable}")):
             support.wait_for(lambda host=host, name=name: "state UP" in host.ip(f"link show {name}"), "a carrier")
 
-    def scan(self, n_targets, source=SCANNER, *, cable=0, rounds=1, payload=b"probe"):
-        """Sends a datagram to each of the first addresses of DARK."""
+    def scan(self, n_targets, source=SCANNER, *, first="10.0.0.1", cable=0, rounds=1, payload=b"probe"):
+        """Sends a datagram to each of a run of addresses in DARK."""
         gateway = "192.0.2.1"  # Only a name for the sensor's MAC address.
         self.sender.ip(f"neighbour replace {gateway} lladdr {SENSOR_MAC} dev out{cable}",
                        f"route replace {DARK} via {gateway} dev out{cable} onlink")
         with self.sender.udp_socket(source) as sender:
-            for target in support.addresses("198.19.0.1", n_targets) * rounds:
+            for target in support.addresses(first, n_targets) * rounds:
                 sender.sendto(payload, (target, PORT))
 
     def listen(self, *arguments, **options):

@@ -81,7 +81,7 @@ class Counting(NetworkTest):
         live = self.listen(*WATCH, "-f", "vlan 5 and udp")
         with self.sender.entered(), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as wire:
             for vlan, source in ((5, SCANNER), (6, OTHER_SCANNER)):
-                for target in support.addresses("198.19.0.1", 100):
+                for target in support.addresses("10.0.0.1", 100):
                     frame = support.udp(source, target, PORT)
                     wire.sendto(frame[:12] + bytes([0x81, 0, 0, vlan]) + frame[12:], ("out0", 0))
         self.assertEqual(live.stop().peers("scanner"), {SCANNER: 100})
@@ -247,10 +247,9 @@ class Service(NetworkTest):
                 live.wait()
 
     def test_a_floor_that_reaches_the_threshold_is_warned_of_once(self):
-        live = self.listen("-i", "tap0", *QUICK, "--memory", "1M", "--scanner-threshold", 2, "--hot-threshold", 2)
-        for source in support.addresses(SCANNER, 4):
-            self.scan(30000, source)
-        live.wait_for_message("give more --memory")
+        live = self.listen("-i", "tap0", *QUICK, "--memory", "4M", "--hot-threshold", 2)
+        fresh = iter(support.addresses("10.0.0.0", 256, 1 << 16))
+        wait_for(lambda: self.scan(50000, first=next(fresh)) or "--memory" in live.output().stderr, "the warning")
         time.sleep(0.3)
         self.assertEqual(live.output().stderr.count("give more --memory"), 1)
 
