@@ -15,10 +15,10 @@ struct program {
 };
 
 struct filter {
-    char *expression;
     struct notifier notifier;
     struct program programs[LINK_TYPES_END];
     struct program big_endian_null; /* This link's header is in the byte order of the host that wrote it. */
+    char expression[];
 };
 
 /* libpcap's compiler is reentrant, but some of the look-ups of names that it calls are not. */
@@ -70,12 +70,11 @@ static int check_expression(struct filter *filter, struct error *err) {
 
 int filter_create(struct filter **out, const char *expression, const struct notifier *notifier,
                   struct error *err) {
-    struct filter *filter = calloc(1, sizeof *filter);
-    if (filter) filter->expression = strdup(expression);
-    int status = filter && filter->expression
-                     ? check_expression(filter, err)
-                     : error_set(err, "no memory for the filter; free some and try again");
-    if (status != 0) {
+    size_t expression_bytes = strlen(expression) + 1;
+    struct filter *filter = calloc(1, sizeof *filter + expression_bytes);
+    if (!filter) return error_set(err, "no memory for the filter; free some and try again");
+    memcpy(filter->expression, expression, expression_bytes);
+    if (check_expression(filter, err) != 0) {
         filter_free(filter);
         return -1;
     }
@@ -88,7 +87,6 @@ void filter_free(struct filter *filter) {
     if (!filter) return;
     for (size_t i = 0; i < COUNT_OF(filter->programs); i++) pcap_freecode(&filter->programs[i].code);
     pcap_freecode(&filter->big_endian_null.code);
-    free(filter->expression);
     free(filter);
 }
 

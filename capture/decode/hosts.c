@@ -32,9 +32,13 @@ static uint32_t load_small32(const uint8_t *bytes) {
     return MIN_OF(load_be32(bytes), load_le32(bytes));
 }
 
+/* Some systems put an ethertype here, and some the HDLC header of a serial link. */
 struct step decode_loopback(struct walk *walk) {
-    const uint8_t *header = take(&walk->rest, 4);
-    return header ? by_address_family(load_small32(header)) : stop(SKIP_TRUNCATED);
+    const uint8_t *header = peek(&walk->rest, 4);
+    if (!header) return stop(SKIP_TRUNCATED);
+    uint32_t type = load_small32(header);
+    if (type > UINT16_MAX) return go_to(decode_hdlc);
+    return after(walk, 4, type < ETHERTYPE_MIN ? by_address_family(type) : by_ethertype((uint16_t)type));
 }
 
 struct step decode_enc(struct walk *walk) {

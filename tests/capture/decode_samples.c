@@ -83,6 +83,9 @@ const struct sample link_samples[] = {
     {"loopback, FreeBSD", LINK_NULL, "1c000000" SYN6},
     {"loopback, macOS", LINK_NULL, "0000001e" SYN6},
     {"loopback, OpenBSD", LINK_LOOP, "00000018" SYN6},
+    {"loopback, ethertype", LINK_NULL, "000086dd" SYN6},
+    {"loopback, Cisco HDLC", LINK_NULL, "0f00 0800" SYN4},
+    {"loopback, PPP", LINK_NULL, "ff03 0021" SYN4},
     {"SLL", LINK_SLL, SLL("0001", "0800") SYN4},
     {"SLL, VLAN", LINK_SLL, SLL("0001", "8100 0001 86dd") SYN6},
     {"SLL, LLC", LINK_SLL, SLL("0001", "0004") SNAP4},
@@ -95,7 +98,7 @@ const struct sample link_samples[] = {
     {"PFLOG", LINK_PFLOG, "3d 02 [62]" SYN4},
     {"PFLOG, OpenBSD", LINK_PFLOG, "64 18 [98]" SYN6},
     {"ENC", LINK_ENC, "02000000 00000100 000c0000" SYN4},
-    {"IPNET", LINK_IPNET, "01 1a [22]" SYN6},
+    {"IPNET", LINK_IPNET, "01 1a [4] {-18} [16]" SYN6},
 
     {"802.11", LINK_WIFI, WIFI4},
     {"802.11, QoS", LINK_WIFI, WIFI("8801") "0000" SNAP4},
