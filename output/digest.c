@@ -48,7 +48,7 @@ static void add_tops(struct digest *digest, const struct window_summary *window)
 
 void digest_add(struct digest *digest, const struct report *report) {
     const struct window_summary *window = &report->window;
-    if (report->final) totals_add(&digest->totals, window);
+    if (report->final) run_totals_add(&digest->totals, window);
     if (!digest->ranking) return;
     ranking_add(digest->ranking, report);
     if (!report->final) return;

@@ -4,8 +4,8 @@
 #pragma once
 
 #include "output/ranking.h"
+#include "output/run_totals.h"
 #include "output/timeline.h"
-#include "output/totals.h"
 
 enum { LEADERS_MAX = 64 };
 
@@ -19,7 +19,7 @@ struct leaders {
 };
 
 struct digest {
-    struct totals totals;
+    struct run_totals totals;
     struct ranking *ranking; /* NULL if nobody will read more than the totals. */
     struct timeline timeline;
     struct leaders ports, talkers; /* Packets, summed over the windows in which each was at the top. */

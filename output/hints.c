@@ -6,7 +6,8 @@
 /* The few packets of a quiet window say nothing about the link. */
 enum { WINDOW_EVIDENCE_PACKETS = 32 };
 
-static bool tunnelled(const struct totals *totals, const struct settings *settings, struct error *message) {
+static bool tunnelled(const struct run_totals *totals, const struct settings *settings,
+                      struct error *message) {
     const struct decode_tally *decoded = &totals->tally.decoded;
     if (settings->decode.decap || decoded->tunnelled <= decoded->ip_packets / 2) return false;
     error_set(message,
@@ -34,18 +35,18 @@ static void describe_skips(const struct decode_tally *decoded, uint64_t n_skippe
               decoded->skipped[reason] < n_skipped ? " or otherwise unreadable" : "", wording->remedy);
 }
 
-static uint64_t unwished_skips(const struct totals *totals) {
-    return totals_skipped(totals) - totals->tally.decoded.skipped[SKIP_FILTERED];
+static uint64_t unwished_skips(const struct run_totals *totals) {
+    return run_totals_skipped(totals) - totals->tally.decoded.skipped[SKIP_FILTERED];
 }
 
-static bool most_skipped(const struct totals *totals, struct error *message) {
+static bool most_skipped(const struct run_totals *totals, struct error *message) {
     const struct decode_tally *decoded = &totals->tally.decoded;
     if (unwished_skips(totals) <= decoded->ip_packets) return false;
     describe_skips(decoded, unwished_skips(totals), main_skip_reason(decoded, true), message);
     return true;
 }
 
-static bool some_skipped(const struct totals *totals, struct error *message) {
+static bool some_skipped(const struct run_totals *totals, struct error *message) {
     const struct decode_tally *decoded = &totals->tally.decoded;
     uint64_t n_unreadable = unwished_skips(totals) - decoded->skipped[SKIP_NOT_IP];
     if (n_unreadable == 0 || most_skipped(totals, message)) return false;
@@ -53,14 +54,14 @@ static bool some_skipped(const struct totals *totals, struct error *message) {
     return true;
 }
 
-static bool all_filtered(const struct totals *totals, struct error *message) {
+static bool all_filtered(const struct run_totals *totals, struct error *message) {
     const struct decode_tally *decoded = &totals->tally.decoded;
     if (decoded->packets == 0 || decoded->skipped[SKIP_FILTERED] < decoded->packets) return false;
     error_set(message, "the filter matched no packet; %s", wording_of_skip(SKIP_FILTERED)->remedy);
     return true;
 }
 
-static bool none_counted(const struct totals *totals, const struct settings *settings,
+static bool none_counted(const struct run_totals *totals, const struct settings *settings,
                          struct error *message) {
     const struct packet_tally *tally = &totals->tally;
     if (tally->decoded.ip_packets == 0 || tally->counted > 0) return false;
@@ -74,7 +75,7 @@ static bool none_counted(const struct totals *totals, const struct settings *set
     return true;
 }
 
-static bool one_way(const struct totals *totals, const struct settings *settings, struct error *message) {
+static bool one_way(const struct run_totals *totals, const struct settings *settings, struct error *message) {
     if (totals->n_one_way_windows == 0 || settings->detect.dark || settings->detect.count == COUNT_ALL)
         return false;
     error_set(message,
@@ -83,7 +84,7 @@ static bool one_way(const struct totals *totals, const struct settings *settings
     return true;
 }
 
-static bool high_floor(const struct totals *totals, struct error *message) {
+static bool high_floor(const struct run_totals *totals, struct error *message) {
     bool scanners = totals->sources.floor_reached_threshold,
          hot = totals->destinations.floor_reached_threshold;
     if (!scanners && !hot) return false;
@@ -96,7 +97,7 @@ static bool high_floor(const struct totals *totals, struct error *message) {
     return true;
 }
 
-bool hint_describe(enum hint hint, const struct totals *totals, const struct settings *settings,
+bool hint_describe(enum hint hint, const struct run_totals *totals, const struct settings *settings,
                    struct error *message) {
     switch (hint) {
     case HINT_TUNNELLED: return tunnelled(totals, settings, message);
@@ -110,7 +111,7 @@ bool hint_describe(enum hint hint, const struct totals *totals, const struct set
     }
 }
 
-static void check(struct hints *hints, enum hint hint, const struct totals *totals,
+static void check(struct hints *hints, enum hint hint, const struct run_totals *totals,
                   const struct settings *settings) {
     struct error message;
     if (hints->said[hint] || !hint_describe(hint, totals, settings, &message)) return;
@@ -120,11 +121,11 @@ static void check(struct hints *hints, enum hint hint, const struct totals *tota
 
 void hints_check_window(struct hints *hints, const struct window_summary *window,
                         const struct settings *settings) {
-    struct totals alone = {0};
-    totals_add(&alone, window);
+    struct run_totals alone = {0};
+    run_totals_add(&alone, window);
     if (window->tally.decoded.packets >= WINDOW_EVIDENCE_PACKETS) hints_check_run(hints, &alone, settings);
 }
 
-void hints_check_run(struct hints *hints, const struct totals *totals, const struct settings *settings) {
+void hints_check_run(struct hints *hints, const struct run_totals *totals, const struct settings *settings) {
     for (enum hint hint = 0; hint < N_HINTS; hint++) check(hints, hint, totals, settings);
 }

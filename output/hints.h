@@ -3,7 +3,7 @@
 
 #include "config/settings.h"
 #include "output/buffer.h"
-#include "output/totals.h"
+#include "output/run_totals.h"
 
 enum hint {
     HINT_TUNNELLED,
@@ -17,7 +17,7 @@ enum hint {
 };
 
 /* Writes the hint as a message and returns true, if the totals call for it. */
-bool hint_describe(enum hint hint, const struct totals *totals, const struct settings *settings,
+bool hint_describe(enum hint hint, const struct run_totals *totals, const struct settings *settings,
                    struct error *message);
 
 /* Says each hint once. */
@@ -30,4 +30,4 @@ struct hints {
 void hints_check_window(struct hints *hints, const struct window_summary *window,
                         const struct settings *settings);
 
-void hints_check_run(struct hints *hints, const struct totals *totals, const struct settings *settings);
+void hints_check_run(struct hints *hints, const struct run_totals *totals, const struct settings *settings);

@@ -1,6 +1,6 @@
 sources += files(
   'buffer.c', 'file.c', 'units.c', 'wording.c',
-  'digest.c', 'hints.c', 'ranking.c', 'timeline.c', 'totals.c',
+  'digest.c', 'hints.c', 'ranking.c', 'timeline.c', 'run_totals.c',
   'csv.c', 'json.c', 'table.c', 'terminal.c', 'text_lines.c', 'text_report.c', 'text_tables.c',
   'page.c', 'page_data.c',
   'fd_outbox.c', 'metrics.c', 'outbox.c',

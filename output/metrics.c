@@ -6,7 +6,7 @@ void metrics_add(struct metrics *metrics, const struct report *report) {
     uint64_t *counts = report->final ? metrics->final_findings : metrics->early_findings;
     for (size_t i = 0; i < report->n_findings; i++) counts[report->findings[i].type]++;
     if (!report->final || !report->window.is_shortest) return;
-    totals_add(&metrics->totals, &report->window);
+    run_totals_add(&metrics->totals, &report->window);
     metrics->sources = report->window.sources;
     metrics->destinations = report->window.destinations;
     metrics->window_end_seconds = report->window.end_seconds;

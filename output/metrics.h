@@ -4,12 +4,12 @@
 
 #include "detect/watch.h"
 #include "output/buffer.h"
+#include "output/run_totals.h"
 #include "output/syslog/alerts.h"
-#include "output/totals.h"
 
 struct metrics {
     /* Gathered from the reports. */
-    struct totals totals;
+    struct run_totals totals;
     struct side_summary sources, destinations; /* Of the last of the shortest windows, like the next two. */
     int64_t window_end_seconds;
     uint64_t window_sketch_bytes;

@@ -12,7 +12,7 @@ static bool is_slot(const char *at, const char *slot) {
     return strncmp(at, slot, strlen(slot)) == 0;
 }
 
-static void add_verdict(struct buffer *out, const struct totals *totals, const struct ranking_list *list,
+static void add_verdict(struct buffer *out, const struct run_totals *totals, const struct ranking_list *list,
                         enum run_state state) {
     if (totals->n_windows > 0 || list->n_rows > 0)
         wording_add_verdict(out, list);

@@ -54,7 +54,7 @@ static void add_run(struct buffer *out, const struct settings *settings) {
     end_list(out);
 }
 
-static void add_totals(struct buffer *out, const struct totals *totals) {
+static void add_totals(struct buffer *out, const struct run_totals *totals) {
     const struct packet_tally *tally = &totals->tally;
     json_add_field(out, "n_windows", totals->n_windows);
     json_add_field(out, "packets", tally->decoded.packets);
@@ -62,11 +62,11 @@ static void add_totals(struct buffer *out, const struct totals *totals) {
     json_add_field(out, "counted", tally->counted);
     json_add_field(out, "dropped", tally->dropped);
     json_add_field(out, "late", tally->late);
-    json_add_field(out, "skipped", totals_skipped(totals));
+    json_add_field(out, "skipped", run_totals_skipped(totals));
     buffer_add(out, ",\"skip_reasons\":\"");
     wording_add_skipped(out, &tally->decoded);
     buffer_add(out, "\",\"span\":\"");
-    if (totals->has_times) wording_add_span(out, totals);
+    if (totals->tally.last_ns != 0) wording_add_span(out, totals);
     buffer_add(out, "\"");
 }
 
@@ -92,7 +92,7 @@ static void add_side(struct buffer *out, const char *key, const struct side_tota
     buffer_add(out, "}");
 }
 
-static void add_hints(struct buffer *out, const struct totals *totals, const struct settings *settings) {
+static void add_hints(struct buffer *out, const struct run_totals *totals, const struct settings *settings) {
     struct error message;
     begin_list(out, "hints");
     for (enum hint hint = 0; hint < N_HINTS; hint++)

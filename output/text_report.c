@@ -54,7 +54,7 @@ static void add_windows(const struct sheet *sheet, uint64_t n_windows, const str
         buffer_printf(out, "%s%s", i == 1 ? ", merged into " : ", ", units_window(lengths->seconds[i]).text);
 }
 
-static void add_rules(const struct sheet *sheet, const struct totals *totals) {
+static void add_rules(const struct sheet *sheet, const struct run_totals *totals) {
     wording_add_threshold(line(sheet, "Thresholds"), &totals->sources);
     buffer_add(sheet->out, " peers for a scanner, ");
     wording_add_threshold(sheet->out, &totals->destinations);
@@ -67,9 +67,9 @@ static void add_rules(const struct sheet *sheet, const struct totals *totals) {
                       totals->n_windows > 1 ? " (the most in one window)" : "");
 }
 
-static void add_losses(const struct sheet *sheet, const struct totals *totals) {
+static void add_losses(const struct sheet *sheet, const struct run_totals *totals) {
     const struct packet_tally *tally = &totals->tally;
-    if (totals_skipped(totals) > 0) wording_add_skipped(line(sheet, "Skipped"), &tally->decoded);
+    if (run_totals_skipped(totals) > 0) wording_add_skipped(line(sheet, "Skipped"), &tally->decoded);
     if (tally->late > 0)
         buffer_printf(line(sheet, "Late"), "%s counted outside their own window",
                       units_count(tally->late).text);
@@ -83,11 +83,11 @@ static void add_losses(const struct sheet *sheet, const struct totals *totals) {
 }
 
 static void add_summary(const struct sheet *sheet, const struct ranking_list *list) {
-    const struct totals *totals = &sheet->digest->totals;
+    const struct run_totals *totals = &sheet->digest->totals;
     add_packets(sheet, &totals->tally);
-    if (totals->has_times) wording_add_span(line(sheet, "Time"), totals);
-    if (totals_span_seconds(totals) >= 0.001)
-        add_rate(sheet, &totals->tally.decoded, totals_span_seconds(totals));
+    if (totals->tally.last_ns != 0) wording_add_span(line(sheet, "Time"), totals);
+    if (run_totals_span_seconds(totals) >= 0.001)
+        add_rate(sheet, &totals->tally.decoded, run_totals_span_seconds(totals));
     add_windows(sheet, totals->n_windows, &sheet->settings->detect.windows);
     add_rules(sheet, totals);
     add_losses(sheet, totals);
@@ -98,7 +98,7 @@ static void add_summary(const struct sheet *sheet, const struct ranking_list *li
 }
 
 static void add_advice(const struct sheet *sheet) {
-    const struct totals *totals = &sheet->digest->totals;
+    const struct run_totals *totals = &sheet->digest->totals;
     const struct detect_settings *detect = &sheet->settings->detect;
     if (totals->tally.counted == 0) return; /* A hint says why. */
     buffer_add(sheet->out, "\nTo look harder, try\n");
@@ -113,7 +113,7 @@ static void add_advice(const struct sheet *sheet) {
 }
 
 static void add_report(const struct sheet *sheet, bool with_tables) {
-    const struct totals *totals = &sheet->digest->totals;
+    const struct run_totals *totals = &sheet->digest->totals;
     if (totals->n_windows == 0) {
         buffer_add(sheet->out, "No packets, so nothing to report.\n");
         return;

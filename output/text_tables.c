@@ -14,7 +14,7 @@ struct layout {
     bool shows_length, shows_times, shows_date, shows_seconds;
 };
 
-static struct layout layout_for(const struct totals *totals, const struct window_lengths *lengths,
+static struct layout layout_for(const struct run_totals *totals, const struct window_lengths *lengths,
                                 const struct terminal *terminal) {
     const struct packet_tally *tally = &totals->tally;
     struct layout layout = {
@@ -93,7 +93,7 @@ static bool add_finding_table(struct buffer *out, const struct ranking_row *cons
     return has_estimate;
 }
 
-void text_add_findings(struct buffer *out, const struct ranking_list *list, const struct totals *totals,
+void text_add_findings(struct buffer *out, const struct ranking_list *list, const struct run_totals *totals,
                        const struct window_lengths *lengths, const struct terminal *terminal) {
     struct layout layout = layout_for(totals, lengths, terminal);
     const struct ranking_row *const *rows = list->rows;

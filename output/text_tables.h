@@ -6,7 +6,7 @@
 #include "output/terminal.h"
 
 /* A table for each type of finding, and a legend. */
-void text_add_findings(struct buffer *out, const struct ranking_list *list, const struct totals *totals,
+void text_add_findings(struct buffer *out, const struct ranking_list *list, const struct run_totals *totals,
                        const struct window_lengths *lengths, const struct terminal *terminal);
 
 /* Who came nearest to being reported. */

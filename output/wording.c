@@ -61,12 +61,12 @@ void wording_add_threshold(struct buffer *out, const struct side_totals *side) {
     buffer_add(out, units_count(side->threshold_max).text);
 }
 
-void wording_add_span(struct buffer *out, const struct totals *totals) {
+void wording_add_span(struct buffer *out, const struct run_totals *totals) {
     struct phrase first = units_date_time(totals->tally.first_ns / NS_PER_SECOND);
     struct phrase last = units_date_time(totals->tally.last_ns / NS_PER_SECOND);
     bool same_day = memcmp(first.text, last.text, UNITS_CLOCK_OFFSET) == 0;
     buffer_add(out, first.text);
     if (strcmp(first.text, last.text) != 0)
         buffer_printf(out, " to %s", last.text + (same_day ? UNITS_CLOCK_OFFSET : 0));
-    buffer_printf(out, " UTC (%s)", units_duration(totals_span_seconds(totals)).text);
+    buffer_printf(out, " UTC (%s)", units_duration(run_totals_span_seconds(totals)).text);
 }

@@ -3,7 +3,7 @@
 
 #include "output/buffer.h"
 #include "output/ranking.h"
-#include "output/totals.h"
+#include "output/run_totals.h"
 
 struct type_wording {
     const char *one, *many;
@@ -29,4 +29,4 @@ void wording_add_skipped(struct buffer *out, const struct decode_tally *tally);
 void wording_add_threshold(struct buffer *out, const struct side_totals *side);
 
 /* "2026-01-01 00:00:00 to 00:04:59 UTC (4 min 59 s)". */
-void wording_add_span(struct buffer *out, const struct totals *totals);
+void wording_add_span(struct buffer *out, const struct run_totals *totals);

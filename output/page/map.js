@@ -18,6 +18,7 @@ function hilbertCell(distance) {
 }
 
 const blockCorner = (byte) => hilbertCell(byte << 4).map((at) => at - (at % BLOCK_CELLS));
+const isWithin = (prefix, stem) => prefix.key.startsWith(stem) && prefix.length > 4 * (stem.length - 1);
 const wholeBytes = (key, digits) => key.slice(0, 1 + 2 * Math.min(digits >> 1, (key.length - 3) / 2));
 
 // IPv6 is nearly empty, so its map starts at the longest prefix that holds all its findings.
@@ -26,8 +27,7 @@ function widestStem(family) {
   if (prefixes.length === 0) return null;
   if (family === "4") return family;
   let stem = wholeBytes(prefixes[0].key, prefixes[0].length / 4 - 1);
-  for (const { key, length } of prefixes)
-    while (!key.startsWith(stem) || (stem.length > 1 && 4 * (stem.length - 1) >= length)) stem = stem.slice(0, -2);
+  for (const prefix of prefixes) while (stem !== family && !isWithin(prefix, stem)) stem = stem.slice(0, -2);
   return stem;
 }
 
@@ -91,7 +91,7 @@ function mapButtons(stem, change) {
 function showMap(rows, view, change) {
   const prefix = view.filter.toLowerCase().split(/\s+/).map(parsePrefix).find(Boolean);
   const stem = prefix ? wholeBytes(prefix.key, prefix.length / 4) : WIDEST_STEMS[0];
-  const inside = rows.filter((finding) => finding.prefix.key.startsWith(stem));
+  const inside = rows.filter((finding) => isWithin(finding.prefix, stem));
   const byNextDigits = (n) => groups(inside, (finding) => finding.prefix.key.slice(stem.length, stem.length + n));
   const [blocks, cells] = [byNextDigits(2), byNextDigits(3)];
   $("#hilbert").replaceChildren(

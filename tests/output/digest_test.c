@@ -1,13 +1,13 @@
 #include "tests/output/reports.h"
 
 TEST(totals_count_a_packet_once_but_take_the_floor_of_any_length) {
-    struct totals totals = {0};
+    struct run_totals totals = {0};
     struct report shorter = sample_report(300, 0, NULL, 0), longer = sample_report(3600, 0, NULL, 0);
     longer.window.sources.floor = 12;
-    totals_add(&totals, &shorter.window);
-    totals_add(&totals, &longer.window);
+    run_totals_add(&totals, &shorter.window);
+    run_totals_add(&totals, &longer.window);
     CU_ASSERT(totals.tally.decoded.packets == 1000 && totals.n_windows == 1 && totals.sources.floor == 12);
-    CU_ASSERT_DOUBLE_EQUAL(totals_span_seconds(&totals), 299, 1e-9);
+    CU_ASSERT_DOUBLE_EQUAL(run_totals_span_seconds(&totals), 299, 1e-9);
 }
 
 TEST(a_year_of_windows_fits_the_timeline_and_loses_no_packet) {

@@ -11,16 +11,15 @@ struct side_totals {
     bool floor_reached_threshold;
 };
 
-struct totals {
+struct run_totals {
     struct packet_tally tally;
-    bool has_times;                        /* Otherwise the tally's times mean nothing. */
     uint64_t n_windows, n_one_way_windows; /* Of the shortest length. */
     struct side_totals sources, destinations;
 };
 
-void totals_add(struct totals *totals, const struct window_summary *window);
+void run_totals_add(struct run_totals *totals, const struct window_summary *window);
 
-uint64_t totals_skipped(const struct totals *totals);
+uint64_t run_totals_skipped(const struct run_totals *totals);
 
 /* From the earliest packet to the latest. */
-double totals_span_seconds(const struct totals *totals);
+double run_totals_span_seconds(const struct run_totals *totals);
