@@ -54,7 +54,7 @@ enum exit_status replay_command(const struct settings *settings) {
         .settings = settings,
         .paths = settings->paths.items,
         .n_paths = settings->paths.n,
-        .sink = {pass_on_report, &context},
+        .sink = {.report = pass_on_report, .context = &context},
         .notifier = &messages,
         .progress = wants_progress(settings) ? show_progress : NULL,
     };

@@ -115,12 +115,14 @@ static void add_runner_up_table(struct buffer *out, const char *side_name, const
                                 const struct leaders *leaders, const struct side_totals *side,
                                 const struct terminal *terminal) {
     if (leaders->n == 0) return;
-    const struct table_column columns[] = {{side_name, false}, {peer_name, true}, {"THRESHOLD", true}};
+    const struct table_column columns[] = {
+        {side_name, false}, {peer_name, true}, {"THRESHOLD", true}, {"", false}};
     struct table table = {.columns = columns, .n_columns = COUNT_OF(columns)};
     for (size_t i = 0; i < MIN_OF(leaders->n, RUNNERS_UP_MAX); i++) {
         table_end_cell(&table, leaders->list[i].name);
         table_end_cell(&table, units_count(leaders->list[i].count).text);
         table_end_cell(&table, units_count(side->threshold_max).text);
+        table_end_cell(&table, leaders->list[i].count >= side->threshold_max ? "excused" : "");
     }
     buffer_add(out, "\n");
     table_finish(&table, terminal, out);

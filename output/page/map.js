@@ -64,8 +64,9 @@ function cellCentre(digits) {
 function mapDots(cells) {
   return [...cells].flatMap(([digits, rows]) => {
     const [x, y] = cellCentre(digits);
+    const inward = x % BLOCK_CELLS < BLOCK_CELLS / 2 ? 1 : -1;
     return [...groups(rows, (finding) => finding.type)].map(([type, alike], i) =>
-      svg("circle", { class: typeClass(type), cx: x + i, cy: y, r: 0.8 + Math.log10(alike.length) / 4 }));
+      svg("circle", { class: typeClass(type), cx: x + inward * i, cy: y, r: 0.8 + Math.log10(alike.length) / 4 }));
   });
 }
 

@@ -52,8 +52,11 @@ function showLeaders(selector, leaders, note) {
 function showTopLists() {
   showLeaders("#ports", run.ports);
   showLeaders("#talkers", run.talkers);
-  for (const side of ["sources", "destinations"])
-    showLeaders(`#near-${side}`, findings.length > 0 ? [] : run[side].runners_up, `peers; it takes ${run[side].threshold}`);
+  for (const side of ["sources", "destinations"]) {
+    const { runners_up, threshold, excused } = run[side];
+    const note = `peers; it takes ${threshold}${excused > 0 ? ", and ordinary traffic is excused" : ""}`;
+    showLeaders(`#near-${side}`, findings.length > 0 ? [] : runners_up, note);
+  }
 }
 
 function showTrust() {

@@ -75,13 +75,13 @@ TEST(with_no_findings_it_shows_who_came_nearest) {
     for (size_t i = 0; i < 2; i++) {
         struct side_summary *sources = &reports[i].window.sources;
         sources->runners_up[sources->n_runners_up++] =
-            (struct runner_up){prefix_from_ipv4(0x0a000001), 99 - i};
+            (struct runner_up){prefix_from_ipv4(0x0a000001), 120 - i};
         sources->excused = 2;
     }
     struct buffer text = report_on(reports, 2, (struct terminal){0});
     CU_ASSERT(text_holds(&text, "No scanners or hot addresses\n"));
-    CU_ASSERT(
-        text_holds(&text, "  SOURCE    DESTINATIONS  THRESHOLD\n  10.0.0.1            99        100\n\n"));
+    CU_ASSERT(text_holds(
+        &text, "  SOURCE    DESTINATIONS  THRESHOLD\n  10.0.0.1           120        100  excused\n\n"));
     CU_ASSERT(text_holds(&text, "2 busy addresses") && text_holds(&text, "--count all"));
     buffer_free(&text);
 }
