@@ -23,6 +23,8 @@ static const struct kind {
     {"pairs", "scans in which no pair comes twice, up to 2^24 packets", .draw = draw_distinct_pair},
     {"sample1", "the thesis's sample 1", .draw = draw_sample_1, .fixed_packets = SAMPLE_PACKETS},
     {"sample2", "the thesis's sample 2", .draw = draw_sample_2, .fixed_packets = SAMPLE_PACKETS},
+    {"sample2-wide", "the same with x spread wider", .draw = draw_wide_sample_2,
+     .fixed_packets = SAMPLE_PACKETS},
     {"sample3", "the thesis's sample 3", .draw = draw_sample_3, .fixed_packets = SAMPLE_PACKETS},
     {"worst-case", "sources that the thesis's rule prunes as often as it can", .draw = draw_worst_case,
      .fixed_packets = WORST_CASE_PACKETS},
@@ -35,7 +37,7 @@ static int usage(void) {
           "The kinds from sample1 on have a length of their own. Never send any of them to a network.\n",
           stderr);
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
-        fprintf(stderr, "  %-11s %s\n", kinds[i].name, kinds[i].summary);
+        fprintf(stderr, "  %-13s %s\n", kinds[i].name, kinds[i].summary);
     return EXIT_USAGE;
 }
 

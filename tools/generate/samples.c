@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-enum { MEAN = 501, X_DEVIATION = 30, VALUE_MAX = 1000 };
+enum { MEAN = 501, X_DEVIATION = 30, WIDE_X_DEVIATION = 100, VALUE_MAX = 1000 };
 
 static uint32_t uniform(struct rng *rng) {
     return 1 + rng_below(rng, VALUE_MAX);
@@ -12,7 +12,8 @@ static uint32_t uniform(struct rng *rng) {
 /* By the method of Box and Muller, as in the thesis. */
 static uint32_t gaussian(struct rng *rng, double deviation) {
     double radius = sqrt(-2 * log(1 - rng_unit(rng)));
-    return (uint32_t)lround(MEAN + deviation * radius * cos(2 * M_PI * rng_unit(rng)));
+    long value = lround(MEAN + deviation * radius * cos(2 * M_PI * rng_unit(rng)));
+    return (uint32_t)MIN_OF(MAX_OF(value, 1), VALUE_MAX);
 }
 
 struct packet draw_sample_1(struct rng *rng, uint64_t i) {
@@ -21,10 +22,21 @@ struct packet draw_sample_1(struct rng *rng, uint64_t i) {
     return numbered_pair(x, uniform(rng));
 }
 
+/* The commoner x is, the fewer its peers. */
+static struct packet narrowing_pair(struct rng *rng, double x_deviation) {
+    uint32_t x = gaussian(rng, x_deviation);
+    return numbered_pair(x, gaussian(rng, fabs((double)x - MEAN) / (VALUE_MAX - MEAN) * 100));
+}
+
 struct packet draw_sample_2(struct rng *rng, uint64_t i) {
     (void)i;
-    uint32_t x = gaussian(rng, X_DEVIATION);
-    return numbered_pair(x, gaussian(rng, fabs((double)x - MEAN) / (VALUE_MAX - MEAN) * 100));
+    return narrowing_pair(rng, X_DEVIATION);
+}
+
+/* The counts that the thesis gives for sample 2 come from this deviation, not from the one in its table. */
+struct packet draw_wide_sample_2(struct rng *rng, uint64_t i) {
+    (void)i;
+    return narrowing_pair(rng, WIDE_X_DEVIATION);
 }
 
 struct packet draw_sample_3(struct rng *rng, uint64_t i) {
