@@ -1,3 +1,15 @@
+# A fuzz target is a .c file in fuzz/. Only `./dev fuzz` links them; elsewhere they are declared for the linter.
+fuzzers = []
+foreach source : run_command('find', 'fuzz', '-name', '*.c', check: true).stdout().split()
+  name = import('fs').stem(source)
+  if '-fsanitize=fuzzer-no-link' in get_option('c_args')
+    fuzzers += executable(name, source, dependencies: core, link_args: '-fsanitize=fuzzer')
+  else
+    fuzzers += static_library(name, source, dependencies: core, build_by_default: false)
+  endif
+endforeach
+alias_target('fuzzers', fuzzers, generate, pairwatch)
+
 cunit = dependency('cunit', required: false)
 if not cunit.found()
   subdir_done()

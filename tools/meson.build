@@ -1,5 +1,5 @@
 # For the demo, the tests and the benchmark. None is installed.
-executable('generate', 'generate/darknet.c', 'generate/demo.c', 'generate/main.c', 'generate/packet.c',
+generate = executable('generate', 'generate/darknet.c', 'generate/demo.c', 'generate/main.c', 'generate/packet.c',
   'generate/samples.c', 'generate/workloads.c', 'generate/writer.c', '../base/error.c',
   include_directories: root, dependencies: cc.find_library('m'))
 executable('send', 'send.c', include_directories: root)

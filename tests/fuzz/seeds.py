@@ -1,0 +1,81 @@
+"""The first inputs of each fuzz target, made from what the generator and the program write."""
+import re
+import struct
+import subprocess
+
+COMPRESSORS = ("gzip", "zstd", "xz", "bzip2", "lz4")
+PCAP_HEADER_BYTES, RECORD_HEADER_BYTES, ETHERNET_BYTES = 24, 16, 14
+ETHERNET, LINK_TYPES_END = 1, 300
+
+
+def generate(build, kind, *options):
+    return subprocess.check_output([build / "tools/generate", kind, "--packets", "6", *options])
+
+
+def frames_of(capture):
+    at = PCAP_HEADER_BYTES
+    while at < len(capture):
+        length, = struct.unpack_from("<I", capture, at + 8)
+        at += RECORD_HEADER_BYTES + length
+        yield capture[at - length:at]
+
+
+def erf(frames):
+    """Records of type 2, Ethernet, which has two bytes of padding before the frame."""
+    return b"".join(struct.pack("<Q", 1767225600 + i << 32) + struct.pack("!BBHHH2x", 2, 4, 18 + len(f), 0, len(f)) + f
+                    for i, f in enumerate(frames))
+
+
+def for_reader(build):
+    pcap, pcapng = generate(build, "backbone"), generate(build, "ipv6", "--pcapng")
+    nanoseconds = struct.pack("<I", 0xA1B23C4D) + pcap[4:]
+    yield from (pcap, nanoseconds, pcapng, pcapng * 2, erf(frames_of(pcap)))
+    for compressor in COMPRESSORS:
+        packed = subprocess.check_output([compressor, "-1c"], input=pcapng)
+        yield from (packed, packed * 2)
+
+
+def wrappings(frame):
+    """The frame under each common tag and in each common tunnel."""
+    macs, typed, packet = frame[:12], frame[12:], frame[ETHERNET_BYTES:]
+
+    def in_ipv4(protocol, payload):
+        return macs + struct.pack("!HBxH4xBB10x", 0x0800, 0x45, 20 + len(payload), 64, protocol) + payload
+
+    def in_udp(port, header, payload):
+        payload = bytes.fromhex(header) + payload
+        return in_ipv4(17, struct.pack("!HHH2x", 50000, port, 8 + len(payload)) + payload)
+
+    yield macs + bytes.fromhex("88a8 0001 8100 0002") + typed
+    yield macs + bytes.fromhex("8847 00010040 00020140") + packet
+    yield macs + bytes.fromhex("8864 1100 0001 0040 0021") + packet
+    yield macs + bytes.fromhex("0040 aaaa03 000000") + typed
+    yield in_ipv4(4, packet)
+    yield in_ipv4(47, bytes(2) + typed)
+    yield in_ipv4(47, bytes.fromhex("1000 88be 00000001 10000001 00000000") + frame)  # ERSPAN
+    yield in_udp(4789, "08000000 00000100", frame)  # VXLAN
+    yield in_udp(6081, "00006558 00000100", frame)  # Geneve
+    yield in_udp(2152, "30ff0040 00000001", packet)  # GTP-U
+    yield in_udp(37008, "01000001 01", frame)  # TZSP
+
+
+def for_decoder(build):
+    for kind in ("telescope", "backbone", "ipv6"):
+        frames = list(frames_of(generate(build, kind)))
+        yield from (struct.pack("<H", ETHERNET) + frame for frame in (*frames, *wrappings(frames[0])))
+    yield from (struct.pack("<H", link_type) + frames[0][ETHERNET_BYTES:] for link_type in range(LINK_TYPES_END))
+
+
+def for_config(build):
+    """Every key at its default, and with values of each type. After the form feed comes a list."""
+    defaults = subprocess.check_output([build / "pairwatch", "check-config", "/dev/null"], stderr=subprocess.DEVNULL)
+    settings = re.findall(r"(?m)^# ([a-z0-9-]+) = (.*)", defaults.decode())
+    assert settings, defaults
+    whole = "[all]\r\n" + "".join(f"{key} = {value}\r\n" for key, value in settings)
+    yield from (whole.encode(), whole.encode("utf-8-sig"), whole.encode("utf-16"))
+    for key, default in settings:
+        for value in (default, "0.25", "@list", "192.0.2.0/24, 2001:db8::1", "tcp://[::1]:514", '"a b" ; c'):
+            yield f"{key} = {value}\n\f10.0.0.0/8 # a comment\n2001:db8::/32\n".encode()
+
+
+SEEDS = {"fuzz_reader": for_reader, "fuzz_decoder": for_decoder, "fuzz_config": for_config}
