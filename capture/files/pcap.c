@@ -20,6 +20,8 @@ enum {
     /* Real files hold packets longer than their snap length, so that only ever raises the limit. */
     USUAL_SNAP_BYTES = 256 << 10,
     SECONDS_PER_DAY = 24 * 60 * 60,
+    /* Before this time (in 1978), a length or a fraction could pass for the seconds of a neighbour. */
+    TELLING_SECONDS = 1 << 28,
 };
 
 static const struct dialect {
@@ -86,7 +88,8 @@ static uint32_t guess_header_bytes(const struct pcap_state *pcap, const struct d
     uint32_t usual_bytes = dialect->header_bytes[0];
     if (left_bytes < HEADER_BYTES) return walk->is_last ? usual_bytes : 0;
     size_t captured_bytes = field32(first + CAPTURED_OFFSET, pcap->big_endian);
-    if (captured_bytes > pcap->captured_max_bytes) return usual_bytes;
+    if (captured_bytes > pcap->captured_max_bytes || field32(first, pcap->big_endian) < TELLING_SECONDS)
+        return usual_bytes;
 
     for (size_t i = 0; i < COUNT_OF(dialect->header_bytes) && dialect->header_bytes[i]; i++) {
         size_t record_bytes = dialect->header_bytes[i] + captured_bytes;

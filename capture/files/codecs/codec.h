@@ -6,9 +6,11 @@
 #include "base/common.h"
 
 enum {
-    CODEC_WINDOW_MAX_LOG2 = 28, /* Twice what the highest level of any of the tools asks for. */
-    CODEC_HEADER_BYTES =
-        1024, /* A member's first `run` gets this much input in one piece, if there is any. */
+    /* Twice what the highest level of any of the tools asks for. */
+    CODEC_WINDOW_MAX_LOG2 = 28,
+    /* A member's first `run` gets this much input in one piece: ISA-L cannot resume every part of a header.
+     */
+    CODEC_HEADER_BYTES = 1024,
 };
 
 struct flow {

@@ -112,14 +112,18 @@ TEST(a_wrong_checksum_or_trailing_junk_loses_no_packet) {
     sample_free(&plain);
 }
 
+/* The faulty member begins just before a read is full, so the fault is met while output is still waiting. */
 TEST(a_corrupt_deflate_block_loses_nothing_before_it) {
-    struct sample plain = sample_ordinary(SAMPLE_PCAP, 500, 60), packed = {0};
-    if (put_member(&packed, "gzip", &plain, 0, 0)) {
-        packed.n_bytes = 10;              /* Just the header. */
+    enum { SEAM = (256 << 10) - 100 };
+    struct sample plain = sample_ordinary(SAMPLE_PCAP, 6000, 60), packed = {0};
+    size_t rest_bytes = plain.n_bytes - SEAM;
+    CU_ASSERT_FATAL(rest_bytes < 32 << 10);
+    if (put_member(&packed, "gzip", &plain, 0, SEAM)) {
+        sample_put(&packed, "\x1f\x8b\x08\0\0\0\0\0\0\3", 10);
         sample_put_number(&packed, 0, 1); /* A stored block. */
-        sample_put_number(&packed, plain.n_bytes, 2);
-        sample_put_number(&packed, ~plain.n_bytes, 2);
-        sample_put(&packed, plain.bytes, plain.n_bytes);
+        sample_put_number(&packed, rest_bytes, 2);
+        sample_put_number(&packed, ~rest_bytes, 2);
+        sample_put(&packed, plain.bytes + SEAM, rest_bytes);
         sample_put_number(&packed, UINT64_MAX, 8); /* A block of a type that does not exist. */
         check_all_comes_before_the_fault(&packed, &plain);
     }

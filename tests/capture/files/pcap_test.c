@@ -28,6 +28,21 @@ TEST(every_dialect_of_pcap_is_read_in_both_byte_orders) {
     }
 }
 
+/* Read eight bytes late, the second record has a time near 0, and lengths from an Ethernet address. */
+TEST(a_first_time_of_zero_does_not_make_a_file_pass_for_a_dialect) {
+    struct sample sample = {0};
+    sample_pcap_header(&sample, (struct pcap_style){0});
+    sample_pcap_packet(&sample, 0, 60, 60);
+    sample_pcap_packet(&sample, SAMPLE_START_NS, 60, 60);
+    sample_overwrite32(&sample, sample.n_bytes - 60, 2);
+    sample_overwrite32(&sample, sample.n_bytes - 56, 0x20200);
+    struct reading reading = read_bytes(sample.bytes, sample.n_bytes);
+    CU_ASSERT(reading.packets.n == 2 && reading.packets.at[1].time_ns == SAMPLE_START_NS &&
+              !reading.notices[0]);
+    reading_free(&reading);
+    sample_free(&sample);
+}
+
 TEST(an_ixia_file_has_a_longer_header) {
     struct sample sample = {0};
     sample_pcap_header(&sample, (struct pcap_style){.magic = 0x1c0001ac, .ns_per_tick = 1});
