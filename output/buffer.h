@@ -1,6 +1,7 @@
 /* Text that grows as it is written. When memory runs out the buffer remembers it and takes no more, so a
- * writer checks `failed` once, at the end. The bytes have no terminator. Ownership: a zeroed buffer is empty
- * and ready; the caller frees it. Threads: one at a time. */
+ * writer checks `failed` once, at the end. The bytes have no terminator.
+ * Ownership: a zeroed buffer is empty and ready; the caller frees it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "base/address.h"

@@ -1,6 +1,7 @@
-/* All that a report for people shows of a run: the text and the page both draw on it. Its memory is bounded
- * however long the run is (see output/ranking.h). Ownership: the caller sets `ranking` in a zeroed digest,
- * and frees it. Threads: one at a time. */
+/* All that a report for people shows of a run: the text and the page both draw on it. Its memory is
+ * bounded however long the run is (see output/ranking.h).
+ * Ownership: the caller sets `ranking` in a zeroed digest, and frees it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/ranking.h"

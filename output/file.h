@@ -1,5 +1,6 @@
-/* Writing files so that no reader sees half of one. Each function returns 0, or an errno value for its caller
- * to word. Threads: any. */
+/* Writing files so that no reader sees half of one. Each function returns 0, or an errno value for its
+ * caller to word.
+ * Threads: any. */
 #pragma once
 
 #include "base/common.h"

@@ -1,6 +1,6 @@
 #include "output/table.h"
 
-enum { GAP_COLUMNS = 2 };
+enum { GAP_COLUMNS = 2, LAST_COLUMN_SHORTEST = 12 };
 
 static const char cut_mark[] = " ..";
 
@@ -40,12 +40,31 @@ static void add_row(const struct table *table, const char *const *texts, size_t 
     }
 }
 
+static size_t narrowest_line(const struct table *table) {
+    size_t columns = 0;
+    for (size_t i = 0; i < table->n_columns; i++) {
+        size_t width = table->widths[i];
+        if (i == table->n_columns - 1) width = MIN_OF(width, LAST_COLUMN_SHORTEST);
+        if (width > 0) columns += GAP_COLUMNS + width;
+    }
+    return columns;
+}
+
+static void leave_out_until_it_fits(struct table *table, size_t line_columns) {
+    for (enum importance least = IMPORTANCE_SLIGHT; least != IMPORTANCE_ESSENTIAL; least--) {
+        if (narrowest_line(table) <= line_columns) return;
+        for (size_t i = 0; i < table->n_columns; i++)
+            if (table->columns[i].importance == least) table->widths[i] = 0;
+    }
+}
+
 void table_finish(struct table *table, const struct terminal *terminal, struct buffer *out) {
     const char *texts[TABLE_COLUMNS_MAX] = {0};
     for (size_t i = 0; i < table->n_columns; i++) {
         texts[i] = table->columns[i].heading;
         if (table->widths[i] > 0) table->widths[i] = MAX_OF(table->widths[i], strlen(texts[i]));
     }
+    if (terminal->columns > 0) leave_out_until_it_fits(table, terminal->columns);
     terminal_set_style(out, terminal, STYLE_FAINT);
     add_row(table, texts, terminal->columns, out);
     terminal_set_style(out, terminal, STYLE_PLAIN);

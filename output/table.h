@@ -1,15 +1,18 @@
 /* Aligned columns of ASCII text. A column with no text in it is left out, with its heading. On a terminal
- * that is too narrow, the last column loses whole words, down to its first. Ownership: the caller sets
- * `columns` and `n_columns` in a zeroed table; table_finish() frees the rest. */
+ * that is too narrow, the last column loses words, down to its first, and the less important columns go.
+ * Ownership: the caller sets `columns` and `n_columns` in a zeroed table; table_finish() frees the rest. */
 #pragma once
 
 #include "output/terminal.h"
 
 enum { TABLE_COLUMNS_MAX = 12 };
 
+enum importance { IMPORTANCE_ESSENTIAL, IMPORTANCE_USEFUL, IMPORTANCE_SLIGHT };
+
 struct table_column {
     const char *heading;
     bool align_right;
+    enum importance importance;
 };
 
 struct table {

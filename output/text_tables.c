@@ -34,6 +34,7 @@ static void add_time_cell(struct table *table, int64_t seconds, bool is_end, con
         table_end_cell(table, "");
         return;
     }
+    if (is_end && !layout->shows_seconds) seconds = (seconds + 59) / 60 * 60; /* `all` ends at any second. */
     struct phrase time = units_date_time(seconds);
     char *clock = time.text + UNITS_CLOCK_OFFSET;
     if (!layout->shows_seconds) clock[strlen("hh:mm")] = '\0';
@@ -45,8 +46,16 @@ static void add_time_cell(struct table *table, int64_t seconds, bool is_end, con
 }
 
 static const struct table_column finding_columns[] = {
-    {"ADDRESS", false}, {"PEERS", true}, {"IN", false},    {"PACKETS", true}, {"BYTES", true},
-    {"WINDOWS", true},  {"FROM", false}, {"UNTIL", false}, {"TOOL", false},   {"PORTS", false},
+    {.heading = "ADDRESS"},
+    {.heading = "PEERS", .align_right = true},
+    {.heading = "IN"},
+    {.heading = "PACKETS", .align_right = true},
+    {.heading = "BYTES", .align_right = true, .importance = IMPORTANCE_SLIGHT},
+    {.heading = "WINDOWS", .align_right = true},
+    {.heading = "FROM", .importance = IMPORTANCE_USEFUL},
+    {.heading = "UNTIL", .importance = IMPORTANCE_USEFUL},
+    {.heading = "TOOL"},
+    {.heading = "PORTS"},
 };
 
 static void add_finding_row(struct table *table, const struct ranking_row *row, const struct layout *layout) {
@@ -116,7 +125,11 @@ static void add_runner_up_table(struct buffer *out, const char *side_name, const
                                 const struct terminal *terminal) {
     if (leaders->n == 0) return;
     const struct table_column columns[] = {
-        {side_name, false}, {peer_name, true}, {"THRESHOLD", true}, {"", false}};
+        {.heading = side_name},
+        {.heading = peer_name, .align_right = true},
+        {.heading = "THRESHOLD", .align_right = true},
+        {.heading = ""},
+    };
     struct table table = {.columns = columns, .n_columns = COUNT_OF(columns)};
     for (size_t i = 0; i < MIN_OF(leaders->n, RUNNERS_UP_MAX); i++) {
         table_end_cell(&table, leaders->list[i].name);

@@ -1,6 +1,7 @@
 /* Packets, sources and findings over a run of any length, in a fixed number of bars. A bar starts as one
- * window of the shortest length; whenever the bars run out, all become wider. Time without packets takes no
- * bar. Ownership: plain data, empty when zeroed. */
+ * window of the shortest length; whenever the bars run out, all become wider. Time without packets takes
+ * no bar.
+ * Ownership: plain data, empty when zeroed. */
 #pragma once
 
 #include "detect/report.h"

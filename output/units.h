@@ -1,5 +1,6 @@
-/* Times and quantities as text, the same in every locale. Each comes back by value, so a call can stand among
- * the arguments of printf: `units_count(n).text` lives until the end of that statement. Threads: any. */
+/* Times and quantities as text, the same in every locale. Each comes back by value, so a call can stand
+ * among the arguments of printf: `units_count(n).text` lives until the end of that statement.
+ * Threads: any. */
 #pragma once
 
 #include "base/common.h"

@@ -42,4 +42,7 @@ function timeText(seconds) {
   return new Date(1000 * seconds).toISOString().slice(spansDays ? 0 : 11, needsSeconds ? 19 : 16).replace("T", " ");
 }
 
-const endText = (seconds) => (spansDays ? timeText(seconds) : timeText(seconds).replace(/^00:00(?=(:00)?$)/, "24:00"));
+function endText(seconds) {
+  const text = timeText(needsSeconds ? seconds : Math.ceil(seconds / 60) * 60);
+  return spansDays ? text : text.replace(/^00:00(?=(:00)?$)/, "24:00");
+}

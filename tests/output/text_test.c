@@ -60,13 +60,16 @@ TEST(a_long_table_is_cut_on_a_terminal_only) {
     buffer_free(&shown);
 }
 
-TEST(a_narrow_terminal_loses_whole_ports) {
+TEST(a_narrow_terminal_loses_whole_ports_and_then_columns) {
     struct finding finding = sample_finding(FINDING_SCANNER, 0x0a000001, 100);
     for (uint32_t port = 8080; port < 8084; port++)
         finding.services[finding.n_services++] = service_make(PROTOCOL_TCP, port);
     struct report report = sample_report(300, 0, &finding, 1);
     struct buffer text = report_on(&report, 1, (struct terminal){.columns = 60});
-    CU_ASSERT(text_holds(&text, "  tcp/8080 tcp/8081 ..\n"));
+    CU_ASSERT(text_holds(&text, "  tcp/8080 tcp/8081 ..\n") && text_holds(&text, "BYTES"));
+    buffer_free(&text);
+    text = report_on(&report, 1, (struct terminal){.columns = 40});
+    CU_ASSERT(text_holds(&text, "\n  10.0.0.1    100      100  tcp/8080 ..\n"));
     buffer_free(&text);
 }
 
