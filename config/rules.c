@@ -127,6 +127,7 @@ int load_rules(struct loader *loader) {
         size_t n_cores = host_cores();
         detect->threads = MIN_OF(n_cores, THREADS_MAX);
     }
+    detect->is_stored = loader->settings->fleet.snapshot_dir || loader->settings->fleet.servers.n > 0;
     if (keep_one(loader, (struct side){{OPTION_OF(live.dpdk_arguments)}},
                  (struct side){{OPTION_OF(live.interfaces)}}) ||
         keep_one(loader, (struct side){{OPTION_OF(detect.seed)}}, (struct side){{OPTION_OF(seed_path)}}) ||

@@ -36,6 +36,8 @@ struct detect_settings {
     uint64_t threads;
     uint64_t seed;
     int64_t merge_interval_ms;
+    bool is_stored;              /* Windows are kept or published, and so may be queried. */
+    uint64_t stored_alive_bytes; /* In a merge of snapshots, the size of their filters of home addresses. */
 };
 
 /* In the order given. */

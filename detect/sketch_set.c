@@ -5,6 +5,7 @@
 #include <string.h>
 
 enum { SERVICES_CAPACITY = 2048, TALKERS_CAPACITY = 512, CONVERSATIONS_SAMPLED = 384, ALIVE_SHARE = 32 };
+enum { FORGOTTEN_SHARE = 64 }; /* Of a set's memory, for each direction. */
 
 const struct peer_limits conversation_limits = {CONVERSATIONS_SAMPLED, CONVERSATIONS_SAMPLED,
                                                 ULTRALOGLOG_INDEX_BITS_MIN};
@@ -17,7 +18,7 @@ struct store_options store_options_for(const struct detect_settings *settings, s
 
 /* Four bytes an address make a false "alive" rarer than one in a thousand, even if all of them are. */
 size_t alive_filter_bytes(const struct detect_settings *settings, size_t memory_bytes) {
-    size_t n_members = 0, bytes = 64 << 10;
+    size_t n_members = 0, bytes = MAX_OF(settings->stored_alive_bytes, 64 << 10);
     const struct prefix *members = settings->home ? prefix_set_members(settings->home, &n_members) : NULL;
     for (size_t i = 0; i < n_members; i++)
         bytes += (size_t)4 << MIN_OF(family_bits(members[i].family) - members[i].length, 18);
@@ -30,18 +31,42 @@ struct prefix sketch_set_address(const struct sketch_set *set, enum synopsis_use
     return prefix_widen(prefix_from_ipv6(key->address), use == IPV6_DESTINATIONS ? 128 : set->ipv6_prefix);
 }
 
-static void remember_talker(struct sketch_set *set, enum synopsis_use use, const struct synopsis_key *key,
-                            uint64_t packets) {
+static void remember_volume(struct sketch_set *set, enum synopsis_use use, const struct synopsis_key *key,
+                            struct volume volume) {
     struct prefix address = sketch_set_address(set, use, key);
-    lossy_counting_add(&set->former_talkers, key->id, &address, packets);
+    struct prefix_volumes *volumes = &set->forgotten[synopsis_direction(use)];
+    if (volumes->blocks.cells) prefix_volumes_add(volumes, set->key, &address, volume);
+}
+
+static void remember_ipv4_sent(void *set, const struct synopsis_key *key, struct volume volume) {
+    remember_volume(set, IPV4_SOURCES, key, volume);
+}
+
+static void remember_ipv4_received(void *set, const struct synopsis_key *key, struct volume volume) {
+    remember_volume(set, IPV4_DESTINATIONS, key, volume);
+}
+
+static void remember_ipv6_sent(void *set, const struct synopsis_key *key, struct volume volume) {
+    remember_volume(set, IPV6_SOURCES, key, volume);
+}
+
+static void remember_ipv6_received(void *set, const struct synopsis_key *key, struct volume volume) {
+    remember_volume(set, IPV6_DESTINATIONS, key, volume);
+}
+
+static void remember_talker(struct sketch_set *set, enum synopsis_use use, const struct synopsis_key *key,
+                            struct volume volume) {
+    struct prefix address = sketch_set_address(set, use, key);
+    lossy_counting_add(&set->former_talkers, key->id, &address, volume.packets);
+    remember_volume(set, use, key, volume);
 }
 
 static void remember_ipv4_talker(void *set, const struct synopsis_key *key, struct volume volume) {
-    remember_talker(set, IPV4_SOURCES, key, volume.packets);
+    remember_talker(set, IPV4_SOURCES, key, volume);
 }
 
 static void remember_ipv6_talker(void *set, const struct synopsis_key *key, struct volume volume) {
-    remember_talker(set, IPV6_SOURCES, key, volume.packets);
+    remember_talker(set, IPV6_SOURCES, key, volume);
 }
 
 /* A third of the way to the threshold, an address is worth more than the precision of the others' counts. */
@@ -52,13 +77,21 @@ static uint32_t expendable_peers(uint64_t threshold) {
 static void add_synopses(struct sketch_set *set, const struct detect_settings *settings) {
     uint32_t sources = expendable_peers(settings->scanner_threshold),
              destinations = expendable_peers(settings->hot_threshold);
-    const struct synopsis_options options[N_SYNOPSES] = {
+    struct synopsis_options options[N_SYNOPSES] = {
         [IPV4_SOURCES] = {false, sources, remember_ipv4_talker, NULL, set},
         [IPV4_DESTINATIONS] = {false, destinations, NULL, NULL, set},
         [IPV6_SOURCES] = {true, sources, remember_ipv6_talker, NULL, set},
         [IPV6_DESTINATIONS] = {true, destinations, NULL, NULL, set},
         [IPV6_LISTENERS] = {true, sources, NULL, NULL, set},
     };
+    if (settings->is_stored) {
+        options[IPV4_SOURCES].on_pair_forgotten = remember_ipv4_sent;
+        options[IPV6_SOURCES].on_pair_forgotten = remember_ipv6_sent;
+        options[IPV4_DESTINATIONS].on_pair_forgotten = remember_ipv4_received;
+        options[IPV4_DESTINATIONS].on_tuple_forgotten = remember_ipv4_received;
+        options[IPV6_DESTINATIONS].on_pair_forgotten = remember_ipv6_received;
+        options[IPV6_DESTINATIONS].on_tuple_forgotten = remember_ipv6_received;
+    }
     for (size_t use = 0; use < N_SYNOPSES; use++)
         set->synopses[use] = store_add_synopsis(set->store, &options[use]);
 }
@@ -74,6 +107,13 @@ int sketch_set_create(struct sketch_set **out, const struct detect_settings *set
     size_t fixed_bytes = sizeof *set + alive_bytes + 2 * peer_set_max_bytes(&conversation_limits) +
                          lossy_counting_bytes(SERVICES_CAPACITY, false) +
                          lossy_counting_bytes(TALKERS_CAPACITY, true);
+    for (size_t direction = 0; settings->is_stored && direction < N_DIRECTIONS; direction++) {
+        if (prefix_volumes_init(&set->forgotten[direction], memory_bytes / FORGOTTEN_SHARE, err)) {
+            sketch_set_free(set);
+            return -1;
+        }
+        fixed_bytes += count_min_bytes(set->forgotten[direction].blocks.width);
+    }
     struct store_options options = store_options_for(settings, memory_bytes - fixed_bytes);
     if (store_create(&set->store, &options, err) || bloom_init(&set->alive, alive_bytes, err) ||
         lossy_counting_init(&set->services, SERVICES_CAPACITY, false, err) ||
@@ -94,6 +134,7 @@ void sketch_set_free(struct sketch_set *set) {
     lossy_counting_release(&set->services);
     lossy_counting_release(&set->former_talkers);
     distinct_sample_release(&set->conversations);
+    for (size_t i = 0; i < N_DIRECTIONS; i++) prefix_volumes_release(&set->forgotten[i]);
     free(set);
 }
 
@@ -105,6 +146,7 @@ void sketch_set_clear(struct sketch_set *set) {
     lossy_counting_clear(&set->former_talkers);
     distinct_sample_clear(&set->conversations);
     bloom_clear(&set->alive);
+    for (size_t i = 0; i < N_DIRECTIONS; i++) prefix_volumes_clear(&set->forgotten[i]);
     set->is_learning = false;
 }
 
@@ -119,4 +161,5 @@ void sketch_set_merge(struct sketch_set *into, const struct sketch_set *from) {
     lossy_counting_merge(&into->services, &from->services);
     lossy_counting_merge(&into->former_talkers, &from->former_talkers);
     distinct_sample_merge(&into->conversations, &from->conversations.set);
+    for (size_t i = 0; i < N_DIRECTIONS; i++) prefix_volumes_merge(&into->forgotten[i], &from->forgotten[i]);
 }

@@ -9,6 +9,7 @@
 #include "sketches/distinct_sample.h"
 #include "sketches/hyperloglog.h"
 #include "sketches/lossy_counting.h"
+#include "sketches/prefix_volumes.h"
 #include "sketches/synopsis.h"
 
 enum synopsis_use {
@@ -23,6 +24,8 @@ enum synopsis_use {
 };
 
 enum distinct_count { DISTINCT_SOURCES, DISTINCT_DESTINATIONS, DISTINCT_PAIRS, N_DISTINCT_COUNTS };
+
+enum direction { SENT, RECEIVED, N_DIRECTIONS };
 
 enum { SKETCH_SET_BYTES_MIN = 512 << 10 };
 
@@ -40,6 +43,8 @@ struct sketch_set {
     struct distinct_sample conversations; /* Tells whether the link shows both directions. */
     struct bloom alive;                   /* Home addresses that have sent something. */
     bool is_learning;                     /* Too early to take the other home addresses as unused. */
+    /* What the synopses have dropped, by prefix. Without cells unless the windows are stored. */
+    struct prefix_volumes forgotten[N_DIRECTIONS];
 };
 
 /* A permutation, since Lossy Counting wants a hash and a report wants the service back. */
@@ -49,6 +54,10 @@ static inline uint32_t service_id(struct hash_key key, uint32_t service) {
 
 static inline enum family synopsis_family(enum synopsis_use use) {
     return use < IPV6_SOURCES ? FAMILY_IPV4 : FAMILY_IPV6;
+}
+
+static inline enum direction synopsis_direction(enum synopsis_use use) {
+    return use == IPV4_SOURCES || use == IPV6_SOURCES ? SENT : RECEIVED;
 }
 
 /* Whether verdicts need to know who answered whom. */
