@@ -15,3 +15,4 @@ sources += files(microhttpd.found() ? 'http.c' : 'http_absent.c')
 static_library('http_absent', 'http_absent.c', include_directories: root, build_by_default: false)
 
 subdir('page')
+subdir('snapshot')

@@ -1,0 +1,50 @@
+/* From snapshots, in order of time, to reports: it merges those of one tick, and hands the tick to the
+ * windows. The snapshots supply the seed and the meaning, and whatever else the user did not set.
+ * Ownership: the job's settings, outputs and notifier must outlive the merger's last call. The outputs go by
+ * the merger's settings from its creation on, so close them before freeing it. Threads: one at a time. */
+#pragma once
+
+#include "output/outputs.h"
+#include "output/snapshot/header.h"
+#include "output/snapshot/stream.h"
+
+struct merger_job {
+    const struct settings *settings;
+    /* Stands for all the snapshots: it gives the meaning, the sample size, the size of the filter, and the
+     * defaults of the thresholds and the window. Its sensor, unless empty, is that of the snapshots kept. */
+    const struct snapshot_header *model;
+    struct outputs *outputs;                                     /* Optional. */
+    void (*observe)(void *context, const struct report *report); /* Optional; called after the outputs. */
+    void *context;
+    const struct notifier *notifier;
+};
+
+/* Whether snapshots like this one can be merged under these settings: the user's seed, dark space, thresholds
+ * and windows, as far as they were given. */
+int merger_check_settings(const struct settings *settings, const struct snapshot_header *header,
+                          const char *name, struct error *err);
+
+/* Whether a snapshot has the meaning of another. The message names both, and the option. */
+int merger_check_meaning(const struct snapshot_header *header, const char *name,
+                         const struct snapshot_header *other, const char *other_name, struct error *err);
+
+struct merger;
+
+int merger_create(struct merger **out, const struct merger_job *job, struct error *err);
+void merger_free(struct merger *merger);
+
+/* The start of the tick into which a snapshot goes. */
+int64_t merger_tick_of(const struct merger *merger, const struct snapshot_header *header);
+
+/* A snapshot of another tick than the open one first closes that. Returns 1 if it was merged, and 0 if the
+ * open tick has it already. One that is damaged or does not fit changes nothing, and gives -1. */
+int merger_add(struct merger *merger, const struct snapshot_source *source, struct error *err);
+
+/* Closes the open tick, and reports the longer windows that do not hold this time. */
+void merger_move_to(struct merger *merger, int64_t time_seconds);
+
+/* Reports all that is open. */
+void merger_finish(struct merger *merger);
+
+/* Whether the outputs have asked to stop. */
+bool merger_is_refused(const struct merger *merger);
