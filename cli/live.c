@@ -82,6 +82,14 @@ static bool pass_to_outputs(void *context, const struct report *report) {
     return !live->outputs_are_gone;
 }
 
+/* During a reload the outputs already have the new settings, while the watch closes a window under the old.
+ */
+static void keep_in_outputs(void *context, const struct window_summary *window,
+                            const struct sketch_set *const *parts, size_t n_parts) {
+    struct live *live = context;
+    outputs_keep(live->outputs, in_force(live), window, parts, n_parts);
+}
+
 /* Only the tap is opened with privileges. An output that the user cannot write then fails now, not at the
  * first window or SIGHUP, and its files belong to the user. */
 static int start(struct live *live, const struct account *account, struct error *err) {
@@ -91,7 +99,7 @@ static int start(struct live *live, const struct account *account, struct error 
     if (health_create(&live->health, live->tap, &messages, clock_monotonic_ns(), err) != 0) return -1;
     if (outputs_open(&live->outputs, settings, &messages, err) != 0) return -1;
     return watch_start(&live->watch, settings_for_watch(live, settings), live->tap,
-                       (struct report_sink){pass_to_outputs, live}, &messages, err);
+                       (struct report_sink){pass_to_outputs, live, keep_in_outputs}, &messages, err);
 }
 
 static void announce(const struct tap *tap) {

@@ -22,6 +22,12 @@ static bool pass_on_report(void *context, const struct report *report) {
     return replay->outputs.report(replay->outputs.context, report);
 }
 
+static void pass_on_window(void *context, const struct window_summary *window,
+                           const struct sketch_set *const *parts, size_t n_parts) {
+    const struct replay_context *replay = context;
+    replay->outputs.keep(replay->outputs.context, window, parts, n_parts);
+}
+
 static void show_progress(void *context, double share, uint64_t packets) {
     struct replay_context *replay = context;
     int64_t now_ns = clock_monotonic_ns();
@@ -54,7 +60,7 @@ enum exit_status replay_command(const struct settings *settings) {
         .settings = settings,
         .paths = settings->paths.items,
         .n_paths = settings->paths.n,
-        .sink = {.report = pass_on_report, .context = &context},
+        .sink = {.report = pass_on_report, .context = &context, .keep = pass_on_window},
         .notifier = &messages,
         .progress = wants_progress(settings) ? show_progress : NULL,
     };

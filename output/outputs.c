@@ -7,6 +7,7 @@
 #include "output/metrics.h"
 #include "output/page.h"
 #include "output/results.h"
+#include "output/snapshot/keeper.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -27,6 +28,7 @@ struct outputs {
 
     struct outbox *standard_output; /* Only if the results are streamed. */
     struct alerts *alerts;
+    struct keeper *keeper;
     struct http *http;
     struct metrics metrics;
     pthread_mutex_t lock; /* Keeps the HTTP server's thread from the settings, digest, alerts and metrics. */
@@ -94,6 +96,7 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
 static void outputs_free(struct outputs *outputs) {
     outbox_close(outputs->standard_output);
     alerts_close(outputs->alerts);
+    keeper_close(outputs->keeper);
     pthread_mutex_destroy(&outputs->lock);
     results_free(&outputs->results);
     ranking_free(outputs->digest.ranking);
@@ -116,6 +119,7 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
     };
     if ((outputs->results.is_streamed &&
          fd_outbox_open(&outputs->standard_output, STDOUT_FILENO, "standard output", notifier, err)) ||
+        (settings->fleet.snapshot_dir && keeper_open(&outputs->keeper, settings, notifier, err)) ||
         outputs_reopen(outputs, settings, err)) {
         outputs_free(outputs);
         return -1;
@@ -151,8 +155,21 @@ static bool take_report(void *context, const struct report *report) {
     return outputs->results.cause == 0;
 }
 
+void outputs_keep(struct outputs *outputs, const struct settings *settings,
+                  const struct window_summary *window, const struct sketch_set *const *parts,
+                  size_t n_parts) {
+    struct snapshot_content content = {settings, window, parts, n_parts};
+    if (outputs->keeper) keeper_keep(outputs->keeper, &content);
+}
+
+static void take_window(void *context, const struct window_summary *window,
+                        const struct sketch_set *const *parts, size_t n_parts) {
+    struct outputs *outputs = context;
+    outputs_keep(outputs, outputs->settings, window, parts, n_parts);
+}
+
 struct report_sink outputs_sink(struct outputs *outputs) {
-    return (struct report_sink){.report = take_report, .context = outputs};
+    return (struct report_sink){.report = take_report, .context = outputs, .keep = take_window};
 }
 
 void outputs_set_status(struct outputs *outputs, const struct watch_status *status) {
