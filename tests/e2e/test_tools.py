@@ -3,7 +3,7 @@ import subprocess
 from collections import Counter
 
 import support
-from support import BUILD, ROOT, SCANNER, VICTIM, flood, pcap, sweep, tcp
+from support import BUILD, ROOT, SCANNER, VICTIM, flood, pcap, replay, sweep, tcp
 
 
 def tool(name, *arguments):
@@ -22,6 +22,14 @@ class Tools(support.TestCase):
     def test_the_committed_demo_is_what_the_generator_writes(self):
         self.assertTrue(tool("generate", "demo") == (ROOT / "pcaps/demo.pcap").read_bytes(),
                         "run: build/tools/generate demo > pcaps/demo.pcap")
+
+    def test_the_demo_tells_its_story_with_the_default_options(self):
+        findings = [r for r in replay(ROOT / "pcaps/demo.pcap").records() if r["type"] != "window"]
+        self.assertEqual({(r["type"], r["address"], r.get("tool")) for r in findings}, {
+            ("scanner", "198.51.100.7", "mirai"), ("scanner", "198.51.100.201", "masscan"),
+            ("scanner", "192.0.2.44", "zmap"), ("scanner", "2001:db8:bad:1::/64", None),
+            ("scanner_group", "203.0.113.0/24", None), ("hot", "10.20.0.80", None),
+            ("backscatter", "192.0.2.200", None)})
 
     def test_the_exact_counter_counts_a_repeated_pair_once(self):
         rotating = [tcp(f"2001:db8:1:2::{i}", f"2001:db8::{i}") for i in range(1, 6)]
