@@ -104,9 +104,9 @@ int sketch_set_create(struct sketch_set **out, const struct detect_settings *set
     set->ipv6_prefix = (unsigned)settings->ipv6_prefix;
 
     size_t alive_bytes = alive_filter_bytes(settings, memory_bytes);
-    size_t fixed_bytes = sizeof *set + alive_bytes + 2 * peer_set_max_bytes(&conversation_limits) +
-                         lossy_counting_bytes(SERVICES_CAPACITY, false) +
-                         lossy_counting_bytes(TALKERS_CAPACITY, true);
+    size_t fixed_bytes =
+        sizeof *set + (settings->home ? alive_bytes : 0) + 2 * peer_set_max_bytes(&conversation_limits) +
+        lossy_counting_bytes(SERVICES_CAPACITY, false) + lossy_counting_bytes(TALKERS_CAPACITY, true);
     for (size_t direction = 0; settings->is_stored && direction < N_DIRECTIONS; direction++) {
         if (prefix_volumes_init(&set->forgotten[direction], memory_bytes / FORGOTTEN_SHARE, err)) {
             sketch_set_free(set);

@@ -50,8 +50,8 @@ static size_t liveness_bytes(const struct detect_settings *settings) {
 size_t windows_share_bytes(const struct detect_settings *settings, size_t n_own_shares) {
     const struct window_lengths *lengths = &settings->windows;
     size_t n_shares = n_own_shares + lengths->n - (lengths->seconds[0] == tick_seconds(lengths));
-    size_t common_bytes =
-        groups_bytes(settings) + settings->memory_bytes / NOVELTY_SHARE + 2 * liveness_bytes(settings);
+    size_t common_bytes = groups_bytes(settings) + settings->memory_bytes / NOVELTY_SHARE +
+                          (settings->home ? 2 * liveness_bytes(settings) : 0);
     size_t share_bytes = (settings->memory_bytes - common_bytes) / n_shares;
     return share_bytes >= SKETCH_SET_BYTES_MIN ? share_bytes : 0;
 }

@@ -10,7 +10,7 @@ enum { HUGE_PAGE_BYTES = 2 << 20, WORD_COVERS_BYTES = 64 * CACHE_LINE_BYTES };
 /* Small enough that the half-empty chunks of all logs waste little, large enough to be read at full speed. */
 static size_t chunk_bytes_for(size_t size) {
     size_t bytes = 256;
-    while (bytes < 16384 && bytes * 4096 < size) bytes *= 2;
+    while (bytes < CHUNK_BYTES_MAX && bytes * 4096 < size) bytes *= 2;
     return bytes;
 }
 

@@ -30,8 +30,10 @@ struct synopsis {
     size_t stride; /* Of its logs. */
     add_kernel *add_fast;
     struct peer_limits limits;
-    uint32_t set_lines; /* The size of the largest exact set, from which the limits follow. */
-    uint64_t n_pairs;   /* Added, with repeats: the thesis's clock. */
+
+    uint64_t n_pairs; /* Added, with repeats: the thesis's clock. */
+    uint32_t
+        prune_cost; /* A running mean of the peers beyond one that prunes took from a key, in sixteenths. */
     bool is_used;
     struct synopsis_losses losses;
 };
@@ -41,17 +43,18 @@ struct store {
     struct store_options options;
     struct synopsis synopses[STORE_SYNOPSES_MAX];
     size_t n_synopses;
+    uint32_t set_lines; /* The size of the largest exact set, from which the limits follow. */
     uint32_t
         clock; /* Rises with each eviction, so that a new tuple is not judged by an old one's head start. */
     uint32_t *sweep_cells;
-    uint32_t n_sweep_cells;
+    uint32_t n_sweep_cells, n_sweeps;
     void *spare_set;
     struct volume *volume_cells;
     uint32_t volume_width;
 };
 
 /* store.c */
-void synopsis_set_limits(struct synopsis *synopsis, uint32_t set_lines);
+void synopsis_follow_limits(struct synopsis *synopsis);
 
 /* tuples.c. Any of these may move or evict every tuple of the store. */
 void synopsis_count_in_tuple(struct synopsis *synopsis, const struct synopsis_key *key,
@@ -62,7 +65,7 @@ typedef bool tuple_test(const struct synopsis *synopsis, const struct tuple_tabl
                         const void *context);
 void synopsis_evict(struct synopsis *synopsis, tuple_test *is_victim, const void *context);
 
-/* sweep.c. Both give the busy keys of a log their tuples; a prune then forgets the others. */
+/* sweep.c. Both give the busy keys of a log their tuples; a prune also forgets the lightest. */
 void synopsis_sweep(struct synopsis *synopsis, unsigned shard);
 void synopsis_prune(struct synopsis *synopsis, unsigned shard);
 
@@ -74,6 +77,13 @@ void store_keep_gap(struct store *store);
 
 /* shed.c */
 void store_shed(struct store *store);
+
+/* The part of `bytes` that keys get in which to prove themselves: a quarter, but in a small store, where they
+ * would be dropped before their next pair came, up to `most_percent`. */
+static inline size_t newcomers_bytes(size_t bytes, unsigned most_percent) {
+    enum { AMPLE_BYTES = 2 << 20 };
+    return MAX_OF(bytes / 4, MIN_OF(bytes / 100 * most_percent, AMPLE_BYTES));
+}
 
 static inline uint32_t add_saturating(uint32_t a, uint64_t b) {
     return (uint32_t)MIN_OF(a + b, UINT32_MAX);

@@ -9,7 +9,7 @@ enum {
 };
 
 static size_t heap_limit(const struct store *store) {
-    return store->options.bucket_pairs ? store->arena.size : store->arena.size / 4 * 3;
+    return store->arena.size - (store->options.bucket_pairs ? 0 : newcomers_bytes(store->arena.size, 40));
 }
 
 /* The bytes at the arena's start that the logs must leave alone. */
@@ -71,27 +71,37 @@ bool store_offer_chunk(struct store *store) {
     return true;
 }
 
+/* A long log is the first to go, unless pruning its synopsis has been costing keys with several peers. */
+static size_t prune_priority(const struct synopsis *synopsis, unsigned shard) {
+
+    return (synopsis->shards[shard].log.n_chunks << 16) / (16 + synopsis->prune_cost);
+}
+
 void store_free_a_log(struct store *store) {
     if (is_worth_compacting(&store->arena)) {
         compact(store);
         return;
     }
     struct synopsis *owner = store->synopses;
-    unsigned longest = 0;
+    unsigned chosen = 0;
+    size_t highest = 0;
     for (struct synopsis *synopsis = store->synopses; synopsis < store->synopses + store->n_synopses;
          synopsis++) {
-        for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) {
-            if (synopsis->shards[shard].log.n_chunks <= owner->shards[longest].log.n_chunks) continue;
-            owner = synopsis;
-            longest = shard;
-        }
+        unsigned longest = 0;
+        for (unsigned shard = 1; shard < SYNOPSIS_SHARDS; shard++)
+            if (synopsis->shards[shard].log.n_chunks > synopsis->shards[longest].log.n_chunks)
+                longest = shard;
+        if (prune_priority(synopsis, longest) <= highest) continue;
+        highest = prune_priority(synopsis, longest);
+        owner = synopsis;
+        chosen = longest;
     }
     /* Before the first loss, see whether the log is merely full of keys that have turned busy. */
-    struct shard *shard = &owner->shards[longest];
-    if (!owner->losses.floors[longest] && shard->log.n_chunks > 2 * shard->swept_chunks)
-        synopsis_sweep(owner, longest);
+    struct shard *shard = &owner->shards[chosen];
+    if (!owner->losses.floors[chosen] && shard->log.n_chunks > 2 * shard->swept_chunks)
+        synopsis_sweep(owner, chosen);
     else
-        synopsis_prune(owner, longest);
+        synopsis_prune(owner, chosen);
 }
 
 static void move_logs(struct store *store, size_t n_chunks) {
@@ -109,8 +119,10 @@ void store_keep_gap(struct store *store) {
         size_t logs_start = arena_heap_bytes(arena) + arena_gap_bytes(arena);
         if (logs_start >= heap_reserve(store)) return;
         size_t n_wanted = (heap_reserve(store) - logs_start + arena->chunk_bytes - 1) / arena->chunk_bytes;
-        if (arena->n_free_chunks >= n_wanted + SPARE_CHUNKS)
-            move_logs(store, n_wanted);
+        /* Freeing a log makes tuples, so the gap must not be used up meanwhile. */
+        size_t n_free = arena->n_free_chunks - MIN_OF(arena->n_free_chunks, SPARE_CHUNKS);
+        if (4 * n_free >= n_wanted)
+            move_logs(store, MIN_OF(n_free, n_wanted));
         else
             store_free_a_log(store);
     }

@@ -7,9 +7,9 @@
 enum {
     SET_LINES_MIN = 2,
     STANDING_MAX = 1023,
-    EVICTED_SHARE = 8, /* Of the heap, at a time. */
-    EXPENDABLE_SHARE =
-        4, /* With less than this for them, new keys would go before they could prove themselves. */
+    EVICTED_SHARE = 16, /* Of the heap, at a time. */
+    CLOCK_SLOWNESS =
+        4, /* A new tuple brings peers from its time in the log, so it needs less than a full head start. */
     BULK_SHARE =
         1024, /* A key with this share of all packets would only flood the logs if it lost its tuple. */
 };
@@ -47,7 +47,6 @@ static bool is_victim(const struct synopsis *synopsis, const struct tuple_table 
 struct survey {
     size_t bytes_by_standing[STANDING_MAX + 2];
     size_t evictable_bytes;
-    size_t spared_bytes[STORE_SYNOPSES_MAX];
 };
 
 static void take_survey(const struct store *store, bool spares_none, struct survey *survey) {
@@ -62,10 +61,7 @@ static void take_survey(const struct store *store, bool spares_none, struct surv
                 uint32_t rank = standing(synopsis, &shard->table, position, spares_none);
                 size_t set_bytes = peer_set_bytes(&shard->table.tuples[position].peers);
                 survey->bytes_by_standing[rank] += set_bytes + entry_bytes;
-                if (rank > STANDING_MAX)
-                    survey->spared_bytes[i] += set_bytes;
-                else
-                    survey->evictable_bytes += set_bytes + entry_bytes;
+                if (rank <= STANDING_MAX) survey->evictable_bytes += set_bytes + entry_bytes;
             }
         }
     }
@@ -77,7 +73,7 @@ static void evict(struct store *store, const struct survey *survey, bool spares_
     while (bytes < store->arena.block_bytes / EVICTED_SHARE && bytes < survey->evictable_bytes)
         bytes += survey->bytes_by_standing[++eviction.cut];
     for (size_t i = 0; i < store->n_synopses; i++) synopsis_evict(&store->synopses[i], is_victim, &eviction);
-    store->clock += eviction.cut;
+    store->clock += eviction.cut / CLOCK_SLOWNESS;
 }
 
 /* The new set is never larger than the old, so it takes its place. */
@@ -93,28 +89,25 @@ static void shrink_set(struct synopsis *synopsis, struct peer_set *set) {
     *set = smaller;
 }
 
-static bool shrink_largest_samples(struct store *store, const struct survey *survey) {
-    struct synopsis *largest = NULL;
-    size_t most_bytes = 0;
-    for (size_t i = 0; i < store->n_synopses; i++) {
-        if (store->synopses[i].set_lines <= SET_LINES_MIN || survey->spared_bytes[i] <= most_bytes) continue;
-        largest = &store->synopses[i];
-        most_bytes = survey->spared_bytes[i];
+static void shrink_samples(struct store *store) {
+    store->set_lines /= 2;
+    for (struct synopsis *synopsis = store->synopses; synopsis < store->synopses + store->n_synopses;
+         synopsis++) {
+        synopsis_follow_limits(synopsis);
+        for (struct shard *shard = synopsis->shards; shard < synopsis->shards + SYNOPSIS_SHARDS; shard++)
+            for (uint32_t position = 0; position < shard->table.n_tuples; position++)
+                shrink_set(synopsis, &shard->table.tuples[position].peers);
     }
-    if (!largest) return false;
-    synopsis_set_limits(largest, largest->set_lines / 2);
-    for (struct shard *shard = largest->shards; shard < largest->shards + SYNOPSIS_SHARDS; shard++)
-        for (uint32_t position = 0; position < shard->table.n_tuples; position++)
-            shrink_set(largest, &shard->table.tuples[position].peers);
-    return true;
 }
 
 void store_shed(struct store *store) {
     struct survey survey;
     take_survey(store, false, &survey);
-    if (survey.evictable_bytes >= store->arena.block_bytes / EXPENDABLE_SHARE) {
+    if (survey.evictable_bytes >= newcomers_bytes(store->arena.block_bytes, 50)) {
         evict(store, &survey, false);
-    } else if (!shrink_largest_samples(store, &survey)) {
+    } else if (store->set_lines > SET_LINES_MIN) {
+        shrink_samples(store);
+    } else {
         take_survey(store, true, &survey);
         evict(store, &survey, true);
     }

@@ -6,7 +6,7 @@
 #include <string.h>
 
 /* The shares of the budget that do not go to the arena, and the most that one set may take of it. */
-enum { SWEEP_CELLS_SHARE = 64, VOLUMES_SHARE = 32, SET_SHARE = 32 };
+enum { SWEEP_CELLS_SHARE = 32, VOLUMES_SHARE = 32, SET_SHARE = 32 };
 
 /* With this many lines for an exact set, a sampled one has the most registers and an ample sample. */
 enum { ROOMY_SET_LINES = 256 };
@@ -36,9 +36,9 @@ struct peer_limits store_roomy_limits(const struct store_options *options) {
     return limits_for(options, roomy_set_lines(options));
 }
 
-void synopsis_set_limits(struct synopsis *synopsis, uint32_t set_lines) {
-    synopsis->set_lines = set_lines;
-    synopsis->limits = limits_for(&synopsis->store->options, set_lines);
+void synopsis_follow_limits(struct synopsis *synopsis) {
+    synopsis->is_used = true;
+    synopsis->limits = limits_for(&synopsis->store->options, synopsis->store->set_lines);
     synopsis->losses.sampled_from = MIN_OF(synopsis->losses.sampled_from, synopsis->limits.exact_peers);
 }
 
@@ -51,6 +51,7 @@ int store_create(struct store **out, const struct store_options *options, struct
     struct store *store = calloc(1, sizeof *store);
     if (!store) return error_set(err, "out of memory for sketches; lower --memory");
     store->options = *options;
+    store->set_lines = first_set_lines(options);
 
     store->volume_width = 1;
     while (volumes_bytes(2 * store->volume_width) <= options->memory_bytes / VOLUMES_SHARE)
@@ -58,7 +59,7 @@ int store_create(struct store **out, const struct store_options *options, struct
     store->volume_cells = calloc(1, volumes_bytes(store->volume_width));
     store->n_sweep_cells = (uint32_t)(options->memory_bytes / SWEEP_CELLS_SHARE / sizeof *store->sweep_cells);
     store->sweep_cells = calloc(store->n_sweep_cells, sizeof *store->sweep_cells);
-    struct peer_limits limits = limits_for(options, first_set_lines(options));
+    struct peer_limits limits = limits_for(options, store->set_lines);
     store->spare_set = aligned_alloc(CACHE_LINE_BYTES, peer_set_max_bytes(&limits));
 
     size_t other_bytes = sizeof *store + volumes_bytes(store->volume_width) + peer_set_max_bytes(&limits) +
@@ -91,8 +92,8 @@ static void synopsis_clear(struct synopsis *synopsis) {
         losses->floors[shard] = 0;
     }
     losses->sampled_from = UINT32_MAX;
-    synopsis_set_limits(synopsis, first_set_lines(&synopsis->store->options));
-    synopsis->n_pairs = 0;
+    synopsis_follow_limits(synopsis);
+    synopsis->n_pairs = synopsis->prune_cost = 0;
     synopsis->is_used = false;
 }
 
@@ -113,7 +114,8 @@ struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_o
 
 void store_clear(struct store *store) {
     arena_clear(&store->arena);
-    store->clock = 0;
+    store->clock = store->n_sweeps = 0;
+    store->set_lines = first_set_lines(&store->options);
     for (size_t i = 0; i < store->n_synopses; i++)
         if (store->synopses[i].is_used) synopsis_clear(&store->synopses[i]);
 }
