@@ -7,5 +7,8 @@
 
 enum exit_status check_config_command(const struct settings *settings);
 enum exit_status live_command(const struct settings *settings);
+enum exit_status merge_command(const struct settings *settings);
+enum exit_status query_command(const struct settings *settings);
 enum exit_status reference_command(const struct settings *settings);
 enum exit_status replay_command(const struct settings *settings);
+enum exit_status share_command(const struct settings *settings);

@@ -65,10 +65,6 @@ struct volume prefix_volumes_load(const struct prefix_volumes *volumes) {
     return (struct volume){(sum.packets + width - 1) / width, (sum.bytes + width - 1) / width};
 }
 
-static struct volume lesser(struct volume a, struct volume b) {
-    return (struct volume){MIN_OF(a.packets, b.packets), MIN_OF(a.bytes, b.bytes)};
-}
-
 static struct volume sum_blocks(const struct prefix_volumes *volumes, struct hash_key key,
                                 const struct prefix *prefix, unsigned level) {
     struct volume sum = {0};
@@ -92,13 +88,13 @@ struct prefix_estimate prefix_volumes_estimate(const struct prefix_volumes *volu
     const uint8_t *level = levels_of(prefix->family);
     for (; *level < prefix->length; level++) {
         uint32_t id = block_id(key, prefix->family, prefix->bits, *level);
-        estimate.most = lesser(estimate.most, count_min_estimate(&volumes->blocks, id));
+        estimate.most = volume_min(estimate.most, count_min_estimate(&volumes->blocks, id));
     }
     if (*level - prefix->length > BLOCK_BITS_MAX) return estimate;
 
     uint64_t factor = (uint64_t)NOISE_FACTOR << (*level - prefix->length);
     estimate.of_blocks = sum_blocks(volumes, key, prefix, *level);
     estimate.noise = (struct volume){factor * load.packets, factor * load.bytes};
-    estimate.most = lesser(estimate.most, estimate.of_blocks);
+    estimate.most = volume_min(estimate.most, estimate.of_blocks);
     return estimate;
 }

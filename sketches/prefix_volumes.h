@@ -10,6 +10,16 @@
 
 enum { PREFIX_VOLUMES_WIDTH_MAX = 1 << 15 };
 
+static inline struct volume volume_min(struct volume a, struct volume b) {
+    return (struct volume){MIN_OF(a.packets, b.packets), MIN_OF(a.bytes, b.bytes)};
+}
+
+/* Down to 0. */
+static inline struct volume volume_less(struct volume a, struct volume b) {
+    b = volume_min(a, b);
+    return (struct volume){a.packets - b.packets, a.bytes - b.bytes};
+}
+
 /* All zeros is a sketch without cells, which stays empty in a merge. */
 struct prefix_volumes {
     struct count_min blocks;

@@ -2,9 +2,9 @@
 
 #include "detect/windows.h"
 #include "output/snapshot/codec.h"
+#include "output/snapshot/identities.h"
 #include "output/units.h"
 
-#include <search.h>
 #include <stdlib.h>
 
 /* Beyond this a sum of counts could wrap. */
@@ -22,7 +22,7 @@ struct merger {
     struct windows *windows;
     struct sketch_set *tick;
     int64_t tick_start_seconds;
-    void *identities; /* Of the open tick: a tsearch() tree. */
+    struct identities identities; /* Of the open tick. */
     uint64_t run_packets;
 };
 
@@ -137,7 +137,7 @@ int merger_create(struct merger **out, const struct merger_job *job, struct erro
 
 void merger_free(struct merger *merger) {
     if (!merger) return;
-    tdestroy(merger->identities, free);
+    identities_clear(&merger->identities);
     sketch_set_free(merger->tick);
     windows_free(merger->windows);
     snapshot_codec_free(merger->codec);
@@ -170,24 +170,11 @@ static void close_tick(struct merger *merger) {
     if (sketch_set_is_empty(merger->tick)) return;
     if (merger->dark_prefixes.n > 0) unite_dark(merger);
     windows_add_tick(merger->windows, &(struct tick){&merger->tick, 1, merger->tick_start_seconds, NULL});
-    tdestroy(merger->identities, free);
-    merger->identities = NULL;
+    identities_clear(&merger->identities);
 }
 
 int64_t merger_tick_of(const struct merger *merger, const struct snapshot_header *header) {
     return header->start_seconds - header->start_seconds % tick_seconds(&merger->shown.detect.windows);
-}
-
-static int compare_identities(const void *a, const void *b) {
-    return COMPARE(*(const uint64_t *)a, *(const uint64_t *)b);
-}
-
-static int note_identity(struct merger *merger, uint64_t identity) {
-    uint64_t *item = malloc(sizeof *item);
-    if (item) *item = identity;
-    if (item && tsearch(item, &merger->identities, compare_identities)) return 0;
-    free(item);
-    return -1;
 }
 
 static int check_fit(const struct merger *merger, const struct snapshot_header *header, const char *name,
@@ -207,9 +194,10 @@ int merger_add(struct merger *merger, const struct snapshot_source *source, stru
     int64_t start_seconds = merger_tick_of(merger, &header);
     if (start_seconds != merger->tick_start_seconds) merger_move_to(merger, start_seconds);
     merger->tick_start_seconds = start_seconds;
-    if (tfind(&header.identity, &merger->identities, compare_identities)) return 0;
+    int novelty = identities_add(&merger->identities, header.identity);
+    if (novelty == 0) return 0;
 
-    if (note_dark(merger, snapshot_overview(merger->codec)) || note_identity(merger, header.identity))
+    if (novelty < 0 || note_dark(merger, snapshot_overview(merger->codec)))
         return error_set(err, "%s: out of memory, so it is left out; lower --memory", source->name);
     merger->run_packets += header.tally.decoded.packets + header.tally.dropped;
     return snapshot_merge(merger->codec, merger->tick, err) ? -1 : 1;
