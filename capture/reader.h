@@ -1,24 +1,27 @@
-/* Capture files, folders and pipes as one stream of frames in order of time, cut into slabs that fit the cache.
+/* Capture files, folders and pipes as one stream of frames in order of time, cut into slabs that fit the
+ * cache.
  *
- * Threads: each has a lane with its own buffer. The lanes take slabs strictly in turn (0, 1, .. n - 1, 0, ..), and
- * the caller orders those calls. Before its turn a lane may read ahead, at the same time as any call of another
- * lane: that is where the bytes of a plain file are copied, so the turn itself is only a walk over the records.
- * The slabs depend only on the bytes of the input, never on timing or on how a pipe delivers them. */
+ * Threads: each has a lane with its own buffer. The lanes take slabs strictly in turn (0, 1, .. n - 1, 0,
+ * ..), and the caller orders those calls. Before its turn a lane may read ahead, at the same time as any call
+ * of another lane: that is where the bytes of a plain file are copied, so the turn itself is only a walk over
+ * the records. The slabs depend only on the bytes of the input, never on timing or on how a pipe delivers
+ * them. */
 #pragma once
 
 #include "base/error.h"
 #include "capture/frame.h"
 
 struct slab {
-    const struct frame *frames; /* Valid until this lane's next call. */
-    size_t n_frames;            /* May be 0. */
-    int64_t earliest_ns, latest_ns;
+    const struct frame *frames;     /* Valid until this lane's next call. */
+    size_t n_frames;                /* May be 0. */
+    int64_t earliest_ns, latest_ns; /* INT64_MAX and 0 if there are no frames. */
 };
 
 struct reader;
 
-/* "-" is standard input. An input that is missing or damaged is a NOTICE_FAILURE, now or when it is reached, and
- * the others are still read; so this fails only for want of memory. */
+/* "-" is standard input. An input that is missing or damaged is a NOTICE_FAILURE, now or when it is reached,
+ * and the others are still read; so this fails only for want of memory. Given several inputs, it reads the
+ * first packets of each, and so waits for those of a pipe. */
 int reader_open(struct reader **out, const char *const *paths, size_t n_paths, size_t n_lanes,
                 const struct notifier *notifier, struct error *err);
 void reader_close(struct reader *reader);

@@ -34,10 +34,11 @@ TEST(all_members_are_read_in_the_slabs_of_the_plain_file) {
 
 /* As bgzip and named files have them, with the seam at each place near the end of a read. */
 TEST(a_gzip_header_with_optional_fields_may_lie_across_two_reads) {
-    static const char header[] = "\x1f\x8b\x08\x1c\0\0\0\0\0\3"
+    static const char header[] = "\x1f\x8b\x08\x1e\0\0\0\0\0\3"
                                  "\6\0BC\2\0\0\0"
                                  "name\0"
-                                 "comment";
+                                 "comment\0"
+                                 "\x9d\x2c"; /* Its checksum. */
     enum { BARE_HEADER_BYTES = 10, READ_BYTES = 256 << 10 };
     struct sample plain = sample_ordinary(SAMPLE_PCAP, 20, 60), first = {0}, second = {0};
     bool is_usable =
@@ -46,7 +47,7 @@ TEST(a_gzip_header_with_optional_fields_may_lie_across_two_reads) {
         struct sample packed = {0};
         sample_put(&packed, first.bytes, first.n_bytes);
         sample_put_zeros(&packed, READ_BYTES - back - first.n_bytes);
-        sample_put(&packed, header, sizeof header);
+        sample_put(&packed, header, sizeof header - 1);
         sample_put(&packed, second.bytes + BARE_HEADER_BYTES, second.n_bytes - BARE_HEADER_BYTES);
         CU_ASSERT(reading_is_clean(read_bytes(packed.bytes, packed.n_bytes), &plain.packets));
         sample_free(&packed);
