@@ -10,8 +10,8 @@
 
 /* A packet has exactly one role. They are bits, so that a pair can collect those of all its packets. */
 enum role {
-    ROLE_PROBE = 1 << 0,   /* Could open a conversation: TCP without ACK or RST, UDP, a ping, anything else. */
-    ROLE_ANSWER = 1 << 1,  /* Accepts one: SYN+ACK, an ICMP reply. */
+    ROLE_PROBE = 1 << 0,  /* Could open a conversation: TCP without ACK or RST, UDP, a ping, anything else. */
+    ROLE_ANSWER = 1 << 1, /* Accepts one: SYN+ACK, an ICMP reply. */
     ROLE_REFUSAL = 1 << 2, /* Turns one down: any RST, an ICMP error. */
     ROLE_FOLLOW = 1 << 3,  /* Carries one on: any other TCP segment with ACK, a later fragment. */
     ROLE_CHATTER = 1 << 4, /* Is aimed at no host: multicast, broadcast, neighbour discovery, MLD. */
@@ -19,11 +19,24 @@ enum role {
 
 enum tool { TOOL_NONE, TOOL_MIRAI, TOOL_MASSCAN, TOOL_ZMAP, TOOL_NMAP, N_TOOLS };
 
+/* In place of a tool: UDP from a well-known port to a high one. It is a server's reply, or a probe dressed as
+ * one. */
+enum { MARK_FROM_SERVER_PORT = 7 };
+
 /* The port is the server's: a probe's destination port, a reply's source port, else the lower of the two.
  * For ICMP it is the type. A packet with no ports in sight is PROTOCOL_IP, with its IP protocol number. */
-enum protocol { PROTOCOL_IP, PROTOCOL_TCP, PROTOCOL_UDP, PROTOCOL_ICMP, PROTOCOL_ICMPV6, PROTOCOL_SCTP, N_PROTOCOLS };
+enum protocol {
+    PROTOCOL_IP,
+    PROTOCOL_TCP,
+    PROTOCOL_UDP,
+    PROTOCOL_ICMP,
+    PROTOCOL_ICMPV6,
+    PROTOCOL_SCTP,
+    N_PROTOCOLS
+};
 
 enum { TRAIT_TOOL_SHIFT = 8, TRAIT_SERVICE_SHIFT = 11, SERVICE_BITS = 19, SERVICE_TEXT_BYTES = 16 };
+enum { WELL_KNOWN_PORTS = 1024 };
 
 static inline uint32_t service_make(enum protocol protocol, uint32_t port) {
     return (uint32_t)protocol << 16 | port;
@@ -37,9 +50,13 @@ static inline uint32_t trait_service(uint32_t trait) {
     return trait >> TRAIT_SERVICE_SHIFT & ((1U << SERVICE_BITS) - 1);
 }
 
-static inline enum tool trait_tool(uint32_t trait) {
-    uint32_t tool = trait >> TRAIT_TOOL_SHIFT & 7;
-    return tool < N_TOOLS ? (enum tool)tool : TOOL_NONE;
+/* A tool, or MARK_FROM_SERVER_PORT. */
+static inline uint32_t trait_mark(uint32_t trait) {
+    return trait >> TRAIT_TOOL_SHIFT & 7;
+}
+
+static inline enum protocol trait_protocol(uint32_t trait) {
+    return (enum protocol)(trait_service(trait) >> 16);
 }
 
 /* Writes "tcp/23", "icmp/8" or "ip/47", and returns the text's length. */

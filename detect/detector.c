@@ -13,7 +13,7 @@ enum {
 struct detector {
     struct survey surveys[CREW_HANDS_MAX];
     struct totals totals;
-    struct groups *groups;
+    struct group_members groups;
     struct rules rules;
     struct survey_plan plan;
 };
@@ -22,8 +22,8 @@ int detector_create(struct detector **out, const struct detect_settings *setting
                     struct error *err) {
     struct detector *detector = calloc(1, sizeof *detector);
     if (!detector) return error_set(err, "out of memory for detection; lower --memory");
-    bool failed =
-        totals_init(&detector->totals, err) || groups_create(&detector->groups, settings, memory_bytes, err);
+    bool failed = totals_init(&detector->totals, err) ||
+                  group_members_init(&detector->groups, settings, memory_bytes, err);
     for (size_t hand = 0; hand < CREW_HANDS_MAX && !failed; hand++)
         failed = survey_init(&detector->surveys[hand], settings, err);
     if (failed) {
@@ -38,7 +38,7 @@ void detector_free(struct detector *detector) {
     if (!detector) return;
     for (size_t hand = 0; hand < CREW_HANDS_MAX; hand++) survey_release(&detector->surveys[hand]);
     totals_release(&detector->totals);
-    groups_free(detector->groups);
+    group_members_release(&detector->groups);
     free(detector);
 }
 
@@ -88,12 +88,13 @@ int detector_run(struct detector *detector, const struct detect_settings *settin
     rules_make(rules, settings, sketches, &detector->totals.conversations.set, window->tally.counted);
 
     struct survey *survey = survey_all(detector, crew, window->tally.counted);
-    bool failed = survey->is_out_of_memory || groups_find(detector->groups, rules, survey);
+    bool failed = survey->is_out_of_memory || groups_find(&detector->groups, rules, survey);
     ARRAY_SORT(&survey->findings, compare_findings);
     detection->findings = survey->findings.items;
     detection->n_findings = survey->findings.n;
 
     window->one_way = rules->is_one_way;
+    window->has_conversations = rules->has_conversations;
     summarise_side(rules, survey, SIDE_SOURCES, &window->sources);
     summarise_side(rules, survey, SIDE_DESTINATIONS, &window->destinations);
     totals_rank(&detector->totals, sketches->parts[0]->key, survey, detector->plan.talker_packets, window);

@@ -9,6 +9,9 @@
 
 _Static_assert((int)BATCH_MAX <= (int)SYNOPSIS_BATCH_MAX, "a synopsis takes a whole batch");
 
+/* No frame of only headers is longer. */
+enum { BARE_SEGMENT_BYTES = 128 };
+
 /* One family's part of a batch. Addresses are uint32_t or struct ipv6. */
 struct columns {
     void *sources, *destinations;
@@ -47,24 +50,33 @@ ALWAYS_INLINE void select_pairs(struct columns *pairs, const struct prefix_set *
 }
 
 /* Before any selection: a packet that does not count still shows that its source is alive. */
-ALWAYS_INLINE void note_home(struct sketch_set *set, const struct prefix_set *home, struct columns *pairs) {
+ALWAYS_INLINE void note_alive(struct sketch_set *set, const struct prefix_set *home, struct columns *pairs) {
     uint8_t inside[BATCH_MAX];
     if (match(home, pairs, pairs->sources, inside))
         for (size_t i = 0; i < pairs->n; i++)
             if (inside[i]) bloom_add(&set->alive, id_at(set->key, pairs, pairs->sources, i));
-    match(home, pairs, pairs->destinations, inside);
-    for (size_t i = 0; i < pairs->n; i++) pairs->traits[i] |= (uint32_t)inside[i] * EVIDENCE_AT_HOME;
+}
+
+ALWAYS_INLINE void flag_inside(struct columns *pairs, const struct prefix_set *list, const void *addresses,
+                               uint32_t flag) {
+    uint8_t inside[BATCH_MAX];
+    if (!list || !match(list, pairs, addresses, inside)) return;
+    for (size_t i = 0; i < pairs->n; i++) pairs->traits[i] |= inside[i] * flag;
 }
 
 ALWAYS_INLINE void select_counted(struct sketch_set *set, const struct detect_settings *settings,
                                   struct columns *pairs) {
     size_t n_decoded = pairs->n;
-    if (settings->home) note_home(set, settings->home, pairs);
+    if (settings->home) note_alive(set, settings->home, pairs);
     select_pairs(pairs, settings->dark, pairs->destinations, true);
     set->tally.outside_dark += n_decoded - pairs->n;
     select_pairs(pairs, settings->ignored_sources, pairs->sources, false);
     select_pairs(pairs, settings->ignored_destinations, pairs->destinations, false);
     set->tally.counted += pairs->n;
+    flag_inside(pairs, settings->home, pairs->destinations, EVIDENCE_AT_HOME);
+    if (!needs_answers(settings)) return;
+    flag_inside(pairs, settings->ignored_sources, pairs->destinations, EVIDENCE_ANSWERS_IGNORED);
+    flag_inside(pairs, settings->ignored_destinations, pairs->sources, EVIDENCE_ANSWERS_IGNORED);
 }
 
 ALWAYS_INLINE void hash_addresses(struct hash_key key, const struct columns *pairs, const void *addresses,
@@ -103,10 +115,14 @@ static void sample_conversations(struct distinct_sample *sample, const struct co
     for (size_t i = 0; i < pairs->n; i++) ids[i] = hash_again(sources[i] + destinations[i], 5);
     unsigned level = sample->set.level;
     for (size_t i = 0; i < pairs->n; i++) {
-        if (LIKELY(!level_admits(level, ids[i])) || pairs->traits[i] & (ROLE_PROBE | ROLE_CHATTER)) continue;
-        uint32_t direction = sources[i] < destinations[i] ? CONVERSATION_UPWARD : CONVERSATION_DOWNWARD;
-        distinct_sample_add(sample, ids[i],
-                            direction | (pairs->traits[i] & ROLE_FOLLOW ? CONVERSATION_CARRIED_ON : 0));
+        if (LIKELY(!level_admits(level, ids[i])) ||
+            pairs->traits[i] & (ROLE_PROBE | ROLE_CHATTER | EVIDENCE_ANSWERS_IGNORED))
+            continue;
+        uint32_t flags = sources[i] < destinations[i] ? CONVERSATION_UPWARD : CONVERSATION_DOWNWARD;
+        if (pairs->traits[i] & ROLE_FOLLOW)
+            flags |= CONVERSATION_CARRIED_ON |
+                     (pairs->wire_bytes[i] > BARE_SEGMENT_BYTES ? CONVERSATION_HAS_DATA : 0);
+        distinct_sample_add(sample, ids[i], flags);
     }
 }
 

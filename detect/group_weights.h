@@ -28,6 +28,10 @@ static inline struct prefix group_prefix(enum family family, uint64_t group) {
         {group << (64 - group_length(family)), 0}, (uint8_t)family, (uint8_t)group_length(family)};
 }
 
+static inline uint64_t group_number(const struct prefix *group) {
+    return group->bits.high >> (64 - group->length);
+}
+
 static inline uint32_t group_cell(uint32_t n_cells, uint64_t group) {
     uint32_t hash = (uint32_t)(group >> NEIGHBOURHOOD_BITS ^ group >> 40) * 0x9e3779b1U;
     return (hash_reduce(hash, n_cells) & ~(NEIGHBOURHOOD_GROUPS - 1U)) |

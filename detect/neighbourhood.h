@@ -1,15 +1,27 @@
-/* Which groups stand out. All addresses get some background noise, so a group of destinations is measured
+/* Which groups may stand out. All addresses get some background noise, so a group of destinations is measured
  * against the others of its neighbourhood: the /16 around a /24, the /40 around a /48. */
 #pragma once
 
 #include "detect/survey.h"
 
-/* Set in the cells of the groups that may stand out. */
+/* Flags in the cells of struct group_weights. */
 #define CELL_IS_SUSPECT (UINT32_C(1) << 31)
+#define CELL_IS_TYPICAL \
+    (UINT32_C(1) << 30) /* Of a neighbourhood with a suspect: its sources tell what the noise is. */
+#define CELL_FLAGS (CELL_IS_SUSPECT | CELL_IS_TYPICAL)
 
-/* Returns whether it marked any. */
-bool mark_suspects(struct group_weights *weights, enum side side, uint64_t threshold);
+/* Returns how many suspects it marked. */
+size_t mark_suspects(struct group_weights *weights, enum side side, uint64_t threshold);
 
-/* The sources that it takes to make this group of destinations hot. */
-uint64_t hot_group_bar(const struct group_weights *weights, const struct rules *rules, enum family family,
-                       uint64_t group);
+/* The distinct sources of a group whose cell was marked. */
+struct group_size {
+    struct prefix group;
+    uint64_t peers;
+};
+
+/* The sources that it takes to make this group of destinations hot. `sizes` are in the order of their
+ * prefixes. */
+uint64_t hot_group_bar(const struct group_weights *weights, const struct rules *rules,
+                       const struct prefix *group, const struct group_size *sizes, size_t n_sizes);
+
+int compare_group_sizes(const void *a, const void *b);

@@ -1,10 +1,14 @@
 #include "detect/packet_clock.h"
 
+#include <stdlib.h>
+
 /* A step this short is taken on trust. */
 #define STEP_NS (2 * NS_PER_SECOND)
 /* A gap this long is believed even without a witness: traffic can be that sparse. */
 #define GAP_NS (86400 * NS_PER_SECOND)
 #define DISORDER_MAX_NS (60 * NS_PER_SECOND)
+
+enum { APART_FACTOR = 8 };
 
 struct packet_clock packet_clock_make(int64_t length_seconds) {
     return (struct packet_clock){.length_ns =
@@ -44,15 +48,21 @@ static bool is_jump_borne_out(const struct packet_clock *clock, const struct fra
     return n_after > n_before || (n_after == n_before && jump_ns <= GAP_NS);
 }
 
-/* With no clock yet, a frame is wild if the others come well before it, or after it by far more than they
- * span. */
+static int compare_times(const void *a, const void *b) {
+    return COMPARE(*(const int64_t *)a, *(const int64_t *)b);
+}
+
+/* With no clock yet, a frame is wild if it lies far from the others, and they lie close together. */
 static bool is_start_borne_out(const struct packet_clock *clock, const struct frame *frame,
                                size_t n_witnesses) {
     if (n_witnesses < 2) return true;
-    if (2 * count_before(frame + 1, n_witnesses, frame->time_ns - disorder_ns(clock)) > n_witnesses)
-        return false;
-    int64_t middle_ns = frame[(n_witnesses + 1) / 2].time_ns, gap_ns = middle_ns - frame->time_ns;
-    return gap_ns <= GAP_NS || gap_ns / 100 <= frame[n_witnesses].time_ns - middle_ns;
+    int64_t times_ns[CLOCK_WITNESSES];
+    for (size_t i = 0; i < n_witnesses; i++) times_ns[i] = frame[i + 1].time_ns;
+    qsort(times_ns, n_witnesses, sizeof *times_ns, compare_times);
+    int64_t early_ns = times_ns[n_witnesses / 4], late_ns = times_ns[n_witnesses - 1 - n_witnesses / 4];
+    int64_t distance_ns = frame->time_ns > late_ns ? frame->time_ns - late_ns : early_ns - frame->time_ns;
+    return distance_ns <= (frame->time_ns > late_ns ? disorder_ns(clock) : GAP_NS) ||
+           distance_ns / APART_FACTOR <= late_ns - early_ns;
 }
 
 static void note_span(struct packet_clock *clock, int64_t earliest_ns, int64_t latest_ns) {

@@ -15,7 +15,7 @@ static uint32_t slots_for(size_t n_peers) {
 
 int easel_init(struct easel *easel, const struct detect_settings *settings, struct error *err) {
     /* Room for a whole line past the last peer, since lines are copied whole. */
-    size_t n = settings->sample_size + LINE_SLOTS;
+    size_t n = MAX_OF(settings->sample_size, SAMPLE_SIZE_LEAST) + LINE_SLOTS;
     uint32_t *words = calloc(4 * n, sizeof *words);
     *easel = (struct easel){.all.ids = words,
                             .services = calloc(n, sizeof *easel->services),
@@ -106,7 +106,7 @@ struct estimate portrait_count_share(const struct profile *profile, struct estim
 static enum tool main_tool(const struct peer_list *list) {
     for (uint32_t tool = TOOL_NONE + 1; tool < N_TOOLS; tool++) {
         uint32_t n_marked = 0;
-        for (size_t i = 0; i < list->n; i++) n_marked += (list->traits[i] >> TRAIT_TOOL_SHIFT & 7) == tool;
+        for (size_t i = 0; i < list->n; i++) n_marked += trait_mark(list->traits[i]) == tool;
         if (n_marked > list->n / 2) return (enum tool)tool;
     }
     return TOOL_NONE;

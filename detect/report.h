@@ -78,7 +78,8 @@ struct window_summary {
     struct packet_tally tally;
     struct side_summary sources, destinations;
     uint64_t pairs;
-    bool one_way;          /* The link shows one direction of its conversations only. */
+    bool one_way; /* The link shows one direction of its conversations only. */
+    bool has_conversations;
     uint64_t sketch_bytes; /* In use. It depends on the threads, so it is for metrics alone. */
     struct top_service top_services[TOP_MAX];
     struct top_talker top_talkers[TOP_MAX];

@@ -7,19 +7,34 @@
 /* Fewer conversations than this say nothing about the link. */
 enum { CONVERSATIONS_MIN = 8 };
 
-static void judge_link(struct rules *rules, const struct peer_set *conversations) {
+struct conversation_count {
+    size_t all, two_way;
+};
+
+static struct conversation_count count_conversations(const struct peer_set *sample, uint32_t flag) {
     const uint32_t both_ways = CONVERSATION_UPWARD | CONVERSATION_DOWNWARD;
-    size_t n_conversations = 0, n_two_way = 0;
-    for (const struct line *line = conversations->lines;
-         line != conversations->lines + conversations->n_lines; line++) {
+    struct conversation_count count = {0, 0};
+    for (const struct line *line = sample->lines; line != sample->lines + sample->n_lines; line++) {
         for (unsigned slot = 0; slot < LINE_SLOTS; slot++) {
-            if (!(line->values[slot] & CONVERSATION_CARRIED_ON)) continue;
-            n_conversations++;
-            n_two_way += (line->values[slot] & both_ways) == both_ways;
+            if (!(line->values[slot] & flag)) continue;
+            count.all++;
+            count.two_way += (line->values[slot] & both_ways) == both_ways;
         }
     }
-    rules->is_one_way = n_conversations >= CONVERSATIONS_MIN && 4 * n_two_way < n_conversations;
-    rules->has_conversations = rules->is_one_way || n_two_way > 0;
+    return count;
+}
+
+static bool is_mostly_one_way(struct conversation_count count) {
+    return count.all >= CONVERSATIONS_MIN && 4 * count.two_way < count.all;
+}
+
+/* A scan or a flood of bare ACKs looks like conversations that nobody answers, so a few real ones outweigh
+ * it. */
+static void judge_link(struct rules *rules, const struct peer_set *sample) {
+    struct conversation_count any = count_conversations(sample, CONVERSATION_CARRIED_ON);
+    rules->is_one_way = is_mostly_one_way(count_conversations(sample, CONVERSATION_HAS_DATA)) ||
+                        (is_mostly_one_way(any) && any.two_way < CONVERSATIONS_MIN);
+    rules->has_conversations = rules->is_one_way || any.two_way > 0;
 }
 
 /* If no home address ever sends anything, the link shows only what goes in, and silence proves nothing. */

@@ -58,6 +58,27 @@ ALWAYS_INLINE const struct peer_list *choose(struct easel *easel, bool (*is_chos
     return &easel->chosen;
 }
 
+static size_t count_with(const struct peer_list *list, uint32_t flag) {
+    size_t n = 0;
+    for (size_t i = 0; i < list->n; i++) n += (list->traits[i] & flag) != 0;
+    return n;
+}
+
+static bool came_from_server_port(uint32_t trait) {
+    return trait_mark(trait) == MARK_FROM_SERVER_PORT;
+}
+
+/* UDP has no flag for a reply. But a server replies to each client at that client's own port, while a scanner
+ * that borrows port 53 to pass a firewall still asks everyone for the same service. */
+static void recognise_udp_replies(struct easel *easel) {
+    const struct peer_list *marked = choose(easel, came_from_server_port);
+    if (!marked->n) return;
+    easel_count_services(easel, marked, NULL);
+    if (2 * easel->n_services <= marked->n) return;
+    for (uint32_t *trait = easel->all.traits; trait < easel->all.traits + easel->all.n; trait++)
+        if (came_from_server_port(*trait)) *trait = (*trait & ~(uint32_t)ROLE_PROBE) | ROLE_ANSWER;
+}
+
 /* A few peers of a thin sample stand for a great many, so a minority must reach the threshold beyond doubt.
  */
 static bool reaches(const struct trial *trial, size_t n_chosen, uint64_t threshold) {
@@ -71,9 +92,10 @@ static uint32_t heard_from(const struct trial *trial, uint32_t peer) {
 
 /* How many peers of the source's sample this one stands for when it was not heard from; 0 if that cannot be
  * known. */
-static uint8_t silence_weight(const struct trial *trial, uint32_t peer) {
+static uint8_t silence_weight(const struct trial *trial, uint32_t peer, uint32_t trait) {
+    if (trial->is_one_way || (trait & EVIDENCE_ANSWERS_IGNORED)) return 0;
     unsigned level = trial->heard->peers.level, gap = level - MIN_OF(level, trial->source->peers.level);
-    return (uint8_t)(!trial->is_one_way && gap <= LEVEL_GAP_MAX && level_admits(level, peer) ? 1U << gap : 0);
+    return (uint8_t)(gap <= LEVEL_GAP_MAX && level_admits(level, peer) ? 1U << gap : 0);
 }
 
 /* The peers heard from that memory lost, in units of the source's sample. Each could have been an answer. */
@@ -98,33 +120,54 @@ static size_t mark_failures(const struct trial *trial, const struct peer_list *t
                          (heard_from(trial, targets->ids[i]) & (ROLE_PROBE | ROLE_ANSWER | ROLE_FOLLOW));
         marks[i] = (uint8_t)(succeeded                     ? 0
                              : trait & EVIDENCE_TCP_PROBED ? 1
-                                                           : silence_weight(trial, targets->ids[i]));
+                                                           : silence_weight(trial, targets->ids[i], trait));
         n_failed += marks[i];
         n_unproven += trait & EVIDENCE_TCP_PROBED ? 0 : marks[i];
     }
     return n_failed - MIN_OF(n_unproven, benefit_of_doubt(trial));
 }
 
+/* No program that means to talk to its TCP peers fails with nearly all, or hangs up on all that accept. */
+static bool fails_throughout(const struct peer_list *targets, const uint8_t *marks) {
+    size_t n_failed = 0, n_carried_on = 0;
+    for (size_t i = 0; i < targets->n; i++) {
+        n_failed += marks[i] && (targets->traits[i] & EVIDENCE_TCP_PROBED);
+        n_carried_on += carried_on(targets->traits[i]);
+    }
+    return 100 * n_failed >= (n_carried_on ? 95 : 80) * targets->n;
+}
+
+/* Of the main services and the well-known ones, those that most targets did not answer on. */
+static struct service_count sum_swept_services(const struct easel *easel) {
+    struct service_count swept = {0};
+    for (size_t i = 0; i < easel->n_services; i++) {
+        const struct service_count *service = &easel->services[i];
+        bool is_sought = (i < FINDING_SERVICES_MAX && service->peers > 1) ||
+                         (service->service & 0xffff) < WELL_KNOWN_PORTS;
+        if (!is_sought || 3 * service->marked < 2 * service->peers) continue;
+        swept.peers += service->peers;
+        swept.marked += service->marked;
+    }
+    return swept;
+}
+
 /* A scanner asks many hosts the same few questions, and mostly in vain. Clients and servers are answered; a
  * peer-to-peer node often is not, but it asks each peer at that peer's own port. */
 static bool is_sweeping(const struct trial *trial, const struct peer_list *targets) {
     uint8_t marks[SAMPLE_SIZE_MAX];
-    struct easel *easel = trial->easel;
+    bool is_sampled = trial->source->peers.level;
     size_t n_failed = mark_failures(trial, targets, marks);
-    easel_count_services(easel, targets, marks);
-    if (trial->source->peers.level && targets->n < TELLING_SAMPLE)
-        return n_failed >= targets->n && (easel->n_services == 1 || targets->traits[0] & EVIDENCE_TCP_PROBED);
-    if (20 * n_failed >= 19 * targets->n) return true;
+    easel_count_services(trial->easel, targets, marks);
+    struct service_count swept = sum_swept_services(trial->easel);
+    if (is_sampled && targets->n < TELLING_SAMPLE)
+        return n_failed >= targets->n &&
+               (trial->easel->n_services == 1 || count_with(targets, EVIDENCE_TCP_PROBED) == targets->n);
+    if (fails_throughout(targets, marks)) return true;
 
-    size_t n_swept = 0, n_swept_in_vain = 0;
-    for (size_t i = 0; i < MIN_OF(easel->n_services, FINDING_SERVICES_MAX); i++) {
-        if (3 * easel->services[i].marked < 2 * easel->services[i].peers) continue;
-        n_swept += easel->services[i].peers;
-        n_swept_in_vain += easel->services[i].marked;
-    }
-    if (3 * n_swept_in_vain < n_failed || 3 * n_failed < 2 * n_swept) return false;
+    double surely_swept = swept.marked - (is_sampled ? 2 * sqrt(swept.marked) : 0);
+    if (3 * surely_swept < (double)n_failed || 3 * n_failed < 2 * (size_t)swept.peers) return false;
     /* Either the sweep is most of what the host does, or it is a scan all by itself. */
-    return 3 * n_failed >= 2 * targets->n || reaches(trial, n_swept, trial->rules->scanner_threshold);
+    return 3 * n_failed >= 2 * targets->n || reaches(trial, swept.peers, trial->rules->scanner_threshold);
 }
 
 static bool probes_unused_space(const struct trial *trial) {
@@ -137,14 +180,15 @@ static bool probes_unused_space(const struct trial *trial) {
     return reaches(trial, n_unused, trial->rules->unused_threshold);
 }
 
-/* Routers send ICMP errors to hosts that never addressed them. Where only one direction shows, every refusal
- * and echo looks unasked, and only a SYN+ACK that leads nowhere is telling. */
+/* A UDP server may just have been asked out of sight. Routers send ICMP errors to hosts that never addressed
+ * them. Where only one direction shows, every refusal and echo looks unasked, and only a SYN+ACK that leads
+ * nowhere is telling. */
 static uint8_t unasked_weight(const struct trial *trial, uint32_t peer, uint32_t trait) {
-    bool is_tcp = trait_service(trait) >> 16 == PROTOCOL_TCP;
-    if ((trait & ROLE_FOLLOW) || heard_from(trial, peer)) return 0;
+    bool is_tcp = trait_protocol(trait) == PROTOCOL_TCP;
+    if ((trait & ROLE_FOLLOW) || trait_protocol(trait) == PROTOCOL_UDP || heard_from(trial, peer)) return 0;
     if (trial->is_one_way) return is_tcp && (trait & ROLE_ANSWER);
     if (trial->rules->has_conversations && !is_tcp && !(trait & ROLE_ANSWER)) return 0;
-    return silence_weight(trial, peer);
+    return silence_weight(trial, peer, trait);
 }
 
 static bool replies_unasked(const struct trial *trial, const struct peer_list *replied) {
@@ -185,6 +229,7 @@ struct verdict judge_source(struct easel *easel, const struct rules *rules, cons
     struct trial trial = {easel, rules, source, heard, portrait_count(rules, source), rules->is_one_way};
     struct verdict verdict = {0};
     easel_load(easel, &source->peers);
+    recognise_udp_replies(easel);
     if (!is_dark) trial.is_one_way |= has_unseen_answers(&trial);
 
     const struct peer_list *replied = choose(easel, only_replied);
@@ -200,7 +245,9 @@ struct verdict judge_source(struct easel *easel, const struct rules *rules, cons
         is_dark || probes_unused ? choose(easel, probed_the_dark) : choose(easel, probed);
     verdict.peers = portrait_count_share(source, trial.all, targets->n).value;
     /* A flood also draws UDP and stray ACKs from its victim, which must not get it banned. */
-    if (targets->n <= n_victim_peers) return verdict;
+    if (targets->n <= n_victim_peers &&
+        !reaches(&trial, count_with(targets, EVIDENCE_TCP_PROBED), rules->scanner_threshold))
+        return verdict;
     if (probes_unused ||
         (reaches(&trial, targets->n, rules->scanner_threshold) && (is_dark || is_sweeping(&trial, targets))))
         convict(&trial, &verdict, FINDING_SCANNER, targets);

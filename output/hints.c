@@ -84,6 +84,17 @@ static bool one_way(const struct run_totals *totals, const struct settings *sett
     return true;
 }
 
+static bool answers_filtered(const struct run_totals *totals, const struct settings *settings,
+                             struct error *message) {
+    if (!settings->decode.filter || settings->detect.dark || settings->detect.count == COUNT_ALL ||
+        totals->has_conversations || totals->tally.counted < settings->detect.scanner_threshold)
+        return false;
+    error_set(message, "no TCP conversation passed the filter; if it removes the answers, busy clients look "
+                       "like scanners, so "
+                       "let both directions through, or name unused space with --dark");
+    return true;
+}
+
 static bool high_floor(const struct run_totals *totals, struct error *message) {
     bool scanners = totals->sources.floor_reached_threshold,
          hot = totals->destinations.floor_reached_threshold;
@@ -105,6 +116,7 @@ bool hint_describe(enum hint hint, const struct run_totals *totals, const struct
     case HINT_ALL_FILTERED: return all_filtered(totals, message);
     case HINT_NONE_COUNTED: return none_counted(totals, settings, message);
     case HINT_ONE_WAY: return one_way(totals, settings, message);
+    case HINT_ANSWERS_FILTERED: return answers_filtered(totals, settings, message);
     case HINT_HIGH_FLOOR: return high_floor(totals, message);
     case HINT_SOME_SKIPPED: return some_skipped(totals, message);
     default: return false;

@@ -16,6 +16,7 @@ void run_totals_add(struct run_totals *totals, const struct window_summary *wind
     packet_tally_add(&totals->tally, &window->tally);
     totals->n_windows++;
     totals->n_one_way_windows += window->one_way;
+    totals->has_conversations |= window->has_conversations;
 }
 
 uint64_t run_totals_skipped(const struct run_totals *totals) {

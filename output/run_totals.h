@@ -14,6 +14,7 @@ struct side_totals {
 struct run_totals {
     struct packet_tally tally;
     uint64_t n_windows, n_one_way_windows; /* Of the shortest length. */
+    bool has_conversations;
     struct side_totals sources, destinations;
 };
 

@@ -21,6 +21,9 @@
 
 enum { SYNOPSIS_SHARDS = 64, SYNOPSIS_BATCH_MAX = 256, STORE_SYNOPSES_MAX = 5, STORE_BYTES_MIN = 256 << 10 };
 
+/* Under the default clock, a smaller sample size is taken as this, since such a sample is often empty. */
+enum { SAMPLE_SIZE_LEAST = 15 };
+
 static inline unsigned shard_of(uint32_t id) {
     return id % SYNOPSIS_SHARDS;
 }

@@ -41,7 +41,11 @@ static inline uint32_t transport_tool(struct transport transport) {
                    when(transport.n_bytes >= OPTION_AT + 2) &
                    when((transport.control & ~(uint32_t)ECN_AND_RESERVED) == SIX_WORDS_SYN_1024) &
                    when(transport.option >> 16 == MSS_OPTION);
-    return is_nmap & TOOL_NMAP;
+    mask is_from_server = when(transport.outline & OUTLINE_HAS_PORTS) &
+                          when(trait_protocol(transport.outline) == PROTOCOL_UDP) &
+                          when(transport.ports >> 16 < WELL_KNOWN_PORTS) &
+                          when((transport.ports & 0xffff) >= WELL_KNOWN_PORTS);
+    return (is_nmap & TOOL_NMAP) | (is_from_server & MARK_FROM_SERVER_PORT);
 }
 
 /* A later mark wins: masscan's SYN can look like Nmap's, and Mirai's mark is the least likely by chance. */

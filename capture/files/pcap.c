@@ -71,13 +71,15 @@ static void allow_for_aix(struct pcap_state *pcap) {
     }
 }
 
-static bool could_follow(const struct pcap_state *pcap, const uint8_t *first, const uint8_t *second) {
-    bool big_endian = pcap->big_endian;
-    uint32_t captured_bytes = field32(second + CAPTURED_OFFSET, big_endian);
-    uint32_t wire_bytes = field32(second + WIRE_OFFSET, big_endian);
-    return field32(second, big_endian) - field32(first, big_endian) < SECONDS_PER_DAY &&
-           field32(second + FRACTION_OFFSET, big_endian) < NS_PER_SECOND / pcap->ns_per_tick &&
-           captured_bytes > 0 && captured_bytes <= wire_bytes && wire_bytes <= USUAL_SNAP_BYTES;
+static bool has_fitting_lengths(const struct pcap_state *pcap, const uint8_t *record) {
+    uint32_t captured_bytes = field32(record + CAPTURED_OFFSET, pcap->big_endian);
+    uint32_t wire_bytes = field32(record + WIRE_OFFSET, pcap->big_endian);
+    return captured_bytes > 0 && captured_bytes <= wire_bytes && wire_bytes <= USUAL_SNAP_BYTES;
+}
+
+static bool has_next_stamp(const struct pcap_state *pcap, const uint8_t *first, const uint8_t *second) {
+    return (uint64_t)field32(second, pcap->big_endian) - field32(first, pcap->big_endian) < SECONDS_PER_DAY &&
+           field32(second + FRACTION_OFFSET, pcap->big_endian) < NS_PER_SECOND / pcap->ns_per_tick;
 }
 
 /* Only the place of the second record tells the sizes apart. Returns 0 until that is in sight. */
@@ -94,7 +96,10 @@ static uint32_t guess_header_bytes(const struct pcap_state *pcap, const struct d
     for (size_t i = 0; i < COUNT_OF(dialect->header_bytes) && dialect->header_bytes[i]; i++) {
         size_t record_bytes = dialect->header_bytes[i] + captured_bytes;
         if (left_bytes < record_bytes + HEADER_BYTES) return walk->is_last ? usual_bytes : 0;
-        if (could_follow(pcap, first, first + record_bytes)) return dialect->header_bytes[i];
+        /* A rare size needs more proof than the usual one, which a wild stamp must not rule out. */
+        if (has_fitting_lengths(pcap, first + record_bytes) &&
+            (i == 0 || has_next_stamp(pcap, first, first + record_bytes)))
+            return dialect->header_bytes[i];
     }
     return usual_bytes;
 }

@@ -62,11 +62,13 @@ void synopsis_add(struct synopsis *synopsis, const struct synopsis_batch *batch)
     uint64_t bucket_pairs = synopsis->store->options.bucket_pairs;
     for (size_t first = 0, n = 0; first < batch->n; first += n) {
         n = batch->n - first;
+        /* A bucket is closed by the pair after it, since the thesis does not prune at the end of the stream.
+         */
+        if (bucket_pairs && synopsis->n_pairs % bucket_pairs == 0) synopsis_close_bucket(synopsis);
         if (bucket_pairs) n = MIN_OF(n, bucket_pairs - synopsis->n_pairs % bucket_pairs);
         struct synopsis_batch part = slice(batch, first, n);
         add_batch(synopsis, &part);
         synopsis->n_pairs += n;
-        if (bucket_pairs && synopsis->n_pairs % bucket_pairs == 0) synopsis_close_bucket(synopsis);
     }
 }
 

@@ -14,7 +14,8 @@ enum { ROOMY_SET_LINES = 256 };
 /* A sampled set takes at most the bytes of the largest exact one: half for registers, a quarter for evidence.
  * The thesis has no use for registers, and keeps its sample at full size. */
 static struct peer_limits limits_for(const struct store_options *options, uint32_t set_lines) {
-    uint32_t exact = MIN_OF(options->sample_size, peer_set_capacity(set_lines) + 1);
+    uint32_t sample_size = MAX_OF(options->sample_size, options->bucket_pairs ? 0 : SAMPLE_SIZE_LEAST);
+    uint32_t exact = MIN_OF(sample_size, peer_set_capacity(set_lines) + 1);
     if (options->bucket_pairs) return (struct peer_limits){exact, exact, ULTRALOGLOG_INDEX_BITS_MIN};
     uint32_t sampled = peer_set_capacity(MAX_OF(set_lines / 4, 1)) + 1;
     uint32_t register_bits = (uint32_t)__builtin_ctz(set_lines * CACHE_LINE_BYTES / 2);

@@ -1,0 +1,141 @@
+#include "detect/group_members.h"
+
+#include "detect/neighbourhood.h"
+
+#include <stdlib.h>
+
+enum { OWN_CELLS_PER_SUSPECT = 64, OWN_CELLS_MAX = 1 << 19, EXPENDABLE_PEERS = 4 };
+
+int group_members_init(struct group_members *members, const struct detect_settings *settings,
+                       size_t memory_bytes, struct error *err) {
+    if (store_create(&members->store,
+                     &(struct store_options){memory_bytes, (uint32_t)settings->sample_size, 0}, err))
+        return -1;
+    for (size_t i = 0; i < N_GROUP_SYNOPSES; i++)
+        members->synopses[i] = store_add_synopsis(
+            members->store,
+            &(struct synopsis_options){.is_wide = true, .expendable_peers = EXPENDABLE_PEERS});
+    return 0;
+}
+
+void group_members_release(struct group_members *members) {
+    store_free(members->store);
+    free(members->own_weights.items);
+}
+
+/* A pass over a synopsis of addresses, which visits those whose cell is marked. */
+struct pass {
+    struct group_members *members;
+    const struct rules *rules;
+    const struct side_survey *found;
+    enum side side;
+    enum family family;
+    bool is_other_way;
+    bool any_heavy;
+    void (*visit)(struct pass *pass, struct tuple_view *member, uint32_t cell);
+};
+
+static int compare_prefixes(const void *a, const void *b) {
+    return prefix_compare(a, b);
+}
+
+static bool was_judged(const struct pass *pass, const struct synopsis_key *key) {
+    struct prefix address =
+        sketch_set_address(pass->rules->sketches->parts[0], side_synopsis(pass->side, pass->family), key);
+    return pass->found->judged.n && bsearch(&address, pass->found->judged.items, pass->found->judged.n,
+                                            sizeof address, compare_prefixes);
+}
+
+static struct synopsis_key key_of_group(const struct pass *pass, const struct synopsis_key *member) {
+    struct hash_key key = pass->rules->sketches->parts[0]->key;
+    return group_key(key, group_of(key, pass->family, member));
+}
+
+static uint32_t *own_weight(const struct pass *pass, const struct synopsis_key *group) {
+    return &pass->members->own_weights.items[hash_reduce(group->id, (uint32_t)pass->members->own_weights.n)];
+}
+
+/* Most suspects are one address near the threshold, in a cell with some strangers. A second row tells them
+ * apart. */
+static void weigh_again(struct pass *pass, struct tuple_view *member, uint32_t cell) {
+    if (!(cell & CELL_IS_SUSPECT) || was_judged(pass, &member->key)) return;
+    struct synopsis_key group = key_of_group(pass, &member->key);
+    uint32_t *weight = own_weight(pass, &group);
+    *weight = (uint32_t)MIN_OF((uint64_t)*weight + tuple_weight(&member->peers), UINT32_MAX);
+    pass->any_heavy |= *weight >= side_threshold(pass->rules, pass->side);
+}
+
+static void unite(struct pass *pass, struct tuple_view *member, uint32_t cell) {
+    struct synopsis_key address = member->key;
+    member->key = key_of_group(pass, &address);
+    member->lost = 0;
+    if (!(cell & CELL_IS_TYPICAL) &&
+        *own_weight(pass, &member->key) < side_threshold(pass->rules, pass->side))
+        return;
+    if (!pass->is_other_way && was_judged(pass, &address)) return;
+    synopsis_merge_tuple(pass->members->synopses[pass->is_other_way ? GROUP_OTHER_WAY : GROUP_PEERS], member,
+                         0);
+    if (pass->is_other_way || pass->side != SIDE_DESTINATIONS) return;
+    struct line line;
+    member->peers = peer_set_of_one(&line, address.id, 1);
+    synopsis_merge_tuple(pass->members->synopses[GROUP_ADDRESSES], member, 0);
+}
+
+static void pass_over_shard(struct pass *pass, const struct synopsis *synopsis, unsigned shard) {
+    struct hash_key key = pass->rules->sketches->parts[0]->key;
+    const struct group_weights *weights = &pass->found->weights[pass->family];
+    const uint32_t *cells = weights->cells.items, n_cells = (uint32_t)weights->cells.n;
+    for (uint32_t position = 0, n = synopsis_n_tuples(synopsis, shard); position < n; position++) {
+        struct tuple_view tuple = synopsis_tuple(synopsis, shard, position);
+        uint32_t cell = cells[group_cell(n_cells, group_of(key, pass->family, &tuple.key))];
+        if (cell & CELL_FLAGS) pass->visit(pass, &tuple, cell);
+    }
+    group_kernel *locate = KERNEL_PICK(locate_groups);
+    uint32_t places[SYNOPSIS_BATCH_MAX];
+    struct log_run run = synopsis_log(synopsis, shard);
+    for (struct log_run piece; (piece = log_run_take(&run, SYNOPSIS_BATCH_MAX)).begin;) {
+        size_t n = log_run_size(piece);
+        locate(key, piece.begin, n, pass->family, n_cells, places);
+        for (size_t i = 0; i < n; i++) {
+            if (LIKELY(!(cells[places[i]] & CELL_FLAGS))) continue;
+            const struct logged_pair *pair = piece.begin + i * piece.stride;
+            struct line line;
+            struct tuple_view member = {logged_key(pair, piece.stride),
+                                        peer_set_of_one(&line, pair->peer, pair->evidence),
+                                        {1, pair->bytes},
+                                        0};
+            pass->visit(pass, &member, cells[places[i]]);
+        }
+    }
+}
+
+static void pass_over(struct pass *pass, enum synopsis_use use) {
+    for (size_t part = 0; part < pass->rules->sketches->n_parts; part++) {
+        const struct synopsis *synopsis = pass->rules->synopses[use][part];
+        /* Only how early its sets began to sample carries over; floors are added when a group is judged. */
+        synopsis_merge_losses(
+            pass->members->synopses[pass->is_other_way ? GROUP_OTHER_WAY : GROUP_PEERS],
+            &(struct synopsis_losses){.sampled_from = synopsis_losses(synopsis)->sampled_from});
+        for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) pass_over_shard(pass, synopsis, shard);
+    }
+}
+
+int group_members_collect(struct group_members *members, const struct rules *rules, struct side_survey *found,
+                          enum side side, enum family family) {
+    store_clear(members->store);
+    size_t n_suspects = mark_suspects(&found->weights[family], side, side_threshold(rules, side));
+    if (!n_suspects) return 0;
+    if (ARRAY_FILL_ZEROS(&members->own_weights, MIN_OF(n_suspects * OWN_CELLS_PER_SUSPECT, OWN_CELLS_MAX)))
+        return -1;
+    ARRAY_SORT(&found->judged, compare_prefixes);
+
+    struct pass pass = {members, rules, found, side, family, .visit = weigh_again};
+    pass_over(&pass, side_synopsis(side, family));
+    if (!pass.any_heavy) return 0;
+    pass.visit = unite;
+    pass_over(&pass, side_synopsis(side, family));
+    pass.is_other_way = true;
+    if (needs_answers(rules->settings))
+        pass_over(&pass, side == SIDE_SOURCES ? listeners_of(family) : sources_of(family));
+    return 0;
+}

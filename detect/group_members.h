@@ -1,0 +1,32 @@
+/* Unites the addresses of the suspect groups, in small synopses that are keyed by group.
+ * A group is made of the addresses that stay under the threshold by themselves, so no finding is told twice.
+ */
+#pragma once
+
+#include "detect/survey.h"
+
+enum group_synopsis {
+    GROUP_PEERS,
+    GROUP_OTHER_WAY, /* The peers of the group's packets in the other direction, where verdicts need answers.
+                      */
+    GROUP_ADDRESSES, /* For destinations: the members themselves, as peers. */
+    N_GROUP_SYNOPSES
+};
+
+struct group_members {
+    struct store *store;
+    struct synopsis *synopses[N_GROUP_SYNOPSES];
+    ARRAY_OF(uint32_t) own_weights;
+};
+
+int group_members_init(struct group_members *members, const struct detect_settings *settings,
+                       size_t memory_bytes, struct error *err);
+void group_members_release(struct group_members *members);
+
+/* Marks the suspects in the survey's weights, and fills the synopses anew. Returns -1 for want of memory. */
+int group_members_collect(struct group_members *members, const struct rules *rules, struct side_survey *found,
+                          enum side side, enum family family);
+
+static inline struct synopsis_key group_key(struct hash_key key, uint64_t group) {
+    return (struct synopsis_key){{group, 0}, hash_ipv6(key, (struct ipv6){group, 0})};
+}
