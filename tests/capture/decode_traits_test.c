@@ -37,7 +37,7 @@ TEST(sctp_chunks_give_the_role_and_other_protocols_probe) {
         {IPV4("84") "0b59 9c40 [8] 02 [19]", PAIR4 "answer sctp/2905"},
         {IPV6("84") "0b59 9c40 [8] 06 [3]", PAIR6 "refusal sctp/2905"},
         {IPV4("84") "9c40 0b59 [8] 00 [19]", PAIR4 "follow sctp/2905"},
-        {IPV4("11") "0035 9c40 {4} 0000", PAIR4 "probe udp/40000"},
+        {IPV4("11") "0035 9c40 {4} 0000", PAIR4 "probe udp/40000 from-server"},
         {IPV4("32") "[24]", PAIR4 "probe ip/50"},
         {IPV6("3b"), PAIR6 "probe ip/59"},
     };
