@@ -23,10 +23,9 @@ enum {
     /* UDP has no flow control. A burst fills about a quarter of Linux's default receive buffer. */
     BURST_LINES = 64,
     BURST_PAUSE_MS = 20,
-    /* A host refuses only one datagram a second: after a refusal, only a late and patient trial means much.
-     */
+    FIRST_PAUSE_MS = 250, /* Long enough for a distant host's refusal. */
+    /* A host refuses only one datagram a second, so an earlier trial would seem to succeed. */
     TRIAL_DELAY_MS = 1100,
-    TRIAL_WAIT_MS = 250,
 };
 
 struct receiver {
@@ -187,8 +186,8 @@ static int send_udp(struct receiver *receiver, const char *lines, size_t n_bytes
         failure = ECONNRESET;
     else
         failure = send_datagrams(receiver->fd, lines, n_bytes, is_trial ? 1 : BURST_LINES, &n_sent);
-    if (!failure && n_sent > 0 && await(receiver->fd, 0, is_trial ? TRIAL_WAIT_MS : BURST_PAUSE_MS))
-        failure = pending_error(receiver->fd);
+    int wait_ms = receiver->has_delivered ? BURST_PAUSE_MS : FIRST_PAUSE_MS;
+    if (!failure && n_sent > 0 && await(receiver->fd, 0, wait_ms)) failure = pending_error(receiver->fd);
 
     receiver->refused_ns = failure ? clock_monotonic_ns() : 0;
     receiver->n_refusals += failure != 0;

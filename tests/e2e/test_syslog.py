@@ -102,3 +102,16 @@ class AbsentReceiver(support.TestCase):
 
     def test_it_is_no_failure_when_there_was_nothing_to_send(self):
         replay("-", "--syslog", f"unix://{self.folder}/absent", stdin=pcap(sweep(5)))
+
+
+@support.needs_namespaces
+@support.needs_program("tc")
+class DistantReceiver(support.TestCase):
+    def test_a_udp_refusal_that_takes_its_time_still_fails_a_replay(self):
+        slow_loopback = "ip link set lo up && tc qdisc add dev lo root tbf rate 16kbit burst 250 latency 2s"
+        output = replay("-", "--syslog", "udp://127.0.0.1:514", stdin=pcap(sweep(200)), status=None,
+                        under=("unshare", "--net", "sh", "-c", slow_loopback + ' || exit 77; exec "$@"', "sh"))
+        if output.status == 77:
+            self.skipTest("this kernel cannot slow a link down")
+        self.assertIn("1 of 1 alerts were not delivered", output.stderr)
+        self.assertEqual(output.status, 1)
