@@ -6,6 +6,9 @@
 
 enum { LOSSY_ITEMS_MAX = 4096, ALIVE_WORDS_MAX = 1 << 18 };
 
+_Static_assert(HYPERLOGLOG_INDEX_BITS == 14 && N_DISTINCT_COUNTS == 3 && BLOOM_HASHES == 4,
+               "these are part of the snapshot format");
+
 int overview_init(struct overview *overview, struct error *err) {
     if (ARRAY_RESERVE(&overview->dark, DARK_PREFIXES_MAX))
         return error_set(err, "out of memory for snapshots; lower --memory");

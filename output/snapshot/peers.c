@@ -7,6 +7,9 @@
 
 enum { LEVEL_MAX = 31, RANK_MAX = 32 - ULTRALOGLOG_INDEX_BITS_MAX + 1 };
 
+_Static_assert(ULTRALOGLOG_INDEX_BITS_MAX == 11 && SAMPLE_SIZE_MAX == 32768,
+               "these are part of the snapshot format");
+
 /* The flip is undone, which leaves a few values that compress well. */
 void put_peer_set(struct buffer *out, const struct peer_set *set) {
     put_number(out, set->level);
