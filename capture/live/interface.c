@@ -85,10 +85,11 @@ static int follow_link(struct interface *interface, const struct notifier *notif
 
 void interface_tend(struct interface *interface, const struct notifier *notifier) {
     struct error err;
-    bool failed = follow_link(interface, notifier, &err) != 0;
-    if (failed && !interface->reported_failure)
+    /* One failure means nothing: the device may have gone again while it was being opened. */
+    if (follow_link(interface, notifier, &err) == 0)
+        interface->n_failures_in_a_row = 0;
+    else if (++interface->n_failures_in_a_row == 2)
         notify(notifier, NOTICE_WARNING, "%s (trying again)", err.text);
-    interface->reported_failure = failed;
 }
 
 struct tap_link interface_describe(const struct interface *interface) {

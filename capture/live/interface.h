@@ -28,7 +28,7 @@ struct interface {
     _Atomic uint64_t missed_packets; /* By the card, since the start. Any thread may read it. */
     struct link link;                /* As last seen. */
     enum link_state reported_state;
-    bool reported_failure;
+    uint64_t n_failures_in_a_row;
 };
 
 /* Fails if the interface is missing or down. Call interface_close() either way. */
