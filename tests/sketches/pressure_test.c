@@ -1,0 +1,210 @@
+/* The default clock, with far too little memory. */
+#include "base/isa.h"
+#include "tests/sketches/ledger.h"
+
+enum { N_SCANNERS = 12, SCANNER_PEERS = 400, FIRST_FLOOD_KEY = 1000 };
+
+static const struct store_options smallest = {.memory_bytes = STORE_BYTES_MIN, .sample_size = 1536};
+
+enum phase { ONE_PEER, TWO_PEERS, A_DOZEN_PEERS, MANY_PEERS, ELEPHANTS, RETURNING, SKEWED, N_PHASES };
+
+static void add_phase(struct ledger *ledger, enum phase phase, uint32_t n_pairs, struct rng *rng) {
+    static const uint32_t degrees[] = {
+        [ONE_PEER] = 1, [TWO_PEERS] = 2, [A_DOZEN_PEERS] = 12, [MANY_PEERS] = 90};
+    if (phase < COUNT_OF(degrees)) {
+        ledger_add_keys(ledger, FIRST_FLOOD_KEY + rng_below(rng, 1 << 16), n_pairs / degrees[phase],
+                        degrees[phase]);
+        return;
+    }
+    for (uint32_t i = 0; i < n_pairs; i++) {
+        uint32_t number = phase == ELEPHANTS   ? rng_below(rng, 4)
+                          : phase == RETURNING ? i % 3000
+                                               : (uint32_t)pow(1 << 16, rng_unit(rng));
+        ledger_add(ledger, ledger_key(ledger, FIRST_FLOOD_KEY + number),
+                   rng_below(rng, number % 2 ? 1 << 20 : 3));
+    }
+}
+
+static void add_random_phases(struct bench *bench, size_t n_phases, struct rng *rng) {
+    for (size_t i = 0; i < n_phases; i++) {
+        struct ledger *ledger = &bench->ledgers[rng_below(rng, STORE_SYNOPSES_MAX)];
+        enum phase phase = rng_below(rng, N_PHASES);
+        add_phase(ledger, phase, 1000 + rng_below(rng, 12000), rng);
+    }
+    for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) ledger_flush(&bench->ledgers[i]);
+}
+
+/* Returns a digest of all its synopses. */
+static uint64_t audit_full_store(struct bench *bench) {
+    uint64_t digest = 0, floors = 0;
+    for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) {
+        digest += audit_ledger(bench, i).digest;
+        floors += synopsis_floor(bench->ledgers[i].synopsis);
+    }
+    CU_ASSERT(floors > 0);
+    return digest;
+}
+
+TEST(every_kind_of_flood_keeps_the_bounds) {
+    struct bench bench;
+    struct rng rng = {1};
+    bench_open(&bench, smallest);
+    for (enum phase phase = 0; phase < N_PHASES; phase++) {
+        for (size_t kind = NARROW; kind <= WIDE; kind++) {
+            add_phase(&bench.ledgers[kind], phase, 40000, &rng);
+            struct audit audit = audit_ledger(&bench, kind);
+            CU_ASSERT(audit.n_exact < audit.n_keys);
+            bench_clear(&bench);
+        }
+    }
+    bench_close(&bench);
+}
+
+TEST(synopses_that_share_a_store_keep_the_bounds_through_changing_traffic) {
+    static const uint32_t sample_sizes[] = {2, 9, 100, 1536, 32768};
+    struct rng rng = {2};
+    for (size_t trial = 0; trial < 2 * COUNT_OF(sample_sizes); trial++) {
+        struct bench bench;
+        bench_open(&bench, (struct store_options){.memory_bytes = STORE_BYTES_MIN + trial % 2 * 200001,
+                                                  .sample_size = sample_sizes[trial / 2]});
+        add_random_phases(&bench, 14, &rng);
+        audit_full_store(&bench);
+        bench_close(&bench);
+    }
+}
+
+TEST(full_stores_of_any_size_merge_again_and_again_within_the_bounds) {
+    struct rng rng = {3};
+    struct bench day, hour, tick;
+    bench_open(&day, smallest);
+    bench_open(&hour, (struct store_options){.memory_bytes = 1 << 20, .sample_size = smallest.sample_size});
+    bench_open(&tick, smallest);
+    for (size_t round = 1; round <= 6; round++) {
+        add_random_phases(&tick, 6, &rng);
+        for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) ledger_merge(&hour.ledgers[i], &tick.ledgers[i]);
+        bench_clear(&tick);
+        if (round % 2) continue;
+        for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) {
+            audit_parts(&hour, (struct ledger *[]){&day.ledgers[i], &hour.ledgers[i]}, 2);
+            ledger_merge(&day.ledgers[i], &hour.ledgers[i]);
+        }
+        bench_clear(&hour);
+        add_random_phases(&day, 1, &rng);
+    }
+    audit_full_store(&day);
+    bench_close(&day);
+    bench_close(&hour);
+    bench_close(&tick);
+}
+
+TEST(floors_add_in_a_merge) {
+    struct bench full, roomy;
+    bench_open(&full, smallest);
+    bench_open(&roomy, (struct store_options){.memory_bytes = 32 << 20, .sample_size = smallest.sample_size});
+    ledger_add_keys(&full.ledgers[NARROW], 0, 20000, 2);
+    for (size_t i = 0; i < 3; i++) ledger_merge(&roomy.ledgers[NARROW], &full.ledgers[NARROW]);
+    uint64_t floor = synopsis_floor(full.ledgers[NARROW].synopsis);
+    CU_ASSERT(floor > 0 && synopsis_floor(roomy.ledgers[NARROW].synopsis) == 3 * floor);
+    audit_ledger(&roomy, NARROW);
+    bench_close(&full);
+    bench_close(&roomy);
+}
+
+/* The scanners' pairs are spread evenly through floods that go to each of these ledgers in turn. */
+static void check_scanners_survive(enum phase phase, const size_t *flooded, size_t n_flooded) {
+    enum { FLOOD_PAIRS_EACH_ROUND = 300 };
+    struct bench bench;
+    bench_open(&bench, (struct store_options){.memory_bytes = 1 << 20, .sample_size = smallest.sample_size});
+    struct ledger *scanned = &bench.ledgers[NARROW];
+    struct rng rng = {4};
+    for (uint32_t round = 0; round < SCANNER_PEERS; round++) {
+        for (uint32_t scanner = 0; scanner < N_SCANNERS; scanner++)
+            ledger_add(scanned, ledger_key(scanned, scanner), round);
+        ledger_flush(scanned);
+        add_phase(&bench.ledgers[flooded[round * n_flooded / SCANNER_PEERS]], phase, FLOOD_PAIRS_EACH_ROUND,
+                  &rng);
+    }
+    CU_ASSERT(synopsis_floor(bench.ledgers[flooded[0]].synopsis) > 0);
+    for (uint32_t scanner = 0; scanner < N_SCANNERS; scanner++)
+        CU_ASSERT_DOUBLE_EQUAL(held_peers(&bench, NARROW, scanner), SCANNER_PEERS, SCANNER_PEERS / 4.0);
+    bench_close(&bench);
+}
+
+static void check_flood_in_each_place(enum phase phase) {
+    check_scanners_survive(phase, (size_t[]){NARROW}, 1);
+    check_scanners_survive(phase, (size_t[]){WIDE}, 1);
+    check_scanners_survive(phase, (size_t[]){0, 1, 2, 3, 4}, 5);
+}
+
+TEST(a_flood_of_one_peer_keys_hides_no_scanner) {
+    check_flood_in_each_place(ONE_PEER);
+}
+
+TEST(a_flood_of_keys_with_a_few_peers_hides_no_scanner) {
+    check_flood_in_each_place(TWO_PEERS);
+    check_flood_in_each_place(A_DOZEN_PEERS);
+}
+
+/* Each synopsis keeps a few busy keys in every shard, so none of its tables ever empties. */
+TEST(memory_that_one_flood_took_serves_the_next_and_costs_no_scanner_its_count) {
+    enum { N_BUSY = 200, BUSY_PEERS = 14 };
+    struct bench bench;
+    bench_open(&bench, (struct store_options){.memory_bytes = 2 << 20, .sample_size = smallest.sample_size});
+    ledger_add_keys(&bench.ledgers[NARROW], 0, N_SCANNERS, SCANNER_PEERS);
+    for (struct ledger *ledger = bench.ledgers; ledger < bench.ledgers + STORE_SYNOPSES_MAX; ledger++) {
+        ledger_add_keys(ledger, N_SCANNERS, N_BUSY, BUSY_PEERS);
+        ledger_add_keys(ledger, FIRST_FLOOD_KEY, 60000, 2);
+    }
+    for (uint32_t scanner = 0; scanner < N_SCANNERS; scanner++)
+        CU_ASSERT_EQUAL(held_peers(&bench, NARROW, scanner), SCANNER_PEERS);
+    bench_close(&bench);
+}
+
+TEST(keys_made_to_collide_in_a_shard_a_line_or_an_id_keep_the_bounds) {
+    /* Of an id, these bits are left to differ. The top ones choose the line, and the low ones the shard. */
+    static const uint32_t free_bits[] = {~(SYNOPSIS_SHARDS - 1U), 0x0003ffc0, 0};
+    struct rng rng = {5};
+    for (size_t i = 0; i < 2 * COUNT_OF(free_bits); i++) {
+        struct bench bench;
+        bench_open(&bench, (struct store_options){.memory_bytes = i % 2 ? STORE_BYTES_MIN : 8 << 20,
+                                                  .sample_size = 100});
+        for (size_t kind = NARROW; kind <= WIDE; kind++) {
+            struct ledger *ledger = &bench.ledgers[kind];
+            for (size_t n = 0; n < 20000; n++) {
+                struct synopsis_key key = ledger_key(ledger, rng_below(&rng, 1000));
+                key.id &= free_bits[i / 2];
+                ledger_add(ledger, key, rng_below(&rng, 30));
+            }
+            audit_ledger(&bench, kind);
+        }
+        bench_close(&bench);
+    }
+}
+
+TEST(a_cleared_store_is_as_good_as_new) {
+    struct bench bench;
+    bench_open(&bench, smallest);
+    add_random_phases(&bench, 8, &(struct rng){6});
+    uint64_t digest = audit_full_store(&bench);
+    bench_clear(&bench);
+    CU_ASSERT_EQUAL(store_bytes_in_use(bench.store), 0);
+    add_random_phases(&bench, 8, &(struct rng){6});
+    CU_ASSERT_EQUAL(audit_full_store(&bench), digest);
+    bench_close(&bench);
+}
+
+TEST(every_instruction_set_forgets_the_same_keys) {
+    const enum isa best = isa_in_use();
+    uint64_t expected = 0;
+    for (enum isa isa = ISA_BASELINE; isa < N_ISAS && isa_is_supported(isa); isa++) {
+        struct bench bench;
+        isa_use(isa);
+        bench_open(&bench, smallest);
+        add_random_phases(&bench, 12, &(struct rng){7});
+        uint64_t digest = audit_full_store(&bench);
+        if (isa == ISA_BASELINE) expected = digest;
+        CU_ASSERT_EQUAL(digest, expected);
+        bench_close(&bench);
+    }
+    isa_use(best);
+}

@@ -1,0 +1,32 @@
+/* What the tests of the sketches share: ids, bounds from theory, and comparisons. */
+#pragma once
+
+#include "sketches/peer_set.h"
+#include "tests/support/rng.h"
+#include "tests/support/test.h"
+
+#include <math.h>
+
+/* A normal error passes five standard errors once in two million, so a change of hash does not upset a test.
+ */
+#define SIGMAS 5.0
+
+/* Distinct for distinct numbers below 2^32. */
+static inline uint32_t id_of(uint64_t seed, uint32_t number) {
+    return hash_ipv4(hash_key_from_seed(seed), number);
+}
+
+/* The most of `n` events with chance `p` that chance explains. */
+static inline double binomial_max(double n, double p) {
+    return n * p + SIGMAS * sqrt(n * p * (1 - p));
+}
+
+static inline bool estimate_holds(struct estimate estimate, uint64_t truth) {
+    return estimate.min <= truth && truth <= estimate.max;
+}
+
+/* Zeroed. Ends the program for want of memory. */
+void *allocate(size_t n, size_t item_bytes);
+
+/* The same level, peers, evidence and registers, wherever each peer lies. */
+bool peer_sets_equal(const struct peer_set *a, const struct peer_set *b);
