@@ -43,5 +43,6 @@ endif
 subdir('cli')
 pairwatch = executable('pairwatch', cli_sources, dependencies: core, install: true)
 
+subdir('packaging')
 subdir('tools')
 subdir('tests')
