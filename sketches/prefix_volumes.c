@@ -59,8 +59,8 @@ void prefix_volumes_merge(struct prefix_volumes *into, const struct prefix_volum
  */
 struct volume prefix_volumes_load(const struct prefix_volumes *volumes) {
     struct volume sum = {0};
-    if (!volumes->is_used) return sum;
-    uint32_t width = volumes->blocks.width;
+    uint32_t width = volumes->is_used ? volumes->blocks.width : 0;
+    if (width == 0) return sum;
     for (uint32_t column = 0; column < width; column++) volume_add(&sum, volumes->blocks.cells[column]);
     return (struct volume){(sum.packets + width - 1) / width, (sum.bytes + width - 1) / width};
 }

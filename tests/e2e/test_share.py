@@ -30,14 +30,15 @@ class Sharing(support.TestCase):
 
     def test_a_report_holds_neither_address_nor_seed_nor_name(self):
         seed = 0x0123456789ABCDEF
-        data = self.share(self.site("kept", sweep(200), "--seed", seed, "--sensor", "northern"), "a", NO_NOISE).read_bytes()
+        site = self.site("kept", sweep(200), "--seed", seed, "--sensor", "northern")
+        data = self.share(site, "a", NO_NOISE).read_bytes()
         for secret in (SCANNER.encode(), socket.inet_aton(SCANNER), seed.to_bytes(8, "little"), b"northern"):
             self.assertNotIn(secret, data)
         self.assertEqual(len(data), len(self.share(self.site("quiet", sweep(2)), "b").read_bytes()))
 
     def test_the_permanent_noise_stays_and_the_instant_noise_is_new(self):
         site = self.site("kept", sweep(200))
-        first, second = (self.share(path, name).read_bytes() for path, name in ((site, "a"), (*site.glob("*.pws"), "b")))
+        first, second = self.share(site, "a").read_bytes(), self.share(*site.glob("*.pws"), "b").read_bytes()
         secret, = site.glob(".share-secret-*")
         self.assertEqual(secret.stat().st_mode & 0o777, 0o600)
         secret.unlink()

@@ -205,15 +205,15 @@ class Merging(Keeping, support.TestCase):
         self.assertIn("count twice", merge(windows, self.folder / "days").stderr)
 
     def test_hot_groups_are_judged_against_the_dark_space_of_all_sensors(self):
-        def spray(network, n_sources):
+        def spray(block, n_sources):
             sources = addresses("100.64.0.1", n_sources, 256)
-            return [tcp(source, f"10.0.{network}.{i % 200}") for i, source in enumerate(sources)]
+            return [tcp(source, f"10.0.{block}.{i % 200}") for i, source in enumerate(sources)]
 
-        packets = timed(spray(0, 900) + [frame for network in (1, 2, 3) for frame in spray(network, 50)])
+        packets = timed(spray(0, 900) + [frame for block in (1, 2, 3) for frame in spray(block, 50)])
         whole = replay("-", "--dark", "10.0.0.0/22", stdin=pcap(packets))
         self.assertEqual(list(whole.peers("hot_group")), ["10.0.0.0/24"])
-        for network in range(4):
-            folder = self.keep("kept", packets, "--dark", f"10.0.{network}.0/24", "--sensor", f"site{network}")
+        for block in range(4):
+            folder = self.keep("kept", packets, "--dark", f"10.0.{block}.0/24", "--sensor", f"site{block}")
         self.assertEqual(merge(folder).peers("hot_group"), whole.peers("hot_group"))
 
     def test_unused_home_addresses_are_known_from_the_snapshots(self):
@@ -229,8 +229,8 @@ class Merging(Keeping, support.TestCase):
 class Refusing(Keeping, support.TestCase):
     def test_another_meaning_is_named_with_both_files(self):
         usual = self.keep("usual", timed(sweep(200), START + HOUR, 600), "--window", "5m")
-        for options in (("--seed", 1), ("--count", "all"), ("--ipv6-prefix", 48), ("--dark", "10.0.0.0/8"), ("--decap",),
-                        ("--gamma", 0.1, "--epsilon", 0.01)):
+        for options in (("--seed", 1), ("--count", "all"), ("--ipv6-prefix", 48), ("--dark", "10.0.0.0/8"),
+                        ("--decap",), ("--gamma", 0.1, "--epsilon", 0.01)):
             with self.subTest(options):
                 odd = self.keep(options[0][2:], sweep(300), *options)
                 for paths in ((usual, odd), (odd, usual, odd)):
@@ -276,7 +276,8 @@ class Many(Keeping, support.TestCase):
 class Querying(Keeping, support.TestCase):
     def test_both_directions_of_addresses_and_prefixes(self):
         folder = self.keep("kept", timed(sweep(1000) * 2 + flood(50), seconds=900))
-        scanner, block, victim, unseen, everything = query(folder, f"{SCANNER},10.0.0.0/23,{VICTIM},203.0.113.1,0.0.0.0/0")
+        asked = f"{SCANNER},10.0.0.0/23,{VICTIM},203.0.113.1,0.0.0.0/0"
+        scanner, block, victim, unseen, everything = query(folder, asked)
         self.assertEqual(scanner, {
             "type": "query", "address": SCANNER, "start": "2026-01-01T00:00:00Z", "end": "2026-01-01T00:15:00Z",
             "snapshots": 3, "sent_by": SCANNER, "sent_packets": 2000, "sent_packets_min": 2000, "sent_bytes": 108000,
@@ -291,7 +292,8 @@ class Querying(Keeping, support.TestCase):
     def test_an_ipv6_source_is_known_only_to_its_prefix(self):
         folder = self.keep("kept", mixed_traffic())
         host, source, target = query(folder, f"2001:db8:1:2::7,{IPV6_SCANNER},2001:db8:ffff::/124")
-        self.assertEqual([(r["sent_by"], r["sent_packets"], r["sent_packets_min"], r["sent_exact"]) for r in (host, source)],
+        self.assertEqual([(r["sent_by"], r["sent_packets"], r["sent_packets_min"], r["sent_exact"])
+                          for r in (host, source)],
                          [(IPV6_SCANNER, 150, 0, False), (IPV6_SCANNER, 150, 150, True)])
         self.assertEqual((target["received_packets"], target["received_peers"]), (15, 1))
         self.assertIn("sent by its /64", run("query", folder, "--address", "2001:db8:1:2::7").stdout)
