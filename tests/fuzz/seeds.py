@@ -2,10 +2,13 @@
 import re
 import struct
 import subprocess
+import tempfile
+from pathlib import Path
 
 COMPRESSORS = ("gzip", "zstd", "xz", "bzip2", "lz4")
 PCAP_HEADER_BYTES, RECORD_HEADER_BYTES, ETHERNET_BYTES = 24, 16, 14
 ETHERNET, LINK_TYPES_END = 1, 300
+SHARD_TAG = 9
 
 
 def generate(build, kind, *options):
@@ -78,4 +81,37 @@ def for_config(build):
             yield f"{key} = {value}\n\f10.0.0.0/8 # a comment\n2001:db8::/32\n".encode()
 
 
-SEEDS = {"fuzz_reader": for_reader, "fuzz_decoder": for_decoder, "fuzz_config": for_config}
+def sections_of(block):
+    while block:
+        length = 5 + struct.unpack_from("<I", block, 1)[0]
+        yield block[:length]
+        block = block[length:]
+
+
+def unsealed(snapshot):
+    """Its first block in the forms that fuzz_snapshot seals: compressed, and then a few sections at a time."""
+    header = snapshot[:struct.unpack_from("<I", snapshot, 12)[0]]
+    plain_bytes, stored_bytes = struct.unpack_from("<II", snapshot, len(header))
+    stored = snapshot[len(header) + 8:][:stored_bytes]
+    if stored_bytes < 4096:
+        yield from (snapshot, header + struct.pack("<BI", 1, plain_bytes) + stored)
+    sections = [s for s in sections_of(subprocess.check_output(["zstd", "-dc"], input=stored)) if len(s) < 4096]
+    starts = [0, *(i for i, section in enumerate(sections) if section[0] == SHARD_TAG)]
+    for start in starts[::len(starts) // 12 + 1]:
+        yield header + b"\0" + b"".join(sections[start:start + 8])
+
+
+def for_snapshot(build):
+    for kind, packets, *options in (("telescope", 6, "--dark", "10.0.0.0/8"), ("ipv6", 6),
+                                    ("ipv6", 2000, "--sample-size", "8"),
+                                    ("backbone", 300, "--home", "0.0.0.0/1", "--scanner-threshold", "2"),
+                                    ("telescope", 3000, "--gamma", "0.1", "--epsilon", "0.01", "--sample-size", "8"),
+                                    ("flood", 50000, "--sample-size", "8", "--hot-threshold", "2")):
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run([build / "pairwatch", "replay", "-", "--snapshot-dir", folder, "--memory", "1M", *options],
+                           input=generate(build, kind, "--packets", str(packets)), capture_output=True, check=True)
+            yield from unsealed(min(Path(folder).iterdir()).read_bytes())
+
+
+SEEDS = {"fuzz_reader": for_reader, "fuzz_decoder": for_decoder, "fuzz_config": for_config,
+         "fuzz_snapshot": for_snapshot}
