@@ -229,7 +229,7 @@ const struct option options[] = {
      .preset_rule = "the cores available", .min = 1, .max = THREADS_MAX, .commands = CAPTURING,
      .help = "Threads that read and count packets."},
     {.name = "sample-size", .placeholder = "M", .type = &count_type, .offset = FIELD(detect.sample_size),
-     .preset = "1536", .min = 2, .max = SAMPLE_SIZE_MAX, .commands = CAPTURING,
+     .preset = "1024", .min = 2, .max = SAMPLE_SIZE_MAX, .commands = CAPTURING,
      .help = "Peers kept for one address. Past this many, its count is an estimate."},
     {.name = "seed", .placeholder = "N", .type = &seed_type, .offset = FIELD(detect.seed),
      .preset_rule = "random in live, else fixed", .commands = DETECTING,

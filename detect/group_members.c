@@ -3,6 +3,7 @@
 #include "detect/neighbourhood.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum { OWN_CELLS_PER_SUSPECT = 64, OWN_CELLS_MAX = 1 << 19, EXPENDABLE_PEERS = 4 };
 
@@ -21,6 +22,7 @@ int group_members_init(struct group_members *members, const struct detect_settin
 void group_members_release(struct group_members *members) {
     store_free(members->store);
     free(members->own_weights.items);
+    free(members->loners.items);
 }
 
 /* A pass over a synopsis of addresses, which visits those whose cell is marked. */
@@ -31,19 +33,12 @@ struct pass {
     enum side side;
     enum family family;
     bool is_other_way;
-    bool any_heavy;
+
     void (*visit)(struct pass *pass, struct tuple_view *member, uint32_t cell);
 };
 
-static int compare_prefixes(const void *a, const void *b) {
-    return prefix_compare(a, b);
-}
-
-static bool was_judged(const struct pass *pass, const struct synopsis_key *key) {
-    struct prefix address =
-        sketch_set_address(pass->rules->sketches->parts[0], side_synopsis(pass->side, pass->family), key);
-    return pass->found->judged.n && bsearch(&address, pass->found->judged.items, pass->found->judged.n,
-                                            sizeof address, compare_prefixes);
+static bool stands_alone(const struct pass *pass, uint32_t id) {
+    return *lines_find(pass->members->loners.items, (uint32_t)pass->members->loners.n, id).value;
 }
 
 static struct synopsis_key key_of_group(const struct pass *pass, const struct synopsis_key *member) {
@@ -58,11 +53,10 @@ static uint32_t *own_weight(const struct pass *pass, const struct synopsis_key *
 /* Most suspects are one address near the threshold, in a cell with some strangers. A second row tells them
  * apart. */
 static void weigh_again(struct pass *pass, struct tuple_view *member, uint32_t cell) {
-    if (!(cell & CELL_IS_SUSPECT) || was_judged(pass, &member->key)) return;
+    if (!(cell & CELL_IS_SUSPECT) || stands_alone(pass, member->key.id)) return;
     struct synopsis_key group = key_of_group(pass, &member->key);
     uint32_t *weight = own_weight(pass, &group);
     *weight = (uint32_t)MIN_OF((uint64_t)*weight + tuple_weight(&member->peers), UINT32_MAX);
-    pass->any_heavy |= *weight >= side_threshold(pass->rules, pass->side);
 }
 
 static void unite(struct pass *pass, struct tuple_view *member, uint32_t cell) {
@@ -72,7 +66,7 @@ static void unite(struct pass *pass, struct tuple_view *member, uint32_t cell) {
     if (!(cell & CELL_IS_TYPICAL) &&
         *own_weight(pass, &member->key) < side_threshold(pass->rules, pass->side))
         return;
-    if (!pass->is_other_way && was_judged(pass, &address)) return;
+    if (!pass->is_other_way && stands_alone(pass, address.id)) return;
     synopsis_merge_tuple(pass->members->synopses[pass->is_other_way ? GROUP_OTHER_WAY : GROUP_PEERS], member,
                          0);
     if (pass->is_other_way || pass->side != SIDE_DESTINATIONS) return;
@@ -97,8 +91,9 @@ static void pass_over_shard(struct pass *pass, const struct synopsis *synopsis, 
         size_t n = log_run_size(piece);
         locate(key, piece.begin, n, pass->family, n_cells, places);
         for (size_t i = 0; i < n; i++) {
-            if (LIKELY(!(cells[places[i]] & CELL_FLAGS))) continue;
             const struct logged_pair *pair = piece.begin + i * piece.stride;
+            log_run_prefetch(&piece, pair);
+            if (LIKELY(!(cells[places[i]] & CELL_FLAGS))) continue;
             struct line line;
             struct tuple_view member = {logged_key(pair, piece.stride),
                                         peer_set_of_one(&line, pair->peer, pair->evidence),
@@ -120,6 +115,42 @@ static void pass_over(struct pass *pass, enum synopsis_use use) {
     }
 }
 
+static int index_loners(struct group_members *members, const struct side_survey *found, enum family family) {
+    size_t n_lines = found->leaders[family].n / (LINE_SLOTS / 2) + 1;
+    free(members->loners.items);
+    members->loners.items = aligned_alloc(CACHE_LINE_BYTES, n_lines * sizeof(struct line));
+    members->loners.n = n_lines;
+    if (!members->loners.items) return -1;
+    memset(members->loners.items, 0, n_lines * sizeof(struct line));
+    for (size_t i = 0; i < found->leaders[family].n; i++) {
+        const struct leader *leader = &found->leaders[family].items[i];
+        if (leader->excess != STANDS_ALONE) continue;
+        struct slot slot = lines_find(members->loners.items, (uint32_t)n_lines, leader->id);
+        *slot.id = leader->id;
+        *slot.value = 1;
+    }
+    return 0;
+}
+
+/* After the second row has been relieved of its leaders' excess. */
+static bool any_heavy(const struct pass *pass) {
+    const struct side_survey *found = pass->found;
+    for (size_t i = 0; i < found->leaders[pass->family].n; i++) {
+        const struct leader *leader = &found->leaders[pass->family].items[i];
+        const struct group_weights *weights = &found->weights[pass->family];
+        if (leader->excess == STANDS_ALONE ||
+            !(weights->cells.items[group_cell((uint32_t)weights->cells.n, leader->group)] & CELL_IS_SUSPECT))
+            continue;
+        struct synopsis_key group = group_key(pass->rules->sketches->parts[0]->key, leader->group);
+        uint32_t *weight = own_weight(pass, &group);
+        *weight -= MIN_OF(*weight, leader->excess);
+    }
+    uint32_t heaviest = 0;
+    for (size_t i = 0; i < pass->members->own_weights.n; i++)
+        heaviest = MAX_OF(heaviest, pass->members->own_weights.items[i]);
+    return heaviest >= side_threshold(pass->rules, pass->side);
+}
+
 int group_members_collect(struct group_members *members, const struct rules *rules, struct side_survey *found,
                           enum side side, enum family family) {
     store_clear(members->store);
@@ -127,11 +158,11 @@ int group_members_collect(struct group_members *members, const struct rules *rul
     if (!n_suspects) return 0;
     if (ARRAY_FILL_ZEROS(&members->own_weights, MIN_OF(n_suspects * OWN_CELLS_PER_SUSPECT, OWN_CELLS_MAX)))
         return -1;
-    ARRAY_SORT(&found->judged, compare_prefixes);
+    if (index_loners(members, found, family)) return -1;
 
     struct pass pass = {members, rules, found, side, family, .visit = weigh_again};
     pass_over(&pass, side_synopsis(side, family));
-    if (!pass.any_heavy) return 0;
+    if (!any_heavy(&pass)) return 0;
     pass.visit = unite;
     pass_over(&pass, side_synopsis(side, family));
     pass.is_other_way = true;

@@ -17,6 +17,10 @@ struct group_members {
     struct store *store;
     struct synopsis *synopses[N_GROUP_SYNOPSES];
     ARRAY_OF(uint32_t) own_weights;
+    struct {
+        struct line *items;
+        size_t n;
+    } loners; /* The ids of the addresses that stand alone. */
 };
 
 int group_members_init(struct group_members *members, const struct detect_settings *settings,

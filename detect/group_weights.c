@@ -1,7 +1,7 @@
 #include "detect/group_weights.h"
 
 /* At a fifth of the threshold for each cell, chance alone does not lift one of millions over it. */
-enum { HEADROOM = 5, PAIRS_PER_CELL_MIN = 4, NEIGHBOURHOODS_MAX = 1 << 20 };
+enum { HEADROOM = 5, PAIRS_PER_CELL_MIN = 4, NEIGHBOURHOODS_MAX = 1 << 16 };
 
 int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t threshold) {
     size_t n_neighbourhoods =
@@ -10,9 +10,8 @@ int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t 
                             MIN_OF(n_neighbourhoods, NEIGHBOURHOODS_MAX) * NEIGHBOURHOOD_GROUPS);
 }
 
-static uint32_t *weight_of(struct group_weights *weights, struct hash_key key, enum family family,
-                           const struct synopsis_key *member) {
-    return &weights->cells.items[group_cell((uint32_t)weights->cells.n, group_of(key, family, member))];
+static uint32_t *weight_of(struct group_weights *weights, uint64_t group) {
+    return &weights->cells.items[group_cell((uint32_t)weights->cells.n, group)];
 }
 
 /* Cells wrap around, so that removing a huge key undoes adding it. */
@@ -20,7 +19,7 @@ void group_weights_add_shard(struct group_weights *weights, struct hash_key key,
                              const struct synopsis *synopsis, unsigned shard) {
     for (uint32_t position = 0, n = synopsis_n_tuples(synopsis, shard); position < n; position++) {
         struct tuple_view tuple = synopsis_tuple(synopsis, shard, position);
-        *weight_of(weights, key, family, &tuple.key) += tuple_weight(&tuple.peers);
+        *weight_of(weights, group_of(key, family, &tuple.key)) += tuple_weight(&tuple.peers);
     }
     group_kernel *locate = KERNEL_PICK(locate_groups);
     uint32_t cells[SYNOPSIS_BATCH_MAX], *items = weights->cells.items;
@@ -28,13 +27,15 @@ void group_weights_add_shard(struct group_weights *weights, struct hash_key key,
     for (struct log_run piece; (piece = log_run_take(&run, SYNOPSIS_BATCH_MAX)).begin;) {
         size_t n = log_run_size(piece);
         locate(key, piece.begin, n, family, (uint32_t)weights->cells.n, cells);
-        for (size_t i = 0; i < n; i++) items[cells[i]]++;
+        for (size_t i = 0; i < n; i++) {
+            log_run_prefetch(&piece, piece.begin + i * piece.stride);
+            items[cells[i]]++;
+        }
     }
 }
 
-void group_weights_remove(struct group_weights *weights, struct hash_key key, enum family family,
-                          const struct census_entry *entry) {
-    *weight_of(weights, key, family, &entry->key) -= (uint32_t)entry->pieces;
+void group_weights_remove(struct group_weights *weights, uint64_t group, uint64_t pieces) {
+    *weight_of(weights, group) -= (uint32_t)pieces;
 }
 
 void group_weights_merge(struct group_weights *into, const struct group_weights *from) {

@@ -32,10 +32,16 @@ static inline uint64_t group_number(const struct prefix *group) {
     return group->bits.high >> (64 - group->length);
 }
 
-static inline uint32_t group_cell(uint32_t n_cells, uint64_t group) {
-    uint32_t hash = (uint32_t)(group >> NEIGHBOURHOOD_BITS ^ group >> 40) * 0x9e3779b1U;
-    return (hash_reduce(hash, n_cells) & ~(NEIGHBOURHOOD_GROUPS - 1U)) |
+/* In 32 bits throughout, for the sake of vectors. */
+static inline uint32_t folded_group_cell(uint32_t n_cells, uint32_t group) {
+    uint32_t hash = (group >> NEIGHBOURHOOD_BITS) * 0x9e3779b1U >> 16;
+    return hash * (n_cells >> NEIGHBOURHOOD_BITS) >> 16 << NEIGHBOURHOOD_BITS |
            (group & (NEIGHBOURHOOD_GROUPS - 1U));
+}
+
+static inline uint32_t group_cell(uint32_t n_cells, uint64_t group) {
+    return folded_group_cell(n_cells,
+                             (uint32_t)group ^ (uint32_t)(group >> 32) * 0x7feb352dU << NEIGHBOURHOOD_BITS);
 }
 
 /* Sizes it so that `n_pairs`, spread evenly, stay far below `threshold` in each cell. -1 for want of memory.
@@ -45,9 +51,8 @@ int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t 
 void group_weights_add_shard(struct group_weights *weights, struct hash_key key, enum family family,
                              const struct synopsis *synopsis, unsigned shard);
 
-/* Takes out a key that a census gathered from shards that were added. */
-void group_weights_remove(struct group_weights *weights, struct hash_key key, enum family family,
-                          const struct census_entry *entry);
+/* Takes out a key that was added, by the `pieces` of its census entry. */
+void group_weights_remove(struct group_weights *weights, uint64_t group, uint64_t pieces);
 
 /* Both must have been reset alike. */
 void group_weights_merge(struct group_weights *into, const struct group_weights *from);

@@ -35,6 +35,38 @@ static void add_losses(const struct hearing *hearing, enum synopsis_use use, str
     profile->lost += rules_synopsis_floor(hearing->rules, use) << (hearing->family == FAMILY_IPV4 ? 8 : 16);
 }
 
+static int compare_leaders(const void *left, const void *right) {
+    const struct leader *a = left, *b = right;
+    return COMPARE(a->group, b->group);
+}
+
+/* Leaves only the leaders that are members, in the order of their groups. */
+static void sort_leaders(const struct hearing *hearing) {
+    struct side_survey *found = &hearing->survey->sides[hearing->side];
+    struct leader *leaders = found->leaders[hearing->family].items;
+    size_t n_members = 0;
+    for (size_t i = 0; i < found->leaders[hearing->family].n; i++)
+        if (leaders[i].excess != STANDS_ALONE) leaders[n_members++] = leaders[i];
+    found->leaders[hearing->family].n = n_members;
+    ARRAY_SORT(&found->leaders[hearing->family], compare_leaders);
+}
+
+static uint64_t leaders_excess(const struct hearing *hearing, uint64_t group) {
+    const struct side_survey *found = &hearing->survey->sides[hearing->side];
+    const struct leader *leaders = found->leaders[hearing->family].items;
+    size_t n = found->leaders[hearing->family].n, first = 0;
+    for (size_t end = n; first < end;) {
+        size_t middle = (first + end) / 2;
+        if (leaders[middle].group < group)
+            first = middle + 1;
+        else
+            end = middle;
+    }
+    uint64_t excess = 0;
+    for (; first < n && leaders[first].group == group; first++) excess += leaders[first].excess;
+    return excess;
+}
+
 static bool judge_scanner_group(const struct hearing *hearing, const struct profile *group,
                                 struct finding *finding) {
     struct profile heard;
@@ -45,7 +77,9 @@ static bool judge_scanner_group(const struct hearing *hearing, const struct prof
     *finding = verdict.findings[verdict.n_findings - 1];
     /* Many clients that each try a few dead hosts are no scan, so unused space does not lower a group's
      * threshold. */
-    if (finding->type != FINDING_SCANNER || finding->peers < hearing->rules->scanner_threshold) return false;
+    if (finding->type != FINDING_SCANNER ||
+        finding->peers < hearing->rules->scanner_threshold + leaders_excess(hearing, group->key.address.high))
+        return false;
     finding->type = FINDING_SCANNER_GROUP;
     return true;
 }
@@ -143,6 +177,7 @@ static void keep_above_noise(struct hearing *hearing, size_t first) {
 
 static int hear(struct hearing *hearing) {
     size_t first = hearing->survey->findings.n;
+    sort_leaders(hearing);
     for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) {
         size_t first_of_shard = hearing->survey->findings.n;
         if (judge_shard(hearing, shard) ||

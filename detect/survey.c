@@ -22,8 +22,10 @@ void survey_release(struct survey *survey) {
     free(survey->findings.items);
     free(survey->talkers.items);
     for (struct side_survey *side = survey->sides; side < survey->sides + N_SIDES; side++) {
-        free(side->judged.items);
-        for (size_t family = 0; family < N_FAMILIES; family++) free(side->weights[family].cells.items);
+        for (size_t family = 0; family < N_FAMILIES; family++) {
+            free(side->weights[family].cells.items);
+            free(side->leaders[family].items);
+        }
     }
 }
 
@@ -31,7 +33,8 @@ void survey_clear(struct survey *survey) {
     survey->findings.n = survey->talkers.n = 0;
     survey->is_out_of_memory = false;
     for (struct side_survey *side = survey->sides; side < survey->sides + N_SIDES; side++) {
-        side->judged.n = side->weights[FAMILY_IPV4].cells.n = side->weights[FAMILY_IPV6].cells.n = 0;
+        for (size_t family = 0; family < N_FAMILIES; family++)
+            side->weights[family].cells.n = side->leaders[family].n = 0;
         side->summary = (struct side_summary){0};
         side->has_findings = false;
     }
@@ -71,7 +74,8 @@ static uint64_t interesting_peers(const struct visit *visit) {
     const struct rules *rules = visit->plan->rules;
     const struct side_survey *found = &visit->survey->sides[visit->side];
     uint64_t peers = side_threshold(rules, visit->side);
-    if (visit->side == SIDE_SOURCES) peers = MIN_OF(peers, rules->unused_threshold);
+    if (visit->side == SIDE_SOURCES)
+        peers = MIN_OF(MIN_OF(peers, member_peers_max(peers) + 1), rules->unused_threshold);
     if (found->has_findings) return peers;
     return MIN_OF(peers, MAX_OF(found->summary.runners_up[RUNNERS_UP_MAX - 1].peers, visit->runner_up_peers));
 }
@@ -99,6 +103,15 @@ static struct verdict judge(const struct visit *visit, const struct profile *pro
     return judge_source(&survey->easel, rules, profile, &heard);
 }
 
+static int note_leader(const struct visit *visit, const struct census_entry *entry, uint32_t excess) {
+    struct hash_key key = visit->plan->rules->sketches->parts[0]->key;
+    struct side_survey *found = &visit->survey->sides[visit->side];
+    uint64_t group = group_of(key, visit->family, &entry->key);
+    if (!has_groups(visit->plan->rules, visit->side, visit->family)) return 0;
+    if (excess == STANDS_ALONE) group_weights_remove(&found->weights[visit->family], group, entry->pieces);
+    return ARRAY_PUSH(&found->leaders[visit->family], (struct leader){group, entry->key.id, excess});
+}
+
 static int try_address(const struct visit *visit, size_t position, struct prefix address) {
     const struct rules *rules = visit->plan->rules;
     struct survey *survey = visit->survey;
@@ -114,14 +127,14 @@ static int try_address(const struct visit *visit, size_t position, struct prefix
     }
     if (!verdict.n_findings && verdict.peers >= visit->runner_up_peers)
         add_runner_up(&found->summary, (struct runner_up){address, verdict.peers});
-    if (!verdict.n_findings && portrait_count(rules, &profile).value < side_threshold(rules, visit->side))
-        return 0;
 
-    found->summary.excused += !verdict.n_findings;
-    if (!has_groups(rules, visit->side, visit->family)) return 0;
-    group_weights_remove(&found->weights[visit->family], rules->sketches->parts[0]->key, visit->family,
-                         census_entry(survey->subjects, position));
-    return ARRAY_PUSH(&found->judged, address);
+    const struct census_entry *entry = census_entry(survey->subjects, position);
+    if (verdict.n_findings) return note_leader(visit, entry, STANDS_ALONE);
+    uint64_t peers = portrait_count(rules, &profile).value, threshold = side_threshold(rules, visit->side);
+    found->summary.excused += peers >= threshold;
+    if (peers >= threshold) return note_leader(visit, entry, STANDS_ALONE);
+    if (visit->side == SIDE_DESTINATIONS || peers <= member_peers_max(threshold)) return 0;
+    return note_leader(visit, entry, (uint32_t)(peers - member_peers_max(threshold)));
 }
 
 static int weigh_groups(const struct visit *visit, enum synopsis_use use) {
@@ -183,7 +196,8 @@ static int merge_side(struct side_survey *into, struct side_survey *from) {
     into->summary.excused += from->summary.excused;
     for (size_t i = 0; i < from->summary.n_runners_up; i++)
         add_runner_up(&into->summary, from->summary.runners_up[i]);
-    return ARRAY_APPEND(&into->judged, &from->judged);
+    return ARRAY_APPEND(&into->leaders[FAMILY_IPV4], &from->leaders[FAMILY_IPV4]) ||
+           ARRAY_APPEND(&into->leaders[FAMILY_IPV6], &from->leaders[FAMILY_IPV6]);
 }
 
 void survey_merge(struct survey *into, struct survey *from) {

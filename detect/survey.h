@@ -20,10 +20,25 @@ struct talker {
     struct top_talker top;
 };
 
+/* An address with too many peers to count fully toward its group. */
+struct leader {
+    uint64_t group;
+    uint32_t id;
+    uint32_t excess; /* Its peers over member_peers_max(), or STANDS_ALONE. */
+};
+
+/* It was judged by itself, and is no member of any group. */
+#define STANDS_ALONE UINT32_MAX
+
+/* So that one address just under the threshold, and a stray packet from next door, do not make a group. */
+static inline uint64_t member_peers_max(uint64_t threshold) {
+    return threshold - threshold / 4;
+}
+
 struct side_survey {
     struct group_weights weights[N_FAMILIES]; /* Empty until this survey meets that family. */
-    ARRAY_OF(struct prefix) judged; /* Addresses that stand for themselves, and so are in no group. */
-    struct side_summary summary;    /* Only the excused and the runners-up. */
+    ARRAY_OF(struct leader) leaders[N_FAMILIES];
+    struct side_summary summary; /* Only the excused and the runners-up. */
     bool has_findings;
 };
 

@@ -33,18 +33,27 @@ void lossy_counting_clear(struct lossy_counting *lossy);
 struct lossy_item *lossy_counting_add(struct lossy_counting *lossy, uint32_t id, const struct prefix *label,
                                       uint64_t weight);
 
-/* The packet path: a weight of one each, and no labels. */
+/* The packet path: a weight of one each, and no labels. All look-ups come before any count, since a count
+ * through an address that is not yet known would hold up the look-ups behind it. */
 static inline void lossy_counting_add_each(struct lossy_counting *lossy, const uint32_t *ids, size_t n_ids) {
-    struct line *index = lossy->index;
-    struct lossy_item *items = lossy->items;
-    uint32_t n_lines = lossy->n_lines;
-    for (size_t i = 0; i < n_ids; i++) {
-        const struct line *line = &index[hash_reduce(ids[i], n_lines)];
-        unsigned slot = (unsigned)__builtin_ctz(line_compare(line->ids, ids[i]) | 1U << LINE_SLOTS);
-        if (LIKELY(slot < LINE_SLOTS && line->values[slot]))
-            items[line->values[slot] - 1].count++;
-        else
-            lossy_counting_add(lossy, ids[i], NULL, 1);
+    enum { STRIDE = 256 };
+    for (; n_ids; ids += MIN_OF(n_ids, STRIDE), n_ids -= MIN_OF(n_ids, STRIDE)) {
+        const struct line *index = lossy->index;
+        uint32_t found[STRIDE], missed[STRIDE], n_lines = lossy->n_lines;
+        size_t n = MIN_OF(n_ids, STRIDE), n_missed = 0;
+        for (size_t i = 0; i < n; i++) {
+            const struct line *line = &index[hash_reduce(ids[i], n_lines)];
+            unsigned equal = line_compare(line->ids, ids[i]);
+            found[i] = line->values[__builtin_ctz(equal | 1U << (LINE_SLOTS - 1))] & -(uint32_t)(equal != 0);
+        }
+        struct lossy_item *items = lossy->items;
+        for (size_t i = 0; i < n; i++) {
+            if (LIKELY(found[i]))
+                items[found[i] - 1].count++;
+            else
+                missed[n_missed++] = ids[i];
+        }
+        for (size_t i = 0; i < n_missed; i++) lossy_counting_add(lossy, missed[i], NULL, 1);
     }
 }
 

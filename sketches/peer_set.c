@@ -3,10 +3,10 @@
 #include <math.h>
 #include <string.h>
 
-enum { LEVEL_MAX = 31 };
+enum { LEVEL_MAX = 31, RUN_LINES = 32, PEERS_PER_LINE = 6 };
 
 uint32_t peer_set_capacity(uint32_t n_lines) {
-    return n_lines <= 2 ? n_lines * (LINE_SLOTS - 1) + (n_lines == 1) : n_lines * (LINE_SLOTS - 2);
+    return n_lines <= 2 ? n_lines * (LINE_SLOTS - 1) + (n_lines == 1) : n_lines * PEERS_PER_LINE;
 }
 
 uint32_t peer_set_lines_for(uint32_t n_peers) {
@@ -21,12 +21,38 @@ size_t peer_set_max_bytes(const struct peer_limits *limits) {
     return MAX_OF(exact, sampled + ((size_t)1 << limits->register_bits));
 }
 
+/* The peers of some lines that a level admits, side by side. */
+struct peer_run {
+    uint32_t ids[RUN_LINES * LINE_SLOTS], evidence[RUN_LINES * LINE_SLOTS];
+    size_t n;
+};
+
+/* Lines are filled unevenly, so this copies them whole and then weeds, which needs no guess at any branch. */
+static void read_run(const struct peer_set *set, size_t first_line, unsigned level, struct peer_run *run) {
+    size_t n = 0, n_admitted = 0;
+    for (size_t at = first_line; at < MIN_OF(first_line + RUN_LINES, set->n_lines); at++) {
+        memcpy(&run->ids[n], set->lines[at].ids, sizeof set->lines->ids);
+        memcpy(&run->evidence[n], set->lines[at].values, sizeof set->lines->values);
+        n += line_count(&set->lines[at]);
+    }
+    for (size_t i = 0; level > set->level && i < n; i++) {
+        uint32_t id = run->ids[i];
+        run->ids[n_admitted] = id;
+        run->evidence[n_admitted] = run->evidence[i];
+        n_admitted += level_admits(level, id);
+    }
+    run->n = level > set->level ? n_admitted : n;
+}
+
 /* Adds to by_level[l] the peers of `set` that are not in `other` and that l is the last level to admit. */
 static void count_levels(const struct peer_set *set, const struct peer_set *other, uint32_t *by_level) {
-    for (const struct line *line = set->lines; line != set->lines + set->n_lines; line++)
-        for (unsigned slot = 0, n = line_count(line); slot < n; slot++)
-            by_level[__builtin_ctz(line->ids[slot] | 1U << LEVEL_MAX)] +=
-                !peer_set_evidence(other, line->ids[slot]);
+    struct peer_run run;
+    for (size_t first = 0; first < set->n_lines; first += RUN_LINES) {
+        read_run(set, first, 0, &run);
+        for (size_t i = 0; i < run.n; i++)
+            by_level[__builtin_ctz(run.ids[i] | 1U << LEVEL_MAX)] +=
+                !other->count || !peer_set_evidence(other, run.ids[i]);
+    }
 }
 
 static uint32_t count_admitted(const uint32_t *by_level, unsigned level) {
@@ -57,6 +83,7 @@ struct peer_set peer_set_plan(const struct peer_set *a, const struct peer_set *b
 
     /* A sample always fills up again, so it gets all its lines at once. */
     uint32_t most = limit_at(limits, level) - 1, n_lines = peer_set_lines_for(level ? most : count);
+    n_lines = MIN_OF(n_lines, MAX_OF((most + PEERS_PER_LINE - 1) / PEERS_PER_LINE, 2));
     unsigned register_bits = fewer_register_bits(fewer_register_bits(limits->register_bits, a), b);
     return (struct peer_set){.n_lines = (uint16_t)n_lines,
                              .room = (uint16_t)MIN_OF(peer_set_capacity(n_lines), most),
@@ -69,20 +96,56 @@ bool peer_set_follows(const struct peer_set *set, const struct peer_set *plan) {
            set->register_bits == plan->register_bits;
 }
 
+static void absorb_registers(struct peer_set *into, const struct peer_set *from) {
+    uint8_t *registers = peer_set_registers(into);
+    if (from->level) {
+        ultraloglog_merge(registers, into->register_bits, peer_set_registers(from), from->register_bits);
+        return;
+    }
+    struct peer_run run;
+    for (size_t first = 0, bits = into->register_bits; into->level && first < from->n_lines;
+         first += RUN_LINES) {
+        read_run(from, first, 0, &run);
+        for (size_t i = 0; i < run.n; i++)
+            ultraloglog_update(ultraloglog_register(registers, (unsigned)bits, run.ids[i]), run.ids[i]);
+    }
+}
+
 void peer_set_absorb(struct peer_set *into, const struct peer_set *from) {
-    if (from->level)
-        ultraloglog_merge(peer_set_registers(into), into->register_bits, peer_set_registers(from),
-                          from->register_bits);
-    for (const struct line *line = from->lines; line != from->lines + from->n_lines; line++)
-        for (unsigned slot = 0, n = line_count(line); slot < n; slot++)
-            peer_set_add(into, line->ids[slot], line->values[slot]);
+    absorb_registers(into, from);
+    struct peer_run run;
+    for (size_t first = 0; first < from->n_lines; first += RUN_LINES) {
+        read_run(from, first, into->level, &run);
+        for (size_t i = 0; i < run.n; i++) peer_set_sample(into, run.ids[i], run.evidence[i]);
+    }
+}
+
+/* Into an empty set no peer comes twice, so each can take its line's next slot without a search. */
+static void absorb_first(struct peer_set *into, const struct peer_set *from) {
+    absorb_registers(into, from);
+    uint8_t n_filled[UINT16_MAX + 1];
+    struct line *lines = into->lines;
+    uint32_t n_lines = into->n_lines;
+    struct peer_run run;
+    memset(n_filled, 0, n_lines);
+    for (size_t first = 0; first < from->n_lines; first += RUN_LINES) {
+        read_run(from, first, into->level, &run);
+        for (size_t i = 0; i < run.n; i++) {
+            uint32_t at = hash_reduce(run.ids[i], n_lines);
+            while (UNLIKELY(n_filled[at] == LINE_SLOTS)) at = line_after(at, n_lines);
+            unsigned slot = n_filled[at]++;
+            lines[at].ids[slot] = run.ids[i];
+            lines[at].values[slot] = run.evidence[i];
+        }
+        into->count = (uint16_t)(into->count + run.n);
+    }
 }
 
 struct peer_set peer_set_unite(struct peer_set plan, void *memory, const struct peer_set *a,
                                const struct peer_set *b) {
     plan.lines = memset(memory, 0, peer_set_bytes(&plan));
-    peer_set_absorb(&plan, a);
-    peer_set_absorb(&plan, b);
+    absorb_first(&plan, a->count >= b->count ? a : b);
+    peer_set_absorb(&plan, a->count >= b->count ? b : a);
     return plan;
 }
 

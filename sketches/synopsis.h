@@ -99,7 +99,13 @@ struct log_run {
     size_t stride; /* 1, or 2 with addresses. */
     const struct chunk *rest;
     size_t chunk_bytes;
+    ptrdiff_t next_offset;
 };
+
+/* A reader calls this for each pair, to fetch the pair at the same place of the next run. */
+static inline void log_run_prefetch(const struct log_run *run, const struct logged_pair *pair) {
+    __builtin_prefetch((const char *)pair + run->next_offset);
+}
 
 static inline struct synopsis_key logged_key(const struct logged_pair *pair, size_t stride) {
     struct synopsis_key key = {.id = pair->id};

@@ -4,10 +4,19 @@
 
 enum { RANK_MAX = 32 - ULTRALOGLOG_INDEX_BITS_MAX + 1 };
 
+uint8_t ultraloglog_steps[UINT8_MAX + 1][32];
+
+__attribute__((constructor)) static void fill_steps(void) {
+    for (unsigned value = 0; value < 4 * (RANK_MAX + 1); value++)
+        for (unsigned rank = 1; rank <= RANK_MAX; rank++)
+            ultraloglog_steps[value][rank - 1] =
+                ultraloglog_pack(ultraloglog_unpack((uint8_t)value) | 2U << rank);
+}
+
 void ultraloglog_merge(uint8_t *into, unsigned into_bits, const uint8_t *from, unsigned from_bits) {
     for (size_t i = 0; i < (size_t)1 << from_bits; i++) {
         uint8_t *reg = &into[i >> (from_bits - into_bits)];
-        *reg = ultraloglog_pack(ultraloglog_unpack(*reg) | ultraloglog_unpack(from[i]));
+        *reg = *reg ? ultraloglog_pack(ultraloglog_unpack(*reg) | ultraloglog_unpack(from[i])) : from[i];
     }
 }
 

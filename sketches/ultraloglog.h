@@ -10,6 +10,9 @@
 
 enum { ULTRALOGLOG_INDEX_BITS_MIN = 6, ULTRALOGLOG_INDEX_BITS_MAX = 11 };
 
+/* A register's next value, by its value and the trailing zeros of an id. It is filled before main() runs. */
+extern uint8_t ultraloglog_steps[UINT8_MAX + 1][32];
+
 /* Rank r is bit r + 1, so that the two ranks below the highest always have a place. */
 static inline uint32_t ultraloglog_unpack(uint8_t reg) {
     return (uint32_t)(reg != 0) * ((4U | (reg & 3U)) << (reg >> 2 & 31) >> 1);
@@ -25,8 +28,7 @@ static inline uint8_t *ultraloglog_register(uint8_t *registers, unsigned index_b
 }
 
 static inline void ultraloglog_update(uint8_t *reg, uint32_t id) {
-    uint32_t rank_bits = id | 1U << (32 - ULTRALOGLOG_INDEX_BITS_MAX);
-    *reg = ultraloglog_pack(ultraloglog_unpack(*reg) | (rank_bits & -rank_bits) << 2);
+    *reg = ultraloglog_steps[*reg][__builtin_ctz(id | 1U << (32 - ULTRALOGLOG_INDEX_BITS_MAX))];
 }
 
 /* into_bits must not exceed from_bits. */

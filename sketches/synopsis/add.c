@@ -4,8 +4,19 @@
 #include <assert.h>
 #include <string.h>
 
-/* A log is swept each time it has grown this many times over, so sweeps cost a fraction of a pass in all. */
-enum { SWEEP_GROWTH = 4 };
+static size_t mean_log_chunks(const struct synopsis *synopsis) {
+    size_t n_chunks = 0;
+    for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
+        n_chunks += synopsis->shards[shard].log.n_chunks;
+    return n_chunks / SYNOPSIS_SHARDS;
+}
+
+/* Ids spread evenly, so a log that outgrows the others has a busy key in it. */
+static bool is_due_for_sweep(const struct synopsis *synopsis, const struct shard *shard) {
+    size_t n_chunks = shard->log.n_chunks;
+    return n_chunks > shard->swept_chunks * shard->sweep_growth ||
+           (n_chunks > 2 * shard->swept_chunks && n_chunks > 2 * mean_log_chunks(synopsis) + 2);
+}
 
 static void add_pair(struct synopsis *synopsis, const struct logged_pair *pair) {
     struct store *store = synopsis->store;
@@ -14,7 +25,7 @@ static void add_pair(struct synopsis *synopsis, const struct logged_pair *pair) 
     bool may_sweep = true;
     while (!store->options.bucket_pairs && !tuple_table_find(&shard->table, &key)) {
         bool is_full = shard->log.at == shard->log.end;
-        if (is_full && may_sweep && shard->log.n_chunks > shard->swept_chunks * SWEEP_GROWTH) {
+        if (is_full && may_sweep && is_due_for_sweep(synopsis, shard)) {
             synopsis_sweep(synopsis, shard_of(key.id));
             may_sweep = false;
         } else if (is_full && !store_offer_chunk(store)) {

@@ -38,7 +38,6 @@ ALWAYS_INLINE void find_tuples(struct synopsis *synopsis, const struct synopsis_
         }
         /* For a key without a tuple this is a wild address, which is written over and never followed. */
         void *tuple = (void *)((uintptr_t)table->tuples + ((uintptr_t)found - 1) * sizeof(struct tuple));
-        __builtin_prefetch(tuple);
         known->places[n_known] = tuple;
         known->pairs[n_known] = unknown->pairs[i - n_known] = (uint16_t)i;
         n_known += found != 0;
@@ -81,6 +80,10 @@ ALWAYS_INLINE void log_pairs(struct synopsis *synopsis, const struct synopsis_ba
         if (is_wide) __builtin_memcpy(&at[1], &batch->addresses[i], sizeof(struct ipv6));
         log->at = at + (is_wide ? 2 : 1);
     }
+}
+
+ALWAYS_INLINE void prefetch_places(const struct worklist *list) {
+    for (size_t k = 0; k < list->n; k++) __builtin_prefetch(list->places[k], 1);
 }
 
 ALWAYS_INLINE void count_volumes(const struct synopsis_batch *batch, const struct worklist *known,
@@ -135,6 +138,7 @@ ALWAYS_INLINE void add_batch(struct synopsis *synopsis, const struct synopsis_ba
     struct worklist known, unknown, sampled, sketched;
     locate_lines(synopsis, batch, lines);
     find_tuples(synopsis, batch, lines, &known, &unknown, is_wide);
+    prefetch_places(&known);
     if (is_wide) confirm_addresses(synopsis, batch, &known, left);
     count_volumes(batch, &known, &sampled, &sketched);
     prefetch_samples(batch, &sampled);

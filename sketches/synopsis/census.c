@@ -85,6 +85,7 @@ static void weigh_log(struct census *census, struct log_run run) {
     uint32_t n_weights = (uint32_t)census->weights.n;
     for (; run.begin; run = log_run_next(run)) {
         for (const struct logged_pair *pair = run.begin; pair < run.end; pair += run.stride) {
+            log_run_prefetch(&run, pair);
             uint8_t *weight = &weights[hash_reduce(pair->id, n_weights)];
             *weight = (uint8_t)(*weight + (*weight < UINT8_MAX));
         }
@@ -168,6 +169,7 @@ static int gather_log(struct census *census, uint16_t part) {
     for (struct log_run run = synopsis_log(census->parts[part], census->shard); run.begin;
          run = log_run_next(run)) {
         for (const struct logged_pair *pair = run.begin; pair < run.end; pair += run.stride) {
+            log_run_prefetch(&run, pair);
             if (LIKELY(weights[hash_reduce(pair->id, n_weights)] < bar)) continue;
             struct census_entry share = {logged_key(pair, run.stride), 1, 1, 1};
             if (gather_piece(census, (struct piece){pair, NO_PIECE, part, false}, &share)) return -1;

@@ -8,8 +8,9 @@
 struct shard {
     struct tuple_table table;
     struct pair_log log;
-    size_t swept_chunks; /* The log's length after its last sweep. */
-    bool is_shadowed;    /* A key with a tuple may also have pairs in the log. */
+    size_t swept_chunks;  /* The log's length after its last sweep. */
+    uint8_t sweep_growth; /* It is swept again when it has grown this many times over. */
+    bool is_shadowed;     /* A key with a tuple may also have pairs in the log. */
 };
 
 /* Pairs that the fast path leaves to the slow one, by their place in the batch. */

@@ -13,24 +13,30 @@ void pair_log_extend(struct pair_log *log, struct arena *arena) {
     set_newest(log, chunk, arena->chunk_bytes, chunk_capacity(arena->chunk_bytes));
 }
 
+static struct log_run run_of(const struct chunk *chunk, size_t chunk_bytes, size_t stride) {
+    if (!chunk) return (struct log_run){0};
+    const struct logged_pair *begin = chunk_pairs(chunk);
+    ptrdiff_t next_offset = chunk->next ? (const char *)chunk->next - (const char *)chunk : 0;
+    return (struct log_run){begin,      begin + chunk_capacity(chunk_bytes), stride, chunk->next, chunk_bytes,
+                            next_offset};
+}
+
 struct log_run pair_log_first_run(const struct pair_log *log, size_t chunk_bytes, size_t stride) {
-    if (!log->newest) return (struct log_run){0};
-    return (struct log_run){chunk_pairs(log->newest), log->at, stride, log->newest->next, chunk_bytes};
+    struct log_run run = run_of(log->newest, chunk_bytes, stride);
+    run.end = log->at;
+    return run;
 }
 
 struct log_run log_run_next(struct log_run run) {
-    if (!run.rest) return (struct log_run){0};
-    run.begin = chunk_pairs(run.rest);
-    run.end = run.begin + chunk_capacity(run.chunk_bytes);
-    run.rest = run.rest->next;
-    return run;
+    return run_of(run.rest, run.chunk_bytes, run.stride);
 }
 
 struct log_run log_run_take(struct log_run *log, size_t max_pairs) {
     if (log->begin == log->end) *log = log_run_next(*log);
     if (!log->begin) return *log;
-    struct log_run taken = {log->begin, log->begin + MIN_OF(log_run_size(*log), max_pairs) * log->stride,
-                            log->stride, NULL, 0};
+    struct log_run taken = {log->begin,  log->begin + MIN_OF(log_run_size(*log), max_pairs) * log->stride,
+                            log->stride, NULL,
+                            0,           log->next_offset};
     log->begin = taken.end;
     return taken;
 }

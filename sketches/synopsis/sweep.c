@@ -19,6 +19,8 @@ enum {
 /* From about here on, a tuple is smaller than the pairs that it stands for. */
 enum { HEAVY_PEERS = 12, HEAVY_WEIGHT = HEAVY_PEERS * NEW_PEER_WEIGHT };
 
+enum { CACHED_CELLS = 1 << 17 };
+
 struct scale {
     uint32_t *cells;
     uint32_t n_cells, factor;
@@ -36,8 +38,8 @@ static struct scale weigh(struct synopsis *synopsis, unsigned shard_number, size
     struct store *store = synopsis->store;
     const struct shard *shard = &synopsis->shards[shard_number];
     size_t n_shadows = shard->is_shadowed ? shard->table.n_tuples : 0;
-    size_t n_cells = cells_per_pair * pair_log_size(&shard->log, store->arena.chunk_bytes, synopsis->stride) +
-                     16 * n_shadows + 1;
+    size_t n_pairs = pair_log_size(&shard->log, store->arena.chunk_bytes, synopsis->stride);
+    size_t n_cells = MIN_OF(cells_per_pair * n_pairs, MAX_OF(2 * n_pairs, CACHED_CELLS)) + 16 * n_shadows + 1;
     struct scale scale = {store->sweep_cells, (uint32_t)MIN_OF(n_cells, store->n_sweep_cells),
                           hash_again(store->n_sweeps++, 4) | 1};
     memset(scale.cells, 0, scale.n_cells * sizeof *scale.cells);
@@ -48,6 +50,7 @@ static struct scale weigh(struct synopsis *synopsis, unsigned shard_number, size
 
     for (struct log_run run = synopsis_log(synopsis, shard_number); run.begin; run = log_run_next(run)) {
         for (const struct logged_pair *pair = run.begin; pair < run.end; pair += run.stride) {
+            log_run_prefetch(&run, pair);
             uint32_t *cell = cell_of(scale, pair->id), weight = *cell & WEIGHT_MASK;
             uint32_t tag = pair->peer * 0x9e3779b1U & ~(uint32_t)WEIGHT_MASK;
             uint32_t is_repeat = (uint32_t)((*cell ^ tag) - 1 < WEIGHT_MASK);
@@ -112,6 +115,7 @@ static bool split(struct synopsis *synopsis, unsigned shard, struct scale scale,
         struct selection light, kept, heavy;
         size_t n_light = 0, n_kept = 0, n_heavy = 0;
         for (const struct logged_pair *pair = run.begin; pair < run.end; pair += run.stride) {
+            log_run_prefetch(&run, pair);
             uint32_t weight = weight_of(scale, pair->id);
             size_t is_light = weight < least_weight, is_heavy = weight >= HEAVY_WEIGHT;
             light.pairs[n_light] = kept.pairs[n_kept] = heavy.pairs[n_heavy] = pair;
@@ -152,16 +156,24 @@ static void sweep(struct synopsis *synopsis, unsigned shard, struct scale scale,
     if (any_forgotten) *floor = add_saturating(*floor, least_peers - 1);
 }
 
-void synopsis_sweep(struct synopsis *synopsis, unsigned shard) {
-    sweep(synopsis, shard, weigh(synopsis, shard, 1), 0);
-    synopsis->shards[shard].swept_chunks = synopsis->shards[shard].log.n_chunks;
+/* The log grows some times over between sweeps, so that they cost a fraction of one pass in all. */
+void synopsis_sweep(struct synopsis *synopsis, unsigned shard_number) {
+    enum { GROWTH_IF_FRUITFUL = 3, GROWTH_IF_NOT = 16 };
+    struct shard *shard = &synopsis->shards[shard_number];
+    size_t n_chunks = shard->log.n_chunks;
+    sweep(synopsis, shard_number, weigh(synopsis, shard_number, 1), 0);
+    shard->swept_chunks = shard->log.n_chunks;
+    shard->sweep_growth = 8 * shard->log.n_chunks < 7 * n_chunks ? GROWTH_IF_FRUITFUL : GROWTH_IF_NOT;
 }
 
 /* More cells, since here every key that shares one escapes. */
-void synopsis_prune(struct synopsis *synopsis, unsigned shard) {
-    struct scale scale = weigh(synopsis, shard, 16);
-    synopsis->shards[shard].swept_chunks = synopsis->shards[shard].log.n_chunks;
-    uint32_t least_peers = peers_to_stay(synopsis, shard, scale);
+void synopsis_prune(struct synopsis *synopsis, unsigned shard_number) {
+    enum { GROWTH_AFTER_PRUNE = 4 };
+    struct shard *shard = &synopsis->shards[shard_number];
+    struct scale scale = weigh(synopsis, shard_number, 16);
+    uint32_t least_peers = peers_to_stay(synopsis, shard_number, scale);
     synopsis->prune_cost += MAX_OF(least_peers, 2) - 2 - (synopsis->prune_cost + 8) / 16;
-    sweep(synopsis, shard, scale, least_peers);
+    shard->swept_chunks = shard->log.n_chunks;
+    shard->sweep_growth = GROWTH_AFTER_PRUNE;
+    sweep(synopsis, shard_number, scale, least_peers);
 }

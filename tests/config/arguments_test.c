@@ -8,7 +8,7 @@ TEST(the_defaults_are_those_of_the_manual) {
     const struct settings *settings = load(WORDS("live", "-i", "eth0"));
     CU_ASSERT(settings->detect.windows.n == 1 && settings->detect.windows.seconds[0] == 300);
     CU_ASSERT(settings->detect.scanner_threshold == 100 && settings->detect.hot_threshold == 1000);
-    CU_ASSERT(settings->detect.memory_bytes == 256 << 20 && settings->detect.sample_size == 1536);
+    CU_ASSERT(settings->detect.memory_bytes == 256 << 20 && settings->detect.sample_size == 1024);
     CU_ASSERT(settings->detect.ipv6_prefix == 64 && settings->detect.count == COUNT_PROBES);
     CU_ASSERT(settings->detect.home_idle_seconds == 3600 && settings->detect.merge_interval_ms == 1000);
     CU_ASSERT(settings->detect.threads >= 1 && !settings->detect.dark && !settings->decode.decap);
