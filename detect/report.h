@@ -86,11 +86,20 @@ struct window_summary {
     size_t n_top_services, n_top_talkers;
 };
 
+/* Which sensors of a fleet a window has. */
+struct attendance {
+    size_t n_sensors;
+    const char *const *missing; /* By name. */
+    size_t n_missing;
+    bool is_supplement; /* The window was reported before, and this is what came later. */
+};
+
 struct report {
     bool final; /* Otherwise the window is still open, and the findings are those not yet reported in it. */
     struct window_summary window;
     const struct finding *findings; /* By type, then most peers, then address. */
     size_t n_findings;
+    const struct attendance *attendance; /* Only from `collect`. */
 };
 
 struct sketch_set;

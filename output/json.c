@@ -94,7 +94,19 @@ static void add_tops(struct buffer *out, const struct window_summary *window) {
     buffer_add(out, "]");
 }
 
-void json_add_window(struct buffer *out, const struct window_summary *window) {
+static void add_attendance(struct buffer *out, const struct attendance *attendance) {
+    json_add_field(out, "sensors", attendance->n_sensors);
+    buffer_add(out, ",\"missing\":[");
+    for (size_t i = 0; i < attendance->n_missing; i++) {
+        if (i > 0) buffer_add(out, ",");
+        buffer_add_json_string(out, attendance->missing[i]);
+    }
+    buffer_add(out, "]");
+    add_flag(out, "supplement", attendance->is_supplement);
+}
+
+void json_add_window(struct buffer *out, const struct report *report) {
+    const struct window_summary *window = &report->window;
     const struct packet_tally *tally = &window->tally;
     buffer_add(out, "{\"type\":\"window\"");
     buffer_add(out, span_fields(window).text);
@@ -117,5 +129,6 @@ void json_add_window(struct buffer *out, const struct window_summary *window) {
     json_add_field(out, "excused", window->sources.excused + window->destinations.excused);
     add_flag(out, "one_way", window->one_way);
     add_tops(out, window);
+    if (report->attendance) add_attendance(out, report->attendance);
     buffer_add(out, "}\n");
 }

@@ -7,7 +7,7 @@
 /* Adds `n` of the report's findings, from number `first` on. */
 void json_add_findings(struct buffer *out, const struct report *report, size_t first, size_t n);
 
-void json_add_window(struct buffer *out, const struct window_summary *window);
+void json_add_window(struct buffer *out, const struct report *report);
 
 /* Adds ,"KEY":NUMBER. The key needs no escaping. */
 ALWAYS_INLINE void json_add_field(struct buffer *out, const char *key, uint64_t number) {

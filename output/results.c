@@ -36,7 +36,7 @@ void results_add(struct results *results, const struct report *report) {
         flush(results);
         add_findings(results, report, first, MIN_OF(report->n_findings - first, FINDINGS_PER_PIECE));
     }
-    if (report->final && results->format == FORMAT_JSON) json_add_window(&results->pending, &report->window);
+    if (report->final && results->format == FORMAT_JSON) json_add_window(&results->pending, report);
     if (report->final && results->format == FORMAT_TEXT)
         text_add_window_line(&results->pending, report, &results->terminal);
     flush(results);

@@ -24,6 +24,7 @@ struct merger {
     int64_t tick_start_seconds;
     struct identities identities; /* Of the open tick. */
     uint64_t run_packets;
+    bool is_withheld; /* The window that was reported last. */
 };
 
 static int check_window(const struct window_lengths *lengths, const struct snapshot_header *header,
@@ -97,16 +98,21 @@ static void adopt_model(struct merger *merger) {
 }
 
 static bool pass_on_report(void *context, const struct report *report) {
-    const struct merger_job *job = &((struct merger *)context)->job;
-    bool goes_on = !job->outputs || outputs_sink(job->outputs).report(job->outputs, report);
-    if (job->observe) job->observe(job->context, report);
+    struct merger *merger = context;
+    const struct merger_job *job = &merger->job;
+    struct report amended = *report;
+    merger->is_withheld = job->amend && !job->amend(job->context, &amended);
+    if (merger->is_withheld) return true;
+    bool goes_on = !job->outputs || outputs_sink(job->outputs).report(job->outputs, &amended);
+    if (job->observe) job->observe(job->context, &amended);
     return goes_on;
 }
 
 static void pass_on_window(void *context, const struct window_summary *window,
                            const struct sketch_set *const *parts, size_t n_parts) {
     struct merger *merger = context;
-    if (merger->job.outputs) outputs_keep(merger->job.outputs, &merger->in_force, window, parts, n_parts);
+    if (merger->job.outputs && !merger->is_withheld)
+        outputs_keep(merger->job.outputs, &merger->in_force, window, parts, n_parts);
 }
 
 static int prepare(struct merger *merger, struct error *err) {

@@ -15,6 +15,8 @@ struct merger_job {
     const struct snapshot_header *model;
     struct outputs *outputs;                                     /* Optional. */
     void (*observe)(void *context, const struct report *report); /* Optional; called after the outputs. */
+    /* Optional. Gets each report first, and may add to it. For false, its window goes nowhere. */
+    bool (*amend)(void *context, struct report *report);
     void *context;
     const struct notifier *notifier;
 };
