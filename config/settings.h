@@ -100,13 +100,14 @@ struct fleet_settings {
 
     struct endpoint_list servers; /* Of one NATS cluster: from --publish, or the operand of `collect`. */
     const char *nats_stream;      /* Like a sensor's name, but without dots. */
-    const char *nats_credentials_path, *nats_ca_path, *nats_cert_path, *nats_key_path;
+    const char *nats_login_path, *nats_credentials_path, *nats_ca_path, *nats_cert_path, *nats_key_path;
     const char *spool_dir;
     uint64_t spool_bytes;
 
     int64_t wait_ms; /* collect */
     struct text_list expected_sensors;
     const char *state_dir;
+    uint64_t state_bytes;
 
     struct prefix_list addresses; /* query */
 
