@@ -164,6 +164,7 @@ void watch_reload(struct watch *watch, const struct settings *settings) {
 
 void watch_get_status(const struct watch *watch, struct watch_status *status) {
     *status = watch->status;
+    status->open_since_seconds = watch->tick_start_seconds;
 }
 
 void watch_stop(struct watch *watch, struct watch_status *last_status) {

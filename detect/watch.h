@@ -12,6 +12,7 @@ struct watch;
 struct watch_status {
     struct packet_tally tally;         /* Since the start, up to the last merge. */
     uint64_t scanner_floor, hot_floor; /* Of the shortest window that is open. */
+    int64_t open_since_seconds;        /* The windows that end by then have been reported. */
     uint64_t sketch_bytes;
     uint64_t merges;
     int64_t merge_ns; /* The last one, detection included. */

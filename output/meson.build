@@ -16,3 +16,4 @@ static_library('http_absent', 'http_absent.c', include_directories: root, build_
 
 subdir('page')
 subdir('snapshot')
+subdir('fleet')

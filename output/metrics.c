@@ -88,6 +88,26 @@ static void add_alerts(struct buffer *out, const struct alert_tally *tally) {
     add_single(out, "alerts_waiting", tally->outbox.waiting, "Alerts in the queue.");
 }
 
+static void add_publishing(struct buffer *out, const struct fleet_tally *tally) {
+    add_single(out, "published_windows_total", tally->published, "Windows that the NATS server has stored.");
+    add_single(out, "spool_windows", tally->waiting, "Windows that wait to be published.");
+    add_single(out, "spool_bytes", tally->waiting_bytes, "Their size.");
+    add_single(out, "spool_dropped_windows_total", tally->dropped, "Windows that were dropped unpublished.");
+}
+
+static void add_collecting(struct buffer *out, const struct fleet_tally *tally) {
+    add_single(out, "snapshots_merged_total", tally->merged, "Snapshots of sensors that were merged.");
+    add_single(out, "snapshots_late_total", tally->late, "Those that came after their window was reported.");
+    add_single(out, "snapshots_repeated_total", tally->repeated,
+               "Snapshots that came again, and did not count.");
+    add_single(out, "snapshots_passed_over_total", tally->passed_over,
+               "Snapshots and messages that could not be used.");
+    add_single(out, "snapshots_waiting", tally->waiting, "Windows of sensors that wait to be reported.");
+    add_single(out, "snapshots_waiting_bytes", tally->waiting_bytes, "Their size.");
+    add_single(out, "sensors_present", tally->sensors_present, "Sensors in the last window.");
+    add_single(out, "sensors_missing", tally->sensors_missing, "Sensors that it lacked.");
+}
+
 void metrics_render(struct buffer *out, const struct metrics *metrics, const struct settings *settings) {
     bool is_live = settings->command == COMMAND_LIVE;
     add_family(out, "build_info", "Always 1; the label has the version.");
@@ -105,4 +125,7 @@ void metrics_render(struct buffer *out, const struct metrics *metrics, const str
                    "Whether the receiver is taking alerts.");
     add_single(out, "output_lines_lost_total", metrics->standard_output.lost,
                "Lines that standard output was too slow to take.");
+    if (settings->fleet.servers.n == 0) return;
+    add_single(out, "nats_up", metrics->fleet.is_connected, "Whether the NATS server is in reach.");
+    (is_live ? add_publishing : add_collecting)(out, &metrics->fleet);
 }

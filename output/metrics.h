@@ -4,6 +4,7 @@
 
 #include "detect/watch.h"
 #include "output/buffer.h"
+#include "output/fleet/tally.h"
 #include "output/run_totals.h"
 #include "output/syslog/alerts.h"
 
@@ -19,6 +20,7 @@ struct metrics {
     struct watch_status status;
     struct alert_tally alerts;
     struct outbox_tally standard_output;
+    struct fleet_tally fleet;
 };
 
 void metrics_add(struct metrics *metrics, const struct report *report);

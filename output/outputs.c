@@ -1,7 +1,9 @@
 #include "output/outputs.h"
 
+#include "base/clock.h"
 #include "output/fd_outbox.h"
 #include "output/file.h"
+#include "output/fleet/publisher.h"
 #include "output/hints.h"
 #include "output/http.h"
 #include "output/metrics.h"
@@ -17,6 +19,8 @@
 /* While the run goes on, the page's file is renewed as windows close, but no more often than this. */
 enum { PAGE_RENEWAL_SECONDS = 10 };
 
+enum { DELIVERY_WAIT_MS = 1000, DELIVERY_CHECK_US = 500, COLLECTOR_LINES_AHEAD = 16384 };
+
 struct outputs {
     const struct settings *settings;
     const struct notifier *notifier;
@@ -28,15 +32,28 @@ struct outputs {
 
     struct outbox *standard_output; /* Only if the results are streamed. */
     struct alerts *alerts;
+    struct publisher *publisher;
     struct keeper *keeper;
     struct http *http;
     struct metrics metrics;
     pthread_mutex_t lock; /* Keeps the HTTP server's thread from the settings, digest, alerts and metrics. */
 };
 
+/* A collector loses nothing by waiting, so it keeps to the pace of a reader that has not stalled. */
+static void await_reader(struct outbox *outbox) {
+    int64_t deadline_ns = clock_monotonic_ns() + DELIVERY_WAIT_MS * NS_PER_MS;
+    for (;; usleep(DELIVERY_CHECK_US)) {
+        struct outbox_tally tally = outbox_get_tally(outbox);
+        if (tally.waiting < COLLECTOR_LINES_AHEAD || tally.in_trouble || tally.fatal_errno ||
+            clock_monotonic_ns() >= deadline_ns)
+            return;
+    }
+}
+
 static int write_standard_output(void *context, const char *bytes, size_t n_bytes) {
     struct outputs *outputs = context;
     if (!outputs->standard_output) return file_write_all(STDOUT_FILENO, bytes, n_bytes);
+    if (outputs->settings->command == COMMAND_COLLECT) await_reader(outputs->standard_output);
     outbox_put(outputs->standard_output, bytes, n_bytes);
     return outbox_get_tally(outputs->standard_output).fatal_errno;
 }
@@ -97,10 +114,24 @@ static void outputs_free(struct outputs *outputs) {
     outbox_close(outputs->standard_output);
     alerts_close(outputs->alerts);
     keeper_close(outputs->keeper);
+    publisher_close(outputs->publisher);
     pthread_mutex_destroy(&outputs->lock);
     results_free(&outputs->results);
     ranking_free(outputs->digest.ranking);
     free(outputs);
+}
+
+/* One encoding of a window serves both --snapshot-dir and --publish. */
+static int open_keeping(struct outputs *outputs, struct error *err) {
+    const struct settings *settings = outputs->settings;
+    struct snapshot_outlet outlet = {0};
+    if (settings->fleet.servers.n > 0 && settings->command != COMMAND_COLLECT) {
+        if (publisher_open(&outputs->publisher, settings, &outputs->metrics.fleet, outputs->notifier, err))
+            return -1;
+        outlet = publisher_outlet(outputs->publisher);
+    }
+    if (!settings->fleet.snapshot_dir && !outputs->publisher) return 0;
+    return keeper_open(&outputs->keeper, settings, outlet, outputs->notifier, err);
 }
 
 int outputs_open(struct outputs **out, const struct settings *settings, const struct notifier *notifier,
@@ -119,8 +150,7 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
     };
     if ((outputs->results.is_streamed &&
          fd_outbox_open(&outputs->standard_output, STDOUT_FILENO, "standard output", notifier, err)) ||
-        (settings->fleet.snapshot_dir && keeper_open(&outputs->keeper, settings, notifier, err)) ||
-        outputs_reopen(outputs, settings, err)) {
+        open_keeping(outputs, err) || outputs_reopen(outputs, settings, err)) {
         outputs_free(outputs);
         return -1;
     }
@@ -176,6 +206,28 @@ void outputs_set_status(struct outputs *outputs, const struct watch_status *stat
     pthread_mutex_lock(&outputs->lock);
     outputs->metrics.status = *status;
     pthread_mutex_unlock(&outputs->lock);
+    if (outputs->keeper) keeper_pass_time(outputs->keeper, outputs->settings, status->open_since_seconds);
+}
+
+struct fleet_tally *outputs_fleet_tally(struct outputs *outputs) {
+    return &outputs->metrics.fleet;
+}
+
+static enum outputs_delivery check_delivery(struct outputs *outputs) {
+    struct outbox_tally lines = outbox_get_tally(outputs->standard_output), alerts = {0};
+    if (outputs->alerts) alerts = alerts_get_tally(outputs->alerts).outbox;
+    if (outputs->results.cause != 0 || lines.fatal_errno || lines.lost > 0) return OUTPUTS_GONE;
+    bool is_delivered = lines.waiting == 0 && (alerts.waiting == 0 || alerts.in_trouble) &&
+                        (!outputs->keeper || keeper_is_idle(outputs->keeper));
+    return is_delivered ? OUTPUTS_DELIVERED : OUTPUTS_STALLED;
+}
+
+enum outputs_delivery outputs_await_delivery(struct outputs *outputs) {
+    int64_t deadline_ns = clock_monotonic_ns() + DELIVERY_WAIT_MS * NS_PER_MS;
+    enum outputs_delivery delivery;
+    while ((delivery = check_delivery(outputs)) == OUTPUTS_STALLED && clock_monotonic_ns() < deadline_ns)
+        usleep(DELIVERY_CHECK_US);
+    return delivery;
 }
 
 void outputs_mark_incomplete(struct outputs *outputs) {

@@ -5,6 +5,7 @@
 
 #include "config/settings.h"
 #include "detect/watch.h"
+#include "output/fleet/tally.h"
 
 struct outputs;
 
@@ -25,8 +26,18 @@ void outputs_keep(struct outputs *outputs, const struct settings *settings,
  * settings are still in use. */
 int outputs_reopen(struct outputs *outputs, const struct settings *settings, struct error *err);
 
-/* For /metrics. `live` calls it after every step. */
+/* For /metrics and --publish. `live` calls it after every step. */
 void outputs_set_status(struct outputs *outputs, const struct watch_status *status);
+
+/* For /metrics. A collector keeps it up to date. */
+struct fleet_tally *outputs_fleet_tally(struct outputs *outputs);
+
+enum outputs_delivery { OUTPUTS_DELIVERED, OUTPUTS_STALLED, OUTPUTS_GONE };
+
+/* Waits up to a second for what was reported to leave the program: to standard output, to the snapshot
+ * folder, and to a syslog receiver unless that is failing. They are gone once standard output has lost a
+ * line. */
+enum outputs_delivery outputs_await_delivery(struct outputs *outputs);
 
 /* Has the last page warn that some input was lost. */
 void outputs_mark_incomplete(struct outputs *outputs);

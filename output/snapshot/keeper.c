@@ -19,7 +19,9 @@ struct piece {
 };
 
 struct keeper {
-    struct shelf shelf; /* The writer's. */
+    struct shelf shelf; /* The writer's, like the outlet. */
+    struct snapshot_outlet outlet;
+    const char *place; /* For messages. */
     pthread_t writer;
 
     pthread_mutex_t lock;
@@ -32,6 +34,7 @@ struct keeper {
     struct snapshot_codec *codec;
     struct buffer bytes;
     struct snapshot_header header;
+    int64_t passed_seconds; /* The end of the last window, kept or quiet; 0 before the first. */
     bool may_wait, has_begun, has_given_up, is_stalled;
 };
 
@@ -42,6 +45,15 @@ static void write_piece(struct shelf *shelf, const struct piece *piece) {
     }
     shelf_add(shelf, piece->bytes, piece->n_bytes);
     if (piece->is_last) shelf_end(shelf, true);
+}
+
+static void pass_on_piece(const struct snapshot_outlet *outlet, const struct piece *piece) {
+    if (piece->is_first) {
+        outlet->end(outlet->context, false);
+        outlet->begin(outlet->context, &piece->header);
+    }
+    outlet->add(outlet->context, piece->bytes, piece->n_bytes);
+    if (piece->is_last) outlet->end(outlet->context, true);
 }
 
 /* NULL once it is closing and all is written. */
@@ -70,11 +82,14 @@ static bool drop_oldest(struct keeper *keeper) {
 static void *run_writer(void *argument) {
     struct keeper *keeper = argument;
     for (const struct piece *piece; (piece = await_piece(keeper));) {
-        write_piece(&keeper->shelf, piece);
+        bool is_quiet = piece->is_first && piece->n_bytes == 0;
+        if (keeper->shelf.folder && !is_quiet) write_piece(&keeper->shelf, piece);
+        if (keeper->outlet.begin) pass_on_piece(&keeper->outlet, piece);
         if (drop_oldest(keeper)) shelf_rest(&keeper->shelf);
     }
     shelf_end(&keeper->shelf, false);
     shelf_close(&keeper->shelf);
+    if (keeper->outlet.begin) keeper->outlet.end(keeper->outlet.context, false);
     return NULL;
 }
 
@@ -112,14 +127,14 @@ static void hand_over(struct keeper *keeper, bool is_last) {
     struct piece *piece = malloc(sizeof *piece + n_bytes);
     if (piece) {
         *piece = (struct piece){NULL, keeper->header, !keeper->has_begun, is_last, n_bytes};
-        memcpy(piece->bytes, keeper->bytes.bytes, n_bytes);
+        if (n_bytes > 0) memcpy(piece->bytes, keeper->bytes.bytes, n_bytes);
     }
     keeper->has_begun = true;
     keeper->has_given_up = !piece || !enqueue(keeper, piece);
     keeper->is_stalled = piece && keeper->has_given_up;
     if (!keeper->has_given_up) return;
-    notify(keeper->shelf.notifier, NOTICE_FAILURE, "%s: the snapshot of %s is lost, as %s",
-           keeper->shelf.folder, units_timestamp(keeper->header.start_seconds).text,
+    notify(keeper->shelf.notifier, NOTICE_FAILURE, "%s: the snapshot of %s is lost, as %s", keeper->place,
+           units_timestamp(keeper->header.start_seconds).text,
            piece ? "the disk has stalled; check it" : "memory ran out; lower --memory");
     free(piece);
 }
@@ -128,8 +143,29 @@ static void drain(void *keeper, struct buffer *bytes) {
     if (bytes->length >= PIECE_BYTES) hand_over(keeper, false);
 }
 
+void keeper_pass_time(struct keeper *keeper, const struct settings *settings, int64_t time_seconds) {
+    int64_t length_seconds = settings->detect.windows.seconds[0], start_seconds = keeper->passed_seconds;
+    keeper->passed_seconds = time_seconds - time_seconds % length_seconds;
+    if (!keeper->outlet.begin || start_seconds == 0 || start_seconds >= keeper->passed_seconds) return;
+    keeper->header = (struct snapshot_header){.start_seconds = start_seconds,
+                                              .end_seconds = keeper->passed_seconds,
+                                              .length_seconds = length_seconds};
+    memccpy(keeper->header.sensor, settings->fleet.sensor, '\0', SENSOR_NAME_MAX);
+    keeper->has_begun = keeper->has_given_up = false;
+    hand_over(keeper, true);
+}
+
+bool keeper_is_idle(struct keeper *keeper) {
+    pthread_mutex_lock(&keeper->lock);
+    bool is_idle = !keeper->oldest;
+    pthread_mutex_unlock(&keeper->lock);
+    return is_idle;
+}
+
 void keeper_keep(struct keeper *keeper, const struct snapshot_content *content) {
     struct error err;
+    keeper_pass_time(keeper, content->settings, content->window->start_seconds);
+    keeper->passed_seconds = content->window->end_seconds;
     keeper->has_begun = keeper->has_given_up = false;
     if (snapshot_encode(keeper->codec, content, (struct snapshot_target){&keeper->bytes, drain, keeper},
                         &keeper->header, &err) == 0) {
@@ -157,15 +193,17 @@ static int start_writer(struct keeper *keeper, struct error *err) {
                  : 0;
 }
 
-int keeper_open(struct keeper **out, const struct settings *settings, const struct notifier *notifier,
-                struct error *err) {
+int keeper_open(struct keeper **out, const struct settings *settings, struct snapshot_outlet outlet,
+                const struct notifier *notifier, struct error *err) {
     const char *folder = settings->fleet.snapshot_dir;
-    int cause = private_folder_prepare(folder);
+    int cause = folder ? private_folder_prepare(folder) : 0;
     if (cause != 0)
         return error_set(err, "%s: cannot keep snapshots there: %s; check the folder and its permissions",
                          folder, strerror(cause));
     struct keeper *keeper = calloc(1, sizeof *keeper);
     if (!keeper) return error_set(err, "out of memory for snapshots; lower --memory");
+    keeper->outlet = outlet;
+    keeper->place = folder ? folder : "--publish";
     keeper->shelf.folder = folder;
     keeper->shelf.retention_seconds = settings->fleet.snapshot_retention_seconds;
     keeper->shelf.notifier = notifier;

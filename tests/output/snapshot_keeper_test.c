@@ -36,7 +36,8 @@ TEST(live_gives_up_a_snapshot_rather_than_wait_for_a_stalled_disk) {
     struct notifier notifier = {hold_writer, &stall};
     struct keeper *keeper;
     sem_init(&stall.released, 0, 0);
-    CU_ASSERT_FATAL(keeper_open(&keeper, settings, &notifier, &(struct error){0}) == 0);
+    CU_ASSERT_FATAL(
+        keeper_open(&keeper, settings, (struct snapshot_outlet){0}, &notifier, &(struct error){0}) == 0);
     CU_ASSERT(rmdir(folder) == 0);
 
     struct probe *probes = probes_draw(1, N_PROBES);
