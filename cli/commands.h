@@ -6,6 +6,7 @@
 #include "config/settings.h"
 
 enum exit_status check_config_command(const struct settings *settings);
+enum exit_status collect_command(const struct settings *settings);
 enum exit_status live_command(const struct settings *settings);
 enum exit_status merge_command(const struct settings *settings);
 enum exit_status query_command(const struct settings *settings);
