@@ -72,7 +72,7 @@ static void make_room(struct assembly *assembly, const struct part *part) {
     else if (own)
         own->touched_ns = clock_monotonic_ns();
     while (assembly->piles.n > 0 &&
-           (assembly->n_bytes + part->n_bytes > assembly->limit_bytes ||
+           (assembly->n_bytes + part->n_bytes + FILE_OVERHEAD_BYTES > assembly->limit_bytes ||
             (assembly->piles.n >= ASSEMBLY_SNAPSHOTS_MAX && !find_pile(assembly, part)))) {
         struct pile *stalest = assembly->piles.items;
         for (size_t i = 1; i < assembly->piles.n; i++)

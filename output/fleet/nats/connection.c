@@ -17,9 +17,9 @@ enum {
 const char *broker_cause(natsStatus status) {
     natsStatus last_status;
     const char *text = nats_GetLastError(&last_status);
-    if (!text || last_status != status) return natsStatus_GetText(status);
-    const char *place_end = text[0] == '(' ? strstr(text, "): ") : NULL;
-    return place_end ? place_end + 3 : text;
+    const char *place_end = text && text[0] == '(' ? strstr(text, "): ") : NULL;
+    if (place_end) text = place_end + strlen("): ");
+    return text && text[0] && last_status == status ? text : natsStatus_GetText(status);
 }
 
 int broker_fail(const struct broker *broker, natsStatus status, const char *action, const char *remedy,
@@ -67,7 +67,11 @@ static int connect_to(struct broker *broker, const struct endpoint *server, cons
     natsOptions_Destroy(options);
     broker->facts.server_name = server->name;
     if (result != 0) return BROKER_REFUSES;
-    switch (status) {
+    /* Under TLS 1.3 a server that wants another certificate hangs up after the handshake. */
+    if (status == NATS_PROTOCOL_ERROR && broker_uses_tls(broker->fleet, server)) status = NATS_SSL_ERROR;
+    /* The library parses that file only now, and has no status of its own for a bad one. */
+    bool has_bad_credentials = status == NATS_ERR && broker->fleet->nats_credentials_path;
+    switch (has_bad_credentials ? NATS_NOT_PERMITTED : status) {
     case NATS_OK: return 0;
     case NATS_CONNECTION_AUTH_FAILED:
     case NATS_NOT_PERMITTED:
@@ -79,7 +83,7 @@ static int connect_to(struct broker *broker, const struct endpoint *server, cons
         broker_fail(broker, status, "connect with TLS",
                     "check --nats-ca, --nats-cert and the server's certificate", err);
         return BROKER_REFUSES;
-    default: return broker_fail(broker, status, "connect", "check the address and the credentials", err);
+    default: return broker_fail(broker, status, "connect", "check that it is a NATS server", err);
     }
 }
 

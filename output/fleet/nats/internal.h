@@ -27,6 +27,10 @@ int broker_fail(const struct broker *broker, natsStatus status, const char *acti
 /* The library's reason for its last failure, without the place in its source. */
 const char *broker_cause(natsStatus status);
 
+static inline bool broker_uses_tls(const struct fleet_settings *fleet, const struct endpoint *server) {
+    return server->scheme == SCHEME_NATS_TLS || fleet->nats_ca_path || fleet->nats_cert_path;
+}
+
 /* All that the library needs for reaching one server. The caller destroys `*out` after a failure too. */
 int broker_make_options(natsOptions **out, const struct fleet_settings *fleet, const struct endpoint *server,
                         const char *client_name, struct error *err);

@@ -68,7 +68,7 @@ static int set_credentials(natsOptions *options, const struct fleet_settings *fl
 
 static int set_tls(natsOptions *options, const struct fleet_settings *fleet, const struct endpoint *server,
                    struct error *err) {
-    if (server->scheme != SCHEME_NATS_TLS && !fleet->nats_ca_path && !fleet->nats_cert_path) return 0;
+    if (!broker_uses_tls(fleet, server)) return 0;
     natsStatus status = natsOptions_SetSecure(options, true);
     if (status == NATS_OK) status = natsOptions_SetExpectedHostname(options, server->host);
     if (status != NATS_OK)
