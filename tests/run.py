@@ -1,7 +1,7 @@
 """usage: run.py BUILD [WORD]. Runs the tests of a build folder side by side, and prints their totals.
 
 A job is one CUnit program (unit/FOLDER) or one class of end-to-end tests (e2e/MODULE.CLASS), in a process of its
-own. WORD picks the jobs that have it in their name.
+own. WORD picks the jobs that have it in their name. $EMULATOR, if set, runs the CUnit programs of a cross build.
 """
 import json
 import os
@@ -36,7 +36,8 @@ def count_unittest(text):
 
 
 def unit_jobs(build):
-    return [(f"unit/{test['name']}", test["cmd"], count_cunit) for test in introspect(build, "tests")]
+    emulator = os.environ.get("EMULATOR", "").split()
+    return [(f"unit/{test['name']}", emulator + test["cmd"], count_cunit) for test in introspect(build, "tests")]
 
 
 def tests_in(suite):
