@@ -156,7 +156,7 @@ class Service(NetworkTest):
         has_http = b"libmicrohttpd.so" in self.installed.program.read_bytes()
         self.sensor.udp_socket("127.0.0.1", 514)
         self.configure(f"snapshot-dir = {self.state}/snapshots", "snapshot-retention = 7d",
-                       f"html = {self.state}/report.html", "syslog = udp://localhost:514",
+                       f"html = {self.state}/report.html", "syslog = udp://127.0.0.1:514",
                        f"pin-cores = {min(os.sched_getaffinity(0))}", "http = 8080" if has_http else "")
         trace = self.state / "trace"
         service = self.start_service(under=("strace", "--daemonize", "--follow-forks", "--output", trace))
