@@ -3,6 +3,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import unittest
@@ -131,9 +132,22 @@ class Service(NetworkTest):
         with self.sensor.entered():
             service = self.spawn("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "--no-new-privs",
                                  f"--bounding-set=-all,{held}", f"--inh-caps={held}", f"--ambient-caps={held}",
-                                 *under, *self.installed.unit_command("ExecStart"), cwd="/")
+                                 *under, *self.installed.unit_command("ExecStart"), cwd="/",
+                                 env=os.environ | {"STATE_DIRECTORY": str(self.state)})
         service.wait_for_message("listening on")
         return service
+
+    def links(self, library):
+        return f"{library}.so".encode() in self.installed.program.read_bytes()
+
+    def settings_to_publish(self):
+        """Starts the server too."""
+        if not self.links("libnats") or not shutil.which("nats-server"):
+            return []
+        with self.sensor.entered():
+            server = self.spawn("nats-server", "-js", "-sd", self.folder / "store", "-a", "127.0.0.1", "-p", 4222)
+        server.wait_for_message("Server is ready")
+        return ["publish = nats://127.0.0.1:4222", f"seed-file = {self.state}/seed"]
 
     def reload(self, service):
         environment = os.environ | {"MAINPID": str(service.process.pid)}
@@ -153,11 +167,12 @@ class Service(NetworkTest):
     @needs_program("strace", "systemd-analyze")
     @unittest.skipIf(support.SANITIZED, "a sanitizer makes system calls of its own")
     def test_the_sandbox_allows_every_system_call_and_socket_of_a_busy_run(self):
-        has_http = b"libmicrohttpd.so" in self.installed.program.read_bytes()
+        has_http = self.links("libmicrohttpd")
         self.sensor.udp_socket("127.0.0.1", 514)
         self.configure(f"snapshot-dir = {self.state}/snapshots", "snapshot-retention = 7d",
                        f"html = {self.state}/report.html", "syslog = udp://127.0.0.1:514",
-                       f"pin-cores = {min(os.sched_getaffinity(0))}", "http = 8080" if has_http else "")
+                       f"pin-cores = {min(os.sched_getaffinity(0))}", "http = 8080" if has_http else "",
+                       *self.settings_to_publish())
         trace = self.state / "trace"
         service = self.start_service(under=("strace", "--daemonize", "--follow-forks", "--output", trace))
         self.scan(100)
@@ -206,6 +221,8 @@ class WithoutOptionalLibraries(support.TestCase):
     @needs_namespaces
     def test_an_option_of_live_names_the_package_to_install(self):
         for package, arguments in {"libmicrohttpd-dev": ("-i", "any", "--http", 8080),
-                                   "libdpdk-dev": ("--dpdk", "--no-huge --no-pci")}.items():
+                                   "libdpdk-dev": ("--dpdk", "--no-huge --no-pci"),
+                                   "libnats-dev": ("-i", "any", "--publish", "nats://127.0.0.1:4222", "--seed", 1,
+                                                   "--spool-dir", self.folder)}.items():
             refusal = support.run("live", *arguments, "--duration", "1s", under=("unshare", "--net"), status=1)
             self.assertIn(package, refusal.stderr)
