@@ -52,7 +52,9 @@ static struct subject subject_for(const struct lookup *lookup, enum direction di
                                   struct prefix address) {
     unsigned length = key_length(lookup, direction, address.family);
     struct prefix prefix = prefix_widen(address, length);
+    static struct line never_written;
     return (struct subject){.prefix = prefix,
+                            .peers.lines = &never_written,
                             .is_widened = address.length > length,
                             .is_key = prefix.length == length,
                             .id = prefix.family == FAMILY_IPV4
@@ -107,11 +109,15 @@ int lookup_create(struct lookup **out, const struct prefix_list *addresses,
     return 0;
 }
 
+static void release_peers(const struct peer_set *set) {
+    if (set->n_lines > 0) free(set->lines);
+}
+
 void lookup_free(struct lookup *lookup) {
     if (!lookup) return;
     for (struct side *side = lookup->sides; side < lookup->sides + N_DIRECTIONS; side++) {
         for (size_t i = 0; side->subjects && i < lookup->n_addresses; i++)
-            free(side->subjects[i].peers.lines);
+            release_peers(&side->subjects[i].peers);
         free(side->subjects);
         free(side->sorted);
     }
@@ -150,7 +156,7 @@ static void add_peers(struct lookup *lookup, struct peer_set *set, const struct 
     lookup->is_out_of_memory |= !memory;
     if (!memory) return;
     *set = peer_set_unite(plan, memory, &old, more);
-    free(old.lines);
+    release_peers(&old);
 }
 
 /* As in a census: a key is charged the shard's losses, and credited if a tuple says that it lost less. */

@@ -47,10 +47,11 @@ static struct buffer seal(const uint8_t *data, size_t n_bytes) {
 
 static void check_findings(void *context, const struct report *report) {
     (void)context;
-    for (const struct finding *finding = report->findings; finding < report->findings + report->n_findings;
-         finding++)
+    for (size_t i = 0; i < report->n_findings; i++) {
+        const struct finding *finding = &report->findings[i];
         if (finding->address.length > family_bits(finding->address.family) || finding->tool >= N_TOOLS)
             abort();
+    }
 }
 
 /* The twin has another identity, so that each key meets itself in the merge. */
