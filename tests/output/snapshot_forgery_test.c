@@ -148,7 +148,8 @@ TEST(a_block_may_not_stand_for_much_more_than_its_size) {
 }
 
 static void count_packets(void *packets, const struct report *report) {
-    *(uint64_t *)packets += report->window.tally.counted + 1000 * report->n_findings;
+    *(uint64_t *)packets += report->window.tally.counted;
+    CU_ASSERT_EQUAL(report->n_findings, 0); /* The tuple before the fault would be a scanner. */
 }
 
 TEST(a_fault_at_the_very_end_leaves_the_merger_as_it_was) {
