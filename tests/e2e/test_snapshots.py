@@ -275,7 +275,7 @@ class Many(Keeping, support.TestCase):
 
 class Querying(Keeping, support.TestCase):
     def test_both_directions_of_addresses_and_prefixes(self):
-        folder = self.keep("kept", timed(sweep(1000) * 2 + flood(50), seconds=900))
+        folder = self.keep("kept", timed(sweep(1000) * 2 + flood(50), seconds=900), "--sample-size", 2000)
         asked = f"{SCANNER},10.0.0.0/23,{VICTIM},203.0.113.1,0.0.0.0/0"
         scanner, block, victim, unseen, everything = query(folder, asked)
         self.assertEqual(scanner, {
@@ -299,7 +299,7 @@ class Querying(Keeping, support.TestCase):
         self.assertIn("sent by its /64", run("query", folder, "--address", "2001:db8:1:2::7").stdout)
 
     def test_text_and_csv_say_what_json_does(self):
-        folder = self.keep("kept", sweep(1200))
+        folder = self.keep("kept", sweep(1200), "--sample-size", 2000)
         asked = f"{SCANNER},10.0.1.0/24"
         rows = csv.DictReader(run("query", folder, "--address", asked, "--format", "csv").stdout.splitlines())
         self.assertEqual(list(rows), [{key: str(value).lower() if isinstance(value, bool) else str(value)
@@ -328,7 +328,7 @@ class Version1(support.TestCase):
         self.assertEqual((scanner["packets"], scanner["ports"], len(output.peers("scanner"))), (3000, ["tcp/23"], 2))
 
     def test_it_merges_with_a_new_one(self):
-        replay("-", "--snapshot-dir", self.folder, stdin=pcap(flood(1300)))
+        replay("-", "--snapshot-dir", self.folder, "--sample-size", 2000, stdin=pcap(flood(1300)))
         self.assertEqual(merge(FIXTURES / "version-1.pws", self.folder).peers("hot"), {VICTIM: 1300})
 
     def test_a_snapshot_that_has_forgotten(self):
