@@ -51,7 +51,7 @@ int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t 
 void group_weights_add_shard(struct group_weights *weights, struct hash_key key, enum family family,
                              const struct synopsis *synopsis, unsigned shard);
 
-/* Takes out a key that was added, by the `pieces` of its census entry. */
+/* Takes out weight that a key added, up to the `pieces` of its census entry. */
 void group_weights_remove(struct group_weights *weights, uint64_t group, uint64_t pieces);
 
 /* Both must have been reset alike. */

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 enum {
-    CARPET_ADDRESSES_MIN = 8,
+
     /* Outside dark space, strangers on all sorts of ports are noise or peer-to-peer traffic, up to this many
        thresholds. */
     UNFOCUSED_FACTOR = 10,

@@ -108,11 +108,12 @@ static int note_leader(const struct visit *visit, const struct census_entry *ent
     struct side_survey *found = &visit->survey->sides[visit->side];
     uint64_t group = group_of(key, visit->family, &entry->key);
     if (!has_groups(visit->plan->rules, visit->side, visit->family)) return 0;
-    if (excess == STANDS_ALONE) group_weights_remove(&found->weights[visit->family], group, entry->pieces);
+
     return ARRAY_PUSH(&found->leaders[visit->family], (struct leader){group, entry->key.id, excess});
 }
 
-static int try_address(const struct visit *visit, size_t position, struct prefix address) {
+static int try_address(const struct visit *visit, size_t position, struct prefix address,
+                       bool *stands_alone) {
     const struct rules *rules = visit->plan->rules;
     struct survey *survey = visit->survey;
     struct side_survey *found = &survey->sides[visit->side];
@@ -129,12 +130,18 @@ static int try_address(const struct visit *visit, size_t position, struct prefix
         add_runner_up(&found->summary, (struct runner_up){address, verdict.peers});
 
     const struct census_entry *entry = census_entry(survey->subjects, position);
-    if (verdict.n_findings) return note_leader(visit, entry, STANDS_ALONE);
+
     uint64_t peers = portrait_count(rules, &profile).value, threshold = side_threshold(rules, visit->side);
-    found->summary.excused += peers >= threshold;
-    if (peers >= threshold) return note_leader(visit, entry, STANDS_ALONE);
+    found->summary.excused += !verdict.n_findings && peers >= threshold;
+    *stands_alone = verdict.n_findings || peers >= threshold;
+    if (*stands_alone) return note_leader(visit, entry, STANDS_ALONE);
     if (visit->side == SIDE_DESTINATIONS || peers <= member_peers_max(threshold)) return 0;
     return note_leader(visit, entry, (uint32_t)(peers - member_peers_max(threshold)));
+}
+
+/* A carpet is spread over several addresses, so one that is nearly hot must not make its group a suspect. */
+static uint64_t carpet_weight_max(uint64_t threshold) {
+    return MAX_OF(threshold / CARPET_ADDRESSES_MIN + 1, RUNNER_UP_PEERS_MIN);
 }
 
 static int weigh_groups(const struct visit *visit, enum synopsis_use use) {
@@ -155,7 +162,9 @@ static int visit_synopsis(const struct visit *visit, enum synopsis_use use) {
     uint64_t talker_packets = visit->side == SIDE_SOURCES ? visit->plan->talker_packets : UINT64_MAX;
     if (census_begin(survey->subjects, rules->synopses[use], rules->sketches->n_parts, visit->shard))
         return -1;
-    census_want_heavy(survey->subjects, interesting_peers(visit), talker_packets);
+    uint64_t most_weight =
+        visit->side == SIDE_DESTINATIONS ? carpet_weight_max(rules->hot_threshold) : UINT64_MAX;
+    census_want_heavy(survey->subjects, MIN_OF(interesting_peers(visit), most_weight), talker_packets);
     if (census_gather(survey->subjects)) return -1;
     if (has_groups(rules, visit->side, visit->family) && weigh_groups(visit, use)) return -1;
     if (visit->side == SIDE_SOURCES && needs_answers(rules->settings) && gather_listeners(visit)) return -1;
@@ -166,7 +175,15 @@ static int visit_synopsis(const struct visit *visit, enum synopsis_use use) {
         if (entry->packets >= talker_packets &&
             ARRAY_PUSH(&survey->talkers, (struct talker){entry->key.id, {address, entry->packets}}))
             return -1;
-        if (entry->most_peers >= interesting_peers(visit) && try_address(visit, position, address)) return -1;
+        bool stands_alone = false;
+        if (entry->most_peers >= interesting_peers(visit) &&
+            try_address(visit, position, address, &stands_alone))
+            return -1;
+        uint64_t weight = stands_alone ? 0 : MIN_OF(entry->pieces, most_weight);
+        if (weight < entry->pieces && has_groups(rules, visit->side, visit->family))
+            group_weights_remove(&survey->sides[visit->side].weights[visit->family],
+                                 group_of(rules->sketches->parts[0]->key, visit->family, &entry->key),
+                                 entry->pieces - weight);
     }
     return 0;
 }

@@ -35,6 +35,8 @@ static inline uint64_t member_peers_max(uint64_t threshold) {
     return threshold - threshold / 4;
 }
 
+enum { CARPET_ADDRESSES_MIN = 8 };
+
 struct side_survey {
     struct group_weights weights[N_FAMILIES]; /* Empty until this survey meets that family. */
     ARRAY_OF(struct leader) leaders[N_FAMILIES];

@@ -17,10 +17,13 @@ struct hyperloglog {
 };
 
 static inline void hyperloglog_add(struct hyperloglog *hll, const uint32_t *ids, size_t n_ids) {
+#pragma GCC unroll 4
     for (size_t i = 0; i < n_ids; i++) {
         uint8_t *reg = &hll->registers[ids[i] >> (32 - HYPERLOGLOG_INDEX_BITS)];
-        uint8_t rank = (uint8_t)(__builtin_ctz(ids[i] | 1U << (HYPERLOGLOG_RANK_MAX - 1)) + 1);
-        if (UNLIKELY(rank > *reg)) *reg = rank;
+        /* The rank is the trailing zeros and one, so it is no higher than the register if any bit below that
+         * is set. */
+        if (LIKELY(ids[i] & ((1U << *reg) - 1))) continue;
+        *reg = (uint8_t)(__builtin_ctz(ids[i] | 1U << (HYPERLOGLOG_RANK_MAX - 1)) + 1);
     }
 }
 

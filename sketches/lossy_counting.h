@@ -16,12 +16,16 @@ struct lossy_item {
         missed; /* The thesis's delta: the most weight that the item may have had before it was counted. */
 };
 
+enum { LOSSY_HINTS = 2048 };
+
 struct lossy_counting {
     struct line *index; /* From an id to its position + 1. */
     struct lossy_item *items;
     struct prefix *labels; /* One for each item, or NULL. */
     uint32_t n_lines, capacity, n_items;
-    uint64_t bucket; /* No item that is absent has more weight than this. */
+    uint64_t bucket;             /* No item that is absent has more weight than this. */
+    uint16_t hints[LOSSY_HINTS]; /* Where an id was last found. It may be stale, and spares a search if it is
+                                    not. */
 };
 
 int lossy_counting_init(struct lossy_counting *lossy, uint32_t capacity, bool has_labels, struct error *err);
@@ -33,27 +37,15 @@ void lossy_counting_clear(struct lossy_counting *lossy);
 struct lossy_item *lossy_counting_add(struct lossy_counting *lossy, uint32_t id, const struct prefix *label,
                                       uint64_t weight);
 
-/* The packet path: a weight of one each, and no labels. All look-ups come before any count, since a count
- * through an address that is not yet known would hold up the look-ups behind it. */
+/* The packet path: a weight of one each, and no labels. */
 static inline void lossy_counting_add_each(struct lossy_counting *lossy, const uint32_t *ids, size_t n_ids) {
-    enum { STRIDE = 256 };
-    for (; n_ids; ids += MIN_OF(n_ids, STRIDE), n_ids -= MIN_OF(n_ids, STRIDE)) {
-        const struct line *index = lossy->index;
-        uint32_t found[STRIDE], missed[STRIDE], n_lines = lossy->n_lines;
-        size_t n = MIN_OF(n_ids, STRIDE), n_missed = 0;
-        for (size_t i = 0; i < n; i++) {
-            const struct line *line = &index[hash_reduce(ids[i], n_lines)];
-            unsigned equal = line_compare(line->ids, ids[i]);
-            found[i] = line->values[__builtin_ctz(equal | 1U << (LINE_SLOTS - 1))] & -(uint32_t)(equal != 0);
-        }
-        struct lossy_item *items = lossy->items;
-        for (size_t i = 0; i < n; i++) {
-            if (LIKELY(found[i]))
-                items[found[i] - 1].count++;
-            else
-                missed[n_missed++] = ids[i];
-        }
-        for (size_t i = 0; i < n_missed; i++) lossy_counting_add(lossy, missed[i], NULL, 1);
+    struct lossy_item *items = lossy->items;
+    for (size_t i = 0; i < n_ids; i++) {
+        uint16_t *hint = &lossy->hints[ids[i] % LOSSY_HINTS];
+        if (LIKELY(*hint < lossy->n_items && items[*hint].id == ids[i]))
+            items[*hint].count++;
+        else
+            *hint = (uint16_t)(lossy_counting_add(lossy, ids[i], NULL, 1) - items);
     }
 }
 

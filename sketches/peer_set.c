@@ -55,6 +55,16 @@ static void count_levels(const struct peer_set *set, const struct peer_set *othe
     }
 }
 
+static uint32_t count_shared(const struct peer_set *set, const struct peer_set *other) {
+    struct peer_run run;
+    uint32_t n_shared = 0;
+    for (size_t first = 0; other->count && first < set->n_lines; first += RUN_LINES) {
+        read_run(set, first, 0, &run);
+        for (size_t i = 0; i < run.n; i++) n_shared += peer_set_evidence(other, run.ids[i]) != 0;
+    }
+    return n_shared;
+}
+
 static uint32_t count_admitted(const uint32_t *by_level, unsigned level) {
     uint32_t count = 0;
     while (level <= LEVEL_MAX) count += by_level[level++];
@@ -71,14 +81,16 @@ static unsigned fewer_register_bits(unsigned bits, const struct peer_set *set) {
 
 struct peer_set peer_set_plan(const struct peer_set *a, const struct peer_set *b,
                               const struct peer_limits *limits) {
-    uint32_t by_level[LEVEL_MAX + 1] = {0};
-    count_levels(b, a, by_level);
     unsigned level = MAX_OF(a->level, b->level);
-    uint32_t count = a->count + count_admitted(by_level, level);
-    if (level != a->level || count >= limit_at(limits, level)) {
+    uint32_t count = (uint32_t)a->count + b->count;
+    if (count >= limit_at(limits, level)) {
+        uint32_t by_level[LEVEL_MAX + 1] = {0};
         count_levels(a, &(struct peer_set){0}, by_level);
-        while ((count = count_admitted(by_level, level)) >= limit_at(limits, level) && level < LEVEL_MAX)
-            level++;
+        count_levels(b, a, by_level);
+        count = count_admitted(by_level, level);
+        while (count >= limit_at(limits, level) && level < LEVEL_MAX) count -= by_level[level++];
+    } else if (!level && count > a->room) {
+        count -= count_shared(b, a);
     }
 
     /* A sample always fills up again, so it gets all its lines at once. */

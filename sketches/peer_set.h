@@ -45,17 +45,27 @@ static inline bool level_admits(unsigned level, uint32_t id) {
     return (id & ((1U << level) - 1)) == 0;
 }
 
-/* Puts a peer that the level admits into the sample. Returns false, and changes nothing, if there is no room.
- */
-static inline bool peer_set_sample(struct peer_set *set, uint32_t id, uint32_t evidence) {
-    struct slot slot = lines_find(set->lines, set->n_lines, id);
-    if (UNLIKELY(!slot.value)) return false;
-    unsigned count = set->count + (unsigned)(*slot.value == 0);
+/* Puts a peer that the level admits into the sample, given the line where a search for it starts. Returns
+ * false, and changes nothing, if there is no room. */
+static inline bool peer_set_sample_from(struct peer_set *set, struct line *line, uint32_t id,
+                                        uint32_t evidence) {
+    size_t slot = line_slot(line, id);
+    while (UNLIKELY(slot == LINE_SLOTS)) {
+        if (set->n_lines == 1) return false; /* No larger set is ever full. */
+        line = line + 1 == set->lines + set->n_lines ? set->lines : line + 1;
+        slot = line_slot(line, id);
+    }
+    uint32_t held = line->values[slot], count = set->count + (uint32_t)(held == 0);
     if (UNLIKELY(count > set->room)) return false;
     set->count = (uint16_t)count;
-    *slot.id = id;
-    *slot.value = evidence_combine(*slot.value, evidence);
+    line->ids[slot] = id;
+    line->values[slot] = evidence_combine(held, evidence);
     return true;
+}
+
+static inline bool peer_set_sample(struct peer_set *set, uint32_t id, uint32_t evidence) {
+    return set->n_lines &&
+           peer_set_sample_from(set, &set->lines[hash_reduce(id, set->n_lines)], id, evidence);
 }
 
 /* Returns false if the set needs a new plan to take the peer. */

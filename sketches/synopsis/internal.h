@@ -6,7 +6,7 @@
 #include "sketches/synopsis/tuple_table.h"
 
 struct shard {
-    struct tuple_table table;
+    alignas(CACHE_LINE_BYTES) struct tuple_table table;
     struct pair_log log;
     size_t swept_chunks;  /* The log's length after its last sweep. */
     uint8_t sweep_growth; /* It is swept again when it has grown this many times over. */

@@ -49,8 +49,9 @@ static size_t volumes_bytes(uint32_t width) {
 
 int store_create(struct store **out, const struct store_options *options, struct error *err) {
     assert(options->memory_bytes >= STORE_BYTES_MIN && options->sample_size >= 2);
-    struct store *store = calloc(1, sizeof *store);
+    struct store *store = aligned_alloc(alignof(struct store), sizeof *store);
     if (!store) return error_set(err, "out of memory for sketches; lower --memory");
+    memset(store, 0, sizeof *store);
     store->options = *options;
     store->set_lines = first_set_lines(options);
 
