@@ -35,13 +35,14 @@ core = declare_dependency(include_directories: root, dependencies: libraries,
 
 # A module beside the program, so that DPDK's libraries and its -march flag reach nothing else.
 dpdk = dependency('libdpdk', version: '>= 22.11', required: get_option('dpdk'), include_type: 'system')
+modules = []
 if dpdk.found()
-  shared_module('pairwatch-dpdk', dpdk_sources, name_prefix: '', dependencies: [core, dpdk],
+  modules += shared_module('pairwatch-dpdk', dpdk_sources, name_prefix: '', dependencies: [core, dpdk],
     gnu_symbol_visibility: 'hidden', install: true, install_dir: module_dir)
 endif
 
 subdir('cli')
-pairwatch = executable('pairwatch', cli_sources, dependencies: core, install: true)
+pairwatch = executable('pairwatch', cli_sources, dependencies: core, link_depends: modules, install: true)
 
 subdir('packaging')
 subdir('tools')

@@ -1,5 +1,7 @@
 #include "capture/live/dpdk_tap.h"
 
+#include "capture/live/dpdk_build.h"
+
 #include <dlfcn.h>
 #include <libgen.h>
 #include <limits.h>
@@ -17,7 +19,7 @@ static bool find_module(char path[PATH_MAX]) {
         snprintf(path, PATH_MAX, "%s/" MODULE_NAME, dirname(program));
         if (access(path, F_OK) == 0) return true;
     }
-    snprintf(path, PATH_MAX, "%s", PAIRWATCH_MODULE_DIR "/" MODULE_NAME);
+    snprintf(path, PATH_MAX, "%s", DPDK_MODULE_DIR "/" MODULE_NAME);
     return access(path, F_OK) == 0;
 }
 
@@ -40,8 +42,10 @@ int dpdk_tap_open(struct tap **out, const struct dpdk_tap_options *options, cons
     const struct dpdk_module *module = library ? dlsym(library, "pairwatch_dpdk_module") : NULL;
     if (!module)
         return error_set(err, "--dpdk: %s; install DPDK's libraries, or build pairwatch again", dlerror());
-    if (strcmp(module->version, PAIRWATCH_VERSION) != 0)
-        return error_set(err, "%s: belongs to pairwatch %s; install the one of version " PAIRWATCH_VERSION,
+    if (strcmp(module->version, DPDK_MODULE_VERSION) != 0)
+        return error_set(err,
+                         "%s: belongs to pairwatch %s, and this is " DPDK_MODULE_VERSION
+                         "; install or build the two together",
                          path, module->version);
     return module->open(out, options, notifier, err);
 }

@@ -1,5 +1,16 @@
 module_dir = get_option('prefix') / get_option('libdir') / 'pairwatch'
-add_project_arguments('-DPAIRWATCH_MODULE_DIR="@0@"'.format(module_dir), language: 'c')
+
+# The program and the DPDK module share the types of these headers, which also change between two versions.
+fs = import('fs')
+module_version = meson.project_version() + '+'
+foreach header : ['dpdk_tap.h', 'pinning.h', '../tap.h', '../frame.h', '../../base/batch.h', '../../base/error.h']
+  fs.read(header) # Unlike hash(), this has meson run again when the file changes.
+  module_version += fs.hash(header, 'sha256').substring(0, 4)
+endforeach
+module_facts = configuration_data()
+module_facts.set_quoted('DPDK_MODULE_DIR', module_dir)
+module_facts.set_quoted('DPDK_MODULE_VERSION', module_version)
+configure_file(output: 'dpdk_build.h', configuration: module_facts)
 
 libraries += [dependency('libpcap', version: '>= 1.10'), cc.find_library('dl', required: false)]
 sources += files('dpdk_tap.c', 'interface.c', 'kernel_filter.c', 'link.c', 'pcap_tap.c', 'pinning.c', 'ring.c',

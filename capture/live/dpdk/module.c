@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "capture/live/dpdk/eal.h"
 #include "capture/live/dpdk/port.h"
+#include "capture/live/dpdk_build.h"
 
 #include <stdlib.h>
 
@@ -194,4 +195,4 @@ static int open_tap(struct tap **out, const struct dpdk_tap_options *options, co
 }
 
 __attribute__((visibility("default")))
-const struct dpdk_module pairwatch_dpdk_module = {PAIRWATCH_VERSION, open_tap};
+const struct dpdk_module pairwatch_dpdk_module = {DPDK_MODULE_VERSION, open_tap};
