@@ -26,12 +26,17 @@ struct capture_thread {
     pthread_t thread;
 };
 
+static size_t count_late(const struct capture_orders *orders, const struct frame *frames, size_t n_frames) {
+    size_t n_late = 0;
+    for (size_t i = 0; i < n_frames && frames[i].time_ns; i++)
+        n_late += frames[i].time_ns < orders->window_start_ns || frames[i].time_ns >= orders->window_end_ns;
+    return n_late;
+}
+
 static size_t receive(struct capture_thread *self) {
     struct frame frames[BATCH_MAX];
     size_t n_frames = self->tap->receive(self->tap, self->queue, frames);
-    for (size_t i = 0; i < n_frames && frames[i].time_ns && frames[i].time_ns < self->orders.window_start_ns;
-         i++)
-        self->set->tally.late++;
+    self->set->tally.late += count_late(&self->orders, frames, n_frames);
     feed_frames(self->set, self->orders.settings, self->decoder, frames, n_frames);
     return n_frames;
 }
@@ -64,14 +69,15 @@ static void *capture(void *argument) {
     return NULL;
 }
 
-int capture_thread_start(struct capture_thread **out, const struct settings *settings, struct tap *tap,
-                         size_t queue, size_t set_bytes, const struct notifier *notifier, struct error *err) {
+int capture_thread_start(struct capture_thread **out, const struct decode_options *decode,
+                         struct capture_orders orders, struct tap *tap, size_t queue, size_t set_bytes,
+                         const struct notifier *notifier, struct error *err) {
     struct capture_thread *thread = calloc(1, sizeof *thread);
     if (!thread) return error_set(err, "out of memory for threads; lower --threads");
-    *thread = (struct capture_thread){.orders.settings = &settings->detect, .tap = tap, .queue = queue};
-    if (sketch_set_create(&thread->set, &settings->detect, set_bytes, err) ||
-        sketch_set_create(&thread->idle_set, &settings->detect, set_bytes, err) ||
-        decoder_create(&thread->decoder, &settings->decode, notifier, err))
+    *thread = (struct capture_thread){.orders = orders, .tap = tap, .queue = queue};
+    if (sketch_set_create(&thread->set, orders.settings, set_bytes, err) ||
+        sketch_set_create(&thread->idle_set, orders.settings, set_bytes, err) ||
+        decoder_create(&thread->decoder, decode, notifier, err))
         goto fail;
     int failure = pthread_create(&thread->thread, NULL, capture, thread);
     if (failure) {

@@ -11,11 +11,12 @@ struct capture_thread;
 /* What the thread goes by from its next swap on. */
 struct capture_orders {
     const struct detect_settings *settings;
-    int64_t window_start_ns; /* A packet stamped earlier is late. */
+    int64_t window_start_ns, window_end_ns; /* A packet stamped outside these is late. */
 };
 
-int capture_thread_start(struct capture_thread **out, const struct settings *settings, struct tap *tap,
-                         size_t queue, size_t set_bytes, const struct notifier *notifier, struct error *err);
+int capture_thread_start(struct capture_thread **out, const struct decode_options *decode,
+                         struct capture_orders orders, struct tap *tap, size_t queue, size_t set_bytes,
+                         const struct notifier *notifier, struct error *err);
 
 /* Asks for a swap. The set that was last collected must have been cleared. */
 void capture_thread_ask(struct capture_thread *thread, struct capture_orders orders);

@@ -6,11 +6,29 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 enum { N_QUEUES = 3, BURST_FRAMES = 37, PATIENCE_SECONDS = 60 };
 
 #define LIVE(...) WORDS("live", "-i", "fake0", "--memory", "32M", "--merge-interval", "10ms", __VA_ARGS__)
 #define DARK_LIVE(...) LIVE("--dark", "10.0.0.0/8", __VA_ARGS__)
+
+static _Atomic int64_t wall_shift_ns;
+
+/* Stands in for the C library's, so that a test can set the wall clock of this program alone. */
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): the header's names are reserved.
+int clock_gettime(clockid_t clock, struct timespec *now) {
+    int status = (int)syscall(SYS_clock_gettime, clock, now);
+    int64_t now_ns =
+        now->tv_sec * NS_PER_SECOND + now->tv_nsec + (clock == CLOCK_REALTIME ? wall_shift_ns : 0);
+    *now = (struct timespec){now_ns / NS_PER_SECOND, now_ns % NS_PER_SECOND};
+    return status;
+}
+
+static void set_wall_clock(int64_t seconds_from_start) {
+    wall_shift_ns += (START_SECONDS + seconds_from_start) * NS_PER_SECOND - clock_wall_ns();
+}
 
 /* Frame n of all the queues together is a SYN from SCANNER to target n, modulo `n_targets`. */
 struct queue {
@@ -29,7 +47,14 @@ struct fixture {
     struct settings *settings;
     struct watch *watch;
     struct recorder recorder;
+    struct notifier notifier;
+    size_t n_clock_warnings;
 };
+
+static void expect_only_clock_warnings(void *context, enum notice_kind kind, const char *text) {
+    CU_ASSERT(kind == NOTICE_WARNING && wall_shift_ns != 0 && strstr(text, "clock stepped"));
+    ((struct fixture *)context)->n_clock_warnings++;
+}
 
 static struct queue *queue_of(struct tap *tap, size_t queue) {
     return &((struct fixture *)tap)->queues[queue];
@@ -70,6 +95,7 @@ static struct fixture *make_fixture(const char *const *words, uint32_t n_targets
     f->tap = (struct tap){
         .n_queues = N_QUEUES, .attach = attach, .receive = receive, .dropped = dropped, .shut = shut};
     f->n_targets = n_targets;
+    f->notifier = (struct notifier){expect_only_clock_warnings, f};
     f->settings = load(words);
     return f;
 }
@@ -77,8 +103,8 @@ static struct fixture *make_fixture(const char *const *words, uint32_t n_targets
 static struct fixture *start(const char *const *words, uint32_t n_targets) {
     struct fixture *f = make_fixture(words, n_targets);
     struct error err;
-    CU_ASSERT_FATAL(watch_start(&f->watch, f->settings, &f->tap, recorder_sink(&f->recorder),
-                                &strict_notifier, &err) == 0);
+    CU_ASSERT_FATAL(
+        watch_start(&f->watch, f->settings, &f->tap, recorder_sink(&f->recorder), &f->notifier, &err) == 0);
     return f;
 }
 
@@ -92,6 +118,7 @@ static struct watch_status stop(struct fixture *f) {
 static void free_fixture(struct fixture *f) {
     settings_free(f->settings);
     free(f);
+    wall_shift_ns = 0;
 }
 
 static void offer(struct fixture *f, uint32_t n_frames_each) {
@@ -165,14 +192,85 @@ TEST(no_packet_or_drop_is_lost_across_swaps_window_edges_and_the_stop) {
     free_fixture(f);
 }
 
-TEST(a_packet_stamped_before_its_window_counts_and_is_late) {
-    struct fixture *f = start(DARK_LIVE("--window", "1h"), 1000);
-    f->stamp_ns = clock_wall_ns() - 7200 * NS_PER_SECOND;
-    while (step(f).merges == 0) {
+/* One stamped after it is what a merge that overruns the end of a window leaves behind. */
+TEST(a_packet_stamped_before_or_after_its_window_counts_and_is_late) {
+    for (int64_t hours = -2; hours <= 2; hours += 2) {
+        set_wall_clock(60);
+        struct fixture *f = start(DARK_LIVE("--window", "1h"), 1000);
+        f->stamp_ns = clock_wall_ns() + hours * 3600 * NS_PER_SECOND;
+        offer(f, 5);
+        struct watch_status status = stop(f);
+        CU_ASSERT(status.tally.counted == f->n_offered && status.tally.late == (hours ? f->n_offered : 0));
+        free_fixture(f);
     }
-    offer(f, 5);
-    struct watch_status status = stop(f);
-    CU_ASSERT(status.tally.counted == f->n_offered && status.tally.late == f->n_offered);
+}
+
+static void merge_once(struct fixture *f) {
+    struct watch_status before;
+    watch_get_status(f->watch, &before);
+    while (step(f).merges == before.merges) continue;
+}
+
+/* A run with six packets before a step of the clock, and six after it. It ends ten minutes into an hour. */
+static struct fixture *run_with_step(int64_t from_seconds, int64_t to_seconds) {
+    set_wall_clock(from_seconds);
+    struct fixture *f = start(DARK_LIVE("--window", "1h"), 1000);
+    offer(f, 2);
+    merge_all_offered(f);
+    set_wall_clock(to_seconds);
+    merge_once(f);
+    offer(f, 2);
+    merge_all_offered(f);
+    CU_ASSERT_EQUAL(f->n_clock_warnings, 1);
+    set_wall_clock(600);
+    stop(f);
+    return f;
+}
+
+TEST(a_small_step_back_over_the_edge_of_a_window_reports_no_window_twice) {
+    struct fixture *f = run_with_step(1, -20);
+    const struct window_summary *window = &f->recorder.reports[0].window;
+    CU_ASSERT(f->recorder.n_reports == 1 && window->start_seconds == START_SECONDS &&
+              window->tally.counted == 12);
+    CU_ASSERT(window->tally.first_ns >= START_SECONDS * NS_PER_SECOND);
+    free_fixture(f);
+}
+
+TEST(a_large_step_either_way_closes_the_window_and_is_warned_of) {
+    for (int64_t days = -400; days <= 400; days += 800) {
+        struct fixture *f = run_with_step(days * 86400, 0);
+        const struct kept_report *reports = f->recorder.reports;
+        CU_ASSERT(f->recorder.n_reports == 2 &&
+                  reports[0].window.start_seconds == START_SECONDS + days * 86400);
+        CU_ASSERT(reports[1].window.start_seconds == START_SECONDS && reports[1].window.tally.counted == 6);
+        free_fixture(f);
+    }
+}
+
+TEST(a_long_window_has_early_findings_though_every_merge_closes_a_short_one) {
+    set_wall_clock(0);
+    struct fixture *f = start(
+        WORDS("live", "-i", "fake0", "--dark", "10.0.0.0/8", "--window", "1s,1h", "--merge-interval", "1h"),
+        1000);
+    bool was_found = false;
+    for (int round = 0; round < 12 && !was_found; round++) {
+        offer(f, 3);
+        merge_once(f);
+        for (size_t i = 0; i < f->recorder.n_reports; i++) was_found |= !f->recorder.reports[i].final;
+    }
+    CU_ASSERT(was_found);
+    stop(f);
+    free_fixture(f);
+}
+
+TEST(frequent_merges_leave_answers_their_time_before_a_scanner_is_named) {
+    struct fixture *f = start(LIVE("--window", "all"), 1000);
+    int64_t offered_ns = clock_monotonic_ns();
+    offer(f, 100);
+    for (int64_t end_ns = deadline_ns(); f->recorder.n_reports == 0 && clock_monotonic_ns() < end_ns;)
+        step(f);
+    CU_ASSERT(f->recorder.n_reports == 1 && clock_monotonic_ns() - offered_ns >= 400 * NS_PER_MS);
+    stop(f);
     free_fixture(f);
 }
 
@@ -182,8 +280,7 @@ TEST(a_reload_judges_what_was_counted_by_the_new_threshold) {
     merge_all_offered(f);
     CU_ASSERT_EQUAL(f->recorder.n_reports, 0);
     reload(f, DARK_LIVE("--window", "all", "--scanner-threshold", "50"));
-    for (uint64_t merges = step(f).merges; step(f).merges == merges;) {
-    }
+    merge_once(f);
     CU_ASSERT(f->recorder.n_reports == 1 && names_scanner(&f->recorder.reports[0], SCANNER, 60));
     stop(f);
     free_fixture(f);
