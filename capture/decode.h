@@ -43,6 +43,12 @@ struct decode_options {
     struct port_list tunnel_ports[N_TUNNEL_KINDS]; /* UDP ports. */
 };
 
+/* Where a filter will run. The kernel knows more of a packet than its frame shows, such as its direction. */
+enum filter_place { FILTER_ON_FILES, FILTER_IN_KERNEL, FILTER_ON_ETHERNET };
+
+/* Fails if the expression fits no link that it could meet there. */
+int filter_check(const char *expression, enum filter_place place, struct error *err);
+
 struct decoder;
 
 /* Fails if the filter is not valid. `notifier` hears of a link type that the filter does not fit. */

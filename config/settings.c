@@ -23,13 +23,16 @@ static FILE *open_file_again(const char *path) {
     return NULL;
 }
 
-static int check_filter(const struct settings *settings, const struct notifier *notifier, struct error *err) {
-    if (!settings->decode.filter) return 0;
-    struct decoder *decoder;
-    if (decoder_create(&decoder, &settings->decode, notifier, err) == 0) {
-        decoder_free(decoder);
+static enum filter_place place_of_filter(const struct settings *settings) {
+    if (settings->command != COMMAND_LIVE && settings->command != COMMAND_CHECK_CONFIG)
+        return FILTER_ON_FILES;
+    return settings->live.dpdk_arguments ? FILTER_ON_ETHERNET : FILTER_IN_KERNEL;
+}
+
+static int check_filter(const struct settings *settings, struct error *err) {
+    if (!settings->decode.filter ||
+        filter_check(settings->decode.filter, place_of_filter(settings), err) == 0)
         return 0;
-    }
     const struct place *place = &origin_of(settings, OPTION_OF(decode.filter))->place;
     struct error cause = *err;
     return place->file ? error_set(err, "%s:%u: %s", place->file, place->line, cause.text) : -1;
@@ -40,7 +43,7 @@ int settings_load(struct settings **out, int argc, char *const *argv, const stru
     struct settings *settings;
     if (settings_parse(&settings, argc, argv, open_file, notifier, err)) return -1;
     bool will_run = !settings->wants_help && !settings->wants_version;
-    if (will_run && (check_filter(settings, notifier, err) || seed_settle(settings, notifier, err))) {
+    if (will_run && (check_filter(settings, err) || seed_settle(settings, notifier, err))) {
         settings_free(settings);
         return -1;
     }
@@ -53,7 +56,7 @@ int settings_reload(struct settings **out, const struct settings *current, const
     struct settings *settings;
     if (settings_parse(&settings, current->store->argc, current->store->argv, open_file_again, notifier, err))
         return -1;
-    if (check_filter(settings, notifier, err)) {
+    if (check_filter(settings, err)) {
         settings_free(settings);
         return -1;
     }

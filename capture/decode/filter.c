@@ -1,5 +1,6 @@
 #include "capture/decode/filter.h"
 
+#include "capture/decode.h"
 #include "capture/decode/walk.h"
 #include "capture/decode/wire.h"
 
@@ -8,6 +9,8 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+
+enum { SNAP_BYTES = 262144 };
 
 struct program {
     struct bpf_program code; /* Has no instructions if the expression does not fit. */
@@ -28,11 +31,21 @@ static uint32_t in_order(uint32_t value, bool is_big_endian) {
     return is_big_endian ? htobe32(value) : htole32(value);
 }
 
+/* Closes the handle. */
+static int compile_for(pcap_t *capture, struct bpf_program *code, const char *expression,
+                       struct error *cause) {
+    pthread_mutex_lock(&compiler_lock);
+    int status = pcap_compile(capture, code, expression, true, 0);
+    pthread_mutex_unlock(&compiler_lock);
+    if (status != 0) status = error_set(cause, "%s", pcap_geterr(capture));
+    pcap_close(capture);
+    return status;
+}
+
 /* Compiles against an empty capture file. A handle from pcap_open_dead() would need a DLT_ number, would take
  * loopback headers to be this host's, and would turn `inbound` into code that only the kernel can run. */
 static int compile(struct bpf_program *code, const char *expression, uint32_t link_type, bool is_big_endian,
                    struct error *cause) {
-    enum { SNAP_BYTES = 262144 };
     struct pcap_file_header header = {
         .magic = in_order(0xa1b2c3d4, is_big_endian),
         .version_major = is_big_endian ? htobe16(PCAP_VERSION_MAJOR) : htole16(PCAP_VERSION_MAJOR),
@@ -47,37 +60,42 @@ static int compile(struct bpf_program *code, const char *expression, uint32_t li
         (void)fclose(file);
         return error_set(cause, "%s", why);
     }
-    pthread_mutex_lock(&compiler_lock);
-    int status = pcap_compile(capture, code, expression, true, 0);
-    pthread_mutex_unlock(&compiler_lock);
-    if (status != 0) status = error_set(cause, "%s", pcap_geterr(capture));
-    pcap_close(capture);
-    return status;
+    return compile_for(capture, code, expression, cause);
 }
 
-/* Between them, these links take every word of the language that can apply to IP. */
-static int check_expression(struct filter *filter, struct error *err) {
-    static const uint32_t links[] = {LINK_ETHERNET, LINK_SLL2, LINK_RADIOTAP, LINK_PFLOG};
-    struct error causes[COUNT_OF(links)];
-    for (size_t i = 0; i < COUNT_OF(links); i++) {
-        struct program *program = &filter->programs[links[i]];
-        program->was_tried = compile(&program->code, filter->expression, links[i], false, &causes[i]) == 0;
-        if (program->was_tried) return 0;
-    }
-    return error_set(err, "filter '%.300s': %s; see pcap-filter(7) for the language", filter->expression,
-                     causes[0].text);
+static bool fits_link(const char *expression, uint32_t link_type, struct error *cause) {
+    struct bpf_program code;
+    if (compile(&code, expression, link_type, false, cause) != 0) return false;
+    pcap_freecode(&code);
+    return true;
+}
+
+static bool fits_live_ethernet(const char *expression, struct error *cause) {
+    pcap_t *capture = pcap_open_dead(DLT_EN10MB, SNAP_BYTES);
+    struct bpf_program code;
+    if (!capture || compile_for(capture, &code, expression, cause) != 0) return false;
+    pcap_freecode(&code);
+    return true;
+}
+
+int filter_check(const char *expression, enum filter_place place, struct error *err) {
+    /* With Ethernet, these take every word of the language that can apply to IP. */
+    static const uint32_t other_links[] = {LINK_SLL2, LINK_RADIOTAP, LINK_PFLOG};
+    struct error cause, other_cause;
+    if (fits_link(expression, LINK_ETHERNET, &cause)) return 0;
+    if (place == FILTER_IN_KERNEL && fits_live_ethernet(expression, &cause)) return 0;
+    for (size_t i = 0; place != FILTER_ON_ETHERNET && i < COUNT_OF(other_links); i++)
+        if (fits_link(expression, other_links[i], &other_cause)) return 0;
+    return error_set(err, "filter '%.300s': %s; see pcap-filter(7) for the language", expression, cause.text);
 }
 
 int filter_create(struct filter **out, const char *expression, const struct notifier *notifier,
                   struct error *err) {
+    if (filter_check(expression, FILTER_ON_FILES, err) != 0) return -1;
     size_t expression_bytes = strlen(expression) + 1;
     struct filter *filter = calloc(1, sizeof *filter + expression_bytes);
     if (!filter) return error_set(err, "no memory for the filter; free some and try again");
     memcpy(filter->expression, expression, expression_bytes);
-    if (check_expression(filter, err) != 0) {
-        filter_free(filter);
-        return -1;
-    }
     filter->notifier = *notifier;
     *out = filter;
     return 0;

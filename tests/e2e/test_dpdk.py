@@ -1,5 +1,6 @@
 """`pairwatch live --dpdk` on virtual devices, which need neither a card nor huge pages."""
 import os
+import re
 import shutil
 import time
 import unittest
@@ -36,6 +37,9 @@ class Files(NetworkTest):
         path = self.write("two.pcap", pcap(sweep(200) + sweep(200, OTHER_SCANNER)))
         live = self.listen("--dpdk", f"{EAL} --vdev net_pcap0,rx_pcap={path}", "-f", f"host {OTHER_SCANNER}", *QUICK)
         self.assertEqual(live.stop().peers("scanner"), {OTHER_SCANNER: 200})
+
+    def test_a_filter_that_only_the_kernel_can_run_is_refused(self):
+        self.assertIn("inbound", self.refused("--dpdk", EAL, "-f", "inbound", status=2))
 
     def test_a_frame_that_spans_buffers_counts_whole(self):
         path = self.write("jumbo.pcap", pcap(sweep(200, payload=bytes(8946))))
@@ -94,6 +98,14 @@ class Module(support.TestCase):
         loads = support.run("--version", env=os.environ | {"LD_DEBUG": "files"}).stderr
         self.assertIn("libc.so", loads)
         self.assertNotIn("librte", loads)
+
+    @needs_dpdk
+    def test_a_module_built_from_other_headers_is_refused(self):
+        program = shutil.copy(support.BINARY, self.folder)
+        stale, n_stamps = re.subn(rb"(?<=\d\+)[0-9a-f]{24}\0", b"0" * 24 + b"\0", MODULE.read_bytes())
+        self.assertGreater(n_stamps, 0)
+        self.write(MODULE.name, stale)
+        self.assertIn("build the two together", self.spawn(program, "live", "--dpdk", EAL).wait(status=1).stderr)
 
     def test_a_program_without_the_module_says_how_to_get_it(self):
         alone = shutil.copy(support.BINARY, self.folder)
