@@ -27,7 +27,8 @@ enum exit_status collect_command(const struct settings *settings) {
     struct error err;
     struct outputs *outputs;
     signals_hold();
-    if (outputs_open(&outputs, settings, &messages, &err)) return messages_fail(&err);
+    if (messages_start_queue(&err) || outputs_open(&outputs, settings, &messages, &err))
+        return messages_fail(&err);
 
     struct collector *collector;
     struct systemd systemd;

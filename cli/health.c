@@ -1,6 +1,7 @@
 #include "cli/health.h"
 
 #include "output/units.h"
+#include "output/wording.h"
 
 #include <stdlib.h>
 
@@ -69,21 +70,20 @@ static void check_silence(const struct health *health, struct link_health *known
            link->name, units_window(limit_seconds).text, settings->decode.filter ? ", and the filter" : "");
 }
 
-static void check_floor(struct health *health, const struct detect_settings *detect,
-                        const struct watch_status *status, int64_t now_ns) {
-    bool hides_scanners = status->scanner_floor >= detect->scanner_threshold;
-    bool hides_hot = status->hot_floor >= detect->hot_threshold;
-    if (detect->gamma > 0 || !(hides_scanners || hides_hot) || now_ns < health->next_floor_warning_ns) return;
-    /* The outputs say it once, when the first such window closes. */
-    bool is_left_to_outputs =
-        health->next_floor_warning_ns == 0 && detect->windows.seconds[0] <= FLOOR_WARNING_PAUSE_SECONDS;
+static void check_floor(struct health *health, enum finding_type type, uint64_t floor_peers,
+                        uint64_t threshold, int64_t now_ns) {
+    if (floor_peers == 0 || floor_peers < threshold || now_ns < health->next_floor_warning_ns) return;
     health->next_floor_warning_ns = now_ns + FLOOR_WARNING_PAUSE_SECONDS * NS_PER_SECOND;
-    if (is_left_to_outputs) return;
     notify(health->notifier, NOTICE_WARNING,
-           "the open window has filled the memory, and its floor of %s reaches the "
-           "threshold, so %s may be missed; give more --memory or use a shorter --window",
-           units_count(hides_scanners ? status->scanner_floor : status->hot_floor).text,
-           hides_scanners ? "scanners" : "hot addresses");
+           "memory is full and the floor rose to %s, which reaches the threshold, so %s may be missed; give "
+           "more "
+           "--memory or use a shorter --window",
+           units_count(floor_peers).text, wording_of_type(type)->many);
+}
+
+void health_check_window(struct health *health, const struct window_summary *window, int64_t now_ns) {
+    check_floor(health, FINDING_SCANNER, window->sources.floor, window->sources.threshold, now_ns);
+    check_floor(health, FINDING_HOT, window->destinations.floor, window->destinations.threshold, now_ns);
 }
 
 void health_check(struct health *health, const struct settings *settings, const struct watch_status *status,
@@ -92,7 +92,9 @@ void health_check(struct health *health, const struct settings *settings, const 
         health->next_drop_warning_ns = now_ns + DROP_WARNING_PAUSE_SECONDS * NS_PER_SECOND;
     for (size_t i = 0; i < health->tap->n_links; i++)
         check_silence(health, &health->links[i], &health->tap->links[i], settings, now_ns);
-    check_floor(health, &settings->detect, status, now_ns);
+    if (settings->detect.gamma > 0) return; /* Only a report knows the thresholds. */
+    check_floor(health, FINDING_SCANNER, status->scanner_floor, settings->detect.scanner_threshold, now_ns);
+    check_floor(health, FINDING_HOT, status->hot_floor, settings->detect.hot_threshold, now_ns);
 }
 
 void health_finish(struct health *health, const struct settings *settings,

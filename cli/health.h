@@ -15,5 +15,8 @@ void health_free(struct health *health);
 void health_check(struct health *health, const struct settings *settings, const struct watch_status *status,
                   int64_t now_ns);
 
+/* For each report, since the status has the floors of the shortest window only. */
+void health_check_window(struct health *health, const struct window_summary *window, int64_t now_ns);
+
 /* At the end of the run: tells of the drops that no warning has covered yet. */
 void health_finish(struct health *health, const struct settings *settings, const struct watch_status *status);

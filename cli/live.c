@@ -79,6 +79,7 @@ static bool pass_to_outputs(void *context, const struct report *report) {
     struct live *live = context;
     struct report_sink sink = outputs_sink(live->outputs);
     if (!sink.report(sink.context, report)) live->outputs_are_gone = true;
+    health_check_window(live->health, &report->window, clock_monotonic_ns());
     return !live->outputs_are_gone;
 }
 
@@ -96,6 +97,7 @@ static int start(struct live *live, const struct account *account, struct error 
     const struct settings *settings = live->started;
     if (open_tap(&live->tap, settings, err) != 0) return -1;
     if (settings->live.user && privileges_drop(account, err) != 0) return -1;
+    if (messages_start_queue(err) != 0) return -1;
     if (health_create(&live->health, live->tap, &messages, clock_monotonic_ns(), err) != 0) return -1;
     if (outputs_open(&live->outputs, settings, &messages, err) != 0) return -1;
     return watch_start(&live->watch, settings_for_watch(live, settings), live->tap,

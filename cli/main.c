@@ -2,8 +2,10 @@
 #include "config/writers.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <string.h>
+#include <unistd.h>
 
 static enum exit_status (*const commands[N_COMMANDS])(const struct settings *settings) = {
     [COMMAND_REPLAY] = replay_command, [COMMAND_MERGE] = merge_command,
@@ -36,7 +38,15 @@ static void flush_output(void) {
         notify(&messages, NOTICE_FAILURE, "cannot write to standard output: %s", strerror(errno));
 }
 
+/* Or the next file or socket would take the number, and text meant for the user could go out on a watched
+ * link. Each is opened the wrong way round, so that using it still fails. */
+static void reserve_closed_streams(void) {
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY) < 0) return;
+}
+
 int main(int argc, char **argv) {
+    reserve_closed_streams();
     signal(SIGPIPE, SIG_IGN);
     struct settings *settings;
     struct error err;
@@ -46,6 +56,7 @@ int main(int argc, char **argv) {
     }
     enum exit_status status = run(settings);
     if (status == STATUS_DONE && !messages_had_failure()) flush_output();
+    messages_end_queue();
     settings_free(settings);
     return (int)(status == STATUS_DONE && messages_had_failure() ? STATUS_FAILED : status);
 }

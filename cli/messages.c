@@ -1,24 +1,32 @@
 #include "cli/messages.h"
 
 #include "base/utf8.h"
+#include "output/fd_outbox.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #define WIPE_LINE "\r\033[K"
 
 enum { ESCAPE_BYTES = 4 }; /* As in \x1b. */
+enum { QUEUE_BYTES = 256 * 1024, RECENT_FAILURES = 8 };
 
 struct line {
     char text[ESCAPE_BYTES * sizeof(struct error) + 64];
     size_t length;
 };
 
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static bool shows_progress; /* Under the lock. */
 static atomic_bool had_failure;
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* Guards all below. */
+static bool shows_progress;
+static struct outbox *queue;
+static size_t n_untold_losses;
+static struct error recent_failures[RECENT_FAILURES];
+static size_t n_failures;
 
 /* The bytes of "user:password@" if `at` follows the "://" of a URL that has them, or else 0. */
 static size_t credentials_length(const char *start, const char *at) {
@@ -44,11 +52,32 @@ static void append_harmless(struct line *line, const char *text) {
     }
 }
 
+static bool tell_of_losses(void) {
+    if (n_untold_losses == 0) return true;
+    char text[128];
+    int length = snprintf(text, sizeof text,
+                          "pairwatch: warning: standard error: lost %zu messages; check what reads it\n",
+                          n_untold_losses);
+    if (!outbox_put(queue, text, (size_t)length)) return false;
+    n_untold_losses = 0;
+    return true;
+}
+
+static void queue_line(const char *lead, const struct line *line) {
+    char text[sizeof line->text + 32];
+    int length = snprintf(text, sizeof text, "%s%s\n", lead, line->text);
+    if (!tell_of_losses() || !outbox_put(queue, text, (size_t)length)) n_untold_losses++;
+}
+
 static void write_line(const char *lead, const char *text, bool is_progress) {
     struct line line = {0};
     append_harmless(&line, text);
     pthread_mutex_lock(&lock);
-    fprintf(stderr, "%s%s%s%s", shows_progress ? WIPE_LINE : "", lead, line.text, is_progress ? "" : "\n");
+    if (queue)
+        queue_line(lead, &line);
+    else
+        fprintf(stderr, "%s%s%s%s", shows_progress ? WIPE_LINE : "", lead, line.text,
+                is_progress ? "" : "\n");
     shows_progress = is_progress && line.length > 0;
     pthread_mutex_unlock(&lock);
 }
@@ -60,6 +89,42 @@ static void say(void *context, enum notice_kind kind, const char *text) {
 }
 
 const struct notifier messages = {.say = say};
+
+static bool is_repeated_failure(const char *text) {
+    bool is_repeated = false;
+    pthread_mutex_lock(&lock);
+    for (size_t i = 0; i < RECENT_FAILURES; i++) is_repeated |= strcmp(recent_failures[i].text, text) == 0;
+    if (!is_repeated) error_set(&recent_failures[n_failures++ % RECENT_FAILURES], "%s", text);
+    pthread_mutex_unlock(&lock);
+    return is_repeated;
+}
+
+static void say_unless_repeated(void *context, enum notice_kind kind, const char *text) {
+    if (kind != NOTICE_FAILURE || !is_repeated_failure(text)) say(context, kind, text);
+}
+
+const struct notifier messages_without_repeats = {.say = say_unless_repeated};
+
+/* The queue has nowhere to tell of its own trouble. */
+static void say_nothing(void *context, enum notice_kind kind, const char *text) {
+    (void)context, (void)kind, (void)text;
+}
+
+int messages_start_queue(struct error *err) {
+    pthread_mutex_lock(&lock);
+    int result = fd_outbox_open(&queue, STDERR_FILENO, "standard error", QUEUE_BYTES,
+                                &(struct notifier){.say = say_nothing}, err);
+    pthread_mutex_unlock(&lock);
+    return result;
+}
+
+void messages_end_queue(void) {
+    pthread_mutex_lock(&lock);
+    tell_of_losses();
+    outbox_close(queue);
+    queue = NULL;
+    pthread_mutex_unlock(&lock);
+}
 
 enum exit_status messages_fail(const struct error *err) {
     say(NULL, NOTICE_FAILURE, err->text);

@@ -12,6 +12,16 @@ enum exit_status {
 
 extern const struct notifier messages;
 
+/* The same, for threads that each run into one trouble: it leaves out a failure that it has just told. */
+extern const struct notifier messages_without_repeats;
+
+/* From here on, a full standard error holds up no caller: messages wait in a bounded queue, which has a
+ * thread of its own. */
+int messages_start_queue(struct error *err);
+
+/* Gives the messages that wait a few seconds to leave. Does nothing if there is no queue. */
+void messages_end_queue(void);
+
 /* Prints the error as a NOTICE_FAILURE and returns STATUS_FAILED, so that a command can end in one line. */
 enum exit_status messages_fail(const struct error *err);
 

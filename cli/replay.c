@@ -61,7 +61,7 @@ enum exit_status replay_command(const struct settings *settings) {
         .paths = settings->paths.items,
         .n_paths = settings->paths.n,
         .sink = {.report = pass_on_report, .context = &context, .keep = pass_on_window},
-        .notifier = &messages,
+        .notifier = &messages_without_repeats,
         .progress = wants_progress(settings) ? show_progress : NULL,
     };
     enum exit_status status = replay_run(&job, &err) ? messages_fail(&err) : STATUS_DONE;

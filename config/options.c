@@ -159,8 +159,9 @@ const struct option options[] = {
      .help = "The facility of alerts, such as auth or local0."},
     {.name = "syslog-rate", .placeholder = "N", .type = &count_type, .offset = FIELD(syslog.rate_per_second),
      .preset = "100", .max = 1000000, .commands = DETECTING,
-     .help = "The most alerts to send in a second; 0 sets no limit. Commands that read files keep to it only if "
-             "it is given."},
+     .help = "The most alerts to send in a second; 0 sets no limit. live may send ten seconds' worth at once, and "
+             "collect a window's worth; they hold back the rest and say how many. replay and merge hold nothing "
+             "back: they have no limit unless it is given, and then slow down to it."},
     {.name = "suppress", .placeholder = "TIME", .type = &seconds_type, .offset = FIELD(syslog.suppress_seconds),
      .preset = "1h", .max = DECADE, .commands = DETECTING,
      .help = "Send no second alert for an address within this time, unless its peers grew tenfold; 0 sends all."},

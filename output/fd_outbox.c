@@ -38,10 +38,13 @@ static void destroy(struct carrier *carrier) {
     free(carrier);
 }
 
-int fd_outbox_open(struct outbox **out, int fd, const char *name, const struct notifier *notifier,
-                   struct error *err) {
-    static const struct outbox_options options = {
-        .noun = "lines", .capacity_bytes = FD_OUTBOX_CAPACITY_BYTES, .stalled_ms = 2000, .closing_ms = 10000};
+int fd_outbox_open(struct outbox **out, int fd, const char *name, size_t capacity_bytes,
+                   const struct notifier *notifier, struct error *err) {
+    struct outbox_options options = {.noun = "lines",
+                                     .capacity_bytes = capacity_bytes,
+                                     .stalled_ms = 2000,
+                                     .closing_ms = 10000,
+                                     .loss_is_failure = true};
     struct descriptor *descriptor = malloc(sizeof *descriptor);
     if (!descriptor) return error_set(err, "%s: out of memory", name);
     *descriptor = (struct descriptor){.carrier = {.deliver = deliver, .destroy = destroy}, .fd = fd};

@@ -3,8 +3,8 @@
 #include "output/units.h"
 #include "output/wording.h"
 
-/* The few packets of a quiet window say nothing about the link. */
-enum { WINDOW_EVIDENCE_PACKETS = 32 };
+/* A few packets say nothing about the link, and a few seconds nothing about what it never carries. */
+enum { EVIDENCE_PACKETS = 32, ABSENCE_EVIDENCE_SECONDS = 60 };
 
 static bool tunnelled(const struct run_totals *totals, const struct settings *settings,
                       struct error *message) {
@@ -56,6 +56,7 @@ static bool some_skipped(const struct run_totals *totals, struct error *message)
 
 static bool all_filtered(const struct run_totals *totals, struct error *message) {
     const struct decode_tally *decoded = &totals->tally.decoded;
+    if (totals->is_incomplete) return false; /* As when the filter did not fit the link. */
     if (decoded->packets == 0 || decoded->skipped[SKIP_FILTERED] < decoded->packets) return false;
     error_set(message, "the filter matched no packet; %s", wording_of_skip(SKIP_FILTERED)->remedy);
     return true;
@@ -131,11 +132,17 @@ static void check(struct hints *hints, enum hint hint, const struct run_totals *
     notify(hints->notifier, NOTICE_WARNING, "%s", message.text);
 }
 
-void hints_check_window(struct hints *hints, const struct window_summary *window,
+static bool rests_on_absence(enum hint hint) {
+    return hint == HINT_MOST_SKIPPED || hint == HINT_ALL_FILTERED || hint == HINT_NONE_COUNTED ||
+           hint == HINT_ANSWERS_FILTERED;
+}
+
+void hints_check_so_far(struct hints *hints, const struct run_totals *totals,
                         const struct settings *settings) {
-    struct run_totals alone = {0};
-    run_totals_add(&alone, window);
-    if (window->tally.decoded.packets >= WINDOW_EVIDENCE_PACKETS) hints_check_run(hints, &alone, settings);
+    if (totals->tally.decoded.packets < EVIDENCE_PACKETS) return;
+    bool is_brief = run_totals_span_seconds(totals) < ABSENCE_EVIDENCE_SECONDS;
+    for (enum hint hint = 0; hint < N_HINTS; hint++)
+        if (!is_brief || !rests_on_absence(hint)) check(hints, hint, totals, settings);
 }
 
 void hints_check_run(struct hints *hints, const struct run_totals *totals, const struct settings *settings) {

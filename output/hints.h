@@ -27,8 +27,8 @@ struct hints {
     bool said[N_HINTS];
 };
 
-/* For a run that goes on: what this one window shows. */
-void hints_check_window(struct hints *hints, const struct window_summary *window,
+/* For a run that goes on: says only what it has seen enough to say. */
+void hints_check_so_far(struct hints *hints, const struct run_totals *totals,
                         const struct settings *settings);
 
 void hints_check_run(struct hints *hints, const struct run_totals *totals, const struct settings *settings);

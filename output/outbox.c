@@ -264,7 +264,7 @@ static void end_thread(struct outbox *outbox) {
 
 static void tell_losses(const struct outbox *outbox) {
     const struct outbox_tally *tally = &outbox->tally;
-    enum notice_kind kind = outbox->options.is_lossless ? NOTICE_FAILURE : NOTICE_WARNING;
+    enum notice_kind kind = outbox->options.loss_is_failure ? NOTICE_FAILURE : NOTICE_WARNING;
     const char *name = outbox->carrier->name, *noun = outbox->options.noun;
     uint64_t n_lost = tally->lost + tally->waiting;
     if (tally->fatal_errno) return;

@@ -32,10 +32,11 @@ struct carrier {
 struct outbox_options {
     const char *noun; /* What the lines are, for messages: a literal such as "alerts". */
     size_t capacity_bytes;
-    bool is_lossless;   /* A full outbox makes the caller wait, and a line lost is a NOTICE_FAILURE. */
-    int64_t stalled_ms; /* The longest wait for a destination that is there and takes nothing, */
-    int64_t absent_ms;  /* and for one that is out of reach. */
-    int64_t closing_ms; /* Unless lossless, the longest wait in outbox_close() however it goes. */
+    bool is_lossless;     /* A full outbox makes the caller wait. */
+    int64_t stalled_ms;   /* The longest wait for a destination that is there and takes nothing, */
+    int64_t absent_ms;    /* and for one that is out of reach. */
+    int64_t closing_ms;   /* Unless lossless, the longest wait in outbox_close() however it goes. */
+    bool loss_is_failure; /* What outbox_close() says of lost lines is a NOTICE_FAILURE, not a warning. */
 };
 
 struct outbox_tally {

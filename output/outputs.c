@@ -18,6 +18,7 @@
 
 /* While the run goes on, the page's file is renewed as windows close, but no more often than this. */
 enum { PAGE_RENEWAL_SECONDS = 10 };
+enum { WAITING_RESULTS_BYTES = 32 << 20 };
 
 enum { DELIVERY_WAIT_MS = 1000, DELIVERY_CHECK_US = 500, COLLECTOR_LINES_AHEAD = 16384 };
 
@@ -28,7 +29,7 @@ struct outputs {
     struct digest digest;
     struct hints hints;
     int64_t page_renewed_seconds;
-    bool page_is_failing, is_incomplete;
+    bool page_is_failing;
 
     struct outbox *standard_output; /* Only if the results are streamed. */
     struct alerts *alerts;
@@ -89,6 +90,17 @@ static bool is_served_at(const struct outputs *outputs, const struct endpoint *w
            strcmp(wanted->name, outputs->settings->output.http.name) == 0;
 }
 
+/* An earlier server stays open meanwhile, so that a reload that fails changes nothing. */
+static int open_server(struct http **out, struct outputs *outputs, const struct endpoint *wanted,
+                       struct error *err) {
+    if (http_open(out, wanted, (struct http_content){serve_metrics, serve_page, outputs}, err) == 0) return 0;
+    if (!outputs->http || wanted->port != outputs->settings->output.http.port) return -1;
+    return error_set(err,
+                     "--http %s: cannot move there while pairwatch itself holds that port; restart it, or "
+                     "choose another port",
+                     wanted->name);
+}
+
 int outputs_reopen(struct outputs *outputs, const struct settings *settings, struct error *err) {
     const struct output_settings *wanted = &settings->output;
     if (wanted->html_path && page_check_path(settings, err)) return -1;
@@ -97,8 +109,7 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
     if (is_for_people && !outputs->digest.ranking && ranking_create(&outputs->digest.ranking, err)) return -1;
 
     struct http *http = is_served_at(outputs, &wanted->http) ? outputs->http : NULL;
-    struct http_content content = {serve_metrics, serve_page, outputs};
-    if (!http && wanted->http.scheme != SCHEME_NONE && http_open(&http, &wanted->http, content, err))
+    if (!http && wanted->http.scheme != SCHEME_NONE && open_server(&http, outputs, &wanted->http, err))
         return -1;
     pthread_mutex_lock(&outputs->lock);
     int result = reopen_alerts(outputs, settings, err);
@@ -142,6 +153,8 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
     pthread_mutex_init(&outputs->lock, NULL);
     outputs->notifier = outputs->hints.notifier = notifier;
     outputs->hints.said[HINT_SOME_SKIPPED] = settings->output.format == FORMAT_TEXT;
+    /* `live` does not wait for the window to close. */
+    outputs->hints.said[HINT_HIGH_FLOOR] = settings->command == COMMAND_LIVE;
     outputs->results = (struct results){
         .format = settings->output.format,
         .is_streamed = settings->command == COMMAND_LIVE || settings->command == COMMAND_COLLECT,
@@ -149,7 +162,8 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
         .writer = {write_standard_output, outputs},
     };
     if ((outputs->results.is_streamed &&
-         fd_outbox_open(&outputs->standard_output, STDOUT_FILENO, "standard output", notifier, err)) ||
+         fd_outbox_open(&outputs->standard_output, STDOUT_FILENO, "standard output", WAITING_RESULTS_BYTES,
+                        notifier, err)) ||
         open_keeping(outputs, err) || outputs_reopen(outputs, settings, err)) {
         outputs_free(outputs);
         return -1;
@@ -178,7 +192,7 @@ static bool take_report(void *context, const struct report *report) {
     digest_add(&outputs->digest, report);
     results_add(&outputs->results, report);
     if (report->final && outputs->results.is_streamed) {
-        hints_check_window(&outputs->hints, &report->window, outputs->settings);
+        hints_check_so_far(&outputs->hints, &outputs->digest.totals, outputs->settings);
         renew_page(outputs, report->window.end_seconds);
     }
     pthread_mutex_unlock(&outputs->lock);
@@ -231,7 +245,7 @@ enum outputs_delivery outputs_await_delivery(struct outputs *outputs) {
 }
 
 void outputs_mark_incomplete(struct outputs *outputs) {
-    outputs->is_incomplete = true;
+    outputs->digest.totals.is_incomplete = true;
 }
 
 static int fail_on_standard_output(int cause, struct error *err) {
@@ -243,7 +257,8 @@ static int fail_on_standard_output(int cause, struct error *err) {
 int outputs_close(struct outputs *outputs, struct error *err) {
     const struct settings *settings = outputs->settings;
     http_close(outputs->http);
-    enum run_state state = outputs->is_incomplete || outputs->results.cause != 0 ? RUN_INCOMPLETE : RUN_ENDED;
+    enum run_state state =
+        outputs->digest.totals.is_incomplete || outputs->results.cause != 0 ? RUN_INCOMPLETE : RUN_ENDED;
     int result = settings->output.html_path ? page_save(&outputs->digest, settings, state, err) : 0;
     results_end(&outputs->results, &outputs->digest, settings);
 

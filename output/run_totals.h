@@ -15,6 +15,7 @@ struct run_totals {
     struct packet_tally tally;
     uint64_t n_windows, n_one_way_windows; /* Of the shortest length. */
     bool has_conversations;
+    bool is_incomplete; /* Some input was lost. */
     struct side_totals sources, destinations;
 };
 

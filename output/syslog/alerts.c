@@ -45,8 +45,12 @@ int alerts_open(struct alerts **out, const struct settings *settings, const stru
                 struct error *err) {
     static const struct outbox_options for_watching = {"alerts", ALERTS_CAPACITY_BYTES, .stalled_ms = 2000,
                                                        .absent_ms = 300, .closing_ms = 5000},
-                                       for_files = {"alerts", ALERTS_CAPACITY_BYTES, .is_lossless = true,
-                                                    .stalled_ms = 10000, .absent_ms = 3000};
+                                       for_files = {"alerts",
+                                                    ALERTS_CAPACITY_BYTES,
+                                                    .is_lossless = true,
+                                                    .stalled_ms = 10000,
+                                                    .absent_ms = 3000,
+                                                    .loss_is_failure = true};
     struct alerts *alerts = calloc(1, sizeof *alerts);
     if (alerts) alerts->history = history_create(settings->detect.seed);
     /* With this room in hand, writing a line cannot fail. */

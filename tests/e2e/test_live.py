@@ -2,6 +2,8 @@
 import fcntl
 import os
 import pwd
+import re
+import select
 import signal
 import socket
 import subprocess
@@ -9,7 +11,7 @@ import time
 import urllib.request
 
 import support
-from network import DARK, PORT, SCANNER, NetworkTest, await_finding, cpu_seconds, thread_statuses
+from network import DARK, PORT, SCANNER, SENSOR_MAC, NetworkTest, await_finding, cpu_seconds, thread_statuses
 from support import needs_namespaces, needs_program, wait_for
 
 QUICK = ("--dark", DARK, "--window", "all", "--merge-interval", "0.1s")
@@ -76,6 +78,14 @@ class Counting(NetworkTest):
         self.scan(100, OTHER_SCANNER)
         output = live.stop()
         self.assertEqual((output.peers("scanner"), output.total("packets")), ({SCANNER: 100}, 100))
+
+    def test_a_filter_may_join_the_direction_and_an_ethernet_address(self):
+        words = f"inbound and ether host {SENSOR_MAC}"
+        live = self.listen(*WATCH, "-f", words)
+        self.scan(100)
+        self.assertEqual(live.stop().peers("scanner"), {SCANNER: 100})
+        support.run("check-config", self.write("pairwatch.conf", f"filter = {words}\n"))
+        self.assertIn("syntax", self.refused("-i", "tap0", "-f", f"{words} and", status=2))
 
     def test_a_tagged_packet_passes_a_vlan_filter(self):
         live = self.listen(*WATCH, "-f", "vlan 5 and udp")
@@ -220,6 +230,14 @@ class Service(NetworkTest):
         self.scan(100, OTHER_SCANNER)
         self.assertEqual(live.stop().peers("scanner"), {SCANNER: 200})
 
+    def test_sighup_does_not_blame_another_program_for_our_own_port(self):
+        config = self.write("pairwatch.conf", "http = 9419\n")
+        live = self.listen(*WATCH, "-c", config)
+        config.write_text("http = 0.0.0.0:9419\n")
+        live.process.send_signal(signal.SIGHUP)
+        live.wait_for_message("stay as they were")
+        self.assertIn("pairwatch itself holds that port", live.stop().stderr)
+
     def test_user_leaves_every_thread_one_capability(self):
         live = self.listen(*WATCH, "--user", "nobody", "--syslog", "udp://127.0.0.1:514", extra_groups=[4])
         nobody = pwd.getpwnam("nobody")
@@ -250,8 +268,7 @@ class Service(NetworkTest):
         live = self.listen("-i", "tap0", *QUICK, "--memory", "4M", "--hot-threshold", 2)
         fresh = iter(support.addresses("10.0.0.0", 256, 1 << 16))
         wait_for(lambda: self.scan(50000, first=next(fresh)) or "--memory" in live.output().stderr, "the warning")
-        time.sleep(0.3)
-        self.assertEqual(live.output().stderr.count("give more --memory"), 1)
+        self.assertEqual(live.stop().stderr.count("give more --memory"), 1)
 
 
 @needs_namespaces
@@ -323,6 +340,55 @@ class Outputs(NetworkTest):
         live.process.terminate()
         output = support.Output(live.process.stdout.read().decode(), "", live.wait().status)
         self.assertEqual((len(output.peers("scanner")), output.total("counted")), (41, 41 * 30))
+
+    def full_pipe(self):
+        reader, writer = (self.enterContext(open(end, mode, buffering=0)) for end, mode in zip(os.pipe(), ("rb", "wb")))
+        writer.write(b"\n" * fcntl.fcntl(writer, fcntl.F_SETPIPE_SZ, 4096))
+        return reader, writer
+
+    def test_results_that_standard_output_never_took_are_a_failure(self):
+        live = self.listen(*WATCH, stdout=self.full_pipe()[1])
+        self.scan(100)
+        self.assertIn("lines were not delivered", live.stop(status=1).stderr)
+
+    def test_a_full_standard_error_holds_up_neither_alerts_nor_the_end(self):
+        alerts = self.sensor.udp_socket("127.0.0.1", 514)
+        _, writer = self.full_pipe()
+        with self.sensor.entered():
+            live = self.start("live", *WATCH, "--syslog", "udp://127.0.0.1:514", stdout=writer, stderr=writer)
+        wait_for(lambda: self.scan(100) or select.select([alerts], [], [], 0.1)[0], "an alert")
+        live.stop(status=1)
+
+    def test_messages_that_overflow_their_queue_are_counted(self):
+        reader, writer = self.full_pipe()
+        config = self.write("pairwatch.conf", "hot-threshold = 100")
+        with self.sensor.entered(), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+            manager.bind(str(self.folder / "notify"))
+            manager.settimeout(support.PATIENCE_SECONDS)
+            live = self.start("live", *WATCH, "-c", config, stderr=writer,
+                              env=os.environ | {"NOTIFY_SOCKET": manager.getsockname()})
+            manager.recv(99)
+            config.write_text("hot-threshold = " + "\x01" * 150)
+            for _ in range(1000):
+                live.process.send_signal(signal.SIGHUP)
+                while manager.recv(99) != b"READY=1":
+                    pass
+        writer.close()
+        text = b""
+        while text.count(b"stay as they were") < 200:
+            text += reader.read(4096)
+        live.process.terminate()
+        text = (text + reader.read()).decode()
+        n_lost = sum(map(int, re.findall(r"lost (\d+) messages", text)))
+        self.assertGreater(n_lost, 0)
+        self.assertEqual(text.count("stay as they were") + n_lost, 1000)
+        live.wait()
+
+    def test_no_socket_takes_the_place_of_a_stream_that_was_closed_at_the_start(self):
+        live = self.listen(*WATCH, under=("sh", "-c", 'exec "$@" <&- >&-', "sh"))
+        self.assertEqual(os.readlink(f"/proc/{live.process.pid}/fd/1"), "/dev/null")
+        self.scan(100)
+        self.assertIn("standard output", live.stop(status=1).stderr)
 
     def test_a_closed_standard_output_ends_the_run(self):
         reader, writer = os.pipe()

@@ -99,6 +99,11 @@ class CheckConfig(support.TestCase):
 
 
 class Messages(support.TestCase):
+    def test_a_filter_that_does_not_fit_the_link_is_told_once_and_draws_no_hint(self):
+        path = self.write("long.pcap", support.pcap(support.sweep(200) * 500))
+        output = run("replay", path, "-f", "inbound", "--threads", 4, status=1)
+        self.assertRegex(output.stderr, r"\A[^\n]*does not fit link type[^\n]*\n\Z")
+
     def test_wrong_usage_is_status_2_and_one_line_on_standard_error(self):
         for arguments in ((), ("replay",), ("replay", "a", "--frobnicate"), ("replay", "a", "-i", "lo"),
                           ("replay", "a", "--window", "soon"), ("reference", "pdf")):

@@ -8,24 +8,28 @@ static void hear(void *context, enum notice_kind kind, const char *text) {
     buffer_printf(context, "%s\n", text);
 }
 
-/* What a run says that sees this window twice. */
-static struct buffer said_of(const struct window_summary *window) {
+/* What a run says that is asked twice after each of these windows. */
+static struct buffer said_of(const struct window_summary *windows, size_t n_windows) {
+    struct run_totals totals = {0};
     struct buffer said = {0};
     struct hints hints = {.notifier = &(struct notifier){hear, &said}};
-    hints_check_window(&hints, window, &defaults);
-    hints_check_window(&hints, window, &defaults);
+    for (size_t i = 0; i < n_windows; i++) {
+        run_totals_add(&totals, &windows[i]);
+        hints_check_so_far(&hints, &totals, &defaults);
+        hints_check_so_far(&hints, &totals, &defaults);
+    }
     return said;
 }
 
 static bool says_once(const struct window_summary *window, const char *part) {
-    struct buffer said = said_of(window);
+    struct buffer said = said_of(window, 1);
     bool right = text_holds(&said, part) && memchr(said.bytes, '\n', said.length - 1) == NULL;
     buffer_free(&said);
     return right;
 }
 
 static bool says_nothing(const struct window_summary *window) {
-    struct buffer said = said_of(window);
+    struct buffer said = said_of(window, 1);
     buffer_add(&said, "nothing");
     return text_was(&said, "nothing");
 }
@@ -56,7 +60,7 @@ TEST(a_filter_is_the_users_wish_unless_it_matches_nothing) {
 }
 
 TEST(a_floor_is_told_when_it_reaches_the_threshold) {
-    struct window_summary window = sample_report(3600, 0, NULL, 0).window;
+    struct window_summary window = sample_report(300, 0, NULL, 0).window;
     window.sources.floor = 99;
     CU_ASSERT(says_nothing(&window));
     window.sources.floor = 100;
@@ -72,5 +76,22 @@ TEST(a_one_way_link_is_told) {
 TEST(a_few_stray_frames_in_a_quiet_window_prove_nothing) {
     struct window_summary window = sample_report(300, 0, NULL, 0).window;
     window.tally = (struct packet_tally){.decoded = {.packets = 3, .skipped = {[SKIP_NOT_IP] = 3}}};
+    CU_ASSERT(says_nothing(&window));
+}
+
+TEST(one_window_in_which_nothing_counted_does_not_speak_for_the_run) {
+    struct window_summary windows[] = {sample_report(300, 0, NULL, 0).window,
+                                       sample_report(300, 1, NULL, 0).window};
+    windows[1].tally.counted = 0;
+    struct buffer said = said_of(windows, COUNT_OF(windows));
+    CU_ASSERT_EQUAL(said.length, 0);
+    buffer_free(&said);
+    CU_ASSERT(says_once(&windows[1], "no packet counted"));
+}
+
+TEST(nor_do_the_few_seconds_before_the_first_window_ends) {
+    struct window_summary window = sample_report(300, 0, NULL, 0).window;
+    window.tally.counted = 0;
+    window.tally.first_ns = window.tally.last_ns - 5 * NS_PER_SECOND;
     CU_ASSERT(says_nothing(&window));
 }

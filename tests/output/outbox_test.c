@@ -42,7 +42,8 @@ static void set_up(struct fixture *f, bool is_lossless, int64_t patience_ms) {
     *f = (struct fixture){.gate.carrier = {take_one, mark_destroyed, "gate"}};
     sem_init(&f->gate.permits, 0, 0);
     struct notifier notifier = notices_open(&f->notices);
-    struct outbox_options options = {"lines", 5, is_lossless, patience_ms, patience_ms, patience_ms};
+    struct outbox_options options = {"lines",     5,           is_lossless, patience_ms,
+                                     patience_ms, patience_ms, is_lossless};
     struct error err;
     CU_ASSERT_EQUAL_FATAL(outbox_open(&f->outbox, &options, &f->gate.carrier, &notifier, &err), 0);
 }
@@ -111,17 +112,19 @@ TEST(a_carrier_that_hangs_is_left_behind_and_cleans_up_in_silence) {
     tear_down(&f, "a\n");
 }
 
+enum { PIPE_OUTBOX_BYTES = 1 << 20 };
+
 static struct outbox *open_pipe(int ends[2], struct notices *notices) {
     struct notifier notifier = notices_open(notices);
     struct outbox *outbox = NULL;
     struct error err;
     CU_ASSERT_EQUAL_FATAL(pipe(ends), 0);
-    CU_ASSERT_EQUAL_FATAL(fd_outbox_open(&outbox, ends[1], "pipe", &notifier, &err), 0);
+    CU_ASSERT_EQUAL_FATAL(fd_outbox_open(&outbox, ends[1], "pipe", PIPE_OUTBOX_BYTES, &notifier, &err), 0);
     return outbox;
 }
 
 TEST(a_pipe_that_nobody_reads_holds_whole_lines_and_the_rest_is_counted) {
-    enum { LINE_BYTES = 1001, N_LINES = FD_OUTBOX_CAPACITY_BYTES / LINE_BYTES + 5000 };
+    enum { LINE_BYTES = 1001, N_LINES = PIPE_OUTBOX_BYTES / LINE_BYTES + 5000 };
     int ends[2];
     struct notices notices;
     struct outbox *outbox = open_pipe(ends, &notices);
@@ -140,7 +143,7 @@ TEST(a_pipe_that_nobody_reads_holds_whole_lines_and_the_rest_is_counted) {
     while ((n_bytes = read(ends[0], line, LINE_BYTES)) == LINE_BYTES)
         CU_ASSERT_EQUAL(strtol(line, NULL, 10), n_read++);
     CU_ASSERT(n_bytes == 0 && n_read > 0);
-    snprintf(line, sizeof line, "warning: pipe: %ld of %d lines were not delivered", N_LINES - n_read,
+    snprintf(line, sizeof line, "failure: pipe: %ld of %d lines were not delivered", N_LINES - n_read,
              N_LINES);
     CU_ASSERT_EQUAL(notices_count(&notices, line), 1);
     close(ends[0]);

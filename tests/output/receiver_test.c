@@ -17,7 +17,7 @@ struct fixture {
 };
 
 static void open_outbox(struct fixture *f) {
-    struct outbox_options options = {"alerts", 1 << 24, false, PATIENCE_MS, PATIENCE_MS, PATIENCE_MS};
+    struct outbox_options options = {"alerts", 1 << 24, false, PATIENCE_MS, PATIENCE_MS, PATIENCE_MS, false};
     struct notifier notifier = notices_open(&f->notices);
     struct carrier *receiver;
     struct error err;
