@@ -47,11 +47,14 @@ static void survey_task(void *context, size_t hand, size_t shard) {
     survey_shard(&detector->surveys[hand], &detector->plan, (unsigned)shard);
 }
 
-static struct survey *survey_all(struct detector *detector, struct crew *crew, uint64_t counted_packets) {
+static struct survey *survey_all(struct detector *detector, struct crew *crew,
+                                 const struct window_summary *window) {
     size_t size = 0;
     detector->plan =
-        (struct survey_plan){.rules = &detector->rules, .talker_packets = counted_packets / TALKER_SHARE + 1};
-    for (size_t use = 0; use < N_SYNOPSES; use++)
+        (struct survey_plan){.rules = &detector->rules,
+                             .talker_packets = window->tally.counted / TALKER_SHARE + 1,
+                             .usual_sources = window->pairs / MAX_OF(window->destinations.addresses, 1)};
+    for (enum synopsis_use use = 0; use < N_SYNOPSES; use++)
         size += detector->plan.sizes[use] = rules_synopsis_size(&detector->rules, use);
     for (size_t hand = 0; hand < CREW_HANDS_MAX; hand++) survey_clear(&detector->surveys[hand]);
     crew_share(size >= CREW_WORTHY_SIZE ? crew : NULL, survey_task, detector, SYNOPSIS_SHARDS);
@@ -68,7 +71,7 @@ static void summarise_side(const struct rules *rules, const struct survey *surve
     summary->threshold = side_threshold(rules, side);
     uint64_t ipv4_floor = rules_synopsis_floor(rules, side_synopsis(side, FAMILY_IPV4));
     uint64_t ipv6_floor = rules_synopsis_floor(rules, side_synopsis(side, FAMILY_IPV6));
-    summary->floor = MAX_OF(ipv4_floor, ipv6_floor);
+    summary->floor = MAX_OF(summary->floor, MAX_OF(ipv4_floor, ipv6_floor));
     if (survey->sides[side].has_findings) summary->n_runners_up = 0;
 }
 
@@ -87,7 +90,7 @@ int detector_run(struct detector *detector, const struct detect_settings *settin
     totals_merge(&detector->totals, sketches, window);
     rules_make(rules, settings, sketches, &detector->totals.conversations.set, window->tally.counted);
 
-    struct survey *survey = survey_all(detector, crew, window->tally.counted);
+    struct survey *survey = survey_all(detector, crew, window);
     bool failed = survey->is_out_of_memory || groups_find(&detector->groups, rules, survey);
     ARRAY_SORT(&survey->findings, compare_findings);
     detection->findings = survey->findings.items;

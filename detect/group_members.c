@@ -7,11 +7,16 @@
 
 enum { OWN_CELLS_PER_SUSPECT = 64, OWN_CELLS_MAX = 1 << 19, EXPENDABLE_PEERS = 4 };
 
+/* What a group takes of the store, with room to spare. Each round reads every log, so there are only so many.
+ */
+enum { BYTES_PER_GROUP = 1024, BYTES_PER_PEER = 64, ROUNDS_MAX = 32 };
+
 int group_members_init(struct group_members *members, const struct detect_settings *settings,
                        size_t memory_bytes, struct error *err) {
     if (store_create(&members->store,
                      &(struct store_options){memory_bytes, (uint32_t)settings->sample_size, 0}, err))
         return -1;
+    members->memory_bytes = memory_bytes;
     for (size_t i = 0; i < N_GROUP_SYNOPSES; i++)
         members->synopses[i] = store_add_synopsis(
             members->store,
@@ -33,6 +38,7 @@ struct pass {
     enum side side;
     enum family family;
     bool is_other_way;
+    uint32_t round, n_rounds;
 
     void (*visit)(struct pass *pass, struct tuple_view *member, uint32_t cell);
 };
@@ -63,6 +69,7 @@ static void unite(struct pass *pass, struct tuple_view *member, uint32_t cell) {
     struct synopsis_key address = member->key;
     member->key = key_of_group(pass, &address);
     member->lost = 0;
+    if (hash_reduce(hash_again(member->key.id, 6), pass->n_rounds) != pass->round) return;
     if (!(cell & CELL_IS_TYPICAL) &&
         *own_weight(pass, &member->key) < side_threshold(pass->rules, pass->side))
         return;
@@ -132,8 +139,7 @@ static int index_loners(struct group_members *members, const struct side_survey 
     return 0;
 }
 
-/* After the second row has been relieved of its leaders' excess. */
-static bool any_heavy(const struct pass *pass) {
+static void relieve_of_excess(const struct pass *pass) {
     const struct side_survey *found = pass->found;
     for (size_t i = 0; i < found->leaders[pass->family].n; i++) {
         const struct leader *leader = &found->leaders[pass->family].items[i];
@@ -145,28 +151,46 @@ static bool any_heavy(const struct pass *pass) {
         uint32_t *weight = own_weight(pass, &group);
         *weight -= MIN_OF(*weight, leader->excess);
     }
-    uint32_t heaviest = 0;
-    for (size_t i = 0; i < pass->members->own_weights.n; i++)
-        heaviest = MAX_OF(heaviest, pass->members->own_weights.items[i]);
-    return heaviest >= side_threshold(pass->rules, pass->side);
 }
 
-int group_members_collect(struct group_members *members, const struct rules *rules, struct side_survey *found,
-                          enum side side, enum family family) {
-    store_clear(members->store);
-    size_t n_suspects = mark_suspects(&found->weights[family], side, side_threshold(rules, side));
-    if (!n_suspects) return 0;
-    if (ARRAY_FILL_ZEROS(&members->own_weights, MIN_OF(n_suspects * OWN_CELLS_PER_SUSPECT, OWN_CELLS_MAX)))
-        return -1;
-    if (index_loners(members, found, family)) return -1;
+static struct pass begin_pass(struct group_members *members, const struct group_search *search) {
+    return (struct pass){members,      search->rules,  search->found,
+                         search->side, search->family, .visit = weigh_again};
+}
 
-    struct pass pass = {members, rules, found, side, family, .visit = weigh_again};
-    pass_over(&pass, side_synopsis(side, family));
-    if (!any_heavy(&pass)) return 0;
-    pass.visit = unite;
-    pass_over(&pass, side_synopsis(side, family));
-    pass.is_other_way = true;
-    if (needs_answers(rules->settings))
-        pass_over(&pass, side == SIDE_SOURCES ? listeners_of(family) : sources_of(family));
+int group_members_plan(struct group_members *members, const struct group_search *search, uint32_t *n_rounds) {
+    struct side_survey *found = search->found;
+    size_t n_suspects = mark_suspects(&found->weights[search->family], search->side,
+                                      side_threshold(search->rules, search->side));
+    *n_rounds = 0;
+    if (!n_suspects) return 0;
+    if (ARRAY_FILL_ZEROS(&members->own_weights, MIN_OF(n_suspects * OWN_CELLS_PER_SUSPECT, OWN_CELLS_MAX)) ||
+        index_loners(members, found, search->family))
+        return -1;
+    struct pass pass = begin_pass(members, search);
+    pass_over(&pass, side_synopsis(search->side, search->family));
+    relieve_of_excess(&pass);
+
+    size_t bytes = 0;
+    for (size_t i = 0; i < members->own_weights.n; i++) {
+        uint32_t weight = members->own_weights.items[i];
+        if (weight >= side_threshold(search->rules, search->side))
+            bytes += BYTES_PER_GROUP + BYTES_PER_PEER * MIN_OF(weight, search->rules->settings->sample_size);
+    }
+    *n_rounds = (uint32_t)MIN_OF((bytes + members->memory_bytes - 1) / members->memory_bytes, ROUNDS_MAX);
     return 0;
+}
+
+void group_members_collect(struct group_members *members, const struct group_search *search, uint32_t round,
+                           uint32_t n_rounds) {
+    struct pass pass = begin_pass(members, search);
+    pass.visit = unite;
+    pass.round = round;
+    pass.n_rounds = n_rounds;
+    store_clear(members->store);
+    pass_over(&pass, side_synopsis(search->side, search->family));
+    pass.is_other_way = true;
+    if (needs_answers(search->rules->settings))
+        pass_over(&pass,
+                  search->side == SIDE_SOURCES ? listeners_of(search->family) : sources_of(search->family));
 }

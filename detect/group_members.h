@@ -15,6 +15,7 @@ enum group_synopsis {
 
 struct group_members {
     struct store *store;
+    size_t memory_bytes;
     struct synopsis *synopses[N_GROUP_SYNOPSES];
     ARRAY_OF(uint32_t) own_weights;
     struct {
@@ -27,9 +28,21 @@ int group_members_init(struct group_members *members, const struct detect_settin
                        size_t memory_bytes, struct error *err);
 void group_members_release(struct group_members *members);
 
-/* Marks the suspects in the survey's weights, and fills the synopses anew. Returns -1 for want of memory. */
-int group_members_collect(struct group_members *members, const struct rules *rules, struct side_survey *found,
-                          enum side side, enum family family);
+/* The groups of one side and family. */
+struct group_search {
+    const struct rules *rules;
+    struct side_survey *found;
+    enum side side;
+    enum family family;
+};
+
+/* Marks the suspects in the survey's weights, and says in how many rounds they fit the store: 0 if there are
+ * none. Returns -1 for want of memory. */
+int group_members_plan(struct group_members *members, const struct group_search *search, uint32_t *n_rounds);
+
+/* Fills the synopses anew, with the groups of one round. */
+void group_members_collect(struct group_members *members, const struct group_search *search, uint32_t round,
+                           uint32_t n_rounds);
 
 static inline struct synopsis_key group_key(struct hash_key key, uint64_t group) {
     return (struct synopsis_key){{group, 0}, hash_ipv6(key, (struct ipv6){group, 0})};

@@ -100,6 +100,9 @@ static bool is_flood(const struct hearing *hearing, const struct profile *group,
     const struct easel *easel = &hearing->survey->easel;
     size_t n_focused = 0;
     for (size_t i = 0; i < finding->n_services; i++) n_focused += easel->services[i].peers;
+    /* Reflectors answer from a few ports, to any. */
+    for (size_t i = 0; !hearing->rules->is_one_way && i < easel->all.n; i++)
+        n_focused += trait_mark(easel->all.traits[i]) == MARK_FROM_SERVER_PORT;
     if (3 * n_focused < 2 * easel->all.n && finding->peers / UNFOCUSED_FACTOR < hearing->rules->hot_threshold)
         return false;
 
@@ -175,31 +178,43 @@ static void keep_above_noise(struct hearing *hearing, size_t first) {
     survey->findings.n = n_kept;
 }
 
-static int hear(struct hearing *hearing) {
-    size_t first = hearing->survey->findings.n;
-    sort_leaders(hearing);
+static int judge_round(struct hearing *hearing) {
+    struct survey *survey = hearing->survey;
+    struct side_summary *summary = &survey->sides[hearing->side].summary;
+    uint64_t floor = synopsis_floor(hearing->members->synopses[GROUP_PEERS]);
+    summary->floor = MAX_OF(summary->floor, floor);
     for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) {
-        size_t first_of_shard = hearing->survey->findings.n;
+        size_t first = survey->findings.n;
         if (judge_shard(hearing, shard) ||
-            (hearing->side == SIDE_DESTINATIONS && keep_carpets(hearing, first_of_shard, shard))) {
-            hearing->survey->findings.n = first;
+            (hearing->side == SIDE_DESTINATIONS && keep_carpets(hearing, first, shard)))
             return -1;
-        }
     }
-    if (hearing->side == SIDE_DESTINATIONS) keep_above_noise(hearing, first);
     return 0;
 }
 
-int groups_find(struct group_members *members, const struct rules *rules, struct survey *survey) {
-    for (enum side side = 0; side < N_SIDES; side++) {
-        for (enum family family = 0; family < N_FAMILIES; family++) {
-            if (group_members_collect(members, rules, &survey->sides[side], side, family)) return -1;
-            if (!synopsis_size(members->synopses[GROUP_PEERS])) continue;
-            struct hearing hearing = {members, rules, survey, side, family, {0}};
-            int status = hear(&hearing);
-            free(hearing.sizes.items);
-            if (status) return -1;
-        }
+static int hear(struct group_members *members, const struct group_search *search, struct survey *survey) {
+    uint32_t n_rounds;
+    if (group_members_plan(members, search, &n_rounds)) return -1;
+    if (!n_rounds) return 0;
+    struct hearing hearing = {members, search->rules, survey, search->side, search->family, {0}};
+    size_t first = survey->findings.n;
+    int status = 0;
+    sort_leaders(&hearing);
+    for (uint32_t round = 0; round < n_rounds && !status; round++) {
+        group_members_collect(members, search, round, n_rounds);
+
+        status = judge_round(&hearing);
     }
+    if (status) survey->findings.n = first;
+    if (search->side == SIDE_DESTINATIONS) keep_above_noise(&hearing, first);
+    free(hearing.sizes.items);
+    return status;
+}
+
+int groups_find(struct group_members *members, const struct rules *rules, struct survey *survey) {
+    for (enum side side = 0; side < N_SIDES; side++)
+        for (enum family family = 0; family < N_FAMILIES; family++)
+            if (hear(members, &(struct group_search){rules, &survey->sides[side], side, family}, survey))
+                return -1;
     return 0;
 }

@@ -91,5 +91,8 @@ uint64_t hot_group_bar(const struct group_weights *weights, const struct rules *
     if (n_neighbours < NEIGHBOURS_MIN) return rules->hot_threshold * (dark ? LONE_DARK_FACTOR : 1);
     uint64_t noise = median(neighbours, n_neighbours);
     if (typical_peers) noise = MIN_OF(noise, typical_peers);
+    /* A carpet may cover its whole neighbourhood. Outside dark space, nothing but a flood brings so many
+     * strangers. */
+    if (needs_answers(rules->settings)) noise = MIN_OF(noise, rules->hot_threshold);
     return MAX_OF(rules->hot_threshold, ABOVE_NOISE * noise);
 }

@@ -52,17 +52,21 @@ static int compare_times(const void *a, const void *b) {
     return COMPARE(*(const int64_t *)a, *(const int64_t *)b);
 }
 
-/* With no clock yet, a frame is wild if it lies far from the others, and they lie close together. */
+/* With no clock yet, a frame is wild if it lies far from most of the others, and those lie close together. */
 static bool is_start_borne_out(const struct packet_clock *clock, const struct frame *frame,
                                size_t n_witnesses) {
     if (n_witnesses < 2) return true;
     int64_t times_ns[CLOCK_WITNESSES];
     for (size_t i = 0; i < n_witnesses; i++) times_ns[i] = frame[i + 1].time_ns;
     qsort(times_ns, n_witnesses, sizeof *times_ns, compare_times);
-    int64_t early_ns = times_ns[n_witnesses / 4], late_ns = times_ns[n_witnesses - 1 - n_witnesses / 4];
-    int64_t distance_ns = frame->time_ns > late_ns ? frame->time_ns - late_ns : early_ns - frame->time_ns;
-    return distance_ns <= (frame->time_ns > late_ns ? disorder_ns(clock) : GAP_NS) ||
-           distance_ns / APART_FACTOR <= late_ns - early_ns;
+    for (size_t first = 0, last = n_witnesses / 2; last < n_witnesses; first++, last++) {
+        bool is_after = frame->time_ns > times_ns[last];
+        int64_t distance_ns = is_after ? frame->time_ns - times_ns[last] : times_ns[first] - frame->time_ns;
+        if (distance_ns > (is_after ? disorder_ns(clock) : GAP_NS) &&
+            distance_ns / APART_FACTOR > times_ns[last] - times_ns[first])
+            return false;
+    }
+    return true;
 }
 
 static void note_span(struct packet_clock *clock, int64_t earliest_ns, int64_t latest_ns) {

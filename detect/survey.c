@@ -140,8 +140,9 @@ static int try_address(const struct visit *visit, size_t position, struct prefix
 }
 
 /* A carpet is spread over several addresses, so one that is nearly hot must not make its group a suspect. */
-static uint64_t carpet_weight_max(uint64_t threshold) {
-    return MAX_OF(threshold / CARPET_ADDRESSES_MIN + 1, RUNNER_UP_PEERS_MIN);
+static uint64_t carpet_weight_max(const struct survey_plan *plan) {
+    uint64_t share = MAX_OF(plan->rules->hot_threshold / CARPET_ADDRESSES_MIN + 1, RUNNER_UP_PEERS_MIN);
+    return MAX_OF(share, CARPET_ADDRESSES_MIN * plan->usual_sources);
 }
 
 static int weigh_groups(const struct visit *visit, enum synopsis_use use) {
@@ -162,8 +163,7 @@ static int visit_synopsis(const struct visit *visit, enum synopsis_use use) {
     uint64_t talker_packets = visit->side == SIDE_SOURCES ? visit->plan->talker_packets : UINT64_MAX;
     if (census_begin(survey->subjects, rules->synopses[use], rules->sketches->n_parts, visit->shard))
         return -1;
-    uint64_t most_weight =
-        visit->side == SIDE_DESTINATIONS ? carpet_weight_max(rules->hot_threshold) : UINT64_MAX;
+    uint64_t most_weight = visit->side == SIDE_DESTINATIONS ? carpet_weight_max(visit->plan) : UINT64_MAX;
     census_want_heavy(survey->subjects, MIN_OF(interesting_peers(visit), most_weight), talker_packets);
     if (census_gather(survey->subjects)) return -1;
     if (has_groups(rules, visit->side, visit->family) && weigh_groups(visit, use)) return -1;

@@ -40,7 +40,7 @@ enum { CARPET_ADDRESSES_MIN = 8 };
 struct side_survey {
     struct group_weights weights[N_FAMILIES]; /* Empty until this survey meets that family. */
     ARRAY_OF(struct leader) leaders[N_FAMILIES];
-    struct side_summary summary; /* Only the excused and the runners-up. */
+    struct side_summary summary; /* The excused, the runners-up, and the floor of the groups. */
     bool has_findings;
 };
 
@@ -58,6 +58,7 @@ struct survey_plan {
     const struct rules *rules;
     size_t sizes[N_SYNOPSES];
     uint64_t talker_packets; /* A source with fewer is no top talker. */
+    uint64_t usual_sources;  /* Of a destination. */
 };
 
 /* Whether addresses of this side and family can add up to a group. */

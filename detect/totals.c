@@ -68,7 +68,7 @@ static size_t find_top(const struct lossy_counting *lossy, uint64_t min_count, u
 void totals_rank(struct totals *totals, struct hash_key key, struct survey *survey, uint64_t talker_packets,
                  struct window_summary *window) {
     uint32_t top[TOP_MAX];
-    window->n_top_services = find_top(&totals->services, 1, top);
+    window->n_top_services = find_top(&totals->services, totals->services.bucket + 1, top);
     for (size_t rank = 0; rank < window->n_top_services; rank++) {
         const struct lossy_item *item = &totals->services.items[top[rank]];
         window->top_services[rank] = (struct top_service){hash_recover_ipv4(key, item->id), item->count};
