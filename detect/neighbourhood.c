@@ -69,9 +69,9 @@ int compare_group_sizes(const void *a, const void *b) {
     return prefix_compare(&((const struct group_size *)a)->group, &((const struct group_size *)b)->group);
 }
 
-/* Weights count pairs, so they only bound a neighbour's sources: a few scanners that sweep it make it heavy.
- * The typical neighbours were counted exactly. In dark space one that gets nothing counts too; elsewhere it
- * may just lie beyond the link. */
+/* Weights count pairs, so they are a poor measure of a neighbour's sources: a few scanners that sweep it make
+ * it heavy. The typical neighbours were counted exactly. In dark space one that gets nothing counts too;
+ * elsewhere it may just lie beyond the link. */
 uint64_t hot_group_bar(const struct group_weights *weights, const struct rules *rules,
                        const struct prefix *group, const struct group_size *sizes, size_t n_sizes) {
     const struct prefix_set *dark = rules->settings->dark;
@@ -90,7 +90,7 @@ uint64_t hot_group_bar(const struct group_weights *weights, const struct rules *
     }
     if (n_neighbours < NEIGHBOURS_MIN) return rules->hot_threshold * (dark ? LONE_DARK_FACTOR : 1);
     uint64_t noise = median(neighbours, n_neighbours);
-    if (typical_peers) noise = MIN_OF(noise, typical_peers);
+    if (noise && typical_peers) noise = typical_peers;
     /* A carpet may cover its whole neighbourhood. Outside dark space, nothing but a flood brings so many
      * strangers. */
     if (needs_answers(rules->settings)) noise = MIN_OF(noise, rules->hot_threshold);
