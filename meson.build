@@ -3,6 +3,7 @@ project('pairwatch', 'c', version: '0.1.0', license: 'BSD-3-Clause', meson_versi
 
 cc = meson.get_compiler('c')
 add_project_arguments('-D_GNU_SOURCE', '-Wconversion', '-Wshadow', '-Wstrict-prototypes',
+  '-DXXH_FORCE_MEMORY_ACCESS=0', # Inlined, xxHash's default on ARM breaks the aliasing rules and hashes stale bytes.
   '-DPAIRWATCH_VERSION="@0@"'.format(meson.project_version()), language: 'c')
 root = include_directories('.')
 

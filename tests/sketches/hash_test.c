@@ -78,7 +78,7 @@ static uint32_t by_ipv6_host(uint64_t bits) {
 static void check_avalanche(hash_of_bits *hash, unsigned n_input_bits) {
     enum { N_TRIALS = 4096 };
     struct rng rng = {3};
-    double worst = 0;
+    int worst = 0;
     for (unsigned input_bit = 0; input_bit < n_input_bits; input_bit++) {
         uint32_t n_flips[32] = {0};
         for (size_t trial = 0; trial < N_TRIALS; trial++) {
@@ -86,7 +86,8 @@ static void check_avalanche(hash_of_bits *hash, unsigned n_input_bits) {
             uint32_t flipped = hash(bits) ^ hash(bits ^ UINT64_C(1) << input_bit);
             for (unsigned bit = 0; bit < 32; bit++) n_flips[bit] += flipped >> bit & 1;
         }
-        for (unsigned bit = 0; bit < 32; bit++) worst = fmax(worst, fabs(n_flips[bit] - N_TRIALS / 2.0));
+        for (unsigned bit = 0; bit < 32; bit++)
+            worst = MAX_OF(worst, __builtin_abs((int)n_flips[bit] - N_TRIALS / 2));
     }
     CU_ASSERT_DOUBLE_EQUAL(worst, 0, SIGMAS * sqrt(N_TRIALS) / 2);
 }
