@@ -31,5 +31,9 @@ void reader_read_ahead(struct reader *reader, size_t lane);
 /* Returns false at the end of all input. */
 bool reader_take(struct reader *reader, size_t lane, struct slab *slab);
 
+/* Ends the input of every reader in the process, also of one that waits for a pipe: what has come through
+ * that is still taken. Any thread may call it, and so may a signal handler. */
+void reader_interrupt(void);
+
 /* The share of the input's bytes taken so far, or a negative number for a pipe. Call it within a turn. */
 double reader_progress(const struct reader *reader);

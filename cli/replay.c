@@ -1,11 +1,14 @@
 #include "cli/commands.h"
 
 #include "base/clock.h"
+#include "capture/reader.h"
 #include "detect/replay.h"
 #include "output/outputs.h"
 #include "output/units.h"
 
 #include <math.h>
+#include <signal.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -49,7 +52,32 @@ static bool wants_progress(const struct settings *settings) {
     return isatty(STDERR_FILENO) && (settings->output.format == FORMAT_TEXT || !isatty(STDOUT_FILENO));
 }
 
-enum exit_status replay_command(const struct settings *settings) {
+static atomic_int stop_signal;
+static _Atomic int64_t stop_asked_ns;
+
+static void end_by_signal(int number) {
+    signal(number, SIG_DFL);
+    raise(number);
+}
+
+/* timeout(1) signals twice in a row, so only a later signal means that the user will not wait. */
+static void ask_to_stop(int number) {
+    int64_t now_ns = clock_monotonic_ns(), asked_ns = 0;
+    if (!atomic_compare_exchange_strong(&stop_asked_ns, &asked_ns, now_ns) &&
+        now_ns - asked_ns > NS_PER_SECOND)
+        end_by_signal(number);
+    stop_signal = number;
+    reader_interrupt();
+}
+
+/* A signal stays ignored if it is, as in a shell's background job. */
+static void stop_on(int number) {
+    struct sigaction before;
+    if (sigaction(number, NULL, &before) == 0 && before.sa_handler != SIG_IGN)
+        sigaction(number, &(struct sigaction){.sa_handler = ask_to_stop, .sa_flags = SA_RESTART}, NULL);
+}
+
+static enum exit_status replay_and_report(const struct settings *settings) {
     struct error err;
     struct outputs *outputs;
     if (outputs_open(&outputs, settings, &messages, &err)) return messages_fail(&err);
@@ -64,8 +92,19 @@ enum exit_status replay_command(const struct settings *settings) {
         .notifier = &messages_without_repeats,
         .progress = wants_progress(settings) ? show_progress : NULL,
     };
+    stop_on(SIGINT);
+    stop_on(SIGTERM);
     enum exit_status status = replay_run(&job, &err) ? messages_fail(&err) : STATUS_DONE;
     if (job.progress) messages_show_progress("");
+    if (stop_signal)
+        notify(&messages, NOTICE_FAILURE, "interrupted, so the results cover only the packets read so far");
     if (messages_had_failure()) outputs_mark_incomplete(outputs);
     return outputs_close(outputs, &err) ? messages_fail(&err) : status;
+}
+
+/* A shell leaves a loop or a script only if its child ends by the signal. */
+enum exit_status replay_command(const struct settings *settings) {
+    enum exit_status status = replay_and_report(settings);
+    if (stop_signal) end_by_signal(stop_signal);
+    return status;
 }

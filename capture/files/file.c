@@ -3,12 +3,25 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 enum { PIPE_BYTES = 1 << 20 }; /* Lets the writer go on while a slab is worked on. */
+
+enum { PIPE_WAIT_MS = 100 };
+
+static atomic_bool is_interrupted;
+
+void file_interrupt(void) {
+    is_interrupted = true;
+}
+
+bool file_is_interrupted(void) {
+    return is_interrupted;
+}
 
 static void let_go(struct descriptor **held) {
     struct descriptor *descriptor = *held;
@@ -43,21 +56,28 @@ static int open_file(struct file *file, struct error *err) {
     return fd;
 }
 
+/* Waits in steps, since a signal that interrupts may wake any thread, and need not end the writer. */
+static ssize_t read_pipe(int fd, uint8_t *into, size_t n_bytes) {
+    while (!is_interrupted) {
+        int n_ready = poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, PIPE_WAIT_MS);
+        if (n_ready != 0) return n_ready < 0 ? -1 : read(fd, into, n_bytes);
+    }
+    return 0;
+}
+
 int file_read(struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read, struct error *err) {
     *n_read = 0;
     int fd = file->descriptor ? file->descriptor->fd : open_file(file, err);
     if (fd < 0) return -1;
     while (*n_read < n_bytes) {
         size_t left_bytes = n_bytes - *n_read;
-        ssize_t got = file->input->is_pipe ? read(fd, into + *n_read, left_bytes)
+        ssize_t got = file->input->is_pipe ? read_pipe(fd, into + *n_read, left_bytes)
                                            : pread(fd, into + *n_read, left_bytes, (off_t)file->offset);
         if (got == 0) break;
         if (got > 0) {
             *n_read += (size_t)got;
             file->offset += (size_t)got;
-        } else if (errno == EAGAIN) { /* Whoever shares the pipe made it non-blocking. */
-            poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, -1);
-        } else if (errno != EINTR) {
+        } else if (errno != EINTR && errno != EAGAIN) { /* Whoever shares a pipe may make it non-blocking. */
             return error_set(err, "%s; check the disk or the program that writes it", strerror(errno));
         }
     }

@@ -1,5 +1,5 @@
 /* The bytes of an input as they are stored.
- * Threads: one at a time over all files and plans, except for read_ahead_run(). */
+ * Threads: one at a time over all files and plans, except for read_ahead_run() and file_interrupt(). */
 #pragma once
 
 #include "base/error.h"
@@ -21,6 +21,10 @@ struct file {
  * file if need be, so a regular file may be closed between reads. */
 int file_read(struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read, struct error *err);
 void file_close(struct file *file);
+
+/* From now on, every pipe is at its end. Safe in a signal handler. */
+void file_interrupt(void);
+bool file_is_interrupted(void);
 
 /* A guess at a later read of a file, which another thread makes in the meantime. */
 struct read_ahead {

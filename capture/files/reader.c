@@ -48,6 +48,10 @@ bool reader_take(struct reader *reader, size_t lane, struct slab *slab) {
     return has_slab;
 }
 
+void reader_interrupt(void) {
+    file_interrupt();
+}
+
 double reader_progress(const struct reader *reader) {
     return timeline_progress(reader->timeline);
 }

@@ -166,7 +166,14 @@ static struct slab take_block(struct timeline *timeline, struct track *track, st
     return slab;
 }
 
+/* An interrupted pipe ends by itself, once the bytes that it gave are unpacked and taken. */
+static bool must_stop(const struct timeline *timeline) {
+    return file_is_interrupted() && timeline->agenda.n > 0 &&
+           !timeline->catalogue.inputs[timeline->agenda.heap->input].is_pipe;
+}
+
 bool timeline_take(struct timeline *timeline, struct block_buffer *buffer, struct slab *slab) {
+    if (must_stop(timeline)) return false;
     struct track *track = next_waiting(timeline);
     if (track) {
         struct error err;

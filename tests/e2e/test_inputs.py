@@ -1,8 +1,11 @@
 """Captures as users have them: cut, compressed, piped, rotated and overlapping."""
+import fcntl
 import gzip
 import os
+import signal
 import struct
 import subprocess
+import termios
 
 import support
 from support import SCANNER, START, pcap, replay, sweep, timed
@@ -70,6 +73,38 @@ class Streams(support.TestCase):
             pipes.append(reading)
         output = replay(*(f"/dev/fd/{pipe}" for pipe in pipes), pass_fds=pipes)
         self.assertEqual(output.stdout, replay("-", stdin=pcap(packets)).stdout)
+
+
+class Interruption(support.TestCase):
+    def start_on_open_pipe(self, data, interrupt=signal.SIG_DFL):
+        """Returns when the replay has read the data, and waits for more."""
+        run = self.start("replay", "-", "--format", "json", "--threads", 3, stdin=subprocess.PIPE,
+                         preexec_fn=lambda: signal.signal(signal.SIGINT, interrupt))
+        pipe = run.process.stdin
+        pipe.write(data)
+        pipe.flush()
+        support.wait_for(lambda: fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)) == bytes(4), "the pipe to be read")
+        return run
+
+    def test_a_signal_reports_what_came_through_a_pipe(self):
+        for how in (signal.SIGINT, signal.SIGTERM):
+            for n_packets in (200, 5000):  # Within the first thread's block, and past it.
+                with self.subTest(how=how, n_packets=n_packets):
+                    output = self.start_on_open_pipe(pcap(sweep(200) * (n_packets // 200))).stop(how, status=-how)
+                    self.assertEqual((output.peers("scanner"), output.total("packets")), ({SCANNER: 200}, n_packets))
+                    self.assertIn("interrupted", output.stderr)
+
+    def test_a_signal_loses_nothing_that_is_still_to_be_unpacked(self):
+        output = self.start_on_open_pipe(gzip.compress(pcap(sweep(200) * 100))).stop(status=-signal.SIGTERM)
+        if "this build cannot read" in output.stderr:
+            self.skipTest("built without gzip")
+        self.assertEqual(output.total("packets"), 20_000)
+
+    def test_an_ignored_signal_stays_ignored(self):
+        run = self.start_on_open_pipe(pcap(sweep(200)), signal.SIG_IGN)
+        run.process.send_signal(signal.SIGINT)
+        run.process.communicate()
+        self.assertEqual(run.wait().stderr, "")
 
 
 class ManyFiles(support.TestCase):
