@@ -3,6 +3,7 @@
 #include "config/describe.h"
 #include "config/loader.h"
 #include "config/spelling.h"
+#include "config/stray_word.h"
 
 #include <limits.h>
 #include <string.h>
@@ -45,6 +46,8 @@ static int add_option(struct loader *loader, const struct option *option, const 
             return error_set(loader->err, "two configuration files are named; put the settings in one");
         if (!*value) return error_set(loader->err, "the name of the configuration file is empty; give one");
     }
+    if (words->next != words->end && stray_word_after_value(*words->next, option, value, loader->err))
+        return -1;
     return loader_add_entry(loader, option, value, (struct place){0});
 }
 
@@ -101,6 +104,8 @@ static int read_words(struct loader *loader, struct words words) {
             result = read_long_option(loader, word + 2, &words);
         else if (!options_ended && word[0] == '-' && word[1])
             result = read_short_option(loader, word + 1, &words);
+        else if (!options_ended && stray_word_with_long_dash(word, loader->err))
+            result = -1;
         else if (settings->command == COMMAND_NONE)
             result = read_command(loader, word);
         else

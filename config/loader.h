@@ -37,7 +37,7 @@ struct loader {
     struct error *err;
 };
 
-/* All of loading that depends only on text: it reads through `open_file`, writes nothing, asks no resolver,
+/* All of loading that has no side effect: it reads through `open_file`, writes nothing, asks no resolver,
  * and leaves the filter unchecked and the seed unsettled. */
 int settings_parse(struct settings **out, int argc, char *const *argv, file_opener *open_file,
                    const struct notifier *notifier, struct error *err);

@@ -111,6 +111,19 @@ class Messages(support.TestCase):
             self.assertEqual(output.stdout, "")
             self.assertRegex(output.stderr, r"\Apairwatch: .+\n\Z")
 
+    def test_a_word_that_was_meant_for_an_option_is_no_path(self):
+        for words, remedy in (("-f tcp port 23", "quotes"), ("-f host 10.0.0.1", "quotes"),
+                              ("--dark 10.0.0.0/8 11.0.0.0/8", "commas"), ("--window 5m, 1h", "commas"),
+                              ("--decap off", "write ="), ("\u2013dark 10.0.0.0/8", "hyphens")):
+            with self.subTest(words):
+                output = run("replay", "-", *words.split(), stdin=support.pcap([]), status=2, cwd=self.folder)
+                self.assertIn(remedy, output.stderr)
+
+    def test_a_file_may_be_named_like_a_value(self):
+        self.write("192.0.2.1/hour.pcap", support.pcap(support.sweep(3)))
+        output = support.replay("--dark", "10.0.0.0/8", "192.0.2.1", cwd=self.folder)
+        self.assertEqual(output.total("counted"), 3)
+
     def test_text_from_outside_cannot_steer_the_terminal(self):
         output = run("check-config", os.fsdecode(b"caf\xc3\xa9\x1b[2J\n\xc2\x9b\xff"), status=2)
         self.assertIn(r"café\x1b[2J\x0a\xc2\x9b\xff", output.stderr)
