@@ -47,6 +47,11 @@ static bool could_be_text(const uint8_t *record) {
     return true;
 }
 
+/* The zeros of other binary files would pass for the rest of a header. */
+static bool has_wire_length(const uint8_t *record) {
+    return field16(record + WIRE_OFFSET, true) != 0;
+}
+
 /* With no magic number, the evidence is a chain of sound headers: one that is long, or ends with the file, or
  * has two neighbours close in time. */
 static enum match match_erf(const struct record_walk *walk) {
@@ -60,7 +65,7 @@ static enum match match_erf(const struct record_walk *walk) {
         const uint8_t *record = walk->at + at;
         if (!is_sound(record) || could_be_text(record)) return MATCH_NO;
         at += record_bytes(record);
-        if (record_type(record) == TYPE_PAD) continue;
+        if (record_type(record) == TYPE_PAD || !has_wire_length(record)) continue;
         if (previous) {
             uint32_t gap =
                 field32(record + SECONDS_OFFSET, false) - field32(previous + SECONDS_OFFSET, false);

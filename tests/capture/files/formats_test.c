@@ -38,6 +38,18 @@ TEST(text_and_noise_are_not_taken_for_erf) {
     }
 }
 
+TEST(headers_without_a_wire_length_are_no_evidence_of_erf) {
+    enum { RECORD_BYTES = 64, TYPE_AT = 8, LENGTH_LOW_AT = 11 };
+    uint8_t bytes[10 * RECORD_BYTES] = {0};
+    for (size_t i = 0; i < 2; i++) {
+        bytes[i * RECORD_BYTES + TYPE_AT] = 2;
+        bytes[i * RECORD_BYTES + LENGTH_LOW_AT] = RECORD_BYTES;
+    }
+    struct reading reading = read_bytes(bytes, sizeof bytes);
+    CU_ASSERT(reading_failed_with(&reading, "is not a pcap, pcapng or ERF capture"));
+    reading_free(&reading);
+}
+
 TEST(a_format_that_is_not_read_gets_its_remedy) {
     static const struct {
         size_t offset;
