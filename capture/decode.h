@@ -26,6 +26,8 @@ struct decode_tally {
     uint64_t packets, wire_bytes;
     uint64_t ip_packets;
     uint64_t tunnelled; /* Without `decap`: IP packets that have the protocol or the port of a tunnel. */
+    /* IP packets that the snap length cut before their ports, flags or type. Snapshots do not store it. */
+    uint64_t cut_in_transport;
     uint64_t skipped[N_SKIP_REASONS];
 };
 

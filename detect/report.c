@@ -9,6 +9,7 @@ void packet_tally_add(struct packet_tally *to, const struct packet_tally *more) 
     to->decoded.wire_bytes += more->decoded.wire_bytes;
     to->decoded.ip_packets += more->decoded.ip_packets;
     to->decoded.tunnelled += more->decoded.tunnelled;
+    to->decoded.cut_in_transport += more->decoded.cut_in_transport;
     for (size_t reason = 0; reason < N_SKIP_REASONS; reason++)
         to->decoded.skipped[reason] += more->decoded.skipped[reason];
     to->counted += more->counted;

@@ -96,6 +96,18 @@ static bool answers_filtered(const struct run_totals *totals, const struct setti
     return true;
 }
 
+static bool cut_in_transport(const struct run_totals *totals, const struct settings *settings,
+                             struct error *message) {
+    uint64_t n_cut = totals->tally.decoded.cut_in_transport;
+    if (settings->detect.count == COUNT_ALL || n_cut < settings->detect.scanner_threshold) return false;
+    error_set(
+        message,
+        "the snap length cut %s packet%s before the ports, TCP flags or ICMP type, so replies look like "
+        "probes and a victim may be named a scanner; capture 128 bytes or more",
+        units_count(n_cut).text, units_plural(n_cut));
+    return true;
+}
+
 static bool high_floor(const struct run_totals *totals, struct error *message) {
     bool scanners = totals->sources.floor_reached_threshold,
          hot = totals->destinations.floor_reached_threshold;
@@ -118,6 +130,7 @@ bool hint_describe(enum hint hint, const struct run_totals *totals, const struct
     case HINT_NONE_COUNTED: return none_counted(totals, settings, message);
     case HINT_ONE_WAY: return one_way(totals, settings, message);
     case HINT_ANSWERS_FILTERED: return answers_filtered(totals, settings, message);
+    case HINT_CUT_IN_TRANSPORT: return cut_in_transport(totals, settings, message);
     case HINT_HIGH_FLOOR: return high_floor(totals, message);
     case HINT_SOME_SKIPPED: return some_skipped(totals, message);
     default: return false;

@@ -12,6 +12,7 @@ enum hint {
     HINT_NONE_COUNTED,
     HINT_ONE_WAY,
     HINT_ANSWERS_FILTERED,
+    HINT_CUT_IN_TRANSPORT,
     HINT_HIGH_FLOOR,
     HINT_SOME_SKIPPED, /* A report for people has this in its summary. */
     N_HINTS

@@ -121,6 +121,8 @@ ALWAYS_INLINE void gather_by_walk(struct gathering *into, const struct frame *fr
         into->wire_bytes += frame->wire_bytes;
         return;
     }
+    if (packet.transport.left_bytes < into->stages->outlines.rules[packet.protocol].min_bytes)
+        tally->cut_in_transport += !packet.is_later_fragment && frame->captured_bytes < frame->wire_bytes;
     uint8_t copy[TRANSPORT_SPAN_BYTES] = {0};
     size_t span_end = (size_t)(packet.transport.at - frame->data) + TRANSPORT_SPAN_BYTES;
     if (span_end > MAX_OF(frame->captured_bytes, FRAME_READABLE_BYTES))

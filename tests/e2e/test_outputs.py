@@ -5,6 +5,7 @@ import pty
 import resource
 import signal
 import stat
+import struct
 import subprocess
 import time
 
@@ -118,6 +119,16 @@ class Hints(support.TestCase):
         self.assertIn("--dark", self.said(sweep(200), "--dark", "172.16.0.0/12"))
         self.assertIn("--ignore-src", self.said(sweep(200), "--ignore-src", SCANNER))
         self.assertIn("--filter", self.said(sweep(200), "-f", "udp"))
+
+    def test_a_snap_length_that_hides_the_flags_is_pointed_out(self):
+        frames = sweep(200, "2001:db8::1", "2001:db8:1::1", flags=support.SYN | support.ACK)
+
+        def said(snap_bytes, *options):
+            records = (struct.pack("<4I", START, 0, snap_bytes, len(frame)) + frame[:snap_bytes] for frame in frames)
+            return replay("-", "--dark", "2001:db8:1::/48", *options, stdin=pcap([]) + b"".join(records)).stderr
+        self.assertIn("the snap length cut 200 packets", said(67))
+        self.assertEqual(said(68), "")
+        self.assertEqual(said(67, "--count", "all"), "")
 
     def test_one_unreadable_packet_is_mentioned(self):
         self.assertIn("skipped 2 of 402 packets as cut short", self.said(sweep(200) + [sweep(1)[0][:20]]))
