@@ -1,5 +1,6 @@
 #include "output/snapshot/archive.h"
 
+#include "output/snapshot/codec.h"
 #include "output/snapshot/private_file.h"
 #include "output/snapshot/shared_report.h"
 
@@ -117,6 +118,70 @@ static int add_path(struct search *search, const char *path) {
     return status;
 }
 
+/* Returns what `read` does, or -1 if the file cannot be opened. */
+static int read_one(const struct archive *archive, const struct archived *snapshot, archive_reader *read,
+                    void *context) {
+    struct snapshot_source source = {snapshot->path, NULL, open_file(snapshot->path), snapshot->file_bytes};
+    if (source.fd < 0) {
+        report_unreadable(archive, snapshot->path, errno);
+        return -1;
+    }
+    struct error err;
+    int status = read(context, &source, &err);
+    close(source.fd);
+    if (status < 0) notify(archive->notifier, NOTICE_FAILURE, "%s", err.text);
+    return status;
+}
+
+/* Snapshots are of one kind if they agree in all that the model takes from them. */
+static int compare_kinds(const struct snapshot_header *a, const struct snapshot_header *b) {
+    const int orders[] = {
+        snapshot_meaning_compare(&a->meaning, &b->meaning),
+        COMPARE(a->length_seconds, b->length_seconds),
+        COMPARE(a->scanner_threshold, b->scanner_threshold),
+        COMPARE(a->hot_threshold, b->hot_threshold),
+        COMPARE(a->sample_size, b->sample_size),
+        COMPARE(a->alive_bytes, b->alive_bytes),
+    };
+    for (size_t i = 0; i < COUNT_OF(orders); i++)
+        if (orders[i]) return orders[i];
+    return 0;
+}
+
+static int compare_kinds_and_paths(const void *left, const void *right) {
+    const struct archived *a = left, *b = right;
+    int order = compare_kinds(&a->header, &b->header);
+    return order ? order : strcmp(a->path, b->path);
+}
+
+static int verify(void *codec, const struct snapshot_source *source, struct error *err) {
+    struct snapshot_header header;
+    return snapshot_verify(codec, source, &header, err);
+}
+
+/* A sound header on a damaged body must not set the thresholds, the window or the seed for the others. So
+ * where kinds differ, each is read until one of its snapshots proves whole. */
+static int drop_damaged_kinds(struct archive *archive, struct error *err) {
+    if (archive->snapshots.n == 0) return 0;
+    ARRAY_SORT(&archive->snapshots, compare_kinds_and_paths);
+    struct archived *snapshots = archive->snapshots.items;
+    if (compare_kinds(&snapshots[0].header, &snapshots[archive->snapshots.n - 1].header) == 0) return 0;
+    struct snapshot_codec *codec;
+    if (snapshot_codec_create(&codec, err)) return -1;
+    size_t n_kept = 0;
+    for (size_t i = 0; i < archive->snapshots.n; i++) {
+        bool is_proven =
+            n_kept > 0 && compare_kinds(&snapshots[n_kept - 1].header, &snapshots[i].header) == 0;
+        if (is_proven || read_one(archive, &snapshots[i], verify, codec) == 0)
+            snapshots[n_kept++] = snapshots[i];
+        else
+            free(snapshots[i].path);
+    }
+    archive->snapshots.n = n_kept;
+    snapshot_codec_free(codec);
+    return 0;
+}
+
 int archive_open(struct archive *archive, const struct settings *settings, const struct notifier *notifier,
                  struct error *err) {
     *archive = (struct archive){.notifier = notifier};
@@ -124,6 +189,7 @@ int archive_open(struct archive *archive, const struct settings *settings, const
     for (size_t i = 0; i < settings->paths.n; i++)
         if (add_path(&search, settings->paths.items[i]))
             return error_set(err, "out of memory for the list of snapshots; name fewer at a time");
+    if (drop_damaged_kinds(archive, err)) return -1;
     archive_fit(archive, settings);
     return 0;
 }
@@ -136,20 +202,8 @@ void archive_release(struct archive *archive) {
 }
 
 void archive_read(const struct archive *archive, archive_reader *read, void *context) {
-    for (size_t i = 0; i < archive->snapshots.n; i++) {
-        const struct archived *snapshot = &archive->snapshots.items[i];
-        struct snapshot_source source = {snapshot->path, NULL, open_file(snapshot->path),
-                                         snapshot->file_bytes};
-        if (source.fd < 0) {
-            report_unreadable(archive, snapshot->path, errno);
-            continue;
-        }
-        struct error err;
-        int status = read(context, &source, &err);
-        close(source.fd);
-        if (status < 0) notify(archive->notifier, NOTICE_FAILURE, "%s", err.text);
-        if (status > 0) return;
-    }
+    for (size_t i = 0; i < archive->snapshots.n; i++)
+        if (read_one(archive, &archive->snapshots.items[i], read, context) > 0) return;
 }
 
 static int add_to_merger(void *merger, const struct snapshot_source *source, struct error *err) {

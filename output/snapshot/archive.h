@@ -1,6 +1,7 @@
 /* The snapshots and shared reports that a command's paths stand for. Folders are searched to any depth, and
- * other files in them are passed over. Only headers are read, and one file is open at a time. Nothing depends
- * on the order of the paths. A file that cannot be used is a NOTICE_FAILURE, and the rest go on.
+ * other files in them are passed over. While the snapshots are all of one kind, only headers are read. One
+ * file is open at a time, and nothing depends on the order of the paths. A file that cannot be used is a
+ * NOTICE_FAILURE, and the rest go on.
  * Threads: one at a time. */
 #pragma once
 

@@ -50,8 +50,8 @@ int merger_check_settings(const struct settings *settings, const struct snapshot
     const struct detect_settings *detect = &settings->detect;
     if (settings_given(settings, &detect->seed) && detect->seed != header->meaning.seed)
         return error_set(err,
-                         "%s: was made with another seed than the one given; leave --seed and --seed-file "
-                         "out, since a snapshot holds its own",
+                         "%s: was made with another seed than the one given; give its sensor the same "
+                         "--seed-file, or leave --seed and --seed-file out, since a snapshot holds its own",
                          name);
     if (detect->dark && !header->meaning.is_dark)
         return error_set(
@@ -179,7 +179,7 @@ static void close_tick(struct merger *merger) {
     identities_clear(&merger->identities);
 }
 
-int64_t merger_tick_of(const struct merger *merger, const struct snapshot_header *header) {
+static int64_t tick_start_of(const struct merger *merger, const struct snapshot_header *header) {
     return header->start_seconds - header->start_seconds % tick_seconds(&merger->shown.detect.windows);
 }
 
@@ -197,7 +197,7 @@ int merger_add(struct merger *merger, const struct snapshot_source *source, stru
     struct snapshot_header header;
     if (snapshot_verify(merger->codec, source, &header, err) || check_fit(merger, &header, source->name, err))
         return -1;
-    int64_t start_seconds = merger_tick_of(merger, &header);
+    int64_t start_seconds = tick_start_of(merger, &header);
     if (start_seconds != merger->tick_start_seconds) merger_move_to(merger, start_seconds);
     merger->tick_start_seconds = start_seconds;
     int novelty = identities_add(&merger->identities, header.identity);

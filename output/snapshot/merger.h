@@ -35,9 +35,6 @@ struct merger;
 int merger_create(struct merger **out, const struct merger_job *job, struct error *err);
 void merger_free(struct merger *merger);
 
-/* The start of the tick into which a snapshot goes. */
-int64_t merger_tick_of(const struct merger *merger, const struct snapshot_header *header);
-
 /* A snapshot of another tick than the open one first closes that. Returns 1 if it was merged, and 0 if the
  * open tick has it already. One that is damaged or does not fit changes nothing, and gives -1. */
 int merger_add(struct merger *merger, const struct snapshot_source *source, struct error *err);

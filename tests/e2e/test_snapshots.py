@@ -241,8 +241,8 @@ class Refusing(Keeping, support.TestCase):
 
     def test_options_that_the_snapshots_cannot_honour(self):
         folder = self.keep("kept", sweep(10), "--gamma", 0.1, "--epsilon", 0.01)
-        for option, value, named in (("--seed", 3, "seed"), ("--dark", "10.0.0.0/8", "--dark"),
-                                     ("--hot-threshold", 5, "--gamma")):
+        for option, value, named in (("--seed", 3, "give its sensor the same --seed-file"),
+                                     ("--dark", "10.0.0.0/8", "--dark"), ("--hot-threshold", 5, "--gamma")):
             self.assertIn(named, merge(folder, option, value, status=2).stderr)
 
     def test_a_damaged_snapshot_is_named_and_changes_nothing(self):
@@ -255,6 +255,16 @@ class Refusing(Keeping, support.TestCase):
             self.assertEqual(output.stdout, expected)
             self.assertRegex(output.stderr, f"{victim}: .*damaged")
             self.assertEqual(query(victim, VICTIM, status=1), [])
+
+    def test_a_damaged_snapshot_lends_the_others_none_of_its_settings(self):
+        sound = self.keep("sound", sweep(150) + sweep(50, "203.0.113.9"), "--sensor", "north")
+        for option, value in (("--scanner-threshold", 10), ("--window", "1h"), ("--seed", 7)):
+            with self.subTest(option):
+                victim, = snapshots_in(self.keep(option[2:], sweep(500), "--sensor", "south", option, value))
+                victim.write_bytes(victim.read_bytes()[:-1])
+                output = merge(sound, victim, status=1)
+                self.assertEqual(output.stdout, merge(sound).stdout)
+                self.assertEqual(output.stderr.count(str(victim)), 1)
 
     def test_paths_that_hold_no_snapshot(self):
         capture = self.write("empty/capture.pcap", pcap(sweep(3)))
