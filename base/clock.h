@@ -11,6 +11,14 @@ static inline int64_t clock_monotonic_ns(void) {
     return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
 }
 
+static inline int64_t clock_deadline_ns(int64_t ms_from_now) {
+    return clock_monotonic_ns() + ms_from_now * NS_PER_MS;
+}
+
+static inline struct timespec clock_timespec(int64_t ns) {
+    return (struct timespec){.tv_sec = ns / NS_PER_SECOND, .tv_nsec = ns % NS_PER_SECOND};
+}
+
 /* A timeout for poll() and the like: rounded up, and 0 once the time has passed. */
 static inline int clock_ms_until(int64_t monotonic_ns) {
     int64_t left_ns = monotonic_ns - clock_monotonic_ns();

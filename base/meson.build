@@ -1,3 +1,2 @@
-sources += files('address.c', 'error.c', 'isa.c', 'prefix_set.c', 'trait.c', 'utf8.c')
+sources += files('address.c', 'array.c', 'error.c', 'isa.c', 'prefix_set.c', 'trait.c', 'utf8.c')
 kernel_sources += files('prefix_scan.c')
-sources += files('array.c')

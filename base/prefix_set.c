@@ -4,6 +4,7 @@
  * prefixes are quicker to compare outright, in vectors. */
 #include "base/prefix_set.h"
 
+#include "base/array.h"
 #include "base/prefix_scan.h"
 
 #include <stdlib.h>
@@ -26,8 +27,8 @@ struct trie {
     size_t n_members;
     struct node *nodes; /* The first is the root. */
     size_t n_nodes;
-    uint32_t *slots; /* Links. An empty slot leads to member 0, which the comparison then rules out. */
-    size_t n_slots, slots_capacity;
+    /* Links. An empty slot leads to member 0, which the comparison then rules out. */
+    ARRAY_OF(uint32_t) slots;
 };
 
 struct prefix_set {
@@ -84,16 +85,11 @@ static void choose_bits(struct node *node, const struct prefix *members) {
 }
 
 static bool add_slots(struct trie *trie, struct node *node) {
-    size_t n_slots = trie->n_slots + node->slot_mask + 1;
-    if (n_slots > trie->slots_capacity) {
-        uint32_t *slots = reallocarray(trie->slots, 2 * n_slots, sizeof *slots);
-        if (!slots) return false;
-        trie->slots = slots;
-        trie->slots_capacity = 2 * n_slots;
-    }
-    node->first_slot = (uint32_t)trie->n_slots;
-    memset(&trie->slots[node->first_slot], 0, (n_slots - trie->n_slots) * sizeof *trie->slots);
-    trie->n_slots = n_slots;
+    size_t n_slots = trie->slots.n + node->slot_mask + 1;
+    if (ARRAY_RESERVE(&trie->slots, n_slots)) return false;
+    node->first_slot = (uint32_t)trie->slots.n;
+    memset(&trie->slots.items[node->first_slot], 0, (n_slots - trie->slots.n) * sizeof *trie->slots.items);
+    trie->slots.n = n_slots;
     return true;
 }
 
@@ -108,7 +104,7 @@ static void fill_slots(struct trie *trie, const struct node *node) {
         uint32_t last_slot =
             slot_of(node, (struct ipv6){member->bits.high | ~mask.high, member->bits.low | ~mask.low});
         uint32_t link = link_to(trie, first, next - first);
-        while (slot <= last_slot) trie->slots[slot++] = link;
+        while (slot <= last_slot) trie->slots.items[slot++] = link;
     }
 }
 
@@ -150,7 +146,7 @@ void prefix_set_free(struct prefix_set *set) {
     if (!set) return;
     for (size_t family = 0; family < N_FAMILIES; family++) {
         free(set->tries[family].nodes);
-        free(set->tries[family].slots);
+        free(set->tries[family].slots.items);
     }
     free(set);
 }
@@ -186,7 +182,7 @@ ALWAYS_INLINE void find_candidates(const struct trie *trie, enum family family, 
     size_t n_walking = 0;
     struct node root = trie->nodes[0];
     for (size_t i = 0; i < n; i++) {
-        links[i] = trie->slots[slot_of(&root, address_at(family, addresses, first + i))];
+        links[i] = trie->slots.items[slot_of(&root, address_at(family, addresses, first + i))];
         walking[n_walking] = (uint16_t)i;
         n_walking += links[i] >= LINK_TO_NODE;
     }
@@ -196,7 +192,7 @@ ALWAYS_INLINE void find_candidates(const struct trie *trie, enum family family, 
         for (size_t k = 0; k < n_before; k++) {
             size_t i = walking[k];
             const struct node *node = &trie->nodes[links[i] - LINK_TO_NODE];
-            links[i] = trie->slots[slot_of(node, address_at(family, addresses, first + i))];
+            links[i] = trie->slots.items[slot_of(node, address_at(family, addresses, first + i))];
             walking[n_walking] = (uint16_t)i;
             n_walking += links[i] >= LINK_TO_NODE;
         }

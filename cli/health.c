@@ -75,9 +75,8 @@ static void check_floor(struct health *health, enum finding_type type, uint64_t 
     if (floor_peers == 0 || floor_peers < threshold || now_ns < health->next_floor_warning_ns) return;
     health->next_floor_warning_ns = now_ns + FLOOR_WARNING_PAUSE_SECONDS * NS_PER_SECOND;
     notify(health->notifier, NOTICE_WARNING,
-           "memory is full and the floor rose to %s, which reaches the threshold, so %s may be missed; give "
-           "more "
-           "--memory or use a shorter --window",
+           "memory is full and the floor rose to %s, which reaches the threshold, so %s may be missed; "
+           "give more --memory or use a shorter --window",
            units_count(floor_peers).text, wording_of_type(type)->many);
 }
 

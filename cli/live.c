@@ -83,8 +83,7 @@ static bool pass_to_outputs(void *context, const struct report *report) {
     return !live->outputs_are_gone;
 }
 
-/* During a reload the outputs already have the new settings, while the watch closes a window under the old.
- */
+/* In a reload the outputs already have the new settings, while the watch closes a window under the old. */
 static void keep_in_outputs(void *context, const struct window_summary *window,
                             const struct sketch_set *const *parts, size_t n_parts) {
     struct live *live = context;

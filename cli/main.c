@@ -23,11 +23,6 @@ static enum exit_status run(const struct settings *settings) {
         puts("pairwatch " PAIRWATCH_VERSION);
         return STATUS_DONE;
     }
-    if (!commands[settings->command]) {
-        notify(&messages, NOTICE_FAILURE, "this build has no %s command",
-               command_describe(settings->command)->name);
-        return STATUS_USAGE;
-    }
     isa_use(settings->isa);
     return commands[settings->command](settings);
 }

@@ -1,7 +1,6 @@
 #include "cli/commands.h"
 
 #include "cli/with_archive.h"
-
 #include "output/snapshot/shared_report.h"
 #include "output/units.h"
 

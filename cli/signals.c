@@ -1,6 +1,6 @@
 #include "cli/signals.h"
 
-#include "base/common.h"
+#include "base/clock.h"
 
 #include <signal.h>
 
@@ -20,7 +20,7 @@ void signals_hold(void) {
 
 enum request signals_wait(int timeout_ms) {
     sigset_t signals = held_signals();
-    struct timespec timeout = {.tv_sec = timeout_ms / 1000, .tv_nsec = timeout_ms % 1000 * NS_PER_MS};
+    struct timespec timeout = clock_timespec(timeout_ms * NS_PER_MS);
     int taken = sigtimedwait(&signals, NULL, &timeout);
     if (taken < 0) return REQUEST_NONE;
     return taken == SIGHUP ? REQUEST_RELOAD : REQUEST_STOP;

@@ -49,14 +49,10 @@ static uint64_t count_lines(const char *lines, size_t n_bytes) {
     return n_lines;
 }
 
-static int64_t ms_from_now(int64_t ms) {
-    return clock_monotonic_ns() + ms * NS_PER_MS;
-}
-
 /* Waits for any change. Returns false, at once, if the deadline has passed. */
 static bool wait_until(struct outbox *outbox, int64_t deadline_ns) {
     if (clock_monotonic_ns() >= deadline_ns) return false;
-    struct timespec deadline = {deadline_ns / NS_PER_SECOND, deadline_ns % NS_PER_SECOND};
+    struct timespec deadline = clock_timespec(deadline_ns);
     pthread_cond_clockwait(&outbox->changed, &outbox->lock, CLOCK_MONOTONIC, &deadline);
     return true;
 }
@@ -144,7 +140,7 @@ static void deliver_some(struct outbox *outbox) {
 static void rest(struct outbox *outbox) {
     int64_t doubled_ms = MIN_OF(MAX_OF(2 * outbox->backoff_ms, BACKOFF_MIN_MS), BACKOFF_MAX_MS);
     outbox->backoff_ms = outbox->is_absent ? doubled_ms : 0;
-    int64_t deadline_ns = ms_from_now(outbox->is_absent ? outbox->backoff_ms : IDLE_CHECK_MS);
+    int64_t deadline_ns = clock_deadline_ns(outbox->is_absent ? outbox->backoff_ms : IDLE_CHECK_MS);
     while (!outbox->must_end && !outbox->must_retry && (outbox->is_absent || outbox->tally.waiting == 0))
         if (!wait_until(outbox, deadline_ns)) break;
     outbox->must_retry = false;
@@ -184,9 +180,7 @@ int outbox_open(struct outbox **out, const struct outbox_options *options, struc
                               .changed = PTHREAD_COND_INITIALIZER,
                               .carrier = carrier};
 
-    sigset_t mask = signal_mask_block_all();
-    int failure = pthread_create(&outbox->thread, NULL, carry_lines, outbox);
-    signal_mask_restore(&mask);
+    int failure = signal_mask_start_thread(&outbox->thread, carry_lines, outbox);
     if (failure) {
         error_set(err, "%s: cannot start a thread: %s; raise the limit on tasks", carrier->name,
                   strerror(failure));
@@ -249,7 +243,8 @@ static void flush(struct outbox *outbox) {
         outbox->must_retry = true;
         pthread_cond_broadcast(&outbox->changed);
     }
-    int64_t limit_ns = outbox->options.is_lossless ? INT64_MAX : ms_from_now(outbox->options.closing_ms);
+    int64_t limit_ns =
+        outbox->options.is_lossless ? INT64_MAX : clock_deadline_ns(outbox->options.closing_ms);
     while (outbox->tally.waiting > 0 && !outbox->tally.fatal_errno)
         if (!wait_until(outbox, MIN_OF(patience_ends_ns(outbox), limit_ns))) break;
 }
@@ -257,7 +252,7 @@ static void flush(struct outbox *outbox) {
 static void end_thread(struct outbox *outbox) {
     outbox->must_end = true;
     pthread_cond_broadcast(&outbox->changed);
-    int64_t deadline_ns = ms_from_now(LAST_CALL_MS);
+    int64_t deadline_ns = clock_deadline_ns(LAST_CALL_MS);
     while (!outbox->has_ended)
         if (!wait_until(outbox, deadline_ns)) break;
 }

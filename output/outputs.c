@@ -42,7 +42,7 @@ struct outputs {
 
 /* A collector loses nothing by waiting, so it keeps to the pace of a reader that has not stalled. */
 static void await_reader(struct outbox *outbox) {
-    int64_t deadline_ns = clock_monotonic_ns() + DELIVERY_WAIT_MS * NS_PER_MS;
+    int64_t deadline_ns = clock_deadline_ns(DELIVERY_WAIT_MS);
     for (;; usleep(DELIVERY_CHECK_US)) {
         struct outbox_tally tally = outbox_get_tally(outbox);
         if (tally.waiting < COLLECTOR_LINES_AHEAD || tally.in_trouble || tally.fatal_errno ||
@@ -237,7 +237,7 @@ static enum outputs_delivery check_delivery(struct outputs *outputs) {
 }
 
 enum outputs_delivery outputs_await_delivery(struct outputs *outputs) {
-    int64_t deadline_ns = clock_monotonic_ns() + DELIVERY_WAIT_MS * NS_PER_MS;
+    int64_t deadline_ns = clock_deadline_ns(DELIVERY_WAIT_MS);
     enum outputs_delivery delivery;
     while ((delivery = check_delivery(outputs)) == OUTPUTS_STALLED && clock_monotonic_ns() < deadline_ns)
         usleep(DELIVERY_CHECK_US);

@@ -1,14 +1,14 @@
 #include "output/snapshot/keeper.h"
 
+#include "base/clock.h"
 #include "base/signal_mask.h"
 #include "output/snapshot/shelf.h"
 #include "output/units.h"
 
 #include <pthread.h>
 #include <stdlib.h>
-#include <time.h>
 
-enum { PIECE_BYTES = 256 << 10, QUEUE_BYTES = 32 << 20, PATIENCE_SECONDS = 2 };
+enum { PIECE_BYTES = 256 << 10, QUEUE_BYTES = 32 << 20, PATIENCE_MS = 2000 };
 
 struct piece {
     struct piece *next;
@@ -95,9 +95,7 @@ static void *run_writer(void *argument) {
 
 /* Under the lock. A disk that has stalled is not waited for again until it has made room. */
 static bool await_room(struct keeper *keeper) {
-    struct timespec deadline;
-    clock_gettime(CLOCK_MONOTONIC, &deadline);
-    deadline.tv_sec += keeper->is_stalled ? 0 : PATIENCE_SECONDS;
+    struct timespec deadline = clock_timespec(clock_deadline_ns(keeper->is_stalled ? 0 : PATIENCE_MS));
     while (keeper->queued_bytes >= QUEUE_BYTES) {
         if (keeper->may_wait)
             pthread_cond_wait(&keeper->changed, &keeper->lock);
@@ -186,9 +184,7 @@ static void keeper_free(struct keeper *keeper) {
 
 /* With all signals blocked, a limit on the size of files is an error and not the end of the program. */
 static int start_writer(struct keeper *keeper, struct error *err) {
-    sigset_t earlier = signal_mask_block_all();
-    int cause = pthread_create(&keeper->writer, NULL, run_writer, keeper);
-    signal_mask_restore(&earlier);
+    int cause = signal_mask_start_thread(&keeper->writer, run_writer, keeper);
     return cause ? error_set(err, "cannot start a thread for snapshots: %s; lower --threads", strerror(cause))
                  : 0;
 }

@@ -150,7 +150,7 @@ static void wait_for_turn(struct alerts *alerts) {
     int64_t now_ns = clock_monotonic_ns();
     alerts->turn_ns = MAX_OF(alerts->turn_ns, now_ns - NS_PER_SECOND);
     alerts->turn_ns += (int64_t)((uint64_t)NS_PER_SECOND / alerts->settings.rate_per_second);
-    struct timespec turn = {alerts->turn_ns / NS_PER_SECOND, alerts->turn_ns % NS_PER_SECOND};
+    struct timespec turn = clock_timespec(alerts->turn_ns);
     while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &turn, NULL) == EINTR) continue;
 }
 
