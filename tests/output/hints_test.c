@@ -1,7 +1,7 @@
 #include "output/hints.h"
 #include "tests/output/reports.h"
 
-static const struct settings defaults;
+static const struct settings defaults = {.detect.scanner_threshold = 100};
 
 static void hear(void *context, enum notice_kind kind, const char *text) {
     CU_ASSERT_EQUAL(kind, NOTICE_WARNING);
