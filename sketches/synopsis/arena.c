@@ -1,11 +1,13 @@
 #include "sketches/synopsis/arena.h"
 
+#include "base/huge_pages.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 
-enum { HUGE_PAGE_BYTES = 2 << 20, WORD_COVERS_BYTES = 64 * CACHE_LINE_BYTES };
+enum { WORD_COVERS_BYTES = 64 * CACHE_LINE_BYTES };
 
 /* Small enough that the half-empty chunks of all logs waste little, large enough to be read at full speed. */
 static size_t chunk_bytes_for(size_t size) {
@@ -29,8 +31,7 @@ int arena_init(struct arena *arena, size_t budget_bytes, struct error *err) {
                          strerror(errno));
 
     arena->base = (uint8_t *)mapping + -(uintptr_t)mapping % HUGE_PAGE_BYTES;
-    madvise(arena->base, arena->size,
-            MADV_HUGEPAGE); /* Only advice: without it, all is slower and still right. */
+    advise_huge_pages(arena->base, arena->size);
     arena_clear(arena);
     return 0;
 }

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "base/common.h"
+
+#include <sys/mman.h>
+
+enum { HUGE_PAGE_BYTES = 2 << 20 };
+
+/* Asks for huge pages for those that fit in the block, which spares most page faults and TLB misses. It is
+ * only advice: without it, all is slower and still right. */
+static inline void advise_huge_pages(void *block, size_t bytes) {
+    size_t lead_bytes = -(uintptr_t)block % HUGE_PAGE_BYTES;
+    if (bytes >= lead_bytes + HUGE_PAGE_BYTES)
+        madvise((char *)block + lead_bytes, (bytes - lead_bytes) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
+                MADV_HUGEPAGE);
+}
