@@ -1,4 +1,5 @@
 """Captures as users have them: cut, compressed, piped, rotated and overlapping."""
+import base64
 import fcntl
 import gzip
 import os
@@ -18,6 +19,11 @@ def compressed(tool, data):
 
 
 class Damage(support.TestCase):
+    def test_a_fault_in_the_last_bytes_of_a_gzip_stream_is_named(self):
+        data = base64.b64decode("H4sIAAAAAAAEA+Pi5eWSYWBg8LXRlmIE0v+hACQG4otA6f//IWw2ID8HiEHAwx3Ic1Bw8wKy"
+                                "QQaQxcI24VqHzokvrfSyBtm1AAA=")
+        self.assertIn("mangled.gz", replay(self.write("mangled.gz", data), status=1).stderr)
+
     def test_a_capture_cut_in_a_packet_keeps_its_results(self):
         whole = pcap(sweep(150))
         output = replay(self.write("cut.pcap", whole[:-9]), status=1)

@@ -35,8 +35,10 @@ static enum codec_status run_gzip(void *state, struct flow *flow) {
         inflate->avail_in = (uint32_t)flow->in_bytes;
         inflate->next_out = flow->out;
         inflate->avail_out = (uint32_t)flow->out_bytes;
-        gzip->is_corrupt = isal_inflate(inflate) != ISAL_DECOMP_OK;
-        flow_advance(flow, flow->in_bytes - inflate->avail_in, flow->out_bytes - inflate->avail_out);
+        /* On a fault in the last bytes of its input, ISA-L can count more as taken than there were. */
+        gzip->is_corrupt = isal_inflate(inflate) != ISAL_DECOMP_OK || inflate->avail_in > flow->in_bytes;
+        flow_advance(flow, flow->in_bytes - MIN_OF(inflate->avail_in, flow->in_bytes),
+                     flow->out_bytes - inflate->avail_out);
     }
     if (gzip->is_corrupt) return drain(inflate, flow);
     return inflate->block_state == ISAL_BLOCK_FINISH ? CODEC_MEMBER_END : CODEC_GOING;
