@@ -29,6 +29,7 @@ static struct member *find_or_add(struct roster *roster, const char *name) {
     if (member) return member;
     size_t at = place_of(roster, name);
     member = calloc(1, sizeof *member);
+    /* NOLINTNEXTLINE(bugprone-sizeof-expression): the items are pointers. */
     if (!member || ARRAY_PUSH(&roster->members, member)) {
         free(member);
         return NULL;

@@ -422,7 +422,7 @@ class LiveSensor(FleetTest, network.NetworkTest):
             server = Server(self).start()
             collector = self.collector(server.url, "--sensors", "east", "--wait", "1h")
         live = self.listen("-i", "tap0", "--dark", network.DARK, "--window", "1s", "--seed", 1, "--sensor", "east",
-                           "--publish", server.url, env=home_in(self.folder))
+                           "--publish", server.url, "--http", 9419, env=home_in(self.folder))
         with self.sensor.entered():
             wait_for(lambda: server.n_acknowledged(), "a quiet window")
         self.await_settled()
@@ -434,6 +434,9 @@ class LiveSensor(FleetTest, network.NetworkTest):
         wait_for(lambda: any(path.suffix == ".pws" for path in self.spooled()), "the window to be spooled")
         server.background.process.send_signal(signal.SIGCONT)
         self.await_windows(collector, 1, "1s")
+        with self.sensor.entered():
+            wait_for(lambda: metrics(9419)["published_windows_total"] >= 2, "the sensor to count its windows")
+            self.assertEqual(metrics(9419)["spool_dropped_windows_total"], 0)
         self.assertEqual(live.stop().total("counted"), 100)
         output = collector.stop()
         self.assertEqual(output.total("counted"), 100)
