@@ -27,6 +27,7 @@ int group_members_init(struct group_members *members, const struct detect_settin
 void group_members_release(struct group_members *members) {
     store_free(members->store);
     free(members->own_weights.items);
+    free(members->marked_cells.items);
     free(members->loners.items);
 }
 
@@ -91,6 +92,7 @@ static void pass_over_shard(struct pass *pass, const struct synopsis *synopsis, 
         uint32_t cell = cells[group_cell(n_cells, group_of(key, pass->family, &tuple.key))];
         if (cell & CELL_FLAGS) pass->visit(pass, &tuple, cell);
     }
+    const uint64_t *marked = pass->members->marked_cells.items;
     group_kernel *locate = KERNEL_PICK(locate_groups);
     uint32_t places[SYNOPSIS_BATCH_MAX];
     struct log_run run = synopsis_log(synopsis, shard);
@@ -100,7 +102,7 @@ static void pass_over_shard(struct pass *pass, const struct synopsis *synopsis, 
         for (size_t i = 0; i < n; i++) {
             const struct logged_pair *pair = piece.begin + i * piece.stride;
             log_run_prefetch(&piece, pair);
-            if (LIKELY(!(cells[places[i]] & CELL_FLAGS))) continue;
+            if (LIKELY(!(marked[places[i] / 64] >> places[i] % 64 & 1))) continue;
             struct line line;
             struct tuple_view member = {logged_key(pair, piece.stride),
                                         peer_set_of_one(&line, pair->peer, pair->evidence),
@@ -153,6 +155,18 @@ static void relieve_of_excess(const struct pass *pass) {
     }
 }
 
+static int index_marked_cells(struct group_members *members, const struct group_weights *weights) {
+    if (ARRAY_FILL_ZEROS(&members->marked_cells, weights->cells.n / 64)) return -1;
+    for (size_t word = 0; word < members->marked_cells.n; word++) {
+        const uint32_t *cells = &weights->cells.items[word * 64];
+        uint32_t any = 0;
+        for (size_t bit = 0; bit < 64; bit++) any |= cells[bit];
+        for (size_t bit = 0; (any & CELL_FLAGS) && bit < 64; bit++)
+            members->marked_cells.items[word] |= (uint64_t)((cells[bit] & CELL_FLAGS) != 0) << bit;
+    }
+    return 0;
+}
+
 static struct pass begin_pass(struct group_members *members, const struct group_search *search) {
     return (struct pass){members,      search->rules,  search->found,
                          search->side, search->family, .visit = weigh_again};
@@ -165,7 +179,8 @@ int group_members_plan(struct group_members *members, const struct group_search 
     *n_rounds = 0;
     if (!n_suspects) return 0;
     if (ARRAY_FILL_ZEROS(&members->own_weights, MIN_OF(n_suspects * OWN_CELLS_PER_SUSPECT, OWN_CELLS_MAX)) ||
-        index_loners(members, found, search->family))
+        index_loners(members, found, search->family) ||
+        index_marked_cells(members, &found->weights[search->family]))
         return -1;
     struct pass pass = begin_pass(members, search);
     pass_over(&pass, side_synopsis(search->side, search->family));

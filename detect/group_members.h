@@ -17,6 +17,8 @@ struct group_members {
     struct store *store;
     size_t memory_bytes;
     struct synopsis *synopses[N_GROUP_SYNOPSES];
+    ARRAY_OF(uint64_t)
+    marked_cells; /* A bit for each cell of the weights, so that a pass stays in the cache. */
     ARRAY_OF(uint32_t) own_weights;
     struct {
         struct line *items;

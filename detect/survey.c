@@ -112,8 +112,8 @@ static int note_leader(const struct visit *visit, const struct census_entry *ent
     return ARRAY_PUSH(&found->leaders[visit->family], (struct leader){group, entry->key.id, excess});
 }
 
-static int try_address(const struct visit *visit, size_t position, struct prefix address,
-                       bool *stands_alone) {
+/* Lowers `weight` to what the address can add to its group. */
+static int try_address(const struct visit *visit, size_t position, struct prefix address, uint64_t *weight) {
     const struct rules *rules = visit->plan->rules;
     struct survey *survey = visit->survey;
     struct side_survey *found = &survey->sides[visit->side];
@@ -133,8 +133,9 @@ static int try_address(const struct visit *visit, size_t position, struct prefix
 
     uint64_t peers = portrait_count(rules, &profile).value, threshold = side_threshold(rules, visit->side);
     found->summary.excused += !verdict.n_findings && peers >= threshold;
-    *stands_alone = verdict.n_findings || peers >= threshold;
-    if (*stands_alone) return note_leader(visit, entry, STANDS_ALONE);
+    bool stands_alone = verdict.n_findings || peers >= threshold;
+    *weight = stands_alone ? 0 : MIN_OF(*weight, MIN_OF(peers, member_peers_max(threshold)));
+    if (stands_alone) return note_leader(visit, entry, STANDS_ALONE);
     if (visit->side == SIDE_DESTINATIONS || peers <= member_peers_max(threshold)) return 0;
     return note_leader(visit, entry, (uint32_t)(peers - member_peers_max(threshold)));
 }
@@ -175,11 +176,10 @@ static int visit_synopsis(const struct visit *visit, enum synopsis_use use) {
         if (entry->packets >= talker_packets &&
             ARRAY_PUSH(&survey->talkers, (struct talker){entry->key.id, {address, entry->packets}}))
             return -1;
-        bool stands_alone = false;
-        if (entry->most_peers >= interesting_peers(visit) &&
-            try_address(visit, position, address, &stands_alone))
+        uint64_t weight = MIN_OF(entry->pieces, most_weight);
+        if (entry->most_peers >= interesting_peers(visit) && try_address(visit, position, address, &weight))
             return -1;
-        uint64_t weight = stands_alone ? 0 : MIN_OF(entry->pieces, most_weight);
+
         if (weight < entry->pieces && has_groups(rules, visit->side, visit->family))
             group_weights_remove(&survey->sides[visit->side].weights[visit->family],
                                  group_of(rules->sketches->parts[0]->key, visit->family, &entry->key),

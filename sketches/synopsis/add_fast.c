@@ -3,6 +3,8 @@
  * is left over. */
 #include "sketches/synopsis/internal.h"
 
+enum { LOOKAHEAD = 32 };
+
 /* Pairs of the batch that take the same way, each with the place that the next stage will touch. */
 struct worklist {
     void *places[SYNOPSIS_BATCH_MAX];
@@ -10,20 +12,41 @@ struct worklist {
     size_t n;
 };
 
-ALWAYS_INLINE void find_tuples(struct synopsis *synopsis, const struct synopsis_batch *batch,
-                               struct worklist *known, struct worklist *unknown, bool is_wide) {
+ALWAYS_INLINE void locate_index_lines(const struct synopsis *synopsis, const struct synopsis_batch *batch,
+                                      struct line **lines) {
+    for (size_t i = 0; i < batch->n; i++) {
+        lines[i] = tuple_table_home(&synopsis->shards[shard_of(batch->ids[i])].table, batch->ids[i]);
+        __builtin_prefetch(lines[i]);
+    }
+}
+
+ALWAYS_INLINE void search_index_lines(const struct synopsis *synopsis, const struct synopsis_batch *batch,
+                                      struct line *const *lines, uint32_t *found, bool is_wide) {
+    for (size_t i = 0; i < batch->n; i++) {
+        if (LIKELY(tuple_table_search_line(lines[i], batch->ids[i], &found[i]))) continue;
+        struct synopsis_key key = {is_wide ? batch->addresses[i] : (struct ipv6){0, 0}, batch->ids[i]};
+        found[i] = tuple_table_find(&synopsis->shards[shard_of(key.id)].table, &key);
+    }
+}
+
+ALWAYS_INLINE void sort_by_case(const struct synopsis_batch *batch, const uint32_t *found,
+                                struct worklist *known, struct worklist *unknown) {
     size_t n_known = 0;
     for (size_t i = 0; i < batch->n; i++) {
-        struct synopsis_key key = {is_wide ? batch->addresses[i] : (struct ipv6){0, 0}, batch->ids[i]};
-        const struct tuple_table *table = &synopsis->shards[shard_of(key.id)].table;
-        size_t found = tuple_table_guess(table, &key);
-        /* For a key without a tuple this is a wild address, which is written over and never followed. */
-        known->places[n_known] = (void *)((uintptr_t)table->tuples + (found - 1) * sizeof(struct tuple));
         known->pairs[n_known] = unknown->pairs[i - n_known] = i;
-        n_known += found != 0;
+        n_known += found[i] != 0;
     }
     known->n = n_known;
     unknown->n = batch->n - n_known;
+}
+
+ALWAYS_INLINE void locate_tuples(const struct synopsis *synopsis, const struct synopsis_batch *batch,
+                                 const uint32_t *found, struct worklist *known) {
+    for (size_t k = 0; k < known->n; k++) {
+        size_t i = known->pairs[k];
+        known->places[k] = &synopsis->shards[shard_of(batch->ids[i])].table.tuples[found[i] - 1];
+        __builtin_prefetch(known->places[k], 1);
+    }
 }
 
 /* Equal ids nearly always mean equal addresses. The others go the slow way. */
@@ -33,7 +56,6 @@ ALWAYS_INLINE void confirm_addresses(const struct synopsis *synopsis, const stru
     for (size_t k = 0; k < known->n; k++) {
         size_t i = known->pairs[k];
         const struct tuple_table *table = &synopsis->shards[shard_of(batch->ids[i])].table;
-        __builtin_prefetch(known->places[k], 1);
         if (LIKELY(ipv6_equal(table->addresses[(struct tuple *)known->places[k] - table->tuples],
                               batch->addresses[i]))) {
             known->places[n_confirmed] = known->places[k];
@@ -90,29 +112,30 @@ ALWAYS_INLINE void locate_registers(const struct synopsis_batch *batch, struct w
         admitted->pairs[n_admitted] = sampled->pairs[k];
         n_admitted += level_admits(set->level, peer);
         sampled->places[k] = ultraloglog_register(peer_set_registers(set), set->register_bits, peer);
-        __builtin_prefetch(sampled->places[k], 1);
     }
     admitted->n = n_admitted;
 }
 
-ALWAYS_INLINE void locate_lines(const struct synopsis_batch *batch, const struct worklist *admitted,
-                                struct line **lines) {
+ALWAYS_INLINE void locate_sample_lines(const struct synopsis_batch *batch, const struct worklist *admitted,
+                                       struct line **lines) {
     for (size_t k = 0; k < admitted->n; k++) {
         const struct peer_set *set = admitted->places[k];
         lines[k] = &set->lines[hash_reduce(batch->peers[admitted->pairs[k]], set->n_lines)];
-        __builtin_prefetch(lines[k], 1);
     }
 }
 
 ALWAYS_INLINE void update_registers(const struct synopsis_batch *batch, const struct worklist *sampled) {
-    for (size_t k = 0; k < sampled->n; k++)
+    for (size_t k = 0; k < sampled->n; k++) {
+        __builtin_prefetch(sampled->places[MIN_OF(k + LOOKAHEAD, sampled->n - 1)], 1);
         ultraloglog_update(sampled->places[k], batch->peers[sampled->pairs[k]]);
+    }
 }
 
 ALWAYS_INLINE void update_samples(const struct synopsis_batch *batch, const struct worklist *admitted,
                                   struct line *const *lines, struct leftovers *left) {
     for (size_t k = 0; k < admitted->n; k++) {
         size_t i = admitted->pairs[k];
+        __builtin_prefetch(lines[MIN_OF(k + LOOKAHEAD, admitted->n - 1)], 1);
         if (UNLIKELY(
                 !peer_set_sample_from(admitted->places[k], lines[k], batch->peers[i], batch->evidence[i])))
             left->peer_only[left->n_peer_only++] = (uint16_t)i;
@@ -123,12 +146,18 @@ ALWAYS_INLINE void add_batch(struct synopsis *synopsis, const struct synopsis_ba
                              struct leftovers *left, bool is_wide) {
     struct worklist known, unknown, sampled;
     struct line *lines[SYNOPSIS_BATCH_MAX];
-    find_tuples(synopsis, batch, &known, &unknown, is_wide);
+    uint32_t found[SYNOPSIS_BATCH_MAX];
+    locate_index_lines(synopsis, batch, lines);
+    search_index_lines(synopsis, batch, lines, found, is_wide);
+    sort_by_case(batch, found, &known, &unknown);
+    locate_tuples(synopsis, batch, found, &known);
     if (is_wide) confirm_addresses(synopsis, batch, &known, left);
     count_volumes(batch, &known, &sampled);
     locate_registers(batch, &sampled, &known);
-    locate_lines(batch, &known, lines);
+    locate_sample_lines(batch, &known, lines);
+    for (size_t k = 0; k < MIN_OF(sampled.n, LOOKAHEAD); k++) __builtin_prefetch(sampled.places[k], 1);
     log_pairs(synopsis, batch, &unknown, left, is_wide);
+    for (size_t k = 0; k < MIN_OF(known.n, LOOKAHEAD); k++) __builtin_prefetch(lines[k], 1);
     update_registers(batch, &sampled);
     update_samples(batch, &known, lines, left);
 }

@@ -11,16 +11,18 @@ enum { SWEEP_CELLS_SHARE = 32, VOLUMES_SHARE = 32, SET_SHARE = 32 };
 /* With this many lines for an exact set, a sampled one has the most registers and an ample sample. */
 enum { ROOMY_SET_LINES = 256 };
 
+/* More of either would add little but cache misses. */
+enum { EVIDENCE_LINES_MAX = 32, REGISTER_BITS_MAX = 10 };
+
 /* A sampled set takes at most the bytes of the largest exact one: half for registers, a quarter for evidence.
  * The thesis has no use for registers, and keeps its sample at full size. */
 static struct peer_limits limits_for(const struct store_options *options, uint32_t set_lines) {
     uint32_t sample_size = MAX_OF(options->sample_size, options->bucket_pairs ? 0 : SAMPLE_SIZE_LEAST);
     uint32_t exact = MIN_OF(sample_size, peer_set_capacity(set_lines) + 1);
     if (options->bucket_pairs) return (struct peer_limits){exact, exact, ULTRALOGLOG_INDEX_BITS_MIN};
-    uint32_t sampled = peer_set_capacity(MAX_OF(set_lines / 4, 1)) + 1;
+    uint32_t sampled = peer_set_capacity(MIN_OF(MAX_OF(set_lines / 4, 1), EVIDENCE_LINES_MAX)) + 1;
     uint32_t register_bits = (uint32_t)__builtin_ctz(set_lines * CACHE_LINE_BYTES / 2);
-    return (struct peer_limits){exact, MIN_OF(exact, sampled),
-                                MIN_OF(register_bits, ULTRALOGLOG_INDEX_BITS_MAX)};
+    return (struct peer_limits){exact, MIN_OF(exact, sampled), MIN_OF(register_bits, REGISTER_BITS_MAX)};
 }
 
 static uint32_t roomy_set_lines(const struct store_options *options) {

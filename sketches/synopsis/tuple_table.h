@@ -48,15 +48,17 @@ void tuple_table_restart(struct tuple_table *table);
 /* The position + 1 of the key's tuple, or 0. */
 uint32_t tuple_table_find(const struct tuple_table *table, const struct synopsis_key *key);
 
-/* The same from one line if it can be, and then without comparing the addresses of wide keys. */
-static inline uint32_t tuple_table_guess(const struct tuple_table *table, const struct synopsis_key *key) {
-    const struct line *line = &table->index[hash_reduce(key->id, table->n_lines)];
-    unsigned equal = line_compare(line->ids, key->id);
+/* The same in steps. A search starts in this line, */
+static inline struct line *tuple_table_home(const struct tuple_table *table, uint32_t id) {
+    return &table->index[hash_reduce(id, table->n_lines)];
+}
+
+/* and returns true if it ends there. It does not compare the addresses of wide keys. */
+static inline bool tuple_table_search_line(const struct line *line, uint32_t id, uint32_t *found) {
+    unsigned equal = line_compare(line->ids, id);
     /* With no equal id this is the last slot: empty, unless the line has spilled. */
-    uint32_t found = line->values[__builtin_ctz(equal | 1U << (LINE_SLOTS - 1))];
-    if (LIKELY(!(found & -(uint32_t)(equal == 0)))) return found;
-    struct synopsis_key copy = *key; /* So that the caller's can stay in registers. */
-    return tuple_table_find(table, &copy);
+    *found = line->values[(unsigned)__builtin_ctz(equal | 1U << (LINE_SLOTS - 1))];
+    return !(*found & -(uint32_t)(equal == 0));
 }
 
 /* There must be room. Returns false if the key's place lies beyond TABLE_PROBES_MAX. */

@@ -113,7 +113,7 @@ void synopsis_count_in_tuple(struct synopsis *synopsis, const struct synopsis_ke
                              const struct logged_pair *pair, uint64_t n_packets) {
     struct volume volume = {n_packets, n_packets * pair->bytes};
     struct tuple_table *table = &synopsis->shards[shard_of(key->id)].table;
-    uint32_t found = table->addresses ? tuple_table_find(table, key) : tuple_table_guess(table, key);
+    uint32_t found = tuple_table_find(table, key);
     if (found && peer_set_add(&table->tuples[found - 1].peers, pair->peer, pair->evidence)) {
         volume_add(&table->tuples[found - 1].volume, volume);
         return;
