@@ -112,6 +112,10 @@ TEST(a_wild_stamp_is_late_whether_first_in_the_middle_or_last) {
     for (size_t i = 0; i < COUNT_OF(positions); i++) check_wild_burst(positions[i], 1);
 }
 
+TEST(a_wild_stamp_among_the_first_witnesses_makes_no_other_frame_late) {
+    for (size_t position = 2; position <= CLOCK_WITNESSES; position++) check_wild_burst(position, 1);
+}
+
 TEST(a_burst_of_wild_stamps_is_late_while_most_witnesses_deny_it) {
     for (size_t n_wild = 2; n_wild <= CLOCK_WITNESSES / 2; n_wild++) {
         check_wild_burst(0, n_wild);

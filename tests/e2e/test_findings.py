@@ -167,6 +167,14 @@ class Thresholds(FindingsCase):
         self.assertEqual((large["exact"], large["packets"]), (False, 5000))
         self.assertTrue(4000 < large["peers_min"] <= 5000 <= large["peers_max"] < 6000, large)
 
+    def test_the_smallest_samples_hide_no_scanner(self):
+        scanners = addresses("198.18.0.1", 40, 256)
+        frames = joined(sweep(300, scanner, f"10.{i}.0.1") for i, scanner in enumerate(scanners))
+        for size in (2, 4, 16):
+            for options in (DARK, ()):
+                with self.subTest(size=size, options=options):
+                    self.check(frames, [("scanner", scanner) for scanner in scanners], "--sample-size", size, *options)
+
     def test_findings_come_by_type_then_peers_then_address(self):
         frames = sweep(30, "9.0.0.1") + sweep(40, "2.0.0.1", flags=RST) + sweep(30, "11.0.0.1") + sweep(31, "12.0.0.1")
         records = self.replay(frames + support.flood(100, "10.9.9.9"), *DARK).records()
@@ -195,6 +203,11 @@ class OrdinaryHosts(FindingsCase):
         for size in (128, 256):
             with self.subTest(size=size):
                 self.check(joined(town()), [], "--sample-size", size)
+
+    def test_a_small_sample_does_not_make_a_scanner_of_a_peer_to_peer_node(self):
+        for seed in range(12):
+            with self.subTest(seed=seed):
+                self.check(joined(town()), [], "--sample-size", 32, "--seed", seed)
 
     def test_ipv6_clients_that_share_a_prefix_are_answered_each_at_its_own_address(self):
         clients = addresses(HOST6, len(PEERS6), 12345)
@@ -238,11 +251,29 @@ class OneWayLinks(FindingsCase):
         output = self.check(frames + joined(town()), [])
         self.assertFalse(output.records("window")[0]["one_way"])
 
+    def test_an_ack_scan_does_not_make_a_link_look_one_way(self):
+        frames = joined(browser(HOST, PEERS[:50])) + sweep(200, VICTIM, flags=ACK)
+        output = self.check(frames + [udp(SCANNER, peer, 161) for peer in PEERS], [("scanner", SCANNER)])
+        self.assertFalse(output.records("window")[0]["one_way"])
+
     def test_the_report_says_that_the_link_shows_one_direction(self):
         both_ways = joined(browser(HOST, PEERS))
         for frames, is_told in ((both_ways, False), ([frame for frame in both_ways if is_from(HOST, frame)], True)):
             output = support.run("replay", self.write("capture.pcap", pcap(frames)))
             self.assertEqual("one direction" in output.stdout + output.stderr, is_told)
+
+    def test_ignoring_a_host_s_answers_does_not_make_it_a_scanner(self):
+        self.check(joined(resolver(HOST, PEERS)), [], "--ignore-dst", HOST)
+        self.check(joined(name_server(HOST, PEERS)), [], "--ignore-src", "100.64.0.0/10")
+
+    def test_a_filter_that_may_have_removed_the_answers_draws_a_warning(self):
+        frames = joined(browser(HOST, PEERS))
+        self.assertIn("removes the answers", self.replay(frames, "-f", "tcp[tcpflags] == tcp-syn").stderr)
+        self.assertNotIn("removes the answers", self.check(frames, [], "-f", "port 443").stderr)
+
+    def test_a_udp_server_whose_questions_are_out_of_sight_is_no_scanner(self):
+        frames = [frame for frame in joined(name_server(HOST, PEERS)) if is_from(HOST, frame)]
+        self.assertEqual(self.replay(frames).peers("scanner"), {})
 
 
 class Scanners(FindingsCase):
@@ -266,6 +297,13 @@ class Scanners(FindingsCase):
                 frames = joined(exchange(host, peer)[:1 if i % 10 else None]
                                 for host, _, peers in FAMILIES for i, peer in enumerate(peers))
                 self.assertEqual(self.replay(frames).peers("scanner"), {HOST: 300, HOST6_PREFIX: 300})
+
+    def test_a_scanner_of_many_ports_that_a_tenth_answer_is_still_one(self):
+        for n_ports in (3, 100):
+            with self.subTest(n_ports=n_ports):
+                frames = joined(half_open(HOST, peer, port)[:1 if i % 10 or port != 2 else None]
+                                for port in range(1, 1 + n_ports) for i, peer in enumerate(PEERS))
+                self.check(frames, [("scanner", HOST)])
 
     def test_a_refusal_is_no_answer(self):
         for host, name, peers in FAMILIES:
@@ -308,6 +346,16 @@ class Backscatter(FindingsCase):
 
     def test_a_scanner_cannot_hide_behind_resets_to_its_targets(self):
         self.check(sweep(300) + sweep(300, flags=RST), [("scanner", SCANNER)], *DARK)
+
+    def test_a_victim_that_also_scans_is_both(self):
+        frames = sweep(300, flags=RST) + sweep(200, first="10.5.0.1")
+        self.check(frames, [("scanner", SCANNER), ("backscatter", SCANNER)], *DARK)
+
+    def test_udp_from_a_server_s_port_is_a_reply_unless_it_seeks_one_service(self):
+        targets = addresses("10.0.0.1", 100)
+        frames = [udp(VICTIM, target, 2000 + i, source_port=53) for i, target in enumerate(targets)]
+        frames += [udp(SCANNER, target, 1900, source_port=53) for target in targets]
+        self.check(frames, [("backscatter", VICTIM), ("scanner", SCANNER)], *DARK)
 
     def test_a_server_flooded_on_this_link_is_hot_and_nothing_else(self):
         frames = joined(connection(source, VICTIM)[:2] for source in addresses("100.64.0.1", 4000, 256))
@@ -387,6 +435,12 @@ class ScannerGroups(FindingsCase):
                 exchanges = [kind(member, PEERS[i * 30:][:30]) for i, member in enumerate(self.MEMBERS[:10])]
                 self.check(joined(joined(exchanges)), [])
 
+    def test_no_group_is_lost_while_the_floor_is_zero(self):
+        frames = [tcp(f"20.{group >> 8}.{group & 255}.{i % 15}", f"10.{i}.{group & 255}.{group >> 8}")
+                  for i in range(30) for group in range(1000)]
+        output = self.replay(frames, *DARK, "--memory", "16M")
+        self.assertTrue(output.total("scanner_floor") or list(output.peers("scanner_group").values()) == [30] * 1000)
+
     def test_victims_that_share_a_prefix_are_no_group_of_scanners(self):
         replies = [tcp(member, peer, flags=SYN | ACK) for member, peer in zip(self.MEMBERS * 6, PEERS)]
         self.assertEqual(self.replay(replies, "--dark", "100.64.0.0/10").peers("scanner_group"), {})
@@ -402,6 +456,12 @@ class HotGroups(FindingsCase):
                 self.check(background + noise(rng, 2000, "10.0.17.0/24", 53), [("hot_group", "10.0.17.0/24")],
                            "--dark", dark)
 
+    def test_sweeps_of_its_neighbours_do_not_hide_a_carpet(self):
+        scanners = addresses("198.18.0.1", 4, 256)
+        frames = joined(sweep(2048, scanner, "10.0.16.0") for scanner in scanners)
+        expected = [("hot_group", "10.0.17.0/24"), *(("scanner", scanner) for scanner in scanners)]
+        self.check(frames + noise(random.Random(4), 2000, "10.0.17.0/24", 53), expected, "--dark", "10.0.16.0/21")
+
     def test_a_lone_dark_prefix_must_get_more_than_the_usual_noise(self):
         rng, options = random.Random(5), ("--dark", "10.0.0.0/24")
         self.check(noise(rng, 2000, "10.0.0.0/24"), [], *options)
@@ -415,6 +475,18 @@ class HotGroups(FindingsCase):
         servers, clients = addresses("10.0.0.1", 20), addresses("100.64.0.1", 1500, 256)
         self.check(joined(map(connection, clients, servers * 75)), [])
         self.check(list(map(tcp, clients, servers * 75)), [("hot_group", "10.0.0.0/24")])
+
+    def test_a_farm_of_name_servers_is_no_carpet(self):
+        self.check(joined(map(query, addresses("100.64.0.1", 1500, 256), addresses("10.0.0.1", 20) * 75)), [])
+
+    def test_a_carpet_wider_than_a_group_is_not_its_own_noise(self):
+        self.check(noise(random.Random(7), 20_000, "10.0.16.0/22", 53),
+                   [("hot_group", f"10.0.{third}.0/24") for third in range(16, 20)])
+
+    def test_a_carpet_of_reflected_replies_is_one_on_any_ports(self):
+        reflectors, victims = addresses("100.64.0.1", 2000, 256), addresses("10.0.0.1", 200) * 10
+        frames = [udp(*pair, 2000 + i, source_port=53) for i, pair in enumerate(zip(reflectors, victims))]
+        self.check(frames + joined(browser(HOST, PEERS)), [("hot_group", "10.0.0.0/24")])
 
     def test_an_ipv6_carpet_is_a_48(self):
         frames = list(map(udp, PEERS6, addresses("2001:db8:7::1", 300, 1 << 66)))

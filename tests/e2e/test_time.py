@@ -84,6 +84,10 @@ class WrongStamps(TimeCase):
                     output = self.replay(restamped(packets, {position: stamp}))
                     self.assertEqual((windows(output), scans(output)), ([(0, 40, 1)], [(0, 300, 40)]))
 
+    def test_a_first_stamp_of_all_ones_does_not_spoil_the_file(self):
+        output = self.replay(restamped(timed(sweep(40), START + 10, 20), {0: 2**32 - 1}))
+        self.assertEqual(windows(output), [(0, 40, 1)])
+
     def test_wild_stamps_do_not_stretch_the_whole_run(self):
         packets = restamped(timed(sweep(40), START + 10, 20), dict(zip((0, 15, 25, 39), WILD_STAMPS)))
         output = self.replay(packets, "--window", "all")

@@ -97,6 +97,24 @@ TEST(full_stores_of_any_size_merge_again_and_again_within_the_bounds) {
     bench_close(&tick);
 }
 
+TEST(a_flood_cannot_take_the_logged_pairs_of_a_key_that_a_merge_gave_a_tuple) {
+    enum { N_KEYS = 200, BUSY_PEERS = 60 };
+    struct bench into, from;
+    bench_open(&into, (struct store_options){.memory_bytes = 2 << 20, .sample_size = smallest.sample_size});
+    bench_open(&from, into.options);
+    struct ledger *ledger = &into.ledgers[NARROW];
+    for (uint32_t number = 0; number < N_KEYS; number++)
+        ledger_add(ledger, ledger_key(ledger, number), BUSY_PEERS);
+    ledger_add_keys(&from.ledgers[NARROW], 0, N_KEYS, BUSY_PEERS);
+    ledger_add_keys(ledger, FIRST_FLOOD_KEY, 90000, 1);
+    ledger_merge(ledger, &from.ledgers[NARROW]);
+    ledger_add_keys(ledger, 2 * 90000, 90000, 1);
+    audit_ledger(&into, NARROW);
+    CU_ASSERT(synopsis_floor(ledger->synopsis) > 0);
+    bench_close(&into);
+    bench_close(&from);
+}
+
 TEST(floors_add_in_a_merge) {
     struct bench full, roomy;
     bench_open(&full, smallest);

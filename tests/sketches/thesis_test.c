@@ -109,6 +109,13 @@ TEST(the_synopsis_equals_algorithm_3_tuple_for_tuple_on_every_instruction_set) {
     isa_use(best);
 }
 
+TEST(the_last_bucket_is_not_pruned) {
+    struct experiment *experiment = begin(NARROW, AMPLE_M, 100);
+    read_pairs(experiment, EVEN, 1000);
+    check_against_reference(experiment);
+    end(experiment);
+}
+
 TEST(with_ample_samples_nothing_is_missed_and_few_tuples_are_kept_by_theorems_5_and_6) {
     enum { N = 40000, W = 1000 };
     const double epsilon = 1.0 / W;
