@@ -9,6 +9,7 @@ install_data('pairwatch.sysusers', rename: 'pairwatch.conf', install_dir: 'lib/s
 
 install_subdir(meson.project_source_root() / 'contrib', install_dir: data_dir / 'pairwatch')
 install_subdir(meson.project_source_root() / 'docs', install_dir: data_dir / 'doc' / 'pairwatch')
+install_data(meson.project_source_root() / 'README.md', install_dir: data_dir / 'doc' / 'pairwatch')
 
 # The program writes the rest from its table of options.
 if not meson.can_run_host_binaries()
