@@ -26,7 +26,8 @@ enum prefix_syntax prefix_parse(const char *text, struct prefix *out) {
     uint64_t wire[2] = {0, 0};
     enum family family = strchr(address, ':') ? FAMILY_IPV6 : FAMILY_IPV4;
     if (inet_pton(family == FAMILY_IPV6 ? AF_INET6 : AF_INET, address, wire) != 1) return PREFIX_BAD_ADDRESS;
-    struct prefix whole = {{be64toh(wire[0]), be64toh(wire[1])}, (uint8_t)family, (uint8_t)family_bits(family)};
+    struct prefix whole = {
+        {be64toh(wire[0]), be64toh(wire[1])}, (uint8_t)family, (uint8_t)family_bits(family)};
 
     unsigned long length = whole.length;
     if (text[address_length]) {

@@ -1,5 +1,5 @@
-/* A batch of decoded packets: what capture/ hands to detect/. It is stored by column, for vector instructions,
- * and by family, so that IPv4 does not pay for the width of IPv6. */
+/* A batch of decoded packets: what capture/ hands to detect/. It is stored by column, for vector
+ * instructions, and by family, so that IPv4 does not pay for the width of IPv6. */
 #pragma once
 
 #include "base/address.h"

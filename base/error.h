@@ -22,4 +22,5 @@ struct notifier {
     void *context;
 };
 
-PRINTF_LIKE(3, 4) void notify(const struct notifier *notifier, enum notice_kind kind, const char *format, ...);
+PRINTF_LIKE(3, 4)
+void notify(const struct notifier *notifier, enum notice_kind kind, const char *format, ...);

@@ -49,15 +49,13 @@ static inline uint32_t line_after(uint32_t at, uint32_t n_lines) {
 }
 
 struct slot {
-    uint32_t *id, *value; /* Both NULL if the table is full. */
+    uint32_t *id, *value;
 };
 
-/* Where `id` is, or where it would go. */
+/* Where `id` is, or where it would go. The table must not be full. */
 static inline struct slot lines_find(struct line *lines, uint32_t n_lines, uint32_t id) {
-    uint32_t at = hash_reduce(id, n_lines);
-    for (uint32_t left = n_lines; left > 0; left--, at = line_after(at, n_lines)) {
+    for (uint32_t at = hash_reduce(id, n_lines);; at = line_after(at, n_lines)) {
         unsigned slot = line_slot(&lines[at], id);
         if (LIKELY(slot < LINE_SLOTS)) return (struct slot){&lines[at].ids[slot], &lines[at].values[slot]};
     }
-    return (struct slot){NULL, NULL};
 }

@@ -77,8 +77,8 @@ static inline bool peer_set_add(struct peer_set *set, uint32_t id, uint32_t evid
 
 /* The evidence of a peer, or 0 if the sample does not hold it. */
 static inline uint32_t peer_set_evidence(const struct peer_set *set, uint32_t id) {
-    struct slot slot = lines_find(set->lines, set->n_lines, id);
-    return slot.value ? *slot.value : 0;
+    if (!set->n_lines || (set->n_lines == 1 && line_slot(set->lines, id) == LINE_SLOTS)) return 0;
+    return *lines_find(set->lines, set->n_lines, id).value;
 }
 
 /* A set of one peer, in the caller's line. */

@@ -3,8 +3,6 @@
  * is left over. */
 #include "sketches/synopsis/internal.h"
 
-enum { LOOKAHEAD = 32 };
-
 /* Pairs of the batch that take the same way, each with the place that the next stage will touch. */
 struct worklist {
     void *places[SYNOPSIS_BATCH_MAX];
@@ -117,49 +115,61 @@ ALWAYS_INLINE void locate_registers(const struct synopsis_batch *batch, struct w
 }
 
 ALWAYS_INLINE void locate_sample_lines(const struct synopsis_batch *batch, const struct worklist *admitted,
-                                       struct line **lines) {
+                                       struct worklist *lines) {
+    lines->n = admitted->n;
     for (size_t k = 0; k < admitted->n; k++) {
         const struct peer_set *set = admitted->places[k];
-        lines[k] = &set->lines[hash_reduce(batch->peers[admitted->pairs[k]], set->n_lines)];
+        lines->places[k] = &set->lines[hash_reduce(batch->peers[admitted->pairs[k]], set->n_lines)];
     }
+}
+
+/* A stage fetches this far ahead of itself, so that its cache misses pass while it works. */
+enum { LOOKAHEAD = 32 };
+
+ALWAYS_INLINE void prefetch_first(const struct worklist *list) {
+    for (size_t k = 0; k < MIN_OF(list->n, LOOKAHEAD); k++) __builtin_prefetch(list->places[k], 1);
+}
+
+ALWAYS_INLINE void prefetch_ahead(const struct worklist *list, size_t k) {
+    if (k + LOOKAHEAD < list->n) __builtin_prefetch(list->places[k + LOOKAHEAD], 1);
 }
 
 ALWAYS_INLINE void update_registers(const struct synopsis_batch *batch, const struct worklist *sampled) {
     for (size_t k = 0; k < sampled->n; k++) {
-        __builtin_prefetch(sampled->places[MIN_OF(k + LOOKAHEAD, sampled->n - 1)], 1);
+        prefetch_ahead(sampled, k);
         ultraloglog_update(sampled->places[k], batch->peers[sampled->pairs[k]]);
     }
 }
 
 ALWAYS_INLINE void update_samples(const struct synopsis_batch *batch, const struct worklist *admitted,
-                                  struct line *const *lines, struct leftovers *left) {
+                                  const struct worklist *lines, struct leftovers *left) {
     for (size_t k = 0; k < admitted->n; k++) {
         size_t i = admitted->pairs[k];
-        __builtin_prefetch(lines[MIN_OF(k + LOOKAHEAD, admitted->n - 1)], 1);
-        if (UNLIKELY(
-                !peer_set_sample_from(admitted->places[k], lines[k], batch->peers[i], batch->evidence[i])))
+        prefetch_ahead(lines, k);
+        if (UNLIKELY(!peer_set_sample_from(admitted->places[k], lines->places[k], batch->peers[i],
+                                           batch->evidence[i])))
             left->peer_only[left->n_peer_only++] = (uint16_t)i;
     }
 }
 
 ALWAYS_INLINE void add_batch(struct synopsis *synopsis, const struct synopsis_batch *batch,
                              struct leftovers *left, bool is_wide) {
-    struct worklist known, unknown, sampled;
-    struct line *lines[SYNOPSIS_BATCH_MAX];
+    struct worklist known, unknown, sampled, lines;
+    struct line *index_lines[SYNOPSIS_BATCH_MAX];
     uint32_t found[SYNOPSIS_BATCH_MAX];
-    locate_index_lines(synopsis, batch, lines);
-    search_index_lines(synopsis, batch, lines, found, is_wide);
+    locate_index_lines(synopsis, batch, index_lines);
+    search_index_lines(synopsis, batch, index_lines, found, is_wide);
     sort_by_case(batch, found, &known, &unknown);
     locate_tuples(synopsis, batch, found, &known);
     if (is_wide) confirm_addresses(synopsis, batch, &known, left);
     count_volumes(batch, &known, &sampled);
     locate_registers(batch, &sampled, &known);
-    locate_sample_lines(batch, &known, lines);
-    for (size_t k = 0; k < MIN_OF(sampled.n, LOOKAHEAD); k++) __builtin_prefetch(sampled.places[k], 1);
+    locate_sample_lines(batch, &known, &lines);
+    prefetch_first(&sampled);
     log_pairs(synopsis, batch, &unknown, left, is_wide);
-    for (size_t k = 0; k < MIN_OF(known.n, LOOKAHEAD); k++) __builtin_prefetch(lines[k], 1);
+    prefetch_first(&lines);
     update_registers(batch, &sampled);
-    update_samples(batch, &known, lines, left);
+    update_samples(batch, &known, &lines, left);
 }
 
 void KERNEL(synopsis_add_fast)(struct synopsis *synopsis, const struct synopsis_batch *batch,
