@@ -98,7 +98,7 @@ static void change_window(struct replay *replay, int64_t time_ns, bool is_step_b
 static int place_in_windows(struct lane *lane, struct slab *slab, bool is_last) {
     struct replay *replay = lane->replay;
     bool has_held = replay->held.n_held > 0;
- if (!has_held && !slab->n_frames) return 0;
+    if (!has_held && !slab->n_frames) return 0;
     if (has_held && held_frames_prepend(&replay->held, slab)) return -1;
     for (;;) {
         enum clock_stop stop;
@@ -107,7 +107,7 @@ static int place_in_windows(struct lane *lane, struct slab *slab, bool is_last) 
         feed(lane, slab->frames, n_taken);
         *slab = (struct slab){slab->frames + n_taken, slab->n_frames - n_taken, INT64_MIN, INT64_MAX};
         if (!slab->n_frames) return 0;
- if (stop == CLOCK_NEEDS_WITNESSES) {
+        if (stop == CLOCK_NEEDS_WITNESSES) {
             int status = held_frames_keep(&replay->held, slab);
             slab->n_frames = 0;
             return status;

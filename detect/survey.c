@@ -131,7 +131,7 @@ static int try_address(const struct visit *visit, size_t position, struct prefix
 
     const struct census_entry *entry = census_entry(survey->subjects, position);
 
-    uint64_t peers = portrait_count(rules, &profile).value, threshold = side_threshold(rules, visit->side);
+    uint64_t peers = verdict.all_peers, threshold = side_threshold(rules, visit->side);
     found->summary.excused += !verdict.n_findings && peers >= threshold;
     bool stands_alone = verdict.n_findings || peers >= threshold;
     *weight = stands_alone ? 0 : MIN_OF(*weight, MIN_OF(peers, member_peers_max(threshold)));

@@ -209,7 +209,7 @@ static struct verdict judge_by_count(struct easel *easel, const struct rules *ru
                                      const struct profile *profile, enum finding_type type,
                                      uint64_t threshold) {
     struct estimate peers = portrait_count(rules, profile);
-    struct verdict verdict = {.peers = peers.value};
+    struct verdict verdict = {.peers = peers.value, .all_peers = peers.value};
     if (peers.value < threshold) return verdict;
     easel_load(easel, &profile->peers);
     verdict.findings[verdict.n_findings++] = portrait_paint(easel, type, profile, &easel->all, peers);
@@ -227,7 +227,7 @@ struct verdict judge_source(struct easel *easel, const struct rules *rules, cons
         return judge_by_count(easel, rules, source, FINDING_SCANNER, rules->scanner_threshold);
     bool is_dark = rules->settings->dark;
     struct trial trial = {easel, rules, source, heard, portrait_count(rules, source), rules->is_one_way};
-    struct verdict verdict = {0};
+    struct verdict verdict = {.all_peers = trial.all.value};
     easel_load(easel, &source->peers);
     recognise_udp_replies(easel);
     if (!is_dark) trial.is_one_way |= has_unseen_answers(&trial);

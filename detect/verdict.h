@@ -7,7 +7,8 @@
 struct verdict {
     struct finding findings[2]; /* Without their address. */
     size_t n_findings;
-    uint64_t peers; /* Those that count toward the threshold. */
+    uint64_t peers;     /* Those that count toward the threshold, */
+    uint64_t all_peers; /* of these. */
 };
 
 /* `heard` has the peers that sent something to the source. It is needed only if needs_answers(). */

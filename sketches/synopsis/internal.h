@@ -24,8 +24,12 @@ typedef void add_kernel(struct synopsis *synopsis, const struct synopsis_batch *
                         struct leftovers *left);
 KERNEL_DECLARE(add_kernel, synopsis_add_fast);
 
+enum { SCREEN_BITS = 1 << 16 };
+
 struct synopsis {
     struct shard shards[SYNOPSIS_SHARDS];
+    uint64_t screen[SCREEN_BITS / 64]; /* Set for the id of every key that has, or had, a tuple. */
+    bool mostly_hits;                  /* In the last batch. */
     struct store *store;
     struct synopsis_options options;
     size_t stride; /* Of its logs. */
@@ -53,6 +57,14 @@ struct store {
     struct volume *volume_cells;
     uint32_t volume_width;
 };
+
+static inline void synopsis_note_tuple(struct synopsis *synopsis, uint32_t id) {
+    synopsis->screen[hash_reduce(id, SCREEN_BITS / 64)] |= UINT64_C(1) << id % 64;
+}
+
+static inline bool synopsis_may_have_tuple(const struct synopsis *synopsis, uint32_t id) {
+    return synopsis->screen[hash_reduce(id, SCREEN_BITS / 64)] >> id % 64 & 1;
+}
 
 /* store.c */
 void synopsis_follow_limits(struct synopsis *synopsis);

@@ -40,7 +40,7 @@ static void visit_tables(struct store *store, void (*visit)(struct synopsis *, s
     for (struct synopsis *synopsis = store->synopses; synopsis < store->synopses + store->n_synopses;
          synopsis++)
         for (struct shard *shard = synopsis->shards; shard < synopsis->shards + SYNOPSIS_SHARDS; shard++)
-            if (shard->table.tuples) visit(synopsis, &shard->table);
+            if (shard->table.labels) visit(synopsis, &shard->table);
 }
 
 static void compact(struct store *store) {

@@ -95,6 +95,7 @@ static void synopsis_clear(struct synopsis *synopsis) {
             memset(losses->volumes[shard].cells, 0, count_min_bytes(losses->volumes[shard].width));
         losses->floors[shard] = 0;
     }
+    memset(synopsis->screen, 0, sizeof synopsis->screen);
     losses->sampled_from = UINT32_MAX;
     synopsis_follow_limits(synopsis);
     synopsis->n_pairs = synopsis->prune_cost = 0;

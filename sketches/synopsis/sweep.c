@@ -98,8 +98,10 @@ static void forget_pairs(struct synopsis *synopsis, unsigned shard, const struct
 
 static void append_pairs(struct pair_log *log, struct synopsis *synopsis, const struct selection *selection) {
     struct pair_log local = *log;
-    for (size_t i = 0, n = selection->n, stride = synopsis->stride; i < n; i++)
+    for (size_t i = 0, n = selection->n, stride = synopsis->stride; i < n; i++) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.CallAndMessage): the list was filled without a branch. */
         pair_log_append(&local, &synopsis->store->arena, selection->pairs[i], stride);
+    }
     *log = local;
 }
 

@@ -4,7 +4,8 @@
 
 struct tuple_table tuple_table_empty(void) {
     static struct line never_written;
-    return (struct tuple_table){.index = &never_written, .n_lines = 1};
+    static struct tuple never_read;
+    return (struct tuple_table){.index = &never_written, .tuples = &never_read, .n_lines = 1};
 }
 
 size_t tuple_table_bytes(uint32_t n_lines, bool is_wide) {

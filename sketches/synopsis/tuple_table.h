@@ -30,11 +30,11 @@ struct tuple_table {
     struct ipv6 *addresses; /* NULL for narrow keys. */
 };
 
-/* A table without a block: it can be searched, and has no room. */
+/* A table without a block, and so without labels: it can be searched, and has no room. */
 struct tuple_table tuple_table_empty(void);
 
 static inline uint32_t tuple_table_capacity(const struct tuple_table *table) {
-    return table->tuples ? table->n_lines * TUPLES_PER_LINE : 0;
+    return table->labels ? table->n_lines * TUPLES_PER_LINE : 0;
 }
 
 size_t tuple_table_bytes(uint32_t n_lines, bool is_wide);

@@ -31,7 +31,7 @@ static void refill(struct synopsis *synopsis, struct tuple_table *table, const s
 void synopsis_evict(struct synopsis *synopsis, tuple_test *is_victim, const void *context) {
     for (struct shard *shard = synopsis->shards; shard < synopsis->shards + SYNOPSIS_SHARDS; shard++) {
         struct tuple_table old = shard->table;
-        if (!old.tuples) continue;
+        if (!old.labels) continue;
         refill(synopsis, &shard->table, &old, is_victim, context);
         if (shard->table.n_tuples) continue;
         arena_give_block(&synopsis->store->arena, old.index,
@@ -61,13 +61,13 @@ void synopsis_close_bucket(struct synopsis *synopsis) {
 
 static bool grow_table(struct synopsis *synopsis, struct tuple_table *table) {
     bool is_wide = synopsis->options.is_wide;
-    uint32_t n_lines = table->tuples ? table->n_lines + (table->n_lines + 1) / 2 : 1;
+    uint32_t n_lines = table->labels ? table->n_lines + (table->n_lines + 1) / 2 : 1;
     void *block = store_take_block(synopsis->store, tuple_table_bytes(n_lines, is_wide));
     if (!block) return false;
     struct tuple_table old = *table;
     tuple_table_place(table, block, n_lines, is_wide);
     refill(synopsis, table, &old, NULL, NULL);
-    if (old.tuples)
+    if (old.labels)
         arena_give_block(&synopsis->store->arena, old.index, tuple_table_bytes(old.n_lines, is_wide));
     return true;
 }
@@ -102,6 +102,7 @@ static bool try_merge(struct synopsis *synopsis, const struct tuple_view *more, 
     if (!merge_peers(synopsis, &tuple.peers, &more->peers)) return false;
     tuple.lost = synopsis->losses.floors[shard_of(more->key.id)] - credit;
     shard->is_shadowed = true;
+    synopsis_note_tuple(synopsis, more->key.id);
     if (!tuple_table_append(table, &tuple, synopsis->store->clock)) {
         synopsis_forget_tuple(synopsis, &tuple);
         arena_give_block(&synopsis->store->arena, tuple.peers.lines, peer_set_bytes(&tuple.peers));
