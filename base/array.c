@@ -9,9 +9,11 @@ int array_grow(void *items, size_t *capacity, size_t n_items, size_t item_bytes)
     void *block;
     memcpy(&block, items, sizeof block);
     n_items += n_items / 2 + 8;
-    block = reallocarray(block, n_items, item_bytes);
+    /* Only a first block can choose its pages; realloc() keeps what it is given. */
+    block = block                              ? reallocarray(block, n_items, item_bytes)
+            : n_items <= SIZE_MAX / item_bytes ? huge_pages_allocate(n_items * item_bytes)
+                                               : NULL;
     if (!block) return -1;
-    advise_huge_pages(block, n_items * item_bytes);
     memcpy(items, &block, sizeof block);
     *capacity = n_items;
     return 0;

@@ -2,6 +2,7 @@
 
 #include "base/common.h"
 
+#include <stdlib.h>
 #include <sys/mman.h>
 
 enum { HUGE_PAGE_BYTES = 2 << 20 };
@@ -13,4 +14,13 @@ static inline void advise_huge_pages(void *block, size_t bytes) {
     if (bytes >= lead_bytes + HUGE_PAGE_BYTES)
         madvise((char *)block + lead_bytes, (bytes - lead_bytes) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
                 MADV_HUGEPAGE);
+}
+
+/* Like malloc(), but a large block starts on a huge page. */
+static inline void *huge_pages_allocate(size_t bytes) {
+    void *block = NULL;
+    if (posix_memalign(&block, bytes >= HUGE_PAGE_BYTES ? HUGE_PAGE_BYTES : CACHE_LINE_BYTES, bytes))
+        return NULL;
+    advise_huge_pages(block, bytes);
+    return block;
 }

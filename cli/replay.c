@@ -1,4 +1,5 @@
 #include "cli/commands.h"
+#include "cli/heap.h"
 
 #include "base/clock.h"
 #include "capture/reader.h"
@@ -104,6 +105,7 @@ static enum exit_status replay_and_report(const struct settings *settings) {
 
 /* A shell leaves a loop or a script only if its child ends by the signal. */
 enum exit_status replay_command(const struct settings *settings) {
+    heap_use_huge_pages();
     enum exit_status status = replay_and_report(settings);
     if (stop_signal) end_by_signal(stop_signal);
     return status;

@@ -3,6 +3,7 @@
  * for all. */
 #include "detect/replay.h"
 
+#include "base/spread.h"
 #include "detect/feed.h"
 #include "detect/held_frames.h"
 #include "detect/packet_clock.h"
@@ -187,6 +188,7 @@ static int run_lanes(struct replay *replay, struct error *err) {
     for (struct lane *lane; n_started < replay->n_lanes && !failure; n_started += !failure) {
         lane = &replay->lanes[n_started];
         failure = pthread_create(&lane->thread, NULL, run_lane, lane);
+        if (!failure) spread_thread(lane->thread, n_started);
     }
     if (failure)
         crew_dismiss(replay->crew);

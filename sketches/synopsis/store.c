@@ -1,6 +1,8 @@
 /* Making, clearing and reading a store and its synopses. */
 #include "sketches/synopsis/internal.h"
 
+#include "base/huge_pages.h"
+
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
@@ -62,7 +64,8 @@ int store_create(struct store **out, const struct store_options *options, struct
         store->volume_width *= 2;
     store->volume_cells = calloc(1, volumes_bytes(store->volume_width));
     store->n_sweep_cells = (uint32_t)(options->memory_bytes / SWEEP_CELLS_SHARE / sizeof *store->sweep_cells);
-    store->sweep_cells = calloc(store->n_sweep_cells, sizeof *store->sweep_cells);
+    store->sweep_cells = huge_pages_allocate(store->n_sweep_cells * sizeof *store->sweep_cells);
+
     struct peer_limits limits = limits_for(options, store->set_lines);
     store->spare_set = aligned_alloc(CACHE_LINE_BYTES, peer_set_max_bytes(&limits));
 
