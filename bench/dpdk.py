@@ -35,11 +35,11 @@ def set_up(bench: Bench) -> Setup:
 
 
 @functools.cache
-def pairwatch_rate(bench: Bench) -> float:
+def pairwatch_rate(bench: Bench, cores: int) -> float:
     setup = set_up(bench)
-    command = on_cores(1, [PAIRWATCH, "live", "--dpdk", " ".join(["-l", str(CORES[0]), *setup.eal]), *DARK_IPV4,
-                           "--dpdk-buffers", setup.buffers, "--dpdk-buffer-size", BUFFER_BYTES, "--threads", 1,
-                           "--format", "json"])
+    command = on_cores(cores, [PAIRWATCH, "live", "--dpdk", " ".join(["-l", str(CORES[0]), *setup.eal]), *DARK_IPV4,
+                               "--dpdk-buffers", setup.buffers, "--dpdk-buffer-size", BUFFER_BYTES, "--threads", 1,
+                               "--format", "json"])
     with host() as alone, monitor(alone.command(*command), "listening on", bench.scratch) as session:
         time.sleep(SECONDS)
     return total(records(session.stdout, "window"), "counted") / session.seconds
@@ -64,18 +64,20 @@ def line_rate(gigabits: int, frame_bytes: int) -> float:
 
 def dpdk(bench: Bench) -> str:
     setup = set_up(bench)
-    rates = {"`pairwatch live --dpdk`": pairwatch_rate(bench), "`dpdk-testpmd`, `rxonly`": testpmd_rate(bench)}
+    rates = {"`pairwatch live --dpdk`, merging on a second core": pairwatch_rate(bench, 2),
+             "`pairwatch live --dpdk`, merging on the same core": pairwatch_rate(bench, 1),
+             "`dpdk-testpmd`, `rxonly`": testpmd_rate(bench)}
     return join(
         prose(f"""**On a virtual device.** `net_pcap` with `infinite_rx=1` loads {setup.pairs:,} packets, each a
               different pair, and copies them out in a loop, for {SECONDS} seconds. The pool has {setup.buffers:,}
-              buffers of {BUFFER_BYTES} bytes, in {setup.memory_mib:,} MiB with `--no-huge`. pairwatch has one core for
-              capture and merging together. testpmd has one core that takes packets and frees them unread."""),
+              buffers of {BUFFER_BYTES} bytes, in {setup.memory_mib:,} MiB with `--no-huge`. pairwatch has one capture
+              thread. testpmd has one core that takes packets and frees them unread."""),
         table(["receiver", "million packets a second", "against 10 Gbit/s of the smallest frames"],
               ([name, millions(rate), f"{rate / line_rate(10, 64):.2f}"] for name, rate in rates.items())))
 
 
 def faster_links(bench: Bench) -> str:
-    rate = pairwatch_rate(bench)
+    rate = pairwatch_rate(bench, 1)
     loads = {size: line_rate(100, size) for size in (64, 128, 512, 1518)}
     return join(
         prose(f"""**Worked out, not measured.** The table divides the packet rate of a full 100 Gbit/s link by what one

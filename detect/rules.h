@@ -10,6 +10,7 @@ struct window_sketches {
     const struct ageing_bloom
         *alive_before; /* Home addresses that sent something before the window, or NULL. */
     bool is_learning;
+    bool is_open; /* Then only findings are wanted, and no runners-up. */
 };
 
 enum { WINDOW_PARTS_MAX = THREADS_MAX };

@@ -76,7 +76,7 @@ static uint64_t interesting_peers(const struct visit *visit) {
     uint64_t peers = side_threshold(rules, visit->side);
     if (visit->side == SIDE_SOURCES)
         peers = MIN_OF(MIN_OF(peers, member_peers_max(peers) + 1), rules->unused_threshold);
-    if (found->has_findings) return peers;
+    if (found->has_findings || rules->sketches->is_open) return peers;
     return MIN_OF(peers, MAX_OF(found->summary.runners_up[RUNNERS_UP_MAX - 1].peers, visit->runner_up_peers));
 }
 

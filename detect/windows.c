@@ -252,7 +252,7 @@ bool windows_look_early(struct windows *windows, const struct tick *tick) {
     bool any_waiting = false;
     windows_move_to(windows, tick->start_seconds, tick->crew);
     for (struct window *window = windows->windows; window < windows->windows + windows->n_windows; window++) {
-        struct window_sketches sketches = {.parts = parts, .n_parts = n_tick_parts};
+        struct window_sketches sketches = {.parts = parts, .n_parts = n_tick_parts, .is_open = true};
         if (window->ticks && !sketch_set_is_empty(window->ticks)) parts[sketches.n_parts++] = window->ticks;
         /* With no earlier tick, a longer window holds just what the one before it does. */
         if (!sketches.n_parts || (window != windows->windows && sketches.n_parts == n_tick_parts)) continue;
