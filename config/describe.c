@@ -4,6 +4,7 @@
 #include "config/value.h"
 
 #include <stdarg.h>
+#include <stdio.h>
 #include <string.h>
 
 PRINTF_LIKE(2, 3) static void append(struct option_text *out, const char *format, ...) {
@@ -57,15 +58,4 @@ struct option_text describe_takers(const struct option *option) {
         append(&out, "%s%s", !out.text[0] ? "" : is_last ? " and " : ", ", command_describe(command)->name);
     }
     return out;
-}
-
-void write_wrapped(const char *text, const char *margin, FILE *out) {
-    size_t width = LINE_COLUMNS - strlen(margin);
-    while (strlen(text) > width) {
-        const char *space = memrchr(text, ' ', width + 1);
-        if (!space) break;
-        fprintf(out, "%.*s\n%s", (int)(space - text), text, margin);
-        text = space + 1;
-    }
-    fprintf(out, "%s\n", text);
 }

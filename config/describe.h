@@ -1,13 +1,7 @@
-/* The pieces that the help, the manual and the configuration files share. */
+/* An option in words, as the help, the manual and the messages put it. */
 #pragma once
 
 #include "config/options.h"
-
-#include <stdio.h>
-
-enum { LINE_COLUMNS = 100 };
-
-#define TAGLINE "find scanners and hot addresses in network traffic"
 
 struct option_text {
     char text[256];
@@ -27,7 +21,3 @@ struct option_text describe_range(const struct option *option);
 
 /* The commands that take it, as in "replay, live and merge". */
 struct option_text describe_takers(const struct option *option);
-
-/* Writes words and a line end, within LINE_COLUMNS. The first line is already as wide as `margin`, which
- * starts each of the others. */
-void write_wrapped(const char *text, const char *margin, FILE *out);

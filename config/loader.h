@@ -42,16 +42,17 @@ struct loader {
 int settings_parse(struct settings **out, int argc, char *const *argv, file_opener *open_file,
                    const struct notifier *notifier, struct error *err);
 
-/* config/arguments.c: finds the command and its operands, and makes entries of the options. */
+/* config/loader/arguments.c: finds the command and its operands, and makes entries of the options. */
 int load_arguments(struct loader *loader, int argc, char *const *argv);
 
-/* config/ini_file.c: makes entries of the keys that the command takes. */
+/* config/loader/ini_file.c: makes entries of the keys that the command takes. */
 int load_ini_file(struct loader *loader, const char *path);
 
-/* config/rules.c: checks the options against each other, and works out the defaults that depend on others. */
+/* config/loader/rules.c: checks the options against each other, and works out the defaults that depend on
+ * others. */
 int load_rules(struct loader *loader);
 
-/* config/loader.c */
+/* config/loader/loader.c */
 int loader_add_entry(struct loader *loader, const struct option *option, const char *text,
                      struct place place);
 int loader_out_of_memory(struct loader *loader);

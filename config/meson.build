@@ -1,6 +1,7 @@
 libraries += dependency('inih')
-sources += files(
-  'arguments.c', 'commands.c', 'describe.c', 'host.c', 'ini_file.c', 'list.c', 'loader.c', 'option_lookup.c',
-  'options.c', 'pool.c', 'rules.c', 'seed.c', 'settings.c', 'spelling.c', 'stray_word.c', 'text.c', 'units.c',
-  'value.c', 'value_endpoints.c', 'value_names.c', 'value_numbers.c', 'value_prefixes.c',
-  'write_completion.c', 'write_help.c', 'write_ini.c', 'write_manual.c')
+sources += files('commands.c', 'describe.c', 'option_lookup.c', 'options.c', 'pool.c', 'settings.c', 'spelling.c',
+  'text.c', 'units.c')
+sources += files('loader/arguments.c', 'loader/host.c', 'loader/ini_file.c', 'loader/list.c', 'loader/loader.c',
+  'loader/rules.c', 'loader/seed.c', 'loader/stray_word.c')
+sources += files('value/endpoints.c', 'value/names.c', 'value/numbers.c', 'value/prefixes.c', 'value/reading.c')
+sources += files('writers/completion.c', 'writers/help.c', 'writers/ini.c', 'writers/manual.c', 'writers/prose.c')

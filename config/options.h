@@ -13,7 +13,7 @@ struct option {
     const struct value_type *type;
     size_t offset;              /* Of its field in struct settings. */
     const char *preset;         /* The default, as a user would write it. Without one the field is zero. */
-    const char *preset_rule;    /* In words, where config/rules.c works the default out. */
+    const char *preset_rule;    /* In words, where config/loader/rules.c works the default out. */
     uint64_t min, max;          /* In bytes for a size, and milliseconds for a time. */
     const char *const *choices; /* In the order of the field's enum, then NULL. */
     unsigned commands;

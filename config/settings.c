@@ -2,7 +2,7 @@
 #include "config/settings.h"
 
 #include "config/loader.h"
-#include "config/seed.h"
+#include "config/loader/seed.h"
 
 #include <errno.h>
 #include <string.h>

@@ -51,14 +51,14 @@ struct value_type {
     bool (*write)(const struct value *value, FILE *out);
 };
 
-/* config/value_numbers.c */
+/* config/value/numbers.c */
 extern const struct value_type switch_type, choice_type, count_type, size_type, seconds_type,
     milliseconds_type, real_type, seed_type, windows_type, ports_type, cores_type;
-/* config/value_names.c */
+/* config/value/names.c */
 extern const struct value_type words_type, path_type, sensor_type, stream_type, sensors_type, interfaces_type;
-/* config/value_prefixes.c */
+/* config/value/prefixes.c */
 extern const struct value_type prefix_set_type, prefix_list_type;
-/* config/value_endpoints.c */
+/* config/value/endpoints.c */
 extern const struct value_type receiver_type, listener_type, servers_type;
 
 /* Each message starts with the place and the option. The failures return -1. */

@@ -1,5 +1,5 @@
 /* What needs real files. */
-#include "config/host.h"
+#include "config/loader/host.h"
 #include "config/settings.h"
 #include "tests/support/test.h"
 

@@ -1,4 +1,4 @@
-#include "config/stray_word.h"
+#include "config/loader/stray_word.h"
 
 #include "config/value.h"
 

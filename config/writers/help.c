@@ -1,5 +1,6 @@
 #include "config/describe.h"
 #include "config/writers.h"
+#include "config/writers/prose.h"
 
 #include <string.h>
 

@@ -1,7 +1,8 @@
 /* Configuration files: the settings in force, and the commented one to start from. */
 #include "config/describe.h"
-#include "config/loader.h"
+#include "config/value.h"
 #include "config/writers.h"
+#include "config/writers/prose.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,6 +2,7 @@
  * `backquotes` around what is typed. */
 #include "config/describe.h"
 #include "config/writers.h"
+#include "config/writers/prose.h"
 
 #include <ctype.h>
 
@@ -72,8 +73,8 @@ static void write_markdown_option(const struct option *option, FILE *out) {
 }
 
 void write_markdown(FILE *out) {
-    fputs("<!-- Written by `pairwatch reference markdown`. Edit config/options.c or config/write_manual.c. "
-          "-->\n\n"
+    fputs("<!-- Written by `pairwatch reference markdown`. "
+          "Edit config/options.c or config/writers/manual.c. -->\n\n"
           "# Commands and options\n\n| Command | What it does |\n|---|---|\n",
           out);
     for (enum command command = COMMAND_NONE + 1; command < N_COMMANDS; command++) {

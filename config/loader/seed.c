@@ -1,4 +1,4 @@
-#include "config/seed.h"
+#include "config/loader/seed.h"
 
 #include "config/text.h"
 #include "config/units.h"

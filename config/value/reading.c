@@ -1,3 +1,4 @@
+/* What every type needs to read a value: messages that name its place, and paths that start there. */
 #include "config/value.h"
 
 #include <stdarg.h>

@@ -1,6 +1,6 @@
 #include "config/loader.h"
 
-#include "config/list.h"
+#include "config/loader/list.h"
 
 #include <stdlib.h>
 #include <string.h>

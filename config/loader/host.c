@@ -1,4 +1,4 @@
-#include "config/host.h"
+#include "config/loader/host.h"
 
 #include <limits.h>
 #include <sched.h>

@@ -2,8 +2,8 @@
  * some script's. */
 #include "config/describe.h"
 #include "config/loader.h"
+#include "config/loader/stray_word.h"
 #include "config/spelling.h"
-#include "config/stray_word.h"
 
 #include <limits.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "config/list.h"
+#include "config/loader/list.h"
 
 #include <ctype.h>
 #include <string.h>
