@@ -1,4 +1,6 @@
+#include "tests/capture/files/compressed.h"
 #include "tests/capture/files/reading.h"
+#include "tests/capture/files/scratch.h"
 #include "tests/support/test.h"
 
 #include <string.h>

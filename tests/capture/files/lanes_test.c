@@ -1,5 +1,6 @@
 /* Threads, pipes and files that change. */
 #include "tests/capture/files/reading.h"
+#include "tests/capture/files/scratch.h"
 #include "tests/support/test.h"
 
 #include <fcntl.h>

@@ -1,5 +1,7 @@
 /* Many files as one stream. */
+#include "tests/capture/files/compressed.h"
 #include "tests/capture/files/reading.h"
+#include "tests/capture/files/scratch.h"
 #include "tests/support/test.h"
 
 #include <stdio.h>

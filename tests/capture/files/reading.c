@@ -1,16 +1,11 @@
 #include "tests/capture/files/reading.h"
 
-#include "capture/files/codecs/codec.h"
+#include "tests/capture/files/scratch.h"
 #include "tests/support/test.h"
 
-#include <fcntl.h>
-#include <ftw.h>
-#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 enum { N_LANES = 3 };
@@ -64,14 +59,8 @@ struct reading read_path(const char *path) {
     return read_paths(&path, 1);
 }
 
-static int memory_file(const void *bytes, size_t n_bytes) {
-    int fd = memfd_create("sample", MFD_CLOEXEC);
-    if (fd < 0 || pwrite(fd, bytes, n_bytes, 0) != (ssize_t)n_bytes) abort();
-    return fd;
-}
-
 struct reading read_bytes(const void *bytes, size_t n_bytes) {
-    int fd = memory_file(bytes, n_bytes);
+    int fd = scratch_in_memory(bytes, n_bytes);
     char path[32];
     snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
     struct reading reading = read_path(path);
@@ -115,61 +104,4 @@ bool sample_fails_after(struct sample *sample, size_t n_packets, const char *wor
     reading_free(&reading);
     sample_free(sample);
     return as_expected;
-}
-
-static char scratch_folder[64];
-
-struct scratch_path scratch_path(const char *name) {
-    if (!scratch_folder[0]) {
-        snprintf(scratch_folder, sizeof scratch_folder, "/tmp/pairwatch-test-XXXXXX");
-        if (!mkdtemp(scratch_folder)) abort();
-    }
-    struct scratch_path path;
-    snprintf(path.text, sizeof path.text, "%s/%s", scratch_folder, name);
-    return path;
-}
-
-struct scratch_path scratch_write(const char *name, const void *bytes, size_t n_bytes) {
-    struct scratch_path path = scratch_path(name);
-    int fd = open(path.text, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-    if (fd < 0 || write(fd, bytes, n_bytes) != (ssize_t)n_bytes || close(fd)) abort();
-    return path;
-}
-
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place) {
-    (void)status, (void)kind, (void)place;
-    return remove(path);
-}
-
-void scratch_remove(void) {
-    CU_ASSERT_EQUAL(nftw(scratch_folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS), 0);
-    scratch_folder[0] = '\0';
-}
-
-static bool run_filter(char *const *arguments, int in, int out) {
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, in, STDIN_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, out, STDOUT_FILENO);
-    pid_t child;
-    int status = -1;
-    if (posix_spawnp(&child, arguments[0], &actions, NULL, arguments, environ) == 0)
-        waitpid(child, &status, 0);
-    posix_spawn_file_actions_destroy(&actions);
-    return status == 0;
-}
-
-bool sample_put_compressed(struct sample *sample, const char *tool, const char *option, const void *bytes,
-                           size_t n_bytes) {
-    int in = memory_file(bytes, n_bytes), out = memory_file("", 0);
-    bool has_tool = run_filter((char *[]){(char *)tool, "-c", (char *)option, NULL}, in, out);
-    uint8_t chunk[4096];
-    lseek(out, 0, SEEK_SET);
-    for (ssize_t got; (got = read(out, chunk, sizeof chunk)) > 0;) sample_put(sample, chunk, (size_t)got);
-    close(in);
-    close(out);
-    const struct compression *compression = compression_identify(sample->bytes, sample->n_bytes);
-    if (has_tool && (!compression || compression->codec)) return true;
-    fprintf(stderr, "skipped: %s is not installed or not built in\n", tool);
-    return false;
 }

@@ -1,4 +1,4 @@
-/* Running the reader over files in a temporary folder, and keeping all that it gives and says. */
+/* Running the reader over files, and keeping all that it gives and says. */
 #pragma once
 
 #include "capture/reader.h"
@@ -32,17 +32,3 @@ bool reading_is_clean(struct reading reading, const struct packet_list *expected
 /* These two free the sample. */
 bool sample_reads_cleanly(struct sample *sample);
 bool sample_fails_after(struct sample *sample, size_t n_packets, const char *words);
-
-struct scratch_path {
-    char text[256];
-};
-
-/* The folder is made on first use, and lasts until scratch_remove(). */
-struct scratch_path scratch_path(const char *name);
-struct scratch_path scratch_write(const char *name, const void *bytes, size_t n_bytes);
-void scratch_remove(void);
-
-/* Appends the output of `tool -c OPTION` for these bytes. Says so and returns false if the tool or the
- * library is not there. */
-bool sample_put_compressed(struct sample *sample, const char *tool, const char *option, const void *bytes,
-                           size_t n_bytes);

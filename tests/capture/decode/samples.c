@@ -1,5 +1,5 @@
 /* One SYN in every wrapping that the decoder knows. */
-#include "tests/capture/decode_support.h"
+#include "tests/capture/decode/support.h"
 
 #define FRAME4 ETHERNET("0800") SYN4
 #define FRAME6 ETHERNET("86dd") SYN6

@@ -1,7 +1,7 @@
 /* The shortcut for plain frames, and the vector code, against the walk over one frame at a time. A PPI header
  * forces the walk, whatever the link type inside. */
 #include "base/isa.h"
-#include "tests/capture/decode_support.h"
+#include "tests/capture/decode/support.h"
 #include "tests/support/rng.h"
 #include "tests/support/test.h"
 

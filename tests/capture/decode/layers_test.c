@@ -1,4 +1,4 @@
-#include "tests/capture/decode_support.h"
+#include "tests/capture/decode/support.h"
 #include "tests/support/test.h"
 
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "tests/capture/decode_support.h"
+#include "tests/capture/decode/support.h"
 #include "tests/support/test.h"
 
 #define SLL_SENT(direction) direction "0001 0006 [8] 0800" SYN4
