@@ -1,3 +1,6 @@
+libpcap = dependency('libpcap', version: '>= 1.10')
+libraries += libpcap
+
 subdir('files')
 subdir('live')
 subdir('decode')

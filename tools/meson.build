@@ -2,9 +2,5 @@
 generate = executable('generate', 'generate/darknet.c', 'generate/demo.c', 'generate/main.c', 'generate/packet.c',
   'generate/samples.c', 'generate/workloads.c', 'generate/writer.c', '../base/error.c',
   include_directories: root, dependencies: cc.find_library('m'))
+executable('exact', 'exact.c', '../base/address.c', include_directories: root, dependencies: libpcap)
 executable('send', 'send.c', include_directories: root)
-
-libpcap = dependency('libpcap', required: false)
-if libpcap.found()
-  executable('exact', 'exact.c', '../base/address.c', include_directories: root, dependencies: libpcap)
-endif

@@ -2,7 +2,7 @@
 
 #include "capture/decode.h"
 #include "capture/decode/walk.h"
-#include "capture/decode/wire.h"
+#include "capture/link_type.h"
 
 #include <errno.h>
 #include <pcap/pcap.h>

@@ -2,9 +2,9 @@
  *
  *   time, 32.32 little-endian | type | flags | record length | loss counter | wire length | packet */
 #include "capture/files/format.h"
+#include "capture/link_type.h"
 
 enum {
-    LINKTYPE_ERF = 197,
     HEADER_BYTES = 16,
     SECONDS_OFFSET = 4,
     TYPE_OFFSET = 8,
@@ -92,7 +92,7 @@ static int walk_erf(void *state, struct record_walk *walk, struct error *err) {
         if (n_bytes > walk_left_bytes(walk)) break;
         if (is_packet(record_type(record)))
             walk_add(walk, (struct frame){record, record_time_ns(record), n_bytes,
-                                          field16(record + WIRE_OFFSET, true), LINKTYPE_ERF});
+                                          field16(record + WIRE_OFFSET, true), LINK_ERF});
         walk->at += n_bytes;
     }
     return 0;

@@ -3,7 +3,7 @@
  * read. Threads: the functions here are the tending thread's. A slot's state says who may touch its ring. */
 #pragma once
 
-#include "capture/live/link.h"
+#include "capture/live/device.h"
 #include "capture/live/ring.h"
 #include "capture/tap.h"
 
@@ -26,8 +26,8 @@ struct interface {
     struct ring_group group;
     struct slot *slots;              /* One for each queue. */
     _Atomic uint64_t missed_packets; /* By the card, since the start. Any thread may read it. */
-    struct link link;                /* As last seen. */
-    enum link_state reported_state;
+    struct device device;            /* As last seen. */
+    enum device_state reported_state;
     uint64_t n_failures_in_a_row;
 };
 

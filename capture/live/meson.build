@@ -12,7 +12,7 @@ module_facts.set_quoted('DPDK_MODULE_DIR', module_dir)
 module_facts.set_quoted('DPDK_MODULE_VERSION', module_version)
 configure_file(output: 'dpdk_build.h', configuration: module_facts)
 
-libraries += [dependency('libpcap', version: '>= 1.10'), cc.find_library('dl', required: false)]
-sources += files('dpdk_tap.c', 'interface.c', 'kernel_filter.c', 'link.c', 'pcap_tap.c', 'pinning.c', 'ring.c',
+libraries += cc.find_library('dl', required: false)
+sources += files('device.c', 'dpdk_tap.c', 'interface.c', 'kernel_filter.c', 'pcap_tap.c', 'pinning.c', 'ring.c',
   'words.c')
 dpdk_sources = files('dpdk/eal.c', 'dpdk/module.c', 'dpdk/port.c')

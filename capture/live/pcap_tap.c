@@ -141,7 +141,8 @@ static int allocate(struct pcap_tap *self, const struct pcap_tap_options *option
 /* An interface may have several names, so it is the indexes that tell. */
 static int refuse_overlap(const struct pcap_tap *self, const struct interface *added, struct error *err) {
     for (const struct interface *other = self->interfaces; other < added; other++)
-        if (other->link.index == added->link.index || other->link.index == 0 || added->link.index == 0)
+        if (other->device.index == added->device.index || other->device.index == 0 ||
+            added->device.index == 0)
             return error_set(err, "-i %s and -i %s would count the same packets twice; leave one out",
                              other->group.interface, added->group.interface);
     return 0;

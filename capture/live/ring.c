@@ -1,8 +1,9 @@
 #include "capture/live/ring.h"
 
 #include "base/clock.h"
+#include "capture/link_type.h"
+#include "capture/live/device.h"
 #include "capture/live/kernel_filter.h"
-#include "capture/live/link.h"
 #include "capture/tap.h"
 
 #include <arpa/inet.h>
@@ -24,7 +25,6 @@ enum {
     LAST_BLOCK_PATIENCE_MS = 10 * TAP_WAIT_MS,
     /* Below the least EtherType and above Linux's own pseudo-protocols, so no packet has it. */
     PROTOCOL_OF_NO_PACKET = ETH_P_802_3_MIN - 1,
-    LINKTYPE_RAW = 101,
 };
 
 struct ring {
@@ -53,7 +53,7 @@ static int activate_deaf(struct ring *ring, const struct ring_group *group, stru
     char cause[PCAP_ERRBUF_SIZE];
     pcap_t *pcap = ring->pcap = pcap_create(group->interface, cause);
     if (!pcap) return error_set(err, "cannot capture: %s", cause);
-    bool is_any = strcmp(group->interface, LINK_ANY) == 0;
+    bool is_any = strcmp(group->interface, DEVICE_ANY) == 0;
     uint64_t ring_bytes = MAX_OF(group->total_bytes / group->n_rings, 2 * (uint64_t)BLOCK_BYTES);
     pcap_set_protocol_linux(pcap, PROTOCOL_OF_NO_PACKET);
     pcap_set_snaplen(pcap, (int)group->snap_bytes);
@@ -67,7 +67,7 @@ static int activate_deaf(struct ring *ring, const struct ring_group *group, stru
         return explain_activation(pcap, PCAP_ERROR, err);
     if (pcap_setnonblock(pcap, 1, cause) != 0) return error_set(err, "cannot capture: %s", cause);
     ring->fd = pcap_fileno(pcap);
-    ring->link_type = pcap_datalink(pcap) == DLT_RAW ? LINKTYPE_RAW : (uint32_t)pcap_datalink(pcap);
+    ring->link_type = pcap_datalink(pcap) == DLT_RAW ? LINK_RAW : (uint32_t)pcap_datalink(pcap);
     return 0;
 }
 

@@ -95,7 +95,7 @@ static struct sample random_file(struct rng *rng) {
     int64_t ns_per_tick = has_nanoseconds ? 1 : 1000, time_ns = SAMPLE_START_NS;
     if (is_pcapng) {
         sample_section(&sample, sample.big_endian);
-        sample_interface(&sample, SAMPLE_ETHERNET, 0, has_nanoseconds ? 9 : 6, 0);
+        sample_interface(&sample, LINK_ETHERNET, 0, has_nanoseconds ? 9 : 6, 0);
     } else {
         sample_pcap_header(&sample, (struct pcap_style){.magic = has_nanoseconds ? 0xa1b23c4d : 0,
                                                         .ns_per_tick = (uint32_t)ns_per_tick});
@@ -104,8 +104,8 @@ static struct sample random_file(struct rng *rng) {
     for (size_t file_bytes = rng_below(rng, 1 << 20); sample.n_bytes < file_bytes;) {
         time_ns += ((int64_t)rng_below(rng, 1000000) - 100000) * ns_per_tick;
         uint32_t captured_bytes = rng_below(rng, max_packet_bytes + 1);
-        struct packet packet = {time_ns, captured_bytes, captured_bytes + rng_below(rng, 100),
-                                SAMPLE_ETHERNET, 0};
+        struct packet packet = {time_ns, captured_bytes, captured_bytes + rng_below(rng, 100), LINK_ETHERNET,
+                                0};
         if (is_pcapng)
             sample_enhanced_packet(&sample, 0, (uint64_t)(time_ns / ns_per_tick), packet);
         else

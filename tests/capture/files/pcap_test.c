@@ -18,7 +18,7 @@ TEST(every_dialect_of_pcap_is_read_in_both_byte_orders) {
         {.magic = 0xa1b2cd34, .extra_header_bytes = 12}, /* SuSE 6.3 */
         {.extra_header_bytes = 4},                       /* Nokia */
         {.extra_header_bytes = 8},                       /* Red Hat 6.1 */
-        {.link_field = 0x24000000 | SAMPLE_ETHERNET},    /* With a frame check sequence */
+        {.link_field = 0x24000000 | LINK_ETHERNET},      /* With a frame check sequence */
         {.snap_bytes = 64},                              /* Shorter than a packet */
         {.minor = 3},
     };
@@ -90,8 +90,8 @@ TEST(pcap_files_joined_with_cat_are_read_as_one) {
     struct sample sample = three_packets((struct pcap_style){0}, false);
     sample_pcap_header(&sample, (struct pcap_style){0});
     sample.big_endian = true;
-    sample_pcap_header(
-        &sample, (struct pcap_style){.magic = 0xa1b23c4d, .ns_per_tick = 1, .link_field = SAMPLE_RAW_IP});
+    sample_pcap_header(&sample,
+                       (struct pcap_style){.magic = 0xa1b23c4d, .ns_per_tick = 1, .link_field = LINK_RAW});
     sample_pcap_packet(&sample, SAMPLE_START_NS + 7, 40, 40);
     CU_ASSERT(sample_reads_cleanly(&sample));
 }

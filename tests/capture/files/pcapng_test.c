@@ -54,8 +54,8 @@ TEST(any_resolution_and_offset_gives_a_time_in_range) {
     struct sample sample = {0};
     sample_section(&sample, true);
     for (uint32_t i = 0; i < COUNT_OF(clocks); i++) {
-        sample_interface(&sample, SAMPLE_ETHERNET, 0, clocks[i].resolution, clocks[i].offset_seconds);
-        sample_enhanced_packet(&sample, i, clocks[i].ticks, packet_at(clocks[i].time_ns, SAMPLE_ETHERNET));
+        sample_interface(&sample, LINK_ETHERNET, 0, clocks[i].resolution, clocks[i].offset_seconds);
+        sample_enhanced_packet(&sample, i, clocks[i].ticks, packet_at(clocks[i].time_ns, LINK_ETHERNET));
     }
     CU_ASSERT(sample_reads_cleanly(&sample));
 }
@@ -63,11 +63,11 @@ TEST(any_resolution_and_offset_gives_a_time_in_range) {
 TEST(a_simple_packet_takes_the_time_before_it_and_the_snap_length) {
     struct sample sample = {0};
     sample_section(&sample, false);
-    sample_interface(&sample, SAMPLE_RAW_IP, 61, 9, 0);
-    put_simple_packet(&sample, packet_at(0, SAMPLE_RAW_IP));
-    sample_enhanced_packet(&sample, 0, 77, packet_at(77, SAMPLE_RAW_IP));
-    put_simple_packet(&sample, packet_at(77, SAMPLE_RAW_IP));
-    put_simple_packet(&sample, (struct packet){77, 21, 21, SAMPLE_RAW_IP, 0});
+    sample_interface(&sample, LINK_RAW, 61, 9, 0);
+    put_simple_packet(&sample, packet_at(0, LINK_RAW));
+    sample_enhanced_packet(&sample, 0, 77, packet_at(77, LINK_RAW));
+    put_simple_packet(&sample, packet_at(77, LINK_RAW));
+    put_simple_packet(&sample, (struct packet){77, 21, 21, LINK_RAW, 0});
     CU_ASSERT(sample_reads_cleanly(&sample));
 }
 
@@ -82,7 +82,7 @@ TEST(blocks_of_no_use_are_passed_over_whatever_their_size) {
     struct sample sample = sample_ordinary(SAMPLE_PCAPNG, 2, 60);
     put_unknown_block(&sample, 0);
     put_unknown_block(&sample, 5 << 20);
-    sample_enhanced_packet(&sample, 0, 1, packet_at(1, SAMPLE_ETHERNET));
+    sample_enhanced_packet(&sample, 0, 1, packet_at(1, LINK_ETHERNET));
     put_unknown_block(&sample, 9);
     CU_ASSERT(sample_reads_cleanly(&sample));
 }
@@ -91,7 +91,7 @@ TEST(an_unknown_block_may_end_anywhere_near_the_end_of_a_read) {
     for (size_t end = (256 << 10) - 16; end <= (256 << 10) + 16; end += 4) {
         struct sample sample = sample_ordinary(SAMPLE_PCAPNG, 2, 60);
         put_unknown_block(&sample, end - sample.n_bytes - 12);
-        sample_enhanced_packet(&sample, 0, 1, packet_at(1, SAMPLE_ETHERNET));
+        sample_enhanced_packet(&sample, 0, 1, packet_at(1, LINK_ETHERNET));
         CU_ASSERT(sample_reads_cleanly(&sample));
     }
 }
@@ -116,7 +116,7 @@ TEST(a_corrupt_block_ends_the_file_with_its_cause) {
     for (size_t i = 0; i < COUNT_OF(faults); i++) {
         struct sample sample = sample_ordinary(SAMPLE_PCAPNG, 2, 60);
         size_t block = sample.n_bytes;
-        sample_enhanced_packet(&sample, 0, 1, packet_at(1, SAMPLE_ETHERNET));
+        sample_enhanced_packet(&sample, 0, 1, packet_at(1, LINK_ETHERNET));
         sample_overwrite32(&sample, block + faults[i].offset, faults[i].value);
         CU_ASSERT(sample_fails_after(&sample, 2, faults[i].words));
     }
@@ -124,8 +124,8 @@ TEST(a_corrupt_block_ends_the_file_with_its_cause) {
 
 TEST(a_section_has_a_limit_on_interfaces) {
     struct sample sample = sample_ordinary(SAMPLE_PCAPNG, 0, 60);
-    for (int i = 1; i < 65536; i++) sample_interface(&sample, SAMPLE_RAW_IP, 0, 6, 0);
-    sample_enhanced_packet(&sample, 65535, 1, packet_at(1000, SAMPLE_RAW_IP));
-    sample_interface(&sample, SAMPLE_RAW_IP, 0, 6, 0);
+    for (int i = 1; i < 65536; i++) sample_interface(&sample, LINK_RAW, 0, 6, 0);
+    sample_enhanced_packet(&sample, 65535, 1, packet_at(1000, LINK_RAW));
+    sample_interface(&sample, LINK_RAW, 0, 6, 0);
     CU_ASSERT(sample_fails_after(&sample, 1, "over 65536 interfaces"));
 }

@@ -78,7 +78,7 @@ void sample_put_packet(struct sample *sample, struct packet packet) {
 }
 
 void sample_pcap_header(struct sample *sample, struct pcap_style style) {
-    uint32_t link_field = style.link_field ? style.link_field : SAMPLE_ETHERNET;
+    uint32_t link_field = style.link_field ? style.link_field : LINK_ETHERNET;
     sample->ns_per_tick = style.ns_per_tick ? style.ns_per_tick : 1000;
     sample->extra_header_bytes = style.extra_header_bytes;
     sample->link_type = link_field & 0xffff;
@@ -171,7 +171,7 @@ void sample_erf_record(struct sample *sample, uint8_t type, int64_t time_ns, uin
     store(header + 10, record_bytes, 2, true);
     store(header + 12, wire_bytes, 4, true);
     put_random(sample, body_bytes);
-    if (is_packet) expect_last_bytes(sample, (struct packet){time_ns, record_bytes, wire_bytes, 197, 0});
+    if (is_packet) expect_last_bytes(sample, (struct packet){time_ns, record_bytes, wire_bytes, LINK_ERF, 0});
     mark_boundary(sample);
 }
 
@@ -180,7 +180,7 @@ struct sample sample_ordinary(enum sample_format format, size_t n_packets, uint3
     if (format == SAMPLE_PCAP) sample_pcap_header(&sample, (struct pcap_style){0});
     if (format == SAMPLE_PCAPNG) {
         sample_section(&sample, false);
-        sample_interface(&sample, SAMPLE_ETHERNET, 0, 9, 0);
+        sample_interface(&sample, LINK_ETHERNET, 0, 9, 0);
     }
     for (size_t i = 0; i < n_packets; i++) {
         int64_t time_ns = SAMPLE_START_NS + (int64_t)i * NS_PER_MS;
@@ -189,7 +189,7 @@ struct sample sample_ordinary(enum sample_format format, size_t n_packets, uint3
         if (format == SAMPLE_ERF) sample_erf_record(&sample, 2, time_ns, (uint16_t)n_bytes, true);
         if (format == SAMPLE_PCAPNG)
             sample_enhanced_packet(&sample, 0, (uint64_t)time_ns,
-                                   (struct packet){time_ns, n_bytes, n_bytes + 4, SAMPLE_ETHERNET, 0});
+                                   (struct packet){time_ns, n_bytes, n_bytes + 4, LINK_ETHERNET, 0});
     }
     return sample;
 }

@@ -2,11 +2,10 @@
 #pragma once
 
 #include "capture/frame.h"
+#include "capture/link_type.h"
 #include "tests/support/rng.h"
 
 #define SAMPLE_START_NS (INT64_C(1767225600) * NS_PER_SECOND)
-
-enum { SAMPLE_ETHERNET = 1, SAMPLE_RAW_IP = 101 };
 
 struct packet {
     int64_t time_ns;

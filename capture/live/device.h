@@ -4,18 +4,18 @@
 #include "base/error.h"
 
 /* libpcap's name for all interfaces at once. It is always up, with index 0. */
-#define LINK_ANY "any"
+#define DEVICE_ANY "any"
 
-enum link_state { LINK_UP, LINK_NO_CARRIER, LINK_DOWN, LINK_GONE };
+enum device_state { DEVICE_UP, DEVICE_NO_CARRIER, DEVICE_DOWN, DEVICE_GONE };
 
-struct link {
-    enum link_state state;
+struct device {
+    enum device_state state;
     int index;
     uint64_t missed_packets; /* For which the card had no room, since its driver last reset the count. */
 };
 
-/* An interface that does not exist is no error: its state is LINK_GONE. */
-int link_look_up(struct link *link, const char *name, struct error *err);
+/* An interface that does not exist is no error: its state is DEVICE_GONE. */
+int device_look_up(struct device *device, const char *name, struct error *err);
 
 /* The names of the interfaces there are, with commas between them. Those that do not fit are left out. */
-void link_list_names(char *text, size_t text_bytes);
+void device_list_names(char *text, size_t text_bytes);

@@ -1,5 +1,5 @@
 /* Asks over rtnetlink(7). Unlike /sys/class/net, it always describes the caller's own network namespace. */
-#include "capture/live/link.h"
+#include "capture/live/device.h"
 
 #include <errno.h>
 #include <net/if.h>
@@ -50,17 +50,17 @@ static uint64_t find_missed_packets(const uint8_t *attributes, size_t n_bytes) {
     return missed;
 }
 
-static enum link_state state_of(unsigned flags) {
-    if (!(flags & IFF_UP)) return LINK_DOWN;
-    return flags & IFF_RUNNING ? LINK_UP : LINK_NO_CARRIER;
+static enum device_state state_of(unsigned flags) {
+    if (!(flags & IFF_UP)) return DEVICE_DOWN;
+    return flags & IFF_RUNNING ? DEVICE_UP : DEVICE_NO_CARRIER;
 }
 
-int link_look_up(struct link *link, const char *name, struct error *err) {
-    if (strcmp(name, LINK_ANY) == 0) {
-        *link = (struct link){.state = LINK_UP};
+int device_look_up(struct device *device, const char *name, struct error *err) {
+    if (strcmp(name, DEVICE_ANY) == 0) {
+        *device = (struct device){.state = DEVICE_UP};
         return 0;
     }
-    *link = (struct link){.state = LINK_GONE};
+    *device = (struct device){.state = DEVICE_GONE};
     struct link_reply reply;
     ssize_t n_bytes = ask_kernel(name, &reply);
     if (n_bytes < 0 && errno == ENODEV) return 0;
@@ -68,15 +68,15 @@ int link_look_up(struct link *link, const char *name, struct error *err) {
         return error_set(err,
                          "%s: cannot read the state of the interface: %s; allow pairwatch netlink sockets",
                          name, strerror(errno));
-    link->state = state_of(reply.link.ifi_flags);
-    link->index = reply.link.ifi_index;
-    link->missed_packets =
+    device->state = state_of(reply.link.ifi_flags);
+    device->index = reply.link.ifi_index;
+    device->missed_packets =
         find_missed_packets(reply.attributes, (size_t)n_bytes - offsetof(struct link_reply, attributes));
     return 0;
 }
 
-void link_list_names(char *text, size_t text_bytes) {
-    size_t used_bytes = (size_t)snprintf(text, text_bytes, LINK_ANY);
+void device_list_names(char *text, size_t text_bytes) {
+    size_t used_bytes = (size_t)snprintf(text, text_bytes, DEVICE_ANY);
     struct if_nameindex *links = if_nameindex();
     if (!links) return;
     for (const struct if_nameindex *link = links; link->if_name; link++) {
