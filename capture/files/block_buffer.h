@@ -6,7 +6,7 @@
  * Ownership: starts zeroed, and is freed with block_buffer_free(). Threads: one at a time. */
 #pragma once
 
-#include "capture/files/file.h"
+#include "capture/files/read_ahead.h"
 #include "capture/frame.h"
 
 struct block_buffer {

@@ -9,9 +9,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { PIPE_BYTES = 1 << 20 }; /* Lets the writer go on while a slab is worked on. */
-
-enum { PIPE_WAIT_MS = 100 };
+enum {
+    PIPE_BYTES = 1 << 20, /* Lets the writer go on while a slab is worked on. */
+    PIPE_WAIT_MS = 100,
+};
 
 static atomic_bool is_interrupted;
 
@@ -23,7 +24,7 @@ bool file_is_interrupted(void) {
     return is_interrupted;
 }
 
-static void let_go(struct descriptor **held) {
+void descriptor_release(struct descriptor **held) {
     struct descriptor *descriptor = *held;
     *held = NULL;
     if (!descriptor || --descriptor->n_users > 0) return;
@@ -87,34 +88,5 @@ int file_read(struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read, 
 }
 
 void file_close(struct file *file) {
-    let_go(&file->descriptor);
-}
-
-void read_ahead_plan(struct read_ahead *ahead, const struct file *file, uint64_t gap_bytes, uint8_t *into,
-                     size_t n_bytes) {
-    uint64_t offset = file->offset + gap_bytes;
-    if (!file->descriptor || file->input->is_pipe || offset + n_bytes > file->input->size_bytes) return;
-    file->descriptor->n_users++;
-    *ahead = (struct read_ahead){.descriptor = file->descriptor, .offset = offset, .n_bytes = n_bytes};
-    ahead->into = into;
-}
-
-/* A read that fails or comes up short is made again in the lane's turn, which can report it. */
-void read_ahead_run(struct read_ahead *ahead) {
-    if (!ahead->descriptor || ahead->is_done) return;
-    ssize_t got = pread(ahead->descriptor->fd, ahead->into, ahead->n_bytes, (off_t)ahead->offset);
-    ahead->is_done = got == (ssize_t)ahead->n_bytes;
-}
-
-bool read_ahead_claim(const struct read_ahead *ahead, struct file *file, const uint8_t *into,
-                      size_t n_bytes) {
-    bool is_right = ahead->is_done && ahead->descriptor == file->descriptor &&
-                    ahead->offset == file->offset && ahead->into == into && ahead->n_bytes == n_bytes;
-    if (is_right) file->offset += n_bytes;
-    return is_right;
-}
-
-void read_ahead_cancel(struct read_ahead *ahead) {
-    let_go(&ahead->descriptor);
-    ahead->is_done = false;
+    descriptor_release(&file->descriptor);
 }
