@@ -40,6 +40,10 @@ static inline struct prefix prefix_from_ipv4(uint32_t address) {
     return (struct prefix){{(uint64_t)address << 32, 0}, FAMILY_IPV4, 32};
 }
 
+static inline uint32_t prefix_to_ipv4(const struct prefix *prefix) {
+    return (uint32_t)(prefix->bits.high >> 32);
+}
+
 static inline struct prefix prefix_from_ipv6(struct ipv6 address) {
     return (struct prefix){address, FAMILY_IPV6, 128};
 }

@@ -5,10 +5,14 @@
 
 #include <time.h>
 
-static inline int64_t clock_monotonic_ns(void) {
+static inline int64_t clock_read_ns(clockid_t clock) {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(clock, &now);
     return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
+}
+
+static inline int64_t clock_monotonic_ns(void) {
+    return clock_read_ns(CLOCK_MONOTONIC);
 }
 
 static inline int64_t clock_deadline_ns(int64_t ms_from_now) {
@@ -27,7 +31,5 @@ static inline int clock_ms_until(int64_t monotonic_ns) {
 
 /* Since the Unix epoch. */
 static inline int64_t clock_wall_ns(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
+    return clock_read_ns(CLOCK_REALTIME);
 }

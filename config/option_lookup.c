@@ -36,6 +36,10 @@ bool option_is_switch(const struct option *option) {
     return option->type == &switch_type;
 }
 
+bool option_takes_addresses(const struct option *option) {
+    return option->type == &prefix_set_type || option->type == &prefix_list_type;
+}
+
 bool option_is_key(const struct option *option) {
     return option_group(option)->section;
 }

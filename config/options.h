@@ -41,6 +41,7 @@ const struct option *option_find_letter(char letter);
 const char *option_guess(const char *name, size_t length);
 
 bool option_is_switch(const struct option *option);
+bool option_takes_addresses(const struct option *option);
 
 /* Whether a configuration file can set it. */
 bool option_is_key(const struct option *option);

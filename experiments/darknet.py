@@ -1,7 +1,6 @@
 """The thesis's experiment 5, on a synthetic stand-in for its trace."""
-from experiments.misses import span
 from experiments.trials import SEEDS, Experiment, Sample
-from tools.pages import join, prose, table
+from tools.pages import join, prose, span, table
 
 SAMPLE_SIZE = 50
 AT_LEAST = (1, 2, 10, 260, 1000)

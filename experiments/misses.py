@@ -3,7 +3,7 @@ from pathlib import Path
 from statistics import mean
 
 from experiments.trials import SEEDS, Experiment, Sample
-from tools.pages import draw_curves, join, panels, prose, save_plot, table
+from tools.pages import draw_curves, join, panels, prose, save_plot, span, table
 
 SAMPLE_SIZES = (30, 50, 100, 200, 400, 600, 800, 1000)
 
@@ -38,10 +38,6 @@ def plot(curves: dict[str, dict[str, list[float]]], docs: Path, name: str) -> st
         draw_curves(axes, SAMPLE_SIZES, misses, title=title, xlabel="M", ylabel="mean misses")
         axes.tick_params(axis="x", labelrotation=60)
     return save_plot(figure, docs, name, f"Mean misses against M in {' and '.join(curves)}")
-
-
-def span(counts: list[int]) -> str:
-    return f"{min(counts):,} to {max(counts):,}" if len(set(counts)) > 1 else f"{counts[0]:,}"
 
 
 def comparison(experiments: dict[str, dict[str, Experiment]]) -> str:

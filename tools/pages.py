@@ -23,6 +23,10 @@ def join(*blocks: str) -> str:
     return "\n\n".join(blocks)
 
 
+def span(counts: list[int]) -> str:
+    return f"{min(counts):,} to {max(counts):,}" if len(set(counts)) > 1 else f"{counts[0]:,}"
+
+
 def table(header: Sequence[object], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
     """Columns after the first `text_columns` hold numbers, and are set to the right."""
     rule = ["---" if i < text_columns else "--:" for i in range(len(header))]

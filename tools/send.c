@@ -3,13 +3,13 @@
  *
  * RFC 2544 sets these ranges aside for benchmarks. It uses ordinary sockets, so it refuses to start on a host
  * that does not hold the source addresses: bench/live.py makes network namespaces that hold both ranges. */
+#include "base/clock.h"
 #include "tools/number.h"
 
 #include <inttypes.h>
 #include <netinet/in.h>
 #include <stdio.h>
 #include <sys/socket.h>
-#include <time.h>
 
 #define FIRST_SOURCE 0xc6120001U
 #define DESTINATIONS 0xc6130000U
@@ -45,12 +45,6 @@ static int send_burst(int from, uint64_t n_sent, unsigned n_packets) {
     return sendmmsg(from, messages, n_packets, 0);
 }
 
-static double now_seconds(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / (double)NS_PER_SECOND;
-}
-
 int main(int argc, char **argv) {
     uint64_t n_packets, n_sent = 0;
     if (argc != 2 || !parse_number(argv[1], PACKETS_MAX, &n_packets)) {
@@ -63,7 +57,7 @@ int main(int argc, char **argv) {
             "send: this runs only in the namespace that ./dev bench makes: cannot send from 198.18.0.0/24");
         return 1;
     }
-    double began = now_seconds();
+    int64_t began_ns = clock_monotonic_ns();
     for (size_t turn = 0; n_sent < n_packets; turn++) {
         int n = send_burst(sockets[turn % N_SOURCES], n_sent, (unsigned)MIN_OF(n_packets - n_sent, BURST));
         if (n < 0) {
@@ -72,6 +66,6 @@ int main(int argc, char **argv) {
         }
         n_sent += (unsigned)n;
     }
-    printf("%" PRIu64 " %.6f\n", n_sent, now_seconds() - began);
+    printf("%" PRIu64 " %.6f\n", n_sent, (double)(clock_monotonic_ns() - began_ns) / (double)NS_PER_SECOND);
     return 0;
 }

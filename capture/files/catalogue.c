@@ -1,5 +1,7 @@
 #include "capture/files/catalogue.h"
 
+#include "base/array.h"
+
 #include <errno.h>
 #include <fts.h>
 #include <stdlib.h>
@@ -14,17 +16,17 @@ struct search {
     struct error *err;
 };
 
+static int out_of_memory(struct error *err) {
+    return error_set(err, "out of memory for the list of files");
+}
+
 static int add(struct search *search, const char *path, const struct stat *status, struct input input) {
     struct catalogue *catalogue = search->catalogue;
-    if (catalogue->n_inputs == catalogue->capacity) {
-        size_t capacity = MAX_OF(4, 2 * catalogue->capacity);
-        struct input *grown = reallocarray(catalogue->inputs, capacity, sizeof *grown);
-        if (!grown) return error_set(search->err, "out of memory for the list of files");
-        catalogue->inputs = grown;
-        catalogue->capacity = capacity;
-    }
+    if (catalogue->n_inputs == catalogue->capacity &&
+        array_grow(&catalogue->inputs, &catalogue->capacity, catalogue->n_inputs + 1, sizeof input))
+        return out_of_memory(search->err);
     input.path = strdup(path);
-    if (!input.path) return error_set(search->err, "out of memory for the list of files");
+    if (!input.path) return out_of_memory(search->err);
     input.device = status->st_dev;
     input.inode = status->st_ino;
     input.size_bytes = (uint64_t)status->st_size;
@@ -132,7 +134,7 @@ static void drop_repeats(struct catalogue *catalogue, const struct notifier *not
 int catalogue_fill(struct catalogue *catalogue, const char *const *paths, size_t n_paths,
                    const struct notifier *notifier, struct error *err) {
     *catalogue = (struct catalogue){.paths = paths, .n_files = calloc(n_paths, sizeof *catalogue->n_files)};
-    if (!catalogue->n_files) return error_set(err, "out of memory for the list of files");
+    if (!catalogue->n_files) return out_of_memory(err);
     struct search search = {catalogue, notifier, 0, err};
     for (; search.argument < n_paths; search.argument++)
         if (add_path(&search, paths[search.argument])) return -1;

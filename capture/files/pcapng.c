@@ -1,6 +1,7 @@
 /* pcapng (draft-ietf-opsawg-pcapng): sections, each with its own byte order and interfaces, made of blocks:
  *
  *   type | length | body, padded to four bytes | length */
+#include "base/array.h"
 #include "capture/files/format.h"
 #include "capture/files/pcapng_interface.h"
 
@@ -38,8 +39,7 @@ enum {
 
 struct pcapng_state {
     bool big_endian;
-    struct pcapng_interface *interfaces;
-    size_t n_interfaces, interfaces_capacity;
+    ARRAY_OF(struct pcapng_interface) interfaces;
     int64_t last_time_ns;
     /* A block that we have no use for is passed over as it comes, so it may have any size. */
     uint64_t passing_bytes, passing_left_bytes;
@@ -75,8 +75,8 @@ ALWAYS_INLINE struct frame read_packet(const uint8_t *block, int64_t time_ns, ui
 ALWAYS_INLINE void take_ordinary_blocks(struct pcapng_state *pcapng, struct record_walk *shared,
                                         bool big_endian) {
     struct record_walk walk = *shared;
-    const struct pcapng_interface *interfaces = pcapng->interfaces;
-    size_t n_interfaces = pcapng->n_interfaces;
+    const struct pcapng_interface *interfaces = pcapng->interfaces.items;
+    size_t n_interfaces = pcapng->interfaces.n;
     while (walk_left_bytes(&walk) >= PACKET_MIN_BYTES) {
         const uint8_t *block = walk.at;
         size_t length = field32(block + LENGTH_OFFSET, big_endian);
@@ -101,23 +101,19 @@ static int take_section(struct pcapng_state *pcapng, const uint8_t *block, size_
     if (length < SECTION_MIN_BYTES) return format_corrupt(err, "a section header is too short");
     unsigned major = field16(block + SECTION_MAJOR_OFFSET, pcapng->big_endian);
     if (major != 1) return format_corrupt(err, "pcapng version %u is not known", major);
-    pcapng->n_interfaces = 0;
+    pcapng->interfaces.n = 0;
     return 0;
 }
 
 static int take_interface(struct pcapng_state *pcapng, const uint8_t *block, size_t length,
                           struct error *err) {
-    if (pcapng->n_interfaces == INTERFACES_MAX)
+    if (pcapng->interfaces.n == INTERFACES_MAX)
         return format_corrupt(err, "a section has over %d interfaces", INTERFACES_MAX);
-    if (pcapng->n_interfaces == pcapng->interfaces_capacity) {
-        size_t capacity = MAX_OF(1, 2 * pcapng->interfaces_capacity);
-        struct pcapng_interface *grown = reallocarray(pcapng->interfaces, capacity, sizeof *grown);
-        if (!grown) return error_set(err, "out of memory");
-        pcapng->interfaces = grown;
-        pcapng->interfaces_capacity = capacity;
-    }
-    return pcapng_interface_parse(&pcapng->interfaces[pcapng->n_interfaces++], block + BODY_OFFSET,
-                                  length - FRAMING_BYTES, pcapng->big_endian, err);
+    struct pcapng_interface interface;
+    if (pcapng_interface_parse(&interface, block + BODY_OFFSET, length - FRAMING_BYTES, pcapng->big_endian,
+                               err))
+        return -1;
+    return ARRAY_PUSH(&pcapng->interfaces, interface) ? error_set(err, "out of memory") : 0;
 }
 
 /* Enhanced and obsolete packet blocks differ only in the width of the interface's number. */
@@ -127,8 +123,8 @@ static int take_packet(struct pcapng_state *pcapng, struct record_walk *walk, si
     bool big_endian = pcapng->big_endian;
     if (length < PACKET_MIN_BYTES || field32(block + CAPTURED_OFFSET, big_endian) > length - PACKET_MIN_BYTES)
         return format_corrupt(err, "a packet is longer than its block");
-    if (id >= pcapng->n_interfaces) return format_corrupt(err, "a packet is from unknown interface %u", id);
-    const struct pcapng_interface *interface = &pcapng->interfaces[id];
+    if (id >= pcapng->interfaces.n) return format_corrupt(err, "a packet is from unknown interface %u", id);
+    const struct pcapng_interface *interface = &pcapng->interfaces.items[id];
     pcapng->last_time_ns = pcapng_interface_time_ns(interface, read_ticks(block, big_endian));
     walk_add(walk, read_packet(block, pcapng->last_time_ns, interface->link_type, big_endian));
     return 0;
@@ -137,8 +133,8 @@ static int take_packet(struct pcapng_state *pcapng, struct record_walk *walk, si
 static int take_simple_packet(const struct pcapng_state *pcapng, struct record_walk *walk, size_t length,
                               struct error *err) {
     if (length < SIMPLE_PACKET_MIN_BYTES) return format_corrupt(err, "a packet block is too short");
-    if (pcapng->n_interfaces == 0) return format_corrupt(err, "a packet comes before any interface");
-    const struct pcapng_interface *interface = &pcapng->interfaces[0];
+    if (pcapng->interfaces.n == 0) return format_corrupt(err, "a packet comes before any interface");
+    const struct pcapng_interface *interface = &pcapng->interfaces.items[0];
     uint32_t wire_bytes = field32(walk->at + BODY_OFFSET, pcapng->big_endian);
     uint32_t captured_bytes = (uint32_t)MIN_OF(wire_bytes, length - SIMPLE_PACKET_MIN_BYTES);
     if (interface->snap_bytes) captured_bytes = MIN_OF(captured_bytes, interface->snap_bytes);
@@ -228,7 +224,7 @@ static int walk_pcapng(void *state, struct record_walk *walk, struct error *err)
 
 static void release_pcapng(void *state) {
     struct pcapng_state *pcapng = state;
-    free(pcapng->interfaces);
+    free(pcapng->interfaces.items);
 }
 
 const struct format format_pcapng = {sizeof(struct pcapng_state), match_pcapng, walk_pcapng, release_pcapng};

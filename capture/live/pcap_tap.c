@@ -84,7 +84,7 @@ static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
     if (++queue->n_receives % RECEIVES_PER_DROP_COUNT == 0) dropped(tap, index);
     queue->store.frames = frames;
     queue->store.n_frames = queue->store.used_bytes = 0;
-    int64_t deadline_ns = clock_monotonic_ns() + TAP_WAIT_MS * NS_PER_MS;
+    int64_t deadline_ns = clock_deadline_ns(TAP_WAIT_MS);
     for (;;) {
         bool has_ring = read_interfaces(self, index);
         if (queue->store.n_frames > 0) return queue->store.n_frames;

@@ -183,7 +183,7 @@ void ring_shut(struct ring *ring) {
     if (ring->is_shut) return;
     kernel_filter_block_all(ring->pcap);
     ring->is_shut = true;
-    ring->give_up_ns = clock_monotonic_ns() + LAST_BLOCK_PATIENCE_MS * NS_PER_MS;
+    ring->give_up_ns = clock_deadline_ns(LAST_BLOCK_PATIENCE_MS);
 }
 
 bool ring_is_drained(const struct ring *ring) {

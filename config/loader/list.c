@@ -104,8 +104,7 @@ static int add_item(struct reading *reading, const char *item, void *field, stru
 /* A spreadsheet starts with a title, or the name of its column. No address can be lost with such a line,
  * since each has a '.' or a ':'. */
 static const char *skip_headings(struct reading *reading, const char *text) {
-    const struct value_type *type = reading->option->type;
-    if (type != &prefix_set_type && type != &prefix_list_type) return text;
+    if (!option_takes_addresses(reading->option)) return text;
     for (const char *end; (end = strchr(text, '\n')); text = end + 1, reading->place.line++) {
         const char *word = text + strspn(text, " \t,;\"");
         if (word == end || *word == '#' || *text == ';') continue;

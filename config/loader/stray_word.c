@@ -21,10 +21,9 @@ static const char *remedy_for(const char *word, const struct option *option, con
         return is_one_of(word, switch_words) ? "write = before it, with no space" : NULL;
     if (option == OPTION_OF(decode.filter))
         return is_address || is_one_of(word, filter_words) ? "put the whole filter in quotes" : NULL;
-    bool takes_addresses = option->type == &prefix_set_type || option->type == &prefix_list_type;
     bool is_left_open = option->type->is_list && *value && value[strlen(value) - 1] == ',' && *word != '-';
-    return is_left_open || (takes_addresses && is_address) ? "join the items with commas, and no spaces"
-                                                           : NULL;
+    bool is_item = is_left_open || (is_address && option_takes_addresses(option));
+    return is_item ? "join the items with commas, and no spaces" : NULL;
 }
 
 int stray_word_after_value(const char *word, const struct option *option, const char *value,

@@ -33,14 +33,10 @@ static int mask_length(uint32_t mask) {
     return ~mask & (~mask + 1) ? -1 : __builtin_popcount(mask);
 }
 
-static uint32_t ipv4_of(const struct prefix *prefix) {
-    return (uint32_t)(prefix->bits.high >> 32);
-}
-
 /* As in "10.0.0.0 255.255.0.0", or with Cisco's inverted masks "10.0.0.0 0.0.255.255". */
 static bool is_stray_mask(const struct reading *reading, const char *text, const struct prefix *prefix) {
     if (reading->prefixes.n == 0 || prefix->family != FAMILY_IPV4 || strchr(text, '/')) return false;
-    int length = MAX_OF(mask_length(ipv4_of(prefix)), mask_length(~ipv4_of(prefix)));
+    int length = MAX_OF(mask_length(prefix_to_ipv4(prefix)), mask_length(~prefix_to_ipv4(prefix)));
     return length >= 4 && length < 32;
 }
 
@@ -90,7 +86,7 @@ static void replace_netmask(char *item) {
     char *slash = strchr(item, '/');
     struct prefix mask;
     if (!slash || strchr(item, ':') || !parse_address(slash + 1, &mask)) return;
-    int length = mask_length(ipv4_of(&mask));
+    int length = mask_length(prefix_to_ipv4(&mask));
     if (length > 0) snprintf(slash + 1, strlen(slash), "%d", length); /* 0.0.0.0 is one host to Cisco. */
 }
 

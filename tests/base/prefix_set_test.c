@@ -57,7 +57,7 @@ static void check_against_a_plain_search(struct rng *rng, size_t n_prefixes) {
     for (size_t i = 0; i < N_PROBES; i++) {
         struct prefix probe = draw_address(rng, &prefixes[rng_below(rng, (uint32_t)n_prefixes)]);
         size_t at = n[probe.family]++;
-        if (probe.family == FAMILY_IPV4) ipv4[at] = (uint32_t)(probe.bits.high >> 32);
+        if (probe.family == FAMILY_IPV4) ipv4[at] = prefix_to_ipv4(&probe);
         if (probe.family == FAMILY_IPV6) ipv6[at] = probe.bits;
         expected[probe.family][at] = any_overlaps(prefixes, n_prefixes, &probe);
         n_expected[probe.family] += expected[probe.family][at];

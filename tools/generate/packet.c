@@ -39,7 +39,7 @@ struct packet packet_reply(const struct packet *to, uint8_t tcp_flags, uint16_t 
 }
 
 void packet_mark(struct packet *packet, enum tool tool) {
-    uint32_t destination = (uint32_t)(packet->destination.bits.high >> 32);
+    uint32_t destination = prefix_to_ipv4(&packet->destination);
     if (tool == TOOL_MIRAI) packet->sequence = destination;
     if (tool == TOOL_MASSCAN)
         packet->ip_id = (uint16_t)(destination ^ packet->destination_port ^ packet->sequence);
@@ -66,8 +66,8 @@ static uint8_t *put_ipv4(uint8_t *start, const struct packet *packet, uint32_t p
     at = put(at, IPV4_HEADER_BYTES + inner_bytes, 2);
     at = put(at, packet->ip_id, 2);
     uint8_t *checksum_at = put(at + 2, HOP_LIMIT << 8 | protocol, 2);
-    at = put(checksum_at + 2, packet->source.bits.high >> 32, 4);
-    at = put(at, packet->destination.bits.high >> 32, 4);
+    at = put(checksum_at + 2, prefix_to_ipv4(&packet->source), 4);
+    at = put(at, prefix_to_ipv4(&packet->destination), 4);
     put(checksum_at, checksum(start, at, 0), 2);
     return at;
 }
