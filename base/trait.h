@@ -10,8 +10,8 @@
 
 /* A packet has exactly one role. They are bits, so that a pair can collect those of all its packets. */
 enum role {
-    ROLE_PROBE = 1 << 0,  /* Could open a conversation: TCP without ACK or RST, UDP, a ping, anything else. */
-    ROLE_ANSWER = 1 << 1, /* Accepts one: SYN+ACK, an ICMP reply. */
+    ROLE_PROBE = 1 << 0,   /* Could open a conversation: TCP without ACK or RST, UDP, a ping, all else. */
+    ROLE_ANSWER = 1 << 1,  /* Accepts one: SYN+ACK, an ICMP reply. */
     ROLE_REFUSAL = 1 << 2, /* Turns one down: any RST, an ICMP error. */
     ROLE_FOLLOW = 1 << 3,  /* Carries one on: any other TCP segment with ACK, a later fragment. */
     ROLE_CHATTER = 1 << 4, /* Is aimed at no host: multicast, broadcast, neighbour discovery, MLD. */
@@ -19,8 +19,7 @@ enum role {
 
 enum tool { TOOL_NONE, TOOL_MIRAI, TOOL_MASSCAN, TOOL_ZMAP, TOOL_NMAP, N_TOOLS };
 
-/* In place of a tool: UDP from a well-known port to a high one. It is a server's reply, or a probe dressed as
- * one. */
+/* In place of a tool: UDP from a well-known port to a high one. A server's reply, or a disguised probe. */
 enum { MARK_FROM_SERVER_PORT = 7 };
 
 /* The port is the server's: a probe's destination port, a reply's source port, else the lower of the two.

@@ -1,11 +1,9 @@
-/* Capture files, folders and pipes as one stream of frames in order of time, cut into slabs that fit the
- * cache.
+/* Capture files, folders and pipes as one stream of frames in order of time, in slabs that fit the cache.
+ * The slabs depend only on the bytes of the input, never on timing or on how a pipe delivers them.
  *
- * Threads: each has a lane with its own buffer. The lanes take slabs strictly in turn (0, 1, .. n - 1, 0,
- * ..), and the caller orders those calls. Before its turn a lane may read ahead, at the same time as any call
- * of another lane: that is where the bytes of a plain file are copied, so the turn itself is only a walk over
- * the records. The slabs depend only on the bytes of the input, never on timing or on how a pipe delivers
- * them. */
+ * Threads: each has a lane with its own buffer. The lanes take slabs strictly in turn, from lane 0 on, and
+ * the caller orders those calls. Before its turn a lane may read ahead, at the same time as any call of
+ * another lane: that is where a plain file is copied, so the turn itself is only a walk over the records. */
 #pragma once
 
 #include "base/error.h"

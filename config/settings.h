@@ -1,7 +1,8 @@
 /* The settings in force, with defaults resolved. The option table (config/options.c) fills them; all else
  * only reads them. An option that is not set, or that the command does not take, has its default; where that
- * is "none", its field is NULL, 0 or an empty list. Ownership: all that they point to lives until
- * settings_free(). Threads: any number may read them. */
+ * is "none", its field is NULL, 0 or an empty list.
+ * Ownership: all that they point to lives until settings_free().
+ * Threads: any number may read them. */
 #pragma once
 
 #include "base/isa.h"
@@ -118,8 +119,7 @@ struct fleet_settings {
 struct settings {
     enum command command;           /* COMMAND_NONE only with wants_help or wants_version. */
     bool wants_help, wants_version; /* With either, only `command` is filled. */
-    struct text_list paths; /* The command's operands, as many as it takes. "-" is one. For `collect`, see
-                               fleet.servers. */
+    struct text_list paths;         /* The operands, of which "-" is one. For `collect`, see fleet.servers. */
 
     struct detect_settings detect;
     struct decode_options decode;

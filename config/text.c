@@ -46,8 +46,7 @@ static struct encoded detect_encoding(const uint8_t *bytes, size_t n_bytes) {
     return best;
 }
 
-/* The spaces and quotes of Windows-1252 are read as such; any other byte can only be in a comment or a path.
- */
+/* Reads the spaces and quotes of Windows-1252. Any other byte can only be in a comment or a path. */
 static uint32_t from_code_page(uint8_t byte) {
     switch (byte) {
     case 0xa0: return ' ';
@@ -103,6 +102,11 @@ static bool is_apostrophe(uint32_t before, uint32_t character, struct encoded re
     return after < 0x80 && isalpha((int)after);
 }
 
+/* Two bytes of UTF-16 may become three, and a zero ends the text. */
+static size_t decoded_bytes_max(size_t n_bytes) {
+    return n_bytes + n_bytes / 2 + 1;
+}
+
 /* Returns false if it is not text. */
 static bool decode(struct encoded in, char *out) {
     for (uint32_t before = 0, character; in.at < in.end; before = character) {
@@ -150,8 +154,7 @@ int text_read(char **text, FILE *file, const char *path, struct pool *pool, stru
     else if (n_bytes > max_bytes)
         result = error_set(err, "%s: larger than the limit of %d MiB; is it the right file?", path,
                            TEXT_FILE_MAX_MIB);
-    else if (!(*text =
-                   pool_alloc(pool, n_bytes + n_bytes / 2 + 1))) /* Two bytes of UTF-16 may become three. */
+    else if (!(*text = pool_alloc(pool, decoded_bytes_max(n_bytes))))
         result = error_set(err, "%s: out of memory while reading it", path);
     else if (!decode(detect_encoding(bytes, n_bytes), *text))
         result = error_set(err, "%s: not a text file; save it as plain text, without compression", path);

@@ -46,8 +46,7 @@ struct value_type {
     /* Optional: called after the last item of a list that has any. */
     int (*finish)(struct reading *reading, void *field);
 
-    /* Writes the value so that it reads back the same, but for what is secret. Returns false if there is
-     * none. */
+    /* Writes the value so that it reads back the same, secrets aside. Returns false if there is none. */
     bool (*write)(const struct value *value, FILE *out);
 };
 

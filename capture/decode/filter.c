@@ -116,8 +116,8 @@ static const struct bpf_program *program_for(struct filter *filter, const struct
         program->was_tried = true;
         if (compile(&program->code, filter->expression, frame->link_type, is_big_endian, &cause) != 0)
             notify(&filter->notifier, NOTICE_FAILURE,
-                   "filter '%.300s' does not fit link type %u: %s; such packets are skipped, so change the "
-                   "filter",
+                   "filter '%.300s' does not fit link type %u: %s; "
+                   "such packets are skipped, so change the filter",
                    filter->expression, frame->link_type, cause.text);
     }
     return &program->code;

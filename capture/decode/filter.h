@@ -1,5 +1,6 @@
 /* A tcpdump filter over frames of any link type, with the meaning that it has in `tcpdump -r`.
- * Ownership: the filter copies its expression and its notifier. Threads: one filter for each. */
+ * Ownership: the filter copies its expression and its notifier.
+ * Threads: one filter for each. */
 #pragma once
 
 #include "base/error.h"

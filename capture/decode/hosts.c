@@ -94,8 +94,7 @@ struct attribute {
     size_t n_bytes; /* With its header. */
 };
 
-/* Netlink's attributes are in the writer's byte order. Types are small and never 0, which gives the order
- * away. */
+/* Netlink's attributes are in the writer's byte order, which their types give away: small, and never 0. */
 static struct attribute load_attribute(const uint8_t *header) {
     enum { TYPE_MASK = 0x3fff };
     uint16_t little = load_le16(header + 2) & TYPE_MASK, big = load_be16(header + 2) & TYPE_MASK;

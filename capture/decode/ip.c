@@ -1,5 +1,4 @@
-/* IPv4, IPv6 and their extension headers. Once the addresses are in sight the frame is a pair, whatever
- * follows. */
+/* IPv4, IPv6 and their extension headers. A frame is a pair once its addresses are in sight. */
 #include "capture/decode/layers.h"
 
 enum { PROTOCOL_NUMBER_SHIM6 = 140 };

@@ -1,5 +1,4 @@
-/* What the layers of a walk share. Each decode_ function takes one header from the cursor and says what
- * follows. */
+/* What the layers of a walk share. Each takes one header from the cursor, and says what follows. */
 #pragma once
 
 #include "capture/decode/walk.h"

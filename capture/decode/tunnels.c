@@ -50,8 +50,8 @@ static struct step decode_gre(struct walk *walk) {
     if (!take(&walk->rest, (size_t)n_words * 4)) return stop(SKIP_TRUNCATED);
     if (flags & ROUTES && !take_gre_routes(&walk->rest)) return stop(SKIP_TRUNCATED);
     switch (type) {
-    case ETHERTYPE_ERSPAN:
-        return go_to(flags & SEQUENCE ? decode_erspan : decode_ethernet); /* Type I has no header. */
+    /* Type I has neither a sequence number nor a header. */
+    case ETHERTYPE_ERSPAN: return go_to(flags & SEQUENCE ? decode_erspan : decode_ethernet);
     case ETHERTYPE_ERSPAN_3: return go_to(decode_erspan);
     case ETHERTYPE_WCCP: return go_to(decode_wccp);
     default: return by_ethertype(type);

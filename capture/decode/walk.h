@@ -22,8 +22,7 @@ bool walk_frame(const struct frame *frame, const struct decode_options *options,
 
 bool link_is_known(uint32_t link_type);
 
-/* Takes the header of an ERF record, and gives the link type of what is left: LINK_ERF if that cannot be
- * told. */
+/* Takes an ERF record's header. Returns the link type of what is left, or LINK_ERF if it is cut short. */
 uint32_t erf_unwrap(struct cursor *record);
 
 /* Whether the walk goes on past an IP header that names this protocol. */

@@ -39,7 +39,8 @@ enum ethertype {
 
 enum { ETHERNET_TYPE_AT = 12, ETHERNET_BYTES = 14 };
 enum { VLAN_TYPE_AT = 2, VLAN_BYTES = 4 };
-enum { LLC_BYTES = 3, UNNUMBERED_INFORMATION = 0x03 /* A control byte, of LLC and HDLC alike. */ };
+enum { LLC_BYTES = 3 };
+enum { UNNUMBERED_INFORMATION = 0x03 }; /* A control byte, of LLC and HDLC alike. */
 enum { SLL_TYPE_AT = 14, SLL_BYTES = 16 };
 enum { SLL2_TYPE_AT = 0, SLL2_BYTES = 20 };
 

@@ -56,8 +56,7 @@ struct step decode_wifi(struct walk *walk) {
     return after_wifi_header(walk, false);
 }
 
-/* Fields follow the bitmaps that list them, each aligned to its size. Only the timer can precede the flags.
- */
+/* Fields follow the bitmaps that list them, each aligned to its size. Only the timer precedes the flags. */
 static uint8_t radiotap_flags(const uint8_t *header, size_t n_bytes) {
     enum { BITMAP_AT = 4, BITMAP_BYTES = 4, HAS_TIMER = 1, HAS_FLAGS = 2, TIMER_BYTES = 8 };
     uint32_t present = load_le32(header + BITMAP_AT);

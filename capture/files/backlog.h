@@ -1,9 +1,9 @@
-/* Copies of the frames that one file has waiting while it is interleaved with others, and when the first is
- * due.
+/* Copies of the frames that a file has waiting while it overlaps others, and when the first is due.
  *
  * A frame is due at its own time, unless its neighbours show that time to be wild. Then it keeps its place
- * among them, so that one bad stamp can neither hold up the rest of its file nor move it. Ownership: starts
- * zeroed. Threads: one at a time. */
+ * among them, so that one bad stamp can neither hold up the rest of its file nor move it.
+ * Ownership: starts zeroed.
+ * Threads: one at a time. */
 #pragma once
 
 #include "base/error.h"

@@ -3,7 +3,8 @@
  *
  *   headroom | block | FRAME_READABLE_BYTES
  *
- * Ownership: starts zeroed, and is freed with block_buffer_free(). Threads: one at a time. */
+ * Ownership: starts zeroed, and is freed with block_buffer_free().
+ * Threads: one at a time. */
 #pragma once
 
 #include "capture/files/read_ahead.h"

@@ -12,8 +12,7 @@ struct catalogue {
     size_t n_inputs, capacity;
 };
 
-/* What cannot be listed goes to the notifier, so this fails only for want of memory. Free it in either case.
- */
+/* Fails only for want of memory: what cannot be listed goes to the notifier. Free it in either case. */
 int catalogue_fill(struct catalogue *catalogue, const char *const *paths, size_t n_paths,
                    const struct notifier *notifier, struct error *err);
 void catalogue_free(struct catalogue *catalogue);

@@ -1,5 +1,4 @@
-/* An interface of a pcapng section: its link, and how its timestamps turn into nanoseconds since the epoch.
- */
+/* An interface of a pcapng section: its link, and how its timestamps become nanoseconds since the epoch. */
 #pragma once
 
 #include "base/error.h"

@@ -58,8 +58,11 @@ struct slab source_read(struct source *source, struct block_buffer *buffer, size
 
     uint8_t *start = buffer->block - source->carry_bytes;
     if (source->carry_bytes) memcpy(start, source->carry, source->carry_bytes);
-    struct record_walk walk = {start, buffer->block + n_read, source->has_ended, buffer->frames, INT64_MAX,
-                               0};
+    struct record_walk walk = {.at = start,
+                               .end = buffer->block + n_read,
+                               .is_last = source->has_ended,
+                               .next_frame = buffer->frames,
+                               .earliest_ns = INT64_MAX};
     if (walk_block(source, &walk, &walk_err)) source_fail(source, &walk_err);
     if (read_failed) { /* Then whatever the walk found is only a symptom. */
         source_fail(source, &read_err);

@@ -1,5 +1,6 @@
 /* One input, block by block, as frames. It ends at the first damage, and keeps the message for its caller.
- * Ownership: the input outlives the source. Threads: one at a time. */
+ * Ownership: the input outlives the source.
+ * Threads: one at a time. */
 #pragma once
 
 #include "capture/files/block_buffer.h"

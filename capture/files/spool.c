@@ -15,8 +15,8 @@ static const char *folder(void) {
 
 static int fail(int cause, struct error *err) {
     return error_set(err,
-                     "too many compressed files overlap to unpack in memory, and a temporary file in %s "
-                     "failed: %s; set TMPDIR to a folder with room",
+                     "too many compressed files overlap to unpack in memory, "
+                     "and a temporary file in %s failed: %s; set TMPDIR to a folder with room",
                      folder(), strerror(cause));
 }
 

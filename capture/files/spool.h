@@ -1,5 +1,6 @@
 /* One nameless temporary file, in which any number of streams keep bytes until they are due.
- * Ownership: starts zeroed, and outlives its stretches. Threads: one at a time. */
+ * Ownership: starts zeroed, and outlives its stretches.
+ * Threads: one at a time. */
 #pragma once
 
 #include "base/error.h"

@@ -1,5 +1,6 @@
 /* The bytes of a capture: an input, unpacked if its first bytes say that it is compressed.
- * Ownership: the input and the spool outlive the stream. Threads: one at a time. */
+ * Ownership: the input and the spool outlive the stream.
+ * Threads: one at a time. */
 #pragma once
 
 #include "capture/files/spool.h"

@@ -2,7 +2,8 @@
  *
  * The tracks of a reader share a budget, so that any number can be under way at once. The more there are, the
  * less each reads at a time, and those past the limits on descriptors and on decompressors are parked.
- * Ownership: the budget outlives its tracks. Threads: one at a time over all tracks of a budget. */
+ * Ownership: the budget outlives its tracks.
+ * Threads: one at a time over all tracks of a budget. */
 #pragma once
 
 #include "capture/files/backlog.h"

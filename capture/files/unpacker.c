@@ -18,8 +18,8 @@ int unpacker_create(struct unpacker **out, const struct compression *compression
                     size_t head_bytes, struct error *err) {
     if (!compression->codec)
         return error_set(err,
-                         "is compressed with %s, which this build cannot read; use `%s -dc FILE | pairwatch "
-                         "replay -`, or install %s and build again",
+                         "is compressed with %s, which this build cannot read; "
+                         "use `%s -dc FILE | pairwatch replay -`, or install %s and build again",
                          compression->name, compression->name, compression->package);
     struct unpacker *unpacker = malloc(sizeof *unpacker + MAX_OF(head_bytes, PACKED_BYTES));
     void *state = calloc(1, compression->codec->state_bytes);

@@ -25,8 +25,7 @@ static bool find_module(char path[PATH_MAX]) {
 
 int dpdk_tap_open(struct tap **out, const struct dpdk_tap_options *options, const struct notifier *notifier,
                   struct error *err) {
-    /* EAL's arguments can load any library, which would hand the program's capabilities to whoever may run
-     * it. */
+    /* EAL's arguments can load any library, which would hand the program's capabilities to any user. */
     if (getauxval(AT_SECURE))
         return error_set(err,
                          "--dpdk: refused in a program with file capabilities; run it as root, with --user");

@@ -1,7 +1,7 @@
 /* A tap on every port that DPDK finds. The back end is a module that is loaded only here, so that no other
- * command pays for DPDK's libraries or needs them installed. Ownership: what the options point to, and the
- * notifier, must outlive the tap. A process can open one, once. DPDK starts threads of its own, which inherit
- * the caller's signal mask. */
+ * command pays for DPDK's libraries or needs them installed. A process can open one, once.
+ * Ownership: what the options point to, and the notifier, must outlive the tap.
+ * Threads: DPDK starts some of its own, which inherit the caller's signal mask. */
 #pragma once
 
 #include "capture/live/pinning.h"

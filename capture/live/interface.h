@@ -1,6 +1,7 @@
 /* An interface that is watched by name, through its coming and going, with a ring for each queue.
  * Opening or closing a ring takes tens of milliseconds, so the tending thread does both and the queues only
- * read. Threads: the functions here are the tending thread's. A slot's state says who may touch its ring. */
+ * read.
+ * Threads: the functions here are the tending thread's. A slot's state says who may touch its ring. */
 #pragma once
 
 #include "capture/live/device.h"

@@ -15,8 +15,8 @@ struct queue {
     uint64_t n_receives;
     uint64_t dropped;
     bool is_shut;
-    uint8_t
-        apart[CACHE_LINE_BYTES]; /* The store is written for every packet, so queues must not share a line. */
+    /* The store is written for every packet, so queues must not share a line. */
+    uint8_t apart[CACHE_LINE_BYTES];
 };
 
 struct pcap_tap {
@@ -64,8 +64,7 @@ static int read_slot(struct queue *queue, struct slot *slot) {
     return -1;
 }
 
-/* Interfaces take turns to go first, so that a busy one cannot starve the rest. Returns whether any has a
- * ring. */
+/* They take turns to go first, so that a busy one cannot starve the rest. Returns whether any has a ring. */
 static bool read_interfaces(struct pcap_tap *self, size_t index) {
     struct queue *queue = &self->queues[index];
     bool has_ring = false;

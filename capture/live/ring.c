@@ -18,8 +18,7 @@
 enum {
     /* The kernel hands the ring over in blocks, which libpcap makes this large. */
     BLOCK_BYTES = 256 * 1024,
-    /* A block that is not full is handed over within two of these periods, each rounded up to the kernel's
-       tick. */
+    /* A block that is not full comes within two of these periods, each rounded up to the kernel's tick. */
     BLOCK_TIMEOUT_MS = TAP_WAIT_MS * 2 / 5,
     /* On a busy machine that timer can be late. */
     LAST_BLOCK_PATIENCE_MS = 10 * TAP_WAIT_MS,

@@ -1,5 +1,6 @@
 /* One libpcap handle: one thread's share of one interface. Every packet that the kernel deals to it is either
- * read or counted as dropped. Threads: one at a time, but for ring_bound_index(). */
+ * read or counted as dropped.
+ * Threads: one at a time, but for ring_bound_index(). */
 #pragma once
 
 #include "base/batch.h"
@@ -40,8 +41,7 @@ int ring_fd(const struct ring *ring);
 int ring_bound_index(const struct ring *ring);
 
 /* Adds the frames that are ready to a store that has room, and returns how many. It never waits. A ring that
- * fails shuts itself.
- */
+ * fails shuts itself. */
 size_t ring_read(struct ring *ring, struct frame_store *store);
 
 /* Packets that found the ring full since the last call. Call it before 2^32 more can have. */

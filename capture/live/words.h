@@ -1,5 +1,4 @@
-/* Splits a command line into words as a shell does: at blanks, minding quotes and backslashes. Nothing is
- * expanded. */
+/* Splits a command line at blanks as a shell does, minding quotes and backslashes. Nothing is expanded. */
 #pragma once
 
 #include "base/error.h"

@@ -30,16 +30,21 @@ static int read_seed_file(const char *path, uint64_t *seed, struct error *err) {
         text[text_trimmed_length(text, strlen(text))] = '\0';
         if (!seed_parse(text + strspn(text, WHITE_SPACE), seed))
             result = error_set(err,
-                               "%s: not a seed, which is one whole number below 2^64; copy the right file "
-                               "here, or remove this one to have a new seed made",
+                               "%s: not a seed, which is one whole number below 2^64; "
+                               "copy the right file here, or remove this one to have a new seed made",
                                path);
     }
     pool_free(&pool);
     return result;
 }
 
-/* The file appears whole or not at all. link() does not replace one, so of two programs that start at once,
- * both end up with the first one's seed. */
+/* link() replaces no file, so two programs that start at once both end up with the first one's seed. FAT has
+ * no links, and refuses with EPERM. */
+static bool put_in_place(const char *draft, const char *path) {
+    return link(draft, path) == 0 || errno == EEXIST || (errno == EPERM && rename(draft, path) == 0);
+}
+
+/* The file appears whole or not at all. */
 static int create_seed_file(const char *path, struct error *err) {
     uint64_t seed;
     if (draw_seed(&seed, err)) return -1;
@@ -48,8 +53,7 @@ static int create_seed_file(const char *path, struct error *err) {
     int descriptor = mkostemp(draft, O_CLOEXEC); /* With mode 0600. */
     int result = 0;
     if (descriptor < 0 || dprintf(descriptor, "%" PRIu64 "\n", seed) < 0 || fsync(descriptor) ||
-        (link(draft, path) && errno != EEXIST &&
-         (errno != EPERM || rename(draft, path)))) /* FAT has no links. */
+        !put_in_place(draft, path))
         result =
             error_set(err, "%s: cannot create the seed file: %s; check its folder", path, strerror(errno));
     if (descriptor >= 0) {

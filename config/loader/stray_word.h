@@ -1,6 +1,5 @@
 /* Words of a command line that would pass for paths, but were meant for an option. The run would go on
- * without them, and count other packets than the user asked for. A word that names a file is never stray.
- * Threads: any. */
+ * without them, and count other packets than the user asked for. A word that names a file is never stray. */
 #pragma once
 
 #include "config/options.h"

@@ -28,8 +28,8 @@ static bool is_host(const char *host, bool in_brackets) {
     struct prefix parsed;
     size_t length = strlen(host);
     if (length == 0 || length > HOST_BYTES_MAX || host[strspn(host, LETTERS DIGITS ".-_:%")]) return false;
-    bool is_numeric =
-        !host[strspn(host, DIGITS ".")]; /* The resolver would take 514 or 10.1 for an address. */
+    /* The resolver would take 514 or 10.1 for an address. */
+    bool is_numeric = !host[strspn(host, DIGITS ".")];
     if (!in_brackets && !is_numeric) return !strchr(host, '%');
     snprintf(address, sizeof address, "%.*s", (int)strcspn(host, "%"), host); /* Without its zone. */
     return prefix_parse(address, &parsed) == PREFIX_VALID && in_brackets == (parsed.family == FAMILY_IPV6);

@@ -53,8 +53,9 @@ static int refuse_address(struct reading *reading, const char *text) {
                               "has a leading zero, which some programs read as octal; remove it");
     if (strchr(text, '-'))
         return reading_refuse(reading, text,
-                              "is not an address or a range; write a range in full, lowest first and without "
-                              "spaces, as in 192.0.2.10-192.0.2.99");
+                              "is not an address or a range; "
+                              "write a range in full, lowest first and without spaces, "
+                              "as in 192.0.2.10-192.0.2.99");
     if (!strchr(text, ':') && isalpha((unsigned char)text[strspn(text, "./~")]))
         return reading_refuse(reading, text,
                               "is not an address; put @ before a file's name, and # before a comment");
@@ -110,8 +111,8 @@ static int read_prefix(struct reading *reading, const char *text, void *field) {
                               strchr(text, ':') ? 128 : 32);
     if (is_stray_mask(reading, text, &prefix))
         return reading_refuse(reading, text,
-                              "looks like a netmask; write the network with its length, as in 10.0.0.0/8, or "
-                              "add /32 if it is an address");
+                              "looks like a netmask; write the network with its length, as in 10.0.0.0/8, "
+                              "or add /32 if it is an address");
     if (syntax == PREFIX_HAD_HOST_BITS) {
         prefix_format(&prefix, item);
         reading_warn(reading, "%s has host bits set, and is taken as %s", text, item);

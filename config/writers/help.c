@@ -54,8 +54,8 @@ static void write_options(enum command command, FILE *out) {
         write_option(option, out);
     }
     if (group)
-        fputs("\nA list takes commas, or @FILE for a file of items. A SIZE takes K, M or G, and a TIME s, m, "
-              "h or d.\n",
+        fputs("\nA list takes commas, or @FILE for a file of items. "
+              "A SIZE takes K, M or G, and a TIME s, m, h or d.\n",
               out);
 }
 
@@ -69,9 +69,8 @@ void write_help(enum command command, FILE *out) {
             description->is_hidden ? "" : " [OPTION]...", description->summary);
     write_examples(description, COUNT_OF(description->examples), out);
     if (command == COMMAND_CHECK_CONFIG)
-        fputs("\nIt takes the options of every other command, which win over the file. It creates nothing, "
-              "and prints\n"
-              "no seed or password.\n",
+        fputs("\nIt takes the options of every other command, which win over the file. "
+              "It creates nothing, and prints\nno seed or password.\n",
               out);
     else
         write_options(command, out);

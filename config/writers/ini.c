@@ -88,9 +88,9 @@ static int write_setting(const struct settings *settings, const struct option *o
     snprintf(lead, sizeof lead, "%s%s = ", settings_given(settings, value.field) ? "" : "# ", option->name);
     if (option->type->is_list ? write_list(value, lead, out, err) : write_scalar(value, lead, out, err))
         return -1;
-    fputs(option->type == &servers_type && has_credentials(value.field) ? "  # credentials not shown\n"
-                                                                        : "\n",
-          out);
+    if (option->type == &servers_type && has_credentials(value.field))
+        fputs("  # credentials not shown", out);
+    fputc('\n', out);
     return 0;
 }
 
@@ -104,8 +104,8 @@ int write_settings(const struct settings *settings, FILE *out, struct error *err
 }
 
 void write_commented_ini(FILE *out) {
-    fputs("# Settings for pairwatch, read with -c FILE. Each key is also an option, and the command line "
-          "wins.\n"
+    fputs("# Settings for pairwatch, read with -c FILE. "
+          "Each key is also an option, and the command line wins.\n"
           "# A command ignores the keys that it does not take. Sections only group keys.\n"
           "# Check this file with: pairwatch check-config FILE\n",
           out);

@@ -21,8 +21,8 @@ static const struct topic topics[] = {
     {"The configuration file",
      {"`-c FILE` reads an INI file in which every option is a key, as in `scanner-threshold = 25`. Sections "
       "are optional, and only group keys. A command ignores the keys that it does not take, so one file "
-      "serves all. `pairwatch reference ini` prints a commented file to start from, and `pairwatch "
-      "check-config FILE` checks every key and prints what is in force.",
+      "serves all. `pairwatch reference ini` prints a commented file to start from, and "
+      "`pairwatch check-config FILE` checks every key and prints what is in force.",
       "The command line wins: its list replaces the file's, and so does its choice between `--gamma` and the "
       "thresholds, `--interface` and `--dpdk`, or `--seed` and `--seed-file`.",
       "Keys may be in any letter case, with `_` for `-`. A switch takes `on` or `off`, `yes` or `no`, or "
@@ -41,9 +41,9 @@ static const struct topic topics[] = {
       "What could mean two things is refused: a leading zero as in `010.0.0.1`, a netmask after a space, and "
       "an empty list or file for `--dark` or `--home`."}},
     {"Sizes and times",
-     {"A size is bytes, or takes `K`, `M`, `G` or `T`, which are powers of 1,024: `256M`, `256MB` and `256 "
-      "MiB` are the same. A time is seconds, or takes `ms`, `s`, `m`, `h` or `d`: `90m`, `1.5h` and `1h30m` "
-      "are the same."}},
+     {"A size is bytes, or takes `K`, `M`, `G` or `T`, which are powers of 1,024: `256M`, `256MB` and "
+      "`256 MiB` are the same. A time is seconds, or takes `ms`, `s`, `m`, `h` or `d`: `90m`, `1.5h` and "
+      "`1h30m` are the same."}},
     {"Exit status",
      {"0 when done, with or without findings. 1 when an input or an output failed, or snapshots do not fit "
       "together; all that could be read is still reported. 2 when the command line or the configuration is "
@@ -137,10 +137,10 @@ void write_man_page(FILE *out) {
           ".SH NAME\npairwatch \\- " TAGLINE "\n"
           ".SH SYNOPSIS\n.B pairwatch\n.I COMMAND\n.RI [ OPTION ]...\n.RI [ PATH ]...\n"
           ".SH DESCRIPTION\n"
-          "pairwatch counts the distinct peers of every address in captured or live traffic, within a fixed "
-          "amount\n"
-          "of memory. It reports scanners, which reach many destinations, and hot addresses, which many "
-          "sources\n"
+          "pairwatch counts the distinct peers of every address in captured or live traffic, "
+          "within a fixed amount\n"
+          "of memory. It reports scanners, which reach many destinations, and hot addresses, "
+          "which many sources\n"
           "reach. Results go to standard output, and all else to standard error.\n"
           ".SH COMMANDS\n",
           out);

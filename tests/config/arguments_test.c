@@ -152,7 +152,7 @@ TEST(one_place_may_not_say_a_thing_in_two_ways) {
 TEST(a_live_sensor_publishes_only_under_the_seed_of_its_fleet) {
     check_refused(WORDS("live", "-i", "eth0", "--publish", "nats://127.0.0.1", "--snapshot-dir", "kept"),
                   "--seed-file");
-    CU_ASSERT_EQUAL(
-        load(WORDS("live", "-i", "eth0", "--publish", "nats://127.0.0.1", "--seed", "0"))->fleet.servers.n,
-        1);
+    const struct settings *settings =
+        load(WORDS("live", "-i", "eth0", "--publish", "nats://127.0.0.1", "--seed", "0"));
+    CU_ASSERT_EQUAL(settings->fleet.servers.n, 1);
 }

@@ -41,8 +41,8 @@ TEST(a_number_out_of_range_is_refused_with_the_range) {
 TEST(a_formatted_number_reads_back_the_same) {
     struct rng rng = {1};
     for (int i = 0; i < 1000; i++) {
-        uint64_t number = (uint64_t)rng_below(&rng, 100000) * (i % 2 ? 60000 : 1U << rng_below(&rng, 31)),
-                 read;
+        uint64_t number = (uint64_t)rng_below(&rng, 100000) * (i % 2 ? 60000 : 1U << rng_below(&rng, 31));
+        uint64_t read;
         CU_ASSERT(size_parse(size_format(number).text, &read) && read == number);
         CU_ASSERT(time_parse(time_format(number).text, &read) && read == number);
         double real = rng_unit(&rng), real_read;

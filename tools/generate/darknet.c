@@ -1,6 +1,5 @@
 /* A synthetic stand-in for the darknet trace of the thesis's experiment 5, which is not public. It has the
- * trace's length and every count of peers that the thesis gives for it. Who meets whom, and when, is random.
- */
+ * trace's length and every count of peers that the thesis gives. Who meets whom, and when, is random. */
 #include "tools/generate/traffic.h"
 
 #include <math.h>

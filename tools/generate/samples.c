@@ -46,8 +46,7 @@ struct packet draw_sample_3(struct rng *rng, uint64_t i) {
 }
 
 /* Ten buckets. In each of the first nine a source shows one peer, and is pruned for it; its other peers come
- * in the last. No two sources share a peer, so their samples are independent. The pair (0, 0) fills the gaps.
- */
+ * in the last. No two sources share a peer, so their samples are independent. (0, 0) fills the gaps. */
 struct packet draw_worst_case(struct rng *rng, uint64_t i) {
     (void)rng;
     enum { N_BUCKETS = 10, BUCKET_PACKETS = WORST_CASE_PACKETS / N_BUCKETS, N_ALIKE = 100, PEERS_MAX = 1000 };

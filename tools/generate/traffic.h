@@ -20,8 +20,8 @@ static inline void job_emit(const struct job *job, uint64_t i, const struct pack
 
 /* The thesis's pair (x, y), as a SYN from 100.64.0.0 + x to 10.0.0.0 + y. */
 static inline struct packet numbered_pair(uint32_t x, uint32_t y) {
-    return packet_syn(prefix_from_ipv4(IPV4(100, 64, 0, 0) + x), prefix_from_ipv4(IPV4(10, 0, 0, 0) + y), 23,
-                      0);
+    uint32_t source = IPV4(100, 64, 0, 0) + x, destination = IPV4(10, 0, 0, 0) + y;
+    return packet_syn(prefix_from_ipv4(source), prefix_from_ipv4(destination), 23, 0);
 }
 
 /* Streams of any length: each call draws packet `i`. */

@@ -1,6 +1,7 @@
 /* A decompressor, as one interface over the libraries. It gives all that comes before a fault, and only then
  * reports the fault.
- * Ownership: the caller provides each stream's state, zeroed. Threads: one at a time for each state. */
+ * Ownership: the caller provides each stream's state, zeroed.
+ * Threads: one at a time for each state. */
 #pragma once
 
 #include "base/common.h"
@@ -8,8 +9,7 @@
 enum {
     /* Twice what the highest level of any of the tools asks for. */
     CODEC_WINDOW_MAX_LOG2 = 28,
-    /* A member's first `run` gets this much input in one piece: ISA-L cannot resume every part of a header.
-     */
+    /* A member's first `run` gets this much in one piece: ISA-L cannot resume every part of a header. */
     CODEC_HEADER_BYTES = 1024,
 };
 
@@ -24,9 +24,8 @@ struct codec {
     size_t state_bytes;
     enum codec_status (*start_member)(void *state);
     enum codec_status (*run)(void *state, struct flow *flow);
-    size_t (*library_bytes)(
-        const void *state);       /* Optional: what the library has allocated, if that is much. */
-    void (*release)(void *state); /* Optional. */
+    size_t (*library_bytes)(const void *state); /* Optional: what the library allocates, if that is much. */
+    void (*release)(void *state);               /* Optional. */
 };
 
 extern const struct codec codec_gzip_isal, codec_gzip_zlib, codec_zstd, codec_xz, codec_bzip2, codec_lz4;
@@ -48,8 +47,7 @@ static inline void flow_advance(struct flow *flow, size_t taken_bytes, size_t gi
 }
 
 /* zstd and lz4 do not say what a failing call had already written. So no call gets input while output may be
- * waiting, nor the header of a block along with the block before it, as the library's own hint would have it.
- */
+ * waiting, nor a block's header along with the block before it, as the library's own hint would have it. */
 static inline size_t flow_next_ration(const struct flow *flow, size_t hint_bytes, size_t block_header_bytes) {
     if (flow->out_bytes == 0) return 0;
     return hint_bytes > block_header_bytes ? hint_bytes - block_header_bytes : 1;

@@ -2,9 +2,8 @@
 
 #include <lzma.h>
 
-enum {
-    MEMORY_MAX_BYTES = (1 << CODEC_WINDOW_MAX_LOG2) + (1 << 20)
-}; /* The window and the decoder's tables. */
+/* The window and the decoder's tables. */
+enum { MEMORY_MAX_BYTES = (1 << CODEC_WINDOW_MAX_LOG2) + (1 << 20) };
 
 static enum codec_status status_of(lzma_ret result) {
     switch (result) {

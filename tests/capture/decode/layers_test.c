@@ -103,8 +103,8 @@ TEST(a_port_in_several_lists_counts_one_tunnel) {
         options.tunnel_ports[kind] =
             (struct port_list){{1, 2, 3, 4, 5, 6, 7, (uint16_t)(8 + kind)}, TUNNEL_PORTS_MAX};
     struct decoder *decoder = decoder_for_tests(options);
-    struct bytes shared = bytes_from_text(IPV4("11") UDP("0001")),
-                 last = bytes_from_text(IPV4("11") UDP("000b"));
+    struct bytes shared = bytes_from_text(IPV4("11") UDP("0001"));
+    struct bytes last = bytes_from_text(IPV4("11") UDP("000b"));
     struct frame frames[] = {frame_create(LINK_RAW, &shared, shared.n, 0),
                              frame_create(LINK_RAW, &last, last.n, 0)};
     struct batch batch;

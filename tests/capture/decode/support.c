@@ -87,8 +87,8 @@ static struct verdict describe_pair(struct prefix source, struct prefix destinat
     prefix_format(&source, from);
     prefix_format(&destination, to);
     service_format(trait_service(trait), service);
-    const char *role = roles[trait & UINT8_MAX],
-               *tool = trait_mark(trait) < N_TOOLS ? tool_name(trait_mark(trait)) : "from-server";
+    const char *role = roles[trait & UINT8_MAX];
+    const char *tool = trait_mark(trait) < N_TOOLS ? tool_name(trait_mark(trait)) : "from-server";
     CU_ASSERT_EQUAL(trait >> (TRAIT_SERVICE_SHIFT + SERVICE_BITS), 0);
     struct verdict verdict;
     snprintf(verdict.text, sizeof verdict.text, "%s > %s %s %s%s%s%s", from, to, role ? role : "no role",

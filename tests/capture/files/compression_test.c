@@ -86,8 +86,8 @@ static void check_all_comes_before_the_fault(const struct sample *packed, const 
     struct sample other = {0};
     sample_pcap_header(&other, (struct pcap_style){0});
     scratch_write("other", other.bytes, other.n_bytes);
-    struct scratch_path path = scratch_write("packed", packed->bytes, packed->n_bytes),
-                        folder = scratch_path("");
+    struct scratch_path path = scratch_write("packed", packed->bytes, packed->n_bytes);
+    struct scratch_path folder = scratch_path("");
     struct reading readings[] = {read_path(path.text), read_path(folder.text)};
     for (size_t i = 0; i < COUNT_OF(readings); i++) {
         CU_ASSERT(reading_gave(&readings[i], &plain->packets, plain->packets.n));

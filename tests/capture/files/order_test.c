@@ -96,8 +96,8 @@ TEST(any_mix_of_overlaps_and_lone_stretches_comes_back_in_order) {
         uint32_t n_files = 2 + rng_below(&rng, 6);
         struct deal deal = deal_create(n_files);
         for (size_t i = 0; i < 15000;) {
-            uint32_t first = rng_below(&rng, n_files),
-                     n_sharing = 1 + rng_below(&rng, 2) * rng_below(&rng, 4);
+            uint32_t first = rng_below(&rng, n_files);
+            uint32_t n_sharing = 1 + rng_below(&rng, 2) * rng_below(&rng, 4);
             for (size_t end = i + (1U << rng_below(&rng, 14)); i < end; i++)
                 deal_packet(&deal, (first + rng_below(&rng, n_sharing)) % n_files, millisecond(i),
                             rng_below(&rng, 20000) ? rng_below(&rng, 120) : 300000);
@@ -169,8 +169,8 @@ TEST(damage_in_one_file_leaves_the_others_whole) {
 
 TEST(strays_in_a_folder_are_passed_over_with_a_word) {
     struct sample sample = sample_ordinary(SAMPLE_PCAPNG, 5, 60);
-    struct scratch_path deep = scratch_path("deep"), loop = scratch_path("deep/loop"),
-                        fifo = scratch_path("fifo");
+    struct scratch_path deep = scratch_path("deep"), loop = scratch_path("deep/loop");
+    struct scratch_path fifo = scratch_path("fifo");
     CU_ASSERT(mkdir(deep.text, 0700) == 0 && symlink("..", loop.text) == 0 && mkfifo(fifo.text, 0600) == 0);
     scratch_write("deep/capture", sample.bytes, sample.n_bytes);
     scratch_write("just-rotated", "", 0);
@@ -205,8 +205,8 @@ TEST(a_folder_without_captures_or_with_unreadable_ones_is_a_failure) {
 
 TEST(a_file_named_twice_or_through_a_link_is_read_once) {
     struct sample sample = sample_ordinary(SAMPLE_PCAP, 5, 60);
-    struct scratch_path path = scratch_write("a", sample.bytes, sample.n_bytes),
-                        latest = scratch_path("latest");
+    struct scratch_path path = scratch_write("a", sample.bytes, sample.n_bytes);
+    struct scratch_path latest = scratch_path("latest");
     struct scratch_path folder = scratch_path(""), absent = scratch_path("absent");
     CU_ASSERT_EQUAL(symlink("a", latest.text), 0);
     struct reading reading = read_paths((const char *[]){path.text, absent.text, folder.text, path.text}, 4);

@@ -18,6 +18,11 @@ struct packet_list {
     size_t n;
 };
 
+/* The file is whole if it ends here, with this many packets. */
+struct boundary {
+    size_t offset, n_packets;
+};
+
 /* Starts zeroed, apart from the choices. */
 struct sample {
     bool big_endian;
@@ -25,9 +30,7 @@ struct sample {
     uint8_t *bytes;
     size_t n_bytes;
     struct packet_list packets;
-    struct boundary {
-        size_t offset, n_packets; /* The file is whole if it ends here, with this many packets. */
-    } * boundaries;
+    struct boundary *boundaries;
     size_t n_boundaries;
     uint32_t ns_per_tick, extra_header_bytes, link_type; /* Of the last pcap header. */
 };

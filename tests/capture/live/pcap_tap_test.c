@@ -31,8 +31,8 @@ static bool set_up(struct fixture *f, const char *interface, const char *filter,
         return false;
     }
     *f = (struct fixture){.socket = socket(AF_INET, SOCK_DGRAM, 0)};
-    CU_ASSERT_FATAL(ioctl(f->socket, SIOCSIFFLAGS, &(struct ifreq){.ifr_name = "lo", .ifr_flags = IFF_UP}) ==
-                    0);
+    struct ifreq loopback_up = {.ifr_name = "lo", .ifr_flags = IFF_UP};
+    CU_ASSERT_FATAL(ioctl(f->socket, SIOCSIFFLAGS, &loopback_up) == 0);
     struct sockaddr_in self = {
         .sin_family = AF_INET, .sin_port = htons(PORT), .sin_addr = {htonl(INADDR_LOOPBACK)}};
     CU_ASSERT_FATAL(bind(f->socket, (struct sockaddr *)&self, sizeof self) == 0);
