@@ -101,19 +101,31 @@ static int handle_key(void *context, const char *section, const char *key, const
     return !file->failed;
 }
 
+static bool starts_like_address(const char *text) {
+    return !isalpha((unsigned char)*text) || text[strspn(text, DIGITS "abcdefABCDEF")] == ':';
+}
+
+/* Below a list's key, a bracket may open an array of its items, which must not be lost as a section. */
+static bool is_section(const struct ini_file *file) {
+    if (*file->line != '[') return false;
+    const char *inside = file->line + 1 + strspn(file->line + 1, WHITE_SPACE);
+    bool is_quoted = *inside == '"' || *inside == '\'';
+    bool is_array = is_quoted || (file->indent > file->open_list_indent && starts_like_address(inside));
+    return !file->open_list || !is_array;
+}
+
 /* An indented line, or one that starts like an address, goes on with a list unless it is a key. */
 static bool continues_list(const struct ini_file *file, const struct option *leading_option) {
     const char *line = file->line;
-    if (!file->open_list || leading_option || line[strcspn(line, "=#;")] == '=' || *line == '[') return false;
-    bool starts_as_ipv6 = line[strspn(line, DIGITS "abcdefABCDEF")] == ':';
-    return file->indent > file->open_list_indent || !isalpha((unsigned char)*line) || starts_as_ipv6;
+    if (!file->open_list || leading_option || line[strcspn(line, "=#;")] == '=') return false;
+    return file->indent > file->open_list_indent || starts_like_address(line);
 }
 
 /* Reads the lines that inih would not, or not in full, and empties them. */
 static int read_unusual_line(struct ini_file *file) {
     char *line = file->line;
     if (is_blank_or_comment(line)) return 0;
-    if (*line == '[') {
+    if (is_section(file)) {
         const char *closing = strchr(line, ']');
         file->open_list = NULL;
         return closing && is_blank_or_comment(closing + 1) ? 0 : refuse_line(file, file->place.line);

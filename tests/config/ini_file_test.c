@@ -44,6 +44,19 @@ TEST(a_file_may_be_in_any_unicode_encoding_with_or_without_its_mark) {
     }
 }
 
+TEST(an_array_on_a_line_of_its_own_is_no_section) {
+    static const char *const forms[] = {
+        "ignore-src =\n  [\"10.0.0.0/8\", \"fd00::/8\"]",
+        "ignore-src =\n[ '10.0.0.0/8', 'fd00::/8' ]",
+        "ignore-src = 10.0.0.0/8,\n  [fd00::/8]",
+        "ignore-src =\n  [\n    10.0.0.0/8,\n    fd00::/8\n  ]",
+        "ignore-src = 10.0.0.0/8, fd00::/8\n  [ output ]\nformat = json",
+        "ignore-src = 10.0.0.0/8, fd00::/8\n[192.0.2.1]\nformat = json",
+    };
+    for (size_t i = 0; i < COUNT_OF(forms); i++)
+        check_members(load_file(forms[i])->detect.ignored_sources, "10.0.0.0/8 fd00::/8");
+}
+
 TEST(a_line_may_be_of_any_length) {
     static char text[200000];
     int length = sprintf(text, "#%30000s decap = on\nfilter =%30000s\ndark = ", "", "tcp");
