@@ -48,8 +48,7 @@ int load_arguments(struct loader *loader, int argc, char *const *argv);
 /* config/loader/ini_file.c: makes entries of the keys that the command takes. */
 int load_ini_file(struct loader *loader, const char *path);
 
-/* config/loader/rules.c: checks the options against each other, and works out the defaults that depend on
- * others. */
+/* config/loader/rules.c: checks the options against each other, and works out the dependent defaults. */
 int load_rules(struct loader *loader);
 
 /* config/loader/loader.c */

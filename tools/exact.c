@@ -2,8 +2,7 @@
  * libpcap and shares no decoding or counting with pairwatch, so it can be the judge of both.
  *
  * It knows only untagged Ethernet, as the generator writes it. An IPv6 source counts as its /64. The output
- * has a line "scanner|hot ADDRESS PEERS PACKETS" for each address with THRESHOLD peers or more, then totals.
- */
+ * is a line "scanner|hot ADDRESS PEERS PACKETS" for each address that reaches THRESHOLD, then the totals. */
 #include "base/address.h"
 #include "tools/number.h"
 
