@@ -87,7 +87,7 @@ static bool pass_to_outputs(void *context, const struct report *report) {
 static void keep_in_outputs(void *context, const struct window_summary *window,
                             const struct sketch_set *const *parts, size_t n_parts) {
     struct live *live = context;
-    outputs_keep(live->outputs, in_force(live), window, parts, n_parts);
+    outputs_keep(live->outputs, &(struct snapshot_content){in_force(live), window, parts, n_parts});
 }
 
 /* Only the tap is opened with privileges. An output that the user cannot write then fails now, not at the

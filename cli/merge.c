@@ -1,19 +1,24 @@
 #include "cli/commands.h"
 
 #include "cli/with_archive.h"
+#include "output/outputs.h"
 
 static enum exit_status report_on(const struct archive *archive, const struct settings *settings) {
     struct error err;
-    struct merger_job job = {.settings = settings, .model = &archive->model, .notifier = &messages};
-    if (outputs_open(&job.outputs, settings, &messages, &err)) return messages_fail(&err);
+    struct outputs *outputs;
+    if (outputs_open(&outputs, settings, &messages, &err)) return messages_fail(&err);
 
+    struct merger_job job = {.settings = settings,
+                             .model = &archive->model,
+                             .outlet = outputs_merger_outlet(outputs),
+                             .notifier = &messages};
     struct merger *merger = NULL;
     if (merger_create(&merger, &job, &err))
         messages_fail(&err);
     else
         archive_merge(archive, merger);
-    if (messages_had_failure()) outputs_mark_incomplete(job.outputs);
-    enum exit_status status = outputs_close(job.outputs, &err) ? messages_fail(&err) : STATUS_DONE;
+    if (messages_had_failure()) outputs_mark_incomplete(outputs);
+    enum exit_status status = outputs_close(outputs, &err) ? messages_fail(&err) : STATUS_DONE;
     merger_free(merger);
     return status;
 }

@@ -199,21 +199,30 @@ static bool take_report(void *context, const struct report *report) {
     return outputs->results.cause == 0;
 }
 
-void outputs_keep(struct outputs *outputs, const struct settings *settings,
-                  const struct window_summary *window, const struct sketch_set *const *parts,
-                  size_t n_parts) {
-    struct snapshot_content content = {settings, window, parts, n_parts};
-    if (outputs->keeper) keeper_keep(outputs->keeper, &content);
+void outputs_keep(struct outputs *outputs, const struct snapshot_content *content) {
+    if (outputs->keeper) keeper_keep(outputs->keeper, content);
 }
 
 static void take_window(void *context, const struct window_summary *window,
                         const struct sketch_set *const *parts, size_t n_parts) {
     struct outputs *outputs = context;
-    outputs_keep(outputs, outputs->settings, window, parts, n_parts);
+    outputs_keep(outputs, &(struct snapshot_content){outputs->settings, window, parts, n_parts});
 }
 
 struct report_sink outputs_sink(struct outputs *outputs) {
     return (struct report_sink){.report = take_report, .context = outputs, .keep = take_window};
+}
+
+static int take_merged_settings(void *outputs, const struct settings *settings, struct error *err) {
+    return outputs_reopen(outputs, settings, err);
+}
+
+static void take_merged_window(void *outputs, const struct snapshot_content *content) {
+    outputs_keep(outputs, content);
+}
+
+struct merger_outlet outputs_merger_outlet(struct outputs *outputs) {
+    return (struct merger_outlet){take_merged_settings, take_report, take_merged_window, outputs};
 }
 
 void outputs_set_status(struct outputs *outputs, const struct watch_status *status) {

@@ -6,6 +6,7 @@
 #include "config/settings.h"
 #include "detect/watch.h"
 #include "output/fleet/tally.h"
+#include "output/snapshot/merger.h"
 
 struct outputs;
 
@@ -18,9 +19,11 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
 /* It stops the run when standard output fails or is closed. */
 struct report_sink outputs_sink(struct outputs *outputs);
 
+/* The same for a merger, whose settings they then go by. */
+struct merger_outlet outputs_merger_outlet(struct outputs *outputs);
+
 /* What the sink's `keep` does, for a window that was counted under other settings than the outputs have. */
-void outputs_keep(struct outputs *outputs, const struct settings *settings,
-                  const struct window_summary *window, const struct sketch_set *const *parts, size_t n_parts);
+void outputs_keep(struct outputs *outputs, const struct snapshot_content *content);
 
 /* Takes new settings, all but the format, and keeps what the run has gathered. After a failure the earlier
  * settings are still in use. */

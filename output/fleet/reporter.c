@@ -53,7 +53,7 @@ static int make_merger(struct reporter *reporter, struct merger **out, struct er
     const struct collection *collection = reporter->collection;
     struct merger_job job = {.settings = collection->settings,
                              .model = &reporter->model,
-                             .outputs = reporter->outputs,
+                             .outlet = outputs_merger_outlet(reporter->outputs),
                              .amend = amend_report,
                              .context = reporter,
                              .notifier = collection->notifier};

@@ -1,7 +1,6 @@
 #include "output/snapshot/merger.h"
 
 #include "detect/windows.h"
-#include "output/snapshot/codec.h"
 #include "output/snapshot/identities.h"
 #include "output/units.h"
 
@@ -13,7 +12,7 @@
 struct merger {
     struct merger_job job;
     struct snapshot_header model;
-    struct settings shown;    /* For the outputs, whose threads may read them at any time. */
+    struct settings shown;    /* For the outlet, whose threads may read them at any time. */
     struct settings in_force; /* The same, but with the dark space of the snapshots so far. */
     struct prefix_set *no_dark, *dark;
     ARRAY_OF(struct prefix) dark_prefixes; /* All of `dark`, and then those that came in the open tick. */
@@ -103,7 +102,7 @@ static bool pass_on_report(void *context, const struct report *report) {
     struct report amended = *report;
     merger->is_withheld = job->amend && !job->amend(job->context, &amended);
     if (merger->is_withheld) return true;
-    bool goes_on = !job->outputs || outputs_sink(job->outputs).report(job->outputs, &amended);
+    bool goes_on = !job->outlet.report || job->outlet.report(job->outlet.context, &amended);
     if (job->observe) job->observe(job->context, &amended);
     return goes_on;
 }
@@ -111,8 +110,9 @@ static bool pass_on_report(void *context, const struct report *report) {
 static void pass_on_window(void *context, const struct window_summary *window,
                            const struct sketch_set *const *parts, size_t n_parts) {
     struct merger *merger = context;
-    if (merger->job.outputs && !merger->is_withheld)
-        outputs_keep(merger->job.outputs, &merger->in_force, window, parts, n_parts);
+    const struct merger_outlet *outlet = &merger->job.outlet;
+    if (outlet->keep && !merger->is_withheld)
+        outlet->keep(outlet->context, &(struct snapshot_content){&merger->in_force, window, parts, n_parts});
 }
 
 static int prepare(struct merger *merger, struct error *err) {
@@ -125,7 +125,7 @@ static int prepare(struct merger *merger, struct error *err) {
         windows_create(&merger->windows, detect, 1, sink, job->notifier, err) ||
         sketch_set_create(&merger->tick, detect, windows_share_bytes(detect, 1), err))
         return -1;
-    return job->outputs ? outputs_reopen(job->outputs, &merger->shown, err) : 0;
+    return job->outlet.adopt ? job->outlet.adopt(job->outlet.context, &merger->shown, err) : 0;
 }
 
 int merger_create(struct merger **out, const struct merger_job *job, struct error *err) {
