@@ -4,7 +4,7 @@
 #include "output/file.h"
 #include "output/fleet/assembly.h"
 #include "output/snapshot/codec.h"
-#include "output/snapshot/merger.h"
+#include "output/snapshot/fit.h"
 #include "output/units.h"
 
 #include <errno.h>
@@ -64,7 +64,7 @@ static int check_snapshot(struct intake *intake, const struct parcel *parcel, in
         return error_set(
             err, "%s: is passed over, as its messages hold another snapshot, %s; check what publishes them",
             title.text, parcel_title(&within).text);
-    return merger_check_settings(intake->collection->settings, &header, title.text, err);
+    return fit_check_settings(intake->collection->settings, &header, title.text, err);
 }
 
 static bool is_whole(const struct part *part) {

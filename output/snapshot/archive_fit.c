@@ -2,6 +2,7 @@
 #include "output/snapshot/archive.h"
 
 #include "detect/windows.h"
+#include "output/snapshot/fit.h"
 #include "output/units.h"
 
 #include <stdlib.h>
@@ -47,9 +48,9 @@ static void drop_misfits(struct archive *archive, const struct settings *setting
     for (size_t i = 0; i < archive->snapshots.n; i++) {
         struct archived *snapshot = &archive->snapshots.items[i];
         struct error err;
-        if (!(typical ? merger_check_meaning(&snapshot->header, snapshot->path, &typical->header,
-                                             typical->path, &err)
-                      : merger_check_settings(settings, &snapshot->header, snapshot->path, &err))) {
+        if (!(typical ? fit_check_meaning(&snapshot->header, snapshot->path, &typical->header, typical->path,
+                                          &err)
+                      : fit_check_settings(settings, &snapshot->header, snapshot->path, &err))) {
             archive->snapshots.items[n_kept++] = *snapshot;
             continue;
         }

@@ -1,8 +1,8 @@
 #include "output/snapshot/lookup.h"
 
 #include "output/snapshot/codec.h"
+#include "output/snapshot/fit.h"
 #include "output/snapshot/identities.h"
-#include "output/snapshot/merger.h"
 
 #include <stdlib.h>
 
@@ -243,7 +243,7 @@ static void cover(struct coverage *coverage, const struct snapshot_header *heade
 int lookup_add(struct lookup *lookup, const struct snapshot_source *source, struct error *err) {
     struct snapshot_header header;
     if (snapshot_verify(lookup->codec, source, &header, err) ||
-        merger_check_meaning(&header, source->name, &lookup->model, "the other snapshots", err))
+        fit_check_meaning(&header, source->name, &lookup->model, "the other snapshots", err))
         return -1;
     int novelty = identities_add(&lookup->identities, header.identity), status = 0;
     lookup->is_out_of_memory = novelty < 0;

@@ -29,15 +29,6 @@ struct merger_job {
     const struct notifier *notifier;
 };
 
-/* Whether snapshots like this one can be merged under these settings: the user's seed, dark space, thresholds
- * and windows, as far as they were given. */
-int merger_check_settings(const struct settings *settings, const struct snapshot_header *header,
-                          const char *name, struct error *err);
-
-/* Whether a snapshot has the meaning of another. The message names both, and the option. */
-int merger_check_meaning(const struct snapshot_header *header, const char *name,
-                         const struct snapshot_header *other, const char *other_name, struct error *err);
-
 struct merger;
 
 int merger_create(struct merger **out, const struct merger_job *job, struct error *err);

@@ -1,7 +1,7 @@
 sources += files(
   'blocks.c', 'codec.c', 'fields.c', 'header.c', 'overview.c', 'peers.c', 'shards.c',
   'keeper.c', 'private_file.c', 'retention.c', 'shelf.c',
-  'archive.c', 'archive_fit.c', 'identities.c', 'merger.c',
+  'archive.c', 'archive_fit.c', 'fit.c', 'identities.c', 'merger.c',
   'answer_records.c', 'answer_text.c', 'lookup.c', 'shared_report.c', 'site_poll.c',
 )
 
