@@ -3,6 +3,7 @@
 #include "output/fleet/ledger.h"
 
 #include "output/file.h"
+#include "output/fleet/hash_set.h"
 #include "output/snapshot/fields.h"
 #include "sketches/hash.h"
 
@@ -18,20 +19,14 @@
 #define NEW_NAME "ledger"
 #define OLD_NAME "ledger.old"
 
-enum { SLOTS_MIN = 1024, WORD_BYTES = sizeof(uint64_t) };
-
-/* Open addressing, at most two thirds full. A slot holds a key's hash, or 0. */
-struct key_set {
-    uint64_t *slots;
-    size_t n_slots, n_keys;
-};
+enum { WORD_BYTES = sizeof(uint64_t) };
 
 struct ledger {
     const struct folder *folder;
     size_t generation_keys;
     uint64_t hash_seed; /* Keys come from the network. */
     struct ledger_place place;
-    struct key_set old_keys, new_keys;
+    struct hash_set old_keys, new_keys;
     struct buffer uncommitted;
     uint64_t good_bytes; /* Of the new file; 0 if there is none. */
 };
@@ -41,44 +36,13 @@ static uint64_t hash_of(const struct ledger *ledger, uint64_t key) {
     return hash ? hash : 1;
 }
 
-static uint64_t *slot_for(const struct key_set *set, uint64_t hash) {
-    size_t at = hash & (set->n_slots - 1);
-    while (set->slots[at] && set->slots[at] != hash) at = (at + 1) & (set->n_slots - 1);
-    return &set->slots[at];
-}
-
-static bool set_has(const struct key_set *set, uint64_t hash) {
-    return set->n_slots > 0 && *slot_for(set, hash) == hash;
-}
-
-static int set_add(struct key_set *set, uint64_t hash) {
-    if (set_has(set, hash)) return 0;
-    if (3 * set->n_keys >= 2 * set->n_slots) {
-        struct key_set larger = {.n_slots = MAX_OF(2 * set->n_slots, SLOTS_MIN), .n_keys = set->n_keys};
-        larger.slots = calloc(larger.n_slots, sizeof *larger.slots);
-        if (!larger.slots) return -1;
-        for (size_t i = 0; i < set->n_slots; i++)
-            if (set->slots[i]) *slot_for(&larger, set->slots[i]) = set->slots[i];
-        free(set->slots);
-        *set = larger;
-    }
-    *slot_for(set, hash) = hash;
-    set->n_keys++;
-    return 0;
-}
-
-static void set_clear(struct key_set *set) {
-    free(set->slots);
-    *set = (struct key_set){0};
-}
-
 static int fail(const struct ledger *ledger, const char *action, int cause, struct error *err) {
     return error_set(err, "%s: cannot %s the ledger: %s; %s", ledger->folder->path, action, strerror(cause),
                      folder_remedy(cause));
 }
 
 /* Returns 1 for a whole record, 0 for none, or -1 for want of memory. */
-static int take_record(struct ledger *ledger, struct key_set *set, struct fields *in) {
+static int take_record(struct ledger *ledger, struct hash_set *set, struct fields *in) {
     struct fields record = *in;
     uint64_t n_keys = take_u64(&record);
     struct ledger_place place;
@@ -92,7 +56,7 @@ static int take_record(struct ledger *ledger, struct key_set *set, struct fields
     if (take_u64(&record) != checksum || record.fault) return 0;
 
     for (uint64_t i = 0; i < n_keys; i++)
-        if (set_add(set, hash_of(ledger, take_u64(&keys)))) return -1;
+        if (hash_set_add(set, hash_of(ledger, take_u64(&keys)))) return -1;
     ledger->place = place;
     *in = record;
     return 1;
@@ -109,7 +73,7 @@ static int read_file(const struct folder *folder, const char *name, struct buffe
     return bytes->failed ? ENOMEM : cause;
 }
 
-static int take_file(struct ledger *ledger, struct key_set *set, const struct buffer *bytes,
+static int take_file(struct ledger *ledger, struct hash_set *set, const struct buffer *bytes,
                      const struct notifier *notifier, struct error *err) {
     struct fields in = {(const uint8_t *)bytes->bytes, bytes->length, NULL};
     const uint8_t *magic = take_bytes(&in, strlen(MAGIC));
@@ -130,8 +94,8 @@ static int take_file(struct ledger *ledger, struct key_set *set, const struct bu
     return 0;
 }
 
-static int load(struct ledger *ledger, const char *name, struct key_set *set, const struct notifier *notifier,
-                struct error *err) {
+static int load(struct ledger *ledger, const char *name, struct hash_set *set,
+                const struct notifier *notifier, struct error *err) {
     struct buffer bytes = {0};
     int cause = read_file(ledger->folder, name, &bytes), status = 0;
     ledger->good_bytes = 0;
@@ -163,8 +127,8 @@ int ledger_open(struct ledger **out, const struct folder *folder, size_t generat
 
 void ledger_close(struct ledger *ledger) {
     if (!ledger) return;
-    set_clear(&ledger->old_keys);
-    set_clear(&ledger->new_keys);
+    hash_set_clear(&ledger->old_keys);
+    hash_set_clear(&ledger->new_keys);
     buffer_free(&ledger->uncommitted);
     free(ledger);
 }
@@ -175,12 +139,12 @@ struct ledger_place *ledger_place(struct ledger *ledger) {
 
 bool ledger_has(const struct ledger *ledger, uint64_t key) {
     uint64_t hash = hash_of(ledger, key);
-    return set_has(&ledger->new_keys, hash) || set_has(&ledger->old_keys, hash);
+    return hash_set_has(&ledger->new_keys, hash) || hash_set_has(&ledger->old_keys, hash);
 }
 
 int ledger_add(struct ledger *ledger, uint64_t key) {
     put_u64(&ledger->uncommitted, key);
-    return ledger->uncommitted.failed ? -1 : set_add(&ledger->new_keys, hash_of(ledger, key));
+    return ledger->uncommitted.failed ? -1 : hash_set_add(&ledger->new_keys, hash_of(ledger, key));
 }
 
 static void put_record(struct buffer *out, const struct ledger *ledger) {
@@ -212,9 +176,9 @@ static int begin_file(const struct ledger *ledger, const struct buffer *content)
 
 static int retire_new_file(struct ledger *ledger) {
     if (renameat(ledger->folder->fd, NEW_NAME, ledger->folder->fd, OLD_NAME)) return errno;
-    set_clear(&ledger->old_keys);
+    hash_set_clear(&ledger->old_keys);
     ledger->old_keys = ledger->new_keys;
-    ledger->new_keys = (struct key_set){0};
+    ledger->new_keys = (struct hash_set){0};
     ledger->good_bytes = 0;
     return 0;
 }
@@ -229,15 +193,15 @@ int ledger_commit(struct ledger *ledger, struct error *err) {
         ledger->uncommitted.length = 0;
     }
     buffer_free(&bytes);
-    if (cause == 0 && ledger->new_keys.n_keys >= ledger->generation_keys) cause = retire_new_file(ledger);
+    if (cause == 0 && ledger->new_keys.n_hashes >= ledger->generation_keys) cause = retire_new_file(ledger);
     return cause == 0 ? 0 : fail(ledger, "write", cause, err);
 }
 
 int ledger_forget(struct ledger *ledger, struct error *err) {
     folder_remove(ledger->folder, OLD_NAME);
     folder_remove(ledger->folder, NEW_NAME);
-    set_clear(&ledger->old_keys);
-    set_clear(&ledger->new_keys);
+    hash_set_clear(&ledger->old_keys);
+    hash_set_clear(&ledger->new_keys);
     ledger->uncommitted.length = ledger->good_bytes = 0;
     return ledger_commit(ledger, err);
 }

@@ -2,7 +2,7 @@ sources += files(
   'folder.c', 'message.c', 'parcel.c',
   'publisher.c', 'unsent.c',
   'assembly.c', 'collector.c', 'election.c', 'intake.c', 'ledger.c', 'reporter.c', 'roll_call.c', 'roster.c',
-  'schedule.c', 'settlement.c', 'state.c',
+  'hash_set.c', 'schedule.c', 'settlement.c', 'state.c',
 )
 
 nats = dependency('libnats', version: '>= 3.4', required: get_option('nats'), include_type: 'system')
