@@ -2,5 +2,5 @@
 cli_sources = files(
   'main.c', 'messages.c',
   'check_config.c', 'collect.c', 'live.c', 'merge.c', 'query.c', 'reference.c', 'replay.c', 'share.c',
-  'health.c', 'privileges.c', 'reload.c', 'signals.c', 'systemd.c', 'with_archive.c',
+  'health.c', 'interrupt.c', 'privileges.c', 'progress.c', 'reload.c', 'signals.c', 'systemd.c', 'with_archive.c',
 )
