@@ -1,5 +1,6 @@
 #include "output/syslog/alerts.h"
 #include "tests/output/listener.h"
+#include "tests/output/notices.h"
 #include "tests/output/reports.h"
 
 #include <stdlib.h>

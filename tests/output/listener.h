@@ -1,15 +1,10 @@
-/* The far ends of an outbox: a syslog receiver that comes and goes, and an ear for notices. */
+/* A syslog receiver that comes and goes. */
 #pragma once
 
 #include "config/endpoint.h"
 #include "output/buffer.h"
-#include "output/outbox.h"
 
-#include <pthread.h>
 #include <sys/socket.h>
-
-/* Only a hang takes this long. */
-enum { PATIENCE_MS = 30000 };
 
 struct listener {
     struct endpoint endpoint;
@@ -35,16 +30,3 @@ bool listener_await(struct listener *listener, int ms);
 
 /* Waits for the next line, which has no newline. "" if none came. */
 const char *listener_line(struct listener *listener);
-
-struct notices {
-    pthread_mutex_t lock;
-    struct buffer lines; /* "warning: TEXT" or "failure: TEXT". */
-};
-
-struct notifier notices_open(struct notices *notices);
-void notices_close(struct notices *notices);
-size_t notices_count(struct notices *notices, const char *part);
-bool notices_await(struct notices *notices, const char *part);
-
-/* Sleeps a moment. Returns false once `n_naps` of them add up to the patience. */
-bool nap(int *n_naps);

@@ -1,5 +1,5 @@
 #include "output/fd_outbox.h"
-#include "tests/output/listener.h"
+#include "tests/output/notices.h"
 #include "tests/support/test.h"
 
 #include <errno.h>
