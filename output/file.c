@@ -86,3 +86,7 @@ int file_check_replaceable(const char *path) {
     unlink(draft.path);
     return 0;
 }
+
+bool file_lacked_room(int cause) {
+    return cause == ENOSPC || cause == EDQUOT || cause == EFBIG;
+}

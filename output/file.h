@@ -1,5 +1,4 @@
-/* Writing files so that no reader sees half of one. Each function returns 0, or an errno value for its
- * caller to word.
+/* Writing files so that no reader sees half of one. A failure is an errno value, for the caller to word.
  * Threads: any. */
 #pragma once
 
@@ -14,3 +13,6 @@ int file_replace(const char *path, const char *bytes, size_t n_bytes);
 
 /* Whether file_replace() could start. Changes nothing. */
 int file_check_replaceable(const char *path);
+
+/* Whether making room would cure that failure. */
+bool file_lacked_room(int cause);

@@ -258,9 +258,8 @@ void outputs_mark_incomplete(struct outputs *outputs) {
 }
 
 static int fail_on_standard_output(int cause, struct error *err) {
-    bool is_full = cause == ENOSPC || cause == EDQUOT || cause == EFBIG;
     return error_set(err, "standard output: %s, so the results are incomplete; %s", strerror(cause),
-                     is_full ? "make room, or write them elsewhere" : "check where it leads");
+                     file_lacked_room(cause) ? "make room, or write them elsewhere" : "check where it leads");
 }
 
 int outputs_close(struct outputs *outputs, struct error *err) {

@@ -36,10 +36,10 @@ void page_render(struct buffer *out, const struct digest *digest, const struct s
 }
 
 static int fail(const char *path, int cause, struct error *err) {
-    bool is_full = cause == ENOSPC || cause == EDQUOT || cause == EFBIG;
     return error_set(err, "%s: cannot write the page: %s; %s", path, strerror(cause),
-                     is_full ? "make room, or give --html another place"
-                             : "give --html a file in a folder that exists and may be written");
+                     file_lacked_room(cause)
+                         ? "make room, or give --html another place"
+                         : "give --html a file in a folder that exists and may be written");
 }
 
 static bool is_same_file(const char *a, const char *b) {

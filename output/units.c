@@ -27,8 +27,12 @@ static void put_two_digits(char *at, int value) {
     at[1] = (char)('0' + value % 10);
 }
 
+int64_t units_clamp_time(int64_t unix_seconds) {
+    return MIN_OF(MAX_OF(unix_seconds, 0), LAST_SECOND_OF_9999);
+}
+
 struct phrase units_date_time(int64_t unix_seconds) {
-    time_t time = MIN_OF(MAX_OF(unix_seconds, 0), LAST_SECOND_OF_9999);
+    time_t time = units_clamp_time(unix_seconds);
     struct tm utc;
     gmtime_r(&time, &utc);
     struct phrase phrase = {"YYYY-MM-DD hh:mm:ss"};

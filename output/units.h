@@ -9,7 +9,10 @@ struct phrase {
     char text[32];
 };
 
-/* "2026-01-01T00:05:00Z", as in RFC 3339. Times beyond the years 1970 to 9999 become the nearest within. */
+/* The nearest time within the years 1970 to 9999, which is what the next two show. */
+int64_t units_clamp_time(int64_t unix_seconds);
+
+/* "2026-01-01T00:05:00Z", as in RFC 3339. */
 struct phrase units_timestamp(int64_t unix_seconds);
 
 /* "2026-01-01 00:05:00", in UTC. The time of day starts at UNITS_CLOCK_OFFSET. */

@@ -10,7 +10,7 @@
 #include <sys/sendfile.h>
 #include <unistd.h>
 
-enum { PATIENCE_SECONDS = 86400, FILE_OVERHEAD_BYTES = 512 };
+enum { PATIENCE_SECONDS = 86400 };
 
 struct stretch {
     uint64_t offset, n_bytes;

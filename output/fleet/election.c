@@ -13,13 +13,9 @@ static void renew_ballot(struct member *member, const struct folder *folder) {
         return;
     int fd = folder_open_file(folder, parcel_file_name(&member->waiting.items[at].parcel).text);
     if (fd < 0) return;
-    uint8_t bytes[SNAPSHOT_HEADER_BYTES_MAX];
-    ssize_t n_bytes = read(fd, bytes, sizeof bytes);
-    close(fd);
     struct snapshot_header header;
-    struct error ignored;
-    if (n_bytes > 0 && snapshot_header_read(&header, bytes, (size_t)n_bytes, "", &ignored) == 0)
-        member->ballot = header;
+    if (snapshot_header_peek(&header, fd)) member->ballot = header;
+    close(fd);
 }
 
 /* Where sensors are listed, others have a vote only while none of those has sent anything. */

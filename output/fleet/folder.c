@@ -72,14 +72,7 @@ int folder_open_file(const struct folder *folder, const char *name) {
 }
 
 int folder_put(const struct folder *folder, const char *name, const char *bytes, size_t n_bytes) {
-    struct private_draft draft;
-    int cause = private_draft_begin(&draft, folder->path);
-    if (cause != 0) return cause;
-    cause = file_write_all(draft.fd, bytes, n_bytes);
-    if (cause == 0)
-        cause = private_draft_publish(&draft, name);
-    else
-        private_draft_abandon(&draft);
+    int cause = private_file_put(folder->path, name, bytes, n_bytes);
     return cause == EEXIST ? 0 : cause;
 }
 
@@ -104,8 +97,7 @@ int folder_list(const struct folder *folder, int (*visit)(void *context, const c
 
 const char *folder_remedy(int cause) {
     if (cause == ENOMEM) return "lower --memory";
-    return cause == ENOSPC || cause == EDQUOT || cause == EFBIG ? "make room on its disk"
-                                                                : "check the folder and its permissions";
+    return file_lacked_room(cause) ? "make room on its disk" : "check the folder and its permissions";
 }
 
 uint64_t file_name_take_number(const char **at, int base) {

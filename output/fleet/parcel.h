@@ -22,9 +22,11 @@ struct parcel parcel_of(const struct snapshot_header *header, uint64_t n_bytes);
 bool parcel_is_valid(const struct parcel *parcel);
 bool parcel_equals(const struct parcel *a, const struct parcel *b);
 
-/* What it counts for against a limit: even an empty file takes some room. */
+/* What a file counts for against a limit, beyond its bytes: even an empty one takes some room. */
+enum { FILE_OVERHEAD_BYTES = 512 };
+
 static inline uint64_t parcel_room_bytes(const struct parcel *parcel) {
-    return parcel->n_bytes + 512;
+    return parcel->n_bytes + FILE_OVERHEAD_BYTES;
 }
 
 struct parcel_text {

@@ -6,6 +6,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <unistd.h>
 
 enum {
     FORMAT_VERSION = 1,
@@ -262,4 +263,11 @@ int snapshot_header_read(struct snapshot_header *header, const void *bytes, size
     take_settings(&in, header);
     take_tally(&in, &header->tally);
     return in.fault ? snapshot_fail_damaged(err, name, in.fault) : 0;
+}
+
+bool snapshot_header_peek(struct snapshot_header *header, int fd) {
+    uint8_t bytes[SNAPSHOT_HEADER_BYTES_MAX];
+    ssize_t n_bytes = pread(fd, bytes, sizeof bytes, 0);
+    struct error ignored;
+    return n_bytes > 0 && snapshot_header_read(header, bytes, (size_t)n_bytes, "", &ignored) == 0;
 }

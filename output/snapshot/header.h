@@ -54,6 +54,9 @@ void snapshot_header_name(const struct snapshot_header *header, char name[static
 int snapshot_header_read(struct snapshot_header *header, const void *bytes, size_t n_bytes, const char *name,
                          struct error *err);
 
+/* The same from an open file, for a caller that passes over a bad one in silence. */
+bool snapshot_header_peek(struct snapshot_header *header, int fd);
+
 /* ---- For the codec. ---- */
 
 /* Also sets `checksum` and `n_bytes`. */

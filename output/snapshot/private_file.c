@@ -1,5 +1,7 @@
 #include "output/snapshot/private_file.h"
 
+#include "output/file.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -49,6 +51,16 @@ int private_draft_publish(struct private_draft *draft, const char *name) {
     if (cause == 0) cause = errno;
     if (cause == EINVAL || cause == ENOSYS) cause = link(draft->path, path) ? errno : 0; /* As on NFS. */
     private_draft_abandon(draft);
+    return cause;
+}
+
+int private_file_put(const char *folder, const char *name, const char *bytes, size_t n_bytes) {
+    struct private_draft draft;
+    int cause = private_draft_begin(&draft, folder);
+    if (cause != 0) return cause;
+    cause = file_write_all(draft.fd, bytes, n_bytes);
+    if (cause == 0) return private_draft_publish(&draft, name);
+    private_draft_abandon(&draft);
     return cause;
 }
 

@@ -28,3 +28,6 @@ int private_draft_begin(struct private_draft *draft, const char *folder);
 /* EEXIST if the name is taken. A failure leaves nothing behind. */
 int private_draft_publish(struct private_draft *draft, const char *name);
 void private_draft_abandon(struct private_draft *draft);
+
+/* Begins, writes and publishes a draft. */
+int private_file_put(const char *folder, const char *name, const char *bytes, size_t n_bytes);

@@ -10,14 +10,12 @@
 static bool is_expired(int folder_fd, const char *name, const char *sensor, int64_t before_seconds) {
     int fd = openat(folder_fd, name, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
     if (fd < 0) return false;
-    uint8_t bytes[SNAPSHOT_HEADER_BYTES_MAX];
-    ssize_t n_bytes = pread(fd, bytes, sizeof bytes, 0);
-    close(fd);
-
     struct snapshot_header header;
-    struct error ignored;
+    bool is_snapshot = snapshot_header_peek(&header, fd);
+    close(fd);
+    if (!is_snapshot) return false;
+
     char own_name[SNAPSHOT_NAME_BYTES];
-    if (n_bytes < 0 || snapshot_header_read(&header, bytes, (size_t)n_bytes, name, &ignored)) return false;
     snapshot_header_name(&header, own_name);
     return header.end_seconds <= before_seconds && !strcmp(header.sensor, sensor) && !strcmp(name, own_name);
 }

@@ -124,16 +124,6 @@ int shared_report_write(struct shared_report *report, const struct share_secret 
                      strerror(cause));
 }
 
-static int publish(const char *folder, const char *name, const struct buffer *bytes) {
-    struct private_draft draft;
-    int cause = bytes->failed ? ENOMEM : private_draft_begin(&draft, folder);
-    if (cause != 0) return cause;
-    cause = file_write_all(draft.fd, bytes->bytes, bytes->length);
-    if (cause == 0) return private_draft_publish(&draft, name);
-    private_draft_abandon(&draft);
-    return cause;
-}
-
 /* Of two programs that do this at once, both go on with the first one's. */
 static int create_secret(struct share_secret *secret, const char *folder, const char *name,
                          struct error *err) {
@@ -144,7 +134,7 @@ static int create_secret(struct share_secret *secret, const char *folder, const 
         return -1;
     struct buffer out = {0};
     put_row_file(&out, &file);
-    int cause = publish(folder, name, &out);
+    int cause = out.failed ? ENOMEM : private_file_put(folder, name, out.bytes, out.length);
     buffer_free(&out);
     private_folder_sync(folder);
     if (cause == 0 || cause == EEXIST) return 0;

@@ -27,10 +27,10 @@ static void sweep(struct shelf *shelf) {
 
 static void note_loss(struct shelf *shelf, int cause) {
     if (shelf->n_lost++ > 0) return;
-    bool is_full = cause == ENOSPC || cause == EDQUOT || cause == EFBIG;
     notify(shelf->notifier, NOTICE_FAILURE, "%s: cannot write the snapshot of %s: %s; %s", shelf->folder,
            units_timestamp(shelf->header.start_seconds).text, strerror(cause),
-           is_full ? "make room, or set --snapshot-retention" : "check the folder and its permissions");
+           file_lacked_room(cause) ? "make room, or set --snapshot-retention"
+                                   : "check the folder and its permissions");
 }
 
 /* The sweep comes first, since it may free the room. */

@@ -106,8 +106,7 @@ static void add_cef_address(struct buffer *out, const char *key, const struct pr
 }
 
 static uint64_t cef_time(int64_t unix_seconds) {
-    const int64_t year_10000 = 253402300800;
-    return (uint64_t)MIN_OF(MAX_OF(unix_seconds, 0), year_10000 - 1) * 1000;
+    return (uint64_t)units_clamp_time(unix_seconds) * 1000;
 }
 
 /* Every value is made of our own words and digits, none of which CEF wants escaped. */
