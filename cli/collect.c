@@ -8,7 +8,7 @@
 static int run_until_stopped(struct collector *collector, const struct settings *settings,
                              struct systemd *systemd, struct error *err) {
     int64_t now_ns = clock_monotonic_ns();
-    int64_t end_ns = settings->duration_ms > 0 ? now_ns + settings->duration_ms * NS_PER_MS : INT64_MAX;
+    int64_t end_ns = settings->duration_ms > 0 ? clock_deadline_ns(settings->duration_ms) : INT64_MAX;
     for (; now_ns < end_ns; now_ns = clock_monotonic_ns()) {
         int wait_ms = collector_step(collector, err);
         if (wait_ms < 0) return wait_ms == COLLECTOR_OUTPUTS_ARE_GONE ? 0 : -1;

@@ -142,7 +142,7 @@ static void step(struct live *live, int64_t now_ns) {
 static void run_until_stopped(struct live *live) {
     int64_t now_ns = clock_monotonic_ns(), next_tend_ns = now_ns;
     int64_t end_ns =
-        live->started->duration_ms > 0 ? now_ns + live->started->duration_ms * NS_PER_MS : INT64_MAX;
+        live->started->duration_ms > 0 ? clock_deadline_ns(live->started->duration_ms) : INT64_MAX;
     for (; now_ns < end_ns; now_ns = clock_monotonic_ns()) {
         if (now_ns >= next_tend_ns) {
             live->tap->tend(live->tap);

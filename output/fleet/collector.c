@@ -193,7 +193,7 @@ int collector_step(struct collector *collector, struct error *err) {
 }
 
 static void read_to_the_end(struct collector *collector) {
-    int64_t deadline_ns = clock_monotonic_ns() + LAST_READING_MS * NS_PER_MS;
+    int64_t deadline_ns = clock_deadline_ns(LAST_READING_MS);
     while (collector->broker && !intake_is_full(collector->intake) && clock_monotonic_ns() < deadline_ns) {
         take_batch(collector);
         if (collector->is_drained) return;

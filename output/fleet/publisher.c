@@ -173,9 +173,7 @@ static void publisher_free(struct publisher *publisher) {
 }
 
 static int start_sender(struct publisher *publisher, struct error *err) {
-    sigset_t earlier = signal_mask_block_all();
-    int cause = pthread_create(&publisher->thread, NULL, run_sender, publisher);
-    signal_mask_restore(&earlier);
+    int cause = signal_mask_start_thread(&publisher->thread, run_sender, publisher);
     return cause ? error_set(err, "cannot start a thread for --publish: %s; lower --threads", strerror(cause))
                  : 0;
 }

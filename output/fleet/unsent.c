@@ -34,14 +34,10 @@ struct unsent {
     bool is_server_away, is_interrupted, is_dropping;
 };
 
-static int64_t ms_from_now(int ms) {
-    return clock_monotonic_ns() + ms * NS_PER_MS;
-}
-
 /* Waits for any change. Returns false, at once, if the time is up. */
 static bool await_change(struct unsent *unsent, int64_t deadline_ns) {
     if (unsent->is_interrupted || clock_monotonic_ns() >= deadline_ns) return false;
-    struct timespec deadline = {deadline_ns / NS_PER_SECOND, deadline_ns % NS_PER_SECOND};
+    struct timespec deadline = clock_timespec(deadline_ns);
     pthread_cond_clockwait(&unsent->changed, &unsent->lock, CLOCK_MONOTONIC, &deadline);
     return true;
 }
@@ -159,7 +155,7 @@ const struct folder *unsent_folder(const struct unsent *unsent) {
 }
 
 bool unsent_take(struct unsent *unsent, struct parcel *parcel, int wait_ms) {
-    int64_t deadline_ns = ms_from_now(wait_ms);
+    int64_t deadline_ns = clock_deadline_ns(wait_ms);
     pthread_mutex_lock(&unsent->lock);
     while (STAILQ_EMPTY(&unsent->queue) && await_change(unsent, deadline_ns)) continue;
     const struct link *taken = unsent->taken = pop_oldest(unsent);
@@ -187,7 +183,7 @@ void unsent_set_server_away(struct unsent *unsent, bool is_away) {
 }
 
 bool unsent_await_empty(struct unsent *unsent, int wait_ms) {
-    int64_t deadline_ns = ms_from_now(wait_ms);
+    int64_t deadline_ns = clock_deadline_ns(wait_ms);
     pthread_mutex_lock(&unsent->lock);
     while (unsent->tally->waiting > 0 && await_change(unsent, deadline_ns)) continue;
     pthread_mutex_unlock(&unsent->lock);
@@ -201,7 +197,7 @@ void unsent_interrupt(struct unsent *unsent) {
 }
 
 bool unsent_pause(struct unsent *unsent, int wait_ms) {
-    int64_t deadline_ns = ms_from_now(wait_ms);
+    int64_t deadline_ns = clock_deadline_ns(wait_ms);
     pthread_mutex_lock(&unsent->lock);
     while (await_change(unsent, deadline_ns)) continue;
     bool goes_on = !unsent->is_interrupted;
