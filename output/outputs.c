@@ -254,7 +254,9 @@ enum outputs_delivery outputs_await_delivery(struct outputs *outputs) {
 }
 
 void outputs_mark_incomplete(struct outputs *outputs) {
+    pthread_mutex_lock(&outputs->lock);
     outputs->digest.totals.is_incomplete = true;
+    pthread_mutex_unlock(&outputs->lock);
 }
 
 static int fail_on_standard_output(int cause, struct error *err) {

@@ -175,6 +175,7 @@ static void *take_many(void *argument) {
         struct finding scanner = sample_finding(FINDING_SCANNER, i, 100);
         take(argument, sample_report(300, i, &scanner, 1));
     }
+    outputs_mark_incomplete(((struct fixture *)argument)->outputs);
     return NULL;
 }
 
