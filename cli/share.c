@@ -7,6 +7,7 @@
 #include <libgen.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 /* In a row this full, collisions add more error than the noise does. */
 #define CROWDED_DENSITY 0.5
@@ -51,6 +52,11 @@ static int settle_secret(struct share_secret *secret, const struct settings *set
     return status;
 }
 
+/* NULL for standard output. */
+static const char *report_path(const struct settings *settings) {
+    return strcmp(settings->fleet.share_path, "-") ? settings->fleet.share_path : NULL;
+}
+
 static enum exit_status share(const struct archive *archive, const struct settings *settings) {
     struct sharing sharing = {.report.ipv6_prefix = archive->model.meaning.ipv6_prefix};
     struct merger_job job = {.settings = settings,
@@ -69,20 +75,26 @@ static enum exit_status share(const struct archive *archive, const struct settin
     if (response_density(&sharing.report.row) > CROWDED_DENSITY)
         notify(&messages, NOTICE_WARNING,
                "so many scanners crowd the report; share a shorter time, or raise --scanner-threshold");
-    if (shared_report_write(&sharing.report, &sharing.secret, settings->fleet.share_path, &err))
-        return messages_fail(&err);
+    const char *path = report_path(settings);
+    if (shared_report_write(&sharing.report, &sharing.secret, path, &err)) return messages_fail(&err);
     notify(&messages, NOTICE_INFO,
-           "wrote %s from %s scanner%s; epsilon for one address is %.3g in this report, and %g in any number "
-           "like it",
-           settings->fleet.share_path, units_count(sharing.n_scanners).text, units_plural(sharing.n_scanners),
-           response_one_time_epsilon(sharing.secret.flip_chance), settings->fleet.privacy);
+           "wrote %s from %s scanner%s; epsilon for one address is %.3g in this report, "
+           "and %g in any number like it",
+           path ? path : "standard output", units_count(sharing.n_scanners).text,
+           units_plural(sharing.n_scanners), response_one_time_epsilon(sharing.secret.flip_chance),
+           settings->fleet.privacy);
     return STATUS_DONE;
 }
 
 enum exit_status share_command(const struct settings *settings) {
-    if (response_chance_is_valid(response_flip_chance(settings->fleet.privacy)))
-        return with_archive(settings, share);
-    notify(&messages, NOTICE_FAILURE, "--privacy: %g would leave nothing but noise; raise it",
-           settings->fleet.privacy);
-    return STATUS_USAGE;
+    if (!response_chance_is_valid(response_flip_chance(settings->fleet.privacy))) {
+        notify(&messages, NOTICE_FAILURE, "--privacy: %g would leave nothing but noise; raise it",
+               settings->fleet.privacy);
+        return STATUS_USAGE;
+    }
+    if (!report_path(settings) && isatty(STDOUT_FILENO)) {
+        notify(&messages, NOTICE_FAILURE, "--output -: the report is not text; redirect it, or name a file");
+        return STATUS_USAGE;
+    }
+    return with_archive(settings, share);
 }

@@ -105,6 +105,11 @@ static int draw_flips(struct bit_row *flips, uint32_t flip_chance, struct error 
     return status;
 }
 
+static int write_bytes(const char *path, const struct buffer *out) {
+    return path ? file_replace(path, out->bytes, out->length)
+                : file_write_all(STDOUT_FILENO, out->bytes, out->length);
+}
+
 int shared_report_write(struct shared_report *report, const struct share_secret *secret, const char *path,
                         struct error *err) {
     struct bit_row instant;
@@ -117,11 +122,11 @@ int shared_report_write(struct shared_report *report, const struct share_secret 
 
     struct buffer out = {0};
     put_row_file(&out, &file);
-    int cause = out.failed ? ENOMEM : file_replace(path, out.bytes, out.length);
+    int cause = out.failed ? ENOMEM : write_bytes(path, &out);
     buffer_free(&out);
     if (cause == 0) return 0;
-    return error_set(err, "%s: cannot write the report: %s; check the path and its permissions", path,
-                     strerror(cause));
+    return error_set(err, "%s: cannot write the report: %s; %s", path ? path : "standard output",
+                     strerror(cause), path ? "check the path and its permissions" : "check where it leads");
 }
 
 /* Of two programs that do this at once, both go on with the first one's. */

@@ -26,8 +26,8 @@ struct share_secret {
 int share_secret_settle(struct share_secret *secret, uint32_t flip_chance, const char *const *folders,
                         size_t n_folders, struct error *err);
 
-/* Randomises the row of `report`, in which the scanners were marked under the secret's salt, and writes it.
- */
+/* Randomises the row of `report`, in which the scanners were marked under the secret's salt, and writes it to
+ * `path`, or for NULL to standard output. */
 int shared_report_write(struct shared_report *report, const struct share_secret *secret, const char *path,
                         struct error *err);
 

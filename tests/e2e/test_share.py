@@ -1,5 +1,7 @@
 """`share`, and `query` over shared reports. The noise is the system's, so no check here may rest on a likely draw:
 tests/sketches has the seeded test of the estimate."""
+import os
+import pty
 import socket
 
 import support
@@ -66,6 +68,20 @@ class Sharing(support.TestCase):
     def test_another_threshold_may_be_shared(self):
         report = self.share(self.site("kept", sweep(50)), "a", NO_NOISE, "--scanner-threshold", 50)
         self.assertEqual(query(report)[0]["seen_by"], 1)
+
+    def test_a_dash_is_standard_output_unless_that_is_a_terminal(self):
+        arguments = ("share", self.site("kept", sweep(200)), "--privacy", NO_NOISE, "-o", "-")
+        with open(self.folder / "piped", "wb") as piped:
+            self.start(*arguments, stdout=piped, cwd=self.folder).wait()
+        self.assertEqual(round(query(self.folder / "piped")[0]["seen_by"]), 1)
+        self.assertFalse((self.folder / "-").exists())
+
+        with open("/dev/full", "wb") as full:
+            self.assertIn("standard output: cannot write", self.start(*arguments, stdout=full).wait(1).stderr)
+        screen, device = pty.openpty()
+        self.addCleanup(os.close, screen)
+        self.addCleanup(os.close, device)
+        self.assertIn("not text", self.start(*arguments, stdout=device).wait(2).stderr)
 
     def test_a_damaged_report_is_named_and_the_others_count(self):
         site = self.site("kept", sweep(200))
