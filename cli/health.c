@@ -1,7 +1,7 @@
 #include "cli/health.h"
 
-#include "output/units.h"
-#include "output/wording.h"
+#include "output/common/units.h"
+#include "output/summary/wording.h"
 
 #include <stdlib.h>
 

@@ -8,8 +8,8 @@
 #include "cli/reload.h"
 #include "cli/signals.h"
 #include "cli/systemd.h"
+#include "output/common/units.h"
 #include "output/outputs.h"
-#include "output/units.h"
 
 #include <stdio.h>
 #include <string.h>

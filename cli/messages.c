@@ -1,7 +1,7 @@
 #include "cli/messages.h"
 
 #include "base/utf8.h"
-#include "output/fd_outbox.h"
+#include "output/common/fd_outbox.h"
 
 #include <pthread.h>
 #include <stdatomic.h>

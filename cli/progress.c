@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "cli/messages.h"
-#include "output/units.h"
+#include "output/common/units.h"
 
 #include <math.h>
 #include <stdio.h>

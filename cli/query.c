@@ -1,7 +1,7 @@
 #include "cli/commands.h"
 
 #include "cli/with_archive.h"
-#include "output/snapshot/answers.h"
+#include "output/results/answers.h"
 
 #include <stdio.h>
 #include <stdlib.h>

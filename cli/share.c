@@ -1,8 +1,8 @@
 #include "cli/commands.h"
 
 #include "cli/with_archive.h"
+#include "output/common/units.h"
 #include "output/snapshot/shared_report.h"
-#include "output/units.h"
 
 #include <libgen.h>
 #include <stdlib.h>

@@ -5,7 +5,7 @@
 
 #include "base/error.h"
 #include "config/endpoint.h"
-#include "output/buffer.h"
+#include "output/common/buffer.h"
 
 /* Called on the server's thread. However many ask for the page, making it takes a tenth of the time at most.
  */

@@ -1,12 +1,13 @@
-sources += files(
-  'buffer.c', 'file.c', 'units.c', 'wording.c',
-  'digest.c', 'hints.c', 'ranking.c', 'timeline.c', 'run_totals.c',
-  'csv.c', 'json.c', 'table.c', 'terminal.c', 'text_lines.c', 'text_report.c', 'text_tables.c',
-  'page.c', 'page_data.c',
-  'fd_outbox.c', 'metrics.c', 'outbox.c',
-  'syslog/alerts.c', 'syslog/history.c', 'syslog/line.c', 'syslog/receiver.c',
-  'outputs.c', 'results.c',
-)
+# Includes point up this list. The files of this folder join its parts into the outputs of a run.
+subdir('common')   # Buffers, files, queues, and numbers as text.
+subdir('summary')  # What the reports of a run add up to, and the words for it.
+subdir('syslog')   # Alerts.
+subdir('snapshot') # Sketches as files: keeping, merging, querying and sharing them.
+subdir('fleet')    # Snapshots as NATS messages, and the sensor that publishes them.
+subdir('results')  # Text, JSON and CSV, for standard output.
+subdir('page')     # The HTML report.
+
+sources += files('metrics.c', 'outputs.c')
 
 microhttpd = dependency('libmicrohttpd', version: '>= 0.9.73', required: get_option('http'))
 libraries += microhttpd
@@ -14,6 +15,4 @@ sources += files(microhttpd.found() ? 'http.c' : 'http_absent.c')
 # Never linked: it tells clang-tidy how to compile the file that a full build leaves out.
 static_library('http_absent', 'http_absent.c', include_directories: root, build_by_default: false)
 
-subdir('page')
-subdir('snapshot')
-subdir('fleet')
+subdir('collector') # From a fleet's messages to the outputs.

@@ -3,9 +3,9 @@
 #pragma once
 
 #include "detect/watch.h"
-#include "output/buffer.h"
+#include "output/common/buffer.h"
 #include "output/fleet/tally.h"
-#include "output/run_totals.h"
+#include "output/summary/run_totals.h"
 #include "output/syslog/alerts.h"
 
 struct metrics {

@@ -1,15 +1,15 @@
 #include "output/outputs.h"
 
 #include "base/clock.h"
-#include "output/fd_outbox.h"
-#include "output/file.h"
+#include "output/common/fd_outbox.h"
+#include "output/common/file.h"
 #include "output/fleet/publisher.h"
-#include "output/hints.h"
 #include "output/http.h"
 #include "output/metrics.h"
-#include "output/page.h"
-#include "output/results.h"
+#include "output/page/page.h"
+#include "output/results/results.h"
 #include "output/snapshot/keeper.h"
+#include "output/summary/hints.h"
 
 #include <errno.h>
 #include <pthread.h>

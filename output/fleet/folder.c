@@ -1,6 +1,6 @@
 #include "output/fleet/folder.h"
 
-#include "output/file.h"
+#include "output/common/file.h"
 
 #include <dirent.h>
 #include <errno.h>

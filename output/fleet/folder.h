@@ -3,7 +3,7 @@
 #pragma once
 
 #include "config/settings.h"
-#include "output/snapshot/private_file.h"
+#include "output/common/private_file.h"
 
 struct folder {
     char path[PATH_MAX];

@@ -1,9 +1,4 @@
-sources += files(
-  'folder.c', 'message.c', 'parcel.c',
-  'publisher.c', 'unsent.c',
-  'assembly.c', 'collector.c', 'election.c', 'intake.c', 'ledger.c', 'reporter.c', 'roll_call.c', 'roster.c',
-  'hash_set.c', 'schedule.c', 'settlement.c', 'state.c',
-)
+sources += files('folder.c', 'message.c', 'parcel.c', 'publisher.c', 'unsent.c')
 
 nats = dependency('libnats', version: '>= 3.4', required: get_option('nats'), include_type: 'system')
 libraries += nats

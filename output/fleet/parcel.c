@@ -1,7 +1,7 @@
 #include "output/fleet/parcel.h"
 
 #include "config/value.h"
-#include "output/units.h"
+#include "output/common/units.h"
 
 #include <errno.h>
 #include <inttypes.h>

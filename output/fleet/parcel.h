@@ -4,7 +4,7 @@
 
 #include "base/array.h"
 #include "output/fleet/folder.h"
-#include "output/snapshot/header.h"
+#include "output/snapshot/format/header.h"
 
 struct parcel {
     char sensor[SENSOR_NAME_MAX + 1];

@@ -2,9 +2,9 @@
 
 #include "base/clock.h"
 #include "base/signal_mask.h"
+#include "output/common/units.h"
 #include "output/fleet/broker.h"
 #include "output/fleet/unsent.h"
-#include "output/units.h"
 #include "sketches/hash.h"
 
 #include <errno.h>

@@ -5,7 +5,7 @@
 
 #include "config/settings.h"
 #include "output/fleet/tally.h"
-#include "output/snapshot/stream.h"
+#include "output/snapshot/format/stream.h"
 
 struct publisher;
 

@@ -1,8 +1,8 @@
 #include "output/fleet/unsent.h"
 
 #include "base/clock.h"
-#include "output/file.h"
-#include "output/units.h"
+#include "output/common/file.h"
+#include "output/common/units.h"
 
 #include <errno.h>
 #include <pthread.h>

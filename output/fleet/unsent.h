@@ -7,7 +7,7 @@
 
 #include "output/fleet/parcel.h"
 #include "output/fleet/tally.h"
-#include "output/snapshot/stream.h"
+#include "output/snapshot/format/stream.h"
 
 struct unsent;
 

@@ -1,4 +1,4 @@
-/* The files of this folder, as the build embeds them (see meson.build). */
+/* The HTML, CSS and JavaScript of this folder, as the build embeds them (see meson.build). */
 #pragma once
 
 /* The HTML, with slots such as {{data}}. */

@@ -1,4 +1,4 @@
-// The run, as output/page_data.c wrote it, and the addresses in it.
+// The run, as page_data.c wrote it, and the addresses in it.
 
 const run = JSON.parse(document.getElementById("data").textContent);
 

@@ -1,3 +1,5 @@
+sources += files('page.c', 'page_data.c')
+
 # The scripts become one, in this order.
 page_assets = {
   'page_frame': files('frame.html'),

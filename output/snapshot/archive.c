@@ -1,7 +1,7 @@
 #include "output/snapshot/archive.h"
 
+#include "output/common/private_file.h"
 #include "output/snapshot/codec.h"
-#include "output/snapshot/private_file.h"
 #include "output/snapshot/shared_report.h"
 
 #include <errno.h>

@@ -2,8 +2,8 @@
 #include "output/snapshot/archive.h"
 
 #include "detect/windows.h"
+#include "output/common/units.h"
 #include "output/snapshot/fit.h"
-#include "output/units.h"
 
 #include <stdlib.h>
 

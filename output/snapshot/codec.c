@@ -1,6 +1,6 @@
 #include "output/snapshot/codec.h"
 
-#include "output/snapshot/peers.h"
+#include "output/snapshot/format/peers.h"
 
 #include <stdio.h>
 #include <stdlib.h>

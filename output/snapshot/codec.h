@@ -6,10 +6,10 @@
  * Ownership: a codec is working memory, to be reused. Threads: one codec for each. */
 #pragma once
 
-#include "output/snapshot/header.h"
-#include "output/snapshot/overview.h"
-#include "output/snapshot/shards.h"
-#include "output/snapshot/stream.h"
+#include "output/snapshot/format/header.h"
+#include "output/snapshot/format/overview.h"
+#include "output/snapshot/format/shards.h"
+#include "output/snapshot/format/stream.h"
 
 struct snapshot_codec;
 

@@ -1,7 +1,7 @@
 #include "output/snapshot/fit.h"
 
 #include "detect/windows.h"
-#include "output/units.h"
+#include "output/common/units.h"
 
 int fit_check_window(const struct window_lengths *lengths, const struct snapshot_header *header,
                      const char *name, struct error *err) {

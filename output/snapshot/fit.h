@@ -2,7 +2,7 @@
  * Threads: any. */
 #pragma once
 
-#include "output/snapshot/header.h"
+#include "output/snapshot/format/header.h"
 
 /* Against the user's seed, dark space, thresholds and windows, as far as they were given. */
 int fit_check_settings(const struct settings *settings, const struct snapshot_header *header,

@@ -2,8 +2,8 @@
 
 #include "base/clock.h"
 #include "base/signal_mask.h"
+#include "output/common/units.h"
 #include "output/snapshot/shelf.h"
-#include "output/units.h"
 
 #include <pthread.h>
 #include <stdlib.h>

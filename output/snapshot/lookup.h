@@ -4,8 +4,8 @@
 #pragma once
 
 #include "detect/sketch_set.h"
-#include "output/snapshot/header.h"
-#include "output/snapshot/stream.h"
+#include "output/snapshot/format/header.h"
+#include "output/snapshot/format/stream.h"
 
 /* One direction of one address, among the packets that were counted. */
 struct traffic {

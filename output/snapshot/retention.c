@@ -1,6 +1,6 @@
 #include "output/snapshot/retention.h"
 
-#include "output/snapshot/header.h"
+#include "output/snapshot/format/header.h"
 
 #include <dirent.h>
 #include <errno.h>

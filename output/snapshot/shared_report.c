@@ -1,8 +1,8 @@
 #include "output/snapshot/shared_report.h"
 
-#include "output/file.h"
-#include "output/snapshot/fields.h"
-#include "output/snapshot/private_file.h"
+#include "output/common/file.h"
+#include "output/common/private_file.h"
+#include "output/snapshot/format/fields.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "output/buffer.h"
+#include "output/common/buffer.h"
 #include "sketches/randomised_response.h"
 
 #define SHARED_REPORT_MAGIC "\x89PWSHAR\n"

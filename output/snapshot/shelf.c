@@ -1,9 +1,9 @@
 #include "output/snapshot/shelf.h"
 
 #include "base/clock.h"
-#include "output/file.h"
+#include "output/common/file.h"
+#include "output/common/units.h"
 #include "output/snapshot/retention.h"
-#include "output/units.h"
 
 #include <errno.h>
 #include <inttypes.h>

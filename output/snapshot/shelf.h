@@ -2,8 +2,8 @@
  * when they begin to be lost, and once when that ends. Threads: one at a time. */
 #pragma once
 
-#include "output/snapshot/header.h"
-#include "output/snapshot/private_file.h"
+#include "output/common/private_file.h"
+#include "output/snapshot/format/header.h"
 
 /* The caller sets the first three, and the rest starts as zeros. */
 struct shelf {

@@ -5,7 +5,7 @@
 
 #include "config/settings.h"
 #include "detect/report.h"
-#include "output/outbox.h"
+#include "output/common/outbox.h"
 
 enum { ALERTS_CAPACITY_BYTES = 8 << 20, ALERTS_BURST_SECONDS = 10 };
 

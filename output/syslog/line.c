@@ -1,6 +1,6 @@
 #include "output/syslog/line.h"
 
-#include "output/units.h"
+#include "output/common/units.h"
 
 #include <ctype.h>
 #include <stdio.h>

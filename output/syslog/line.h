@@ -4,7 +4,7 @@
 
 #include "config/settings.h"
 #include "detect/report.h"
-#include "output/buffer.h"
+#include "output/common/buffer.h"
 
 /* Every line is shorter, its newline included: relays may cut a longer one. */
 enum { LINE_BYTES_LIMIT = 480 };

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "config/endpoint.h"
-#include "output/outbox.h"
+#include "output/common/outbox.h"
 
 /* Looks nothing up and contacts nobody: that is left to the outbox's thread. It keeps no pointer to
  * `endpoint`. */

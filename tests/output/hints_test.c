@@ -1,4 +1,4 @@
-#include "output/hints.h"
+#include "output/summary/hints.h"
 #include "tests/output/reports.h"
 
 static const struct settings defaults = {.detect.scanner_threshold = 100};

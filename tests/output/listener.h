@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/endpoint.h"
-#include "output/buffer.h"
+#include "output/common/buffer.h"
 
 #include <sys/socket.h>
 

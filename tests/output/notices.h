@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "output/buffer.h"
+#include "output/common/buffer.h"
 
 #include <pthread.h>
 

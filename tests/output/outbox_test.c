@@ -1,4 +1,4 @@
-#include "output/fd_outbox.h"
+#include "output/common/fd_outbox.h"
 #include "tests/output/notices.h"
 #include "tests/support/test.h"
 

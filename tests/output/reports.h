@@ -1,8 +1,8 @@
 /* Small reports to feed the outputs with, and checks on the text that comes out. */
 #pragma once
 
-#include "output/buffer.h"
-#include "output/digest.h"
+#include "output/common/buffer.h"
+#include "output/summary/digest.h"
 #include "tests/support/test.h"
 
 #include <stdio.h>

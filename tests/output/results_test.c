@@ -1,4 +1,4 @@
-#include "output/results.h"
+#include "output/results/results.h"
 #include "tests/output/reports.h"
 
 #include <errno.h>

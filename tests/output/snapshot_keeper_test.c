@@ -1,5 +1,5 @@
+#include "output/common/private_file.h"
 #include "output/snapshot/keeper.h"
-#include "output/snapshot/private_file.h"
 #include "tests/output/snapshot_support.h"
 
 #include <errno.h>

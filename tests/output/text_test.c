@@ -1,4 +1,4 @@
-#include "output/text.h"
+#include "output/results/text.h"
 #include "tests/output/reports.h"
 
 static struct buffer report_on(const struct report *reports, size_t n_reports, struct terminal terminal) {

@@ -1,5 +1,5 @@
 #include "config/settings.h"
-#include "output/units.h"
+#include "output/common/units.h"
 #include "tests/support/test.h"
 
 #include <string.h>

@@ -1,7 +1,0 @@
-/* The run as the JSON object that the page's script reads. Only output/page.c uses this. */
-#pragma once
-
-#include "output/page.h"
-
-void page_add_data(struct buffer *out, const struct digest *digest, const struct ranking_list *list,
-                   const struct settings *settings, enum run_state state);

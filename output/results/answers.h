@@ -1,0 +1,17 @@
+/* The result of `query` as text, JSON or CSV. Threads: any. */
+#pragma once
+
+#include "output/results/terminal.h"
+#include "output/snapshot/lookup.h"
+#include "output/snapshot/site_poll.h"
+
+struct answers {
+    const struct prefix_list *addresses;
+    const struct lookup *lookup;     /* NULL without snapshots. */
+    const struct poll_result *polls; /* One for each address, or NULL without shared reports. */
+};
+
+void answers_add_text(struct buffer *out, const struct answers *answers, const struct terminal *terminal);
+
+/* `format` is JSON or CSV. */
+void answers_add_records(struct buffer *out, const struct answers *answers, enum output_format format);

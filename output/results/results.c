@@ -1,0 +1,56 @@
+#include "output/results/results.h"
+
+#include "output/results/csv.h"
+#include "output/results/json.h"
+#include "output/results/text.h"
+
+#include <errno.h>
+
+/* About 64 KiB of JSON: the buffer stays in the cache, however many findings a window has. */
+enum { FINDINGS_PER_PIECE = 256 };
+
+static void flush(struct results *results) {
+    struct buffer *pending = &results->pending;
+    if (results->cause == 0 && pending->failed) results->cause = ENOMEM;
+    if (results->cause == 0 && pending->length > 0)
+        results->cause = results->writer.write(results->writer.context, pending->bytes, pending->length);
+    pending->length = 0;
+}
+
+void results_begin(struct results *results) {
+    if (results->format == FORMAT_CSV) csv_add_header(&results->pending);
+    flush(results);
+}
+
+static void add_findings(struct results *results, const struct report *report, size_t first, size_t n) {
+    switch (results->format) {
+    case FORMAT_TEXT: text_add_finding_lines(&results->pending, report, first, n, &results->terminal); break;
+    case FORMAT_JSON: json_add_findings(&results->pending, report, first, n); break;
+    case FORMAT_CSV: csv_add_findings(&results->pending, report, first, n); break;
+    }
+}
+
+void results_add(struct results *results, const struct report *report) {
+    if (results->format == FORMAT_TEXT && !results->is_streamed) return;
+    for (size_t first = 0; first < report->n_findings; first += FINDINGS_PER_PIECE) {
+        flush(results);
+        add_findings(results, report, first, MIN_OF(report->n_findings - first, FINDINGS_PER_PIECE));
+    }
+    if (report->final && results->format == FORMAT_JSON) json_add_window(&results->pending, report);
+    if (report->final && results->format == FORMAT_TEXT)
+        text_add_window_line(&results->pending, report, &results->terminal);
+    flush(results);
+}
+
+void results_end(struct results *results, const struct digest *digest, const struct settings *settings) {
+    if (results->format != FORMAT_TEXT) return;
+    if (results->is_streamed)
+        text_add_ending(&results->pending, digest, settings, &results->terminal);
+    else
+        text_add_report(&results->pending, digest, settings, &results->terminal);
+    flush(results);
+}
+
+void results_free(struct results *results) {
+    buffer_free(&results->pending);
+}

@@ -1,0 +1,31 @@
+/* What goes to standard output: reports in the chosen format, passed on in pieces of whole lines.
+ * Ownership: the caller fills the first four fields of a zeroed struct, and ends with results_free().
+ * Threads: one at a time. */
+#pragma once
+
+#include "config/settings.h"
+#include "output/results/terminal.h"
+#include "output/summary/digest.h"
+
+struct writer {
+    /* Takes whole lines. Returns 0, or an errno value. */
+    int (*write)(void *context, const char *bytes, size_t n_bytes);
+    void *context;
+};
+
+struct results {
+    enum output_format format;
+    bool is_streamed; /* Text comes line by line, not as tables at the end. */
+    struct terminal terminal;
+    struct writer writer;
+    struct buffer pending;
+    int cause; /* The errno value of the first failure, after which nothing is written. */
+};
+
+void results_begin(struct results *results);
+void results_add(struct results *results, const struct report *report);
+
+/* For text, the digest needs its ranking. */
+void results_end(struct results *results, const struct digest *digest, const struct settings *settings);
+
+void results_free(struct results *results);

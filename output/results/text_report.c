@@ -1,0 +1,144 @@
+#include "output/results/text.h"
+
+#include "output/common/units.h"
+#include "output/results/text_tables.h"
+#include "output/summary/wording.h"
+
+#include <math.h>
+
+enum { LABEL_COLUMNS = 12 };
+
+struct sheet {
+    struct buffer *out;
+    const struct digest *digest;
+    const struct settings *settings;
+    const struct terminal *terminal;
+};
+
+/* Starts a line of the summary, and returns where to write the rest. */
+static struct buffer *line(const struct sheet *sheet, const char *label) {
+    buffer_add(sheet->out, "\n");
+    terminal_add_styled(sheet->out, sheet->terminal, STYLE_FAINT, label);
+    buffer_add_repeated(sheet->out, ' ', LABEL_COLUMNS - strlen(label));
+    return sheet->out;
+}
+
+static void add_packets(const struct sheet *sheet, const struct packet_tally *tally) {
+    buffer_printf(line(sheet, "Packets"), "%s (%s)", units_count(tally->decoded.packets).text,
+                  units_bytes(tally->decoded.wire_bytes).text);
+    if (tally->counted < tally->decoded.packets)
+        buffer_printf(sheet->out, ", of which %s counted", units_count(tally->counted).text);
+}
+
+static void add_rate(const struct sheet *sheet, const struct decode_tally *decoded, double seconds) {
+    static const char *const prefixes[] = {"", "k", "M", "G", "T"};
+    double packet_rate = (double)decoded->packets / seconds,
+           bit_rate = 8 * (double)decoded->wire_bytes / seconds;
+    size_t power = 0;
+    for (; bit_rate >= 999.5 && power < COUNT_OF(prefixes) - 1; power++) bit_rate /= 1000;
+    struct buffer *out = line(sheet, "Rate");
+    if (packet_rate >= 10)
+        buffer_add(out, units_count((uint64_t)llround(packet_rate)).text);
+    else
+        buffer_printf(out, "%.2g", packet_rate);
+    buffer_printf(out, " packets/s, %.3g %sbit/s", bit_rate, prefixes[power]);
+}
+
+static void add_windows(const struct sheet *sheet, uint64_t n_windows, const struct window_lengths *lengths) {
+    struct buffer *out = line(sheet, "Windows");
+    if (lengths->seconds[0] == WINDOW_ALL)
+        buffer_add(out, "the whole run");
+    else
+        buffer_printf(out, "%s of %s", units_count(n_windows).text, units_window(lengths->seconds[0]).text);
+    for (size_t i = 1; i < lengths->n; i++)
+        buffer_printf(out, "%s%s", i == 1 ? ", merged into " : ", ", units_window(lengths->seconds[i]).text);
+}
+
+static void add_rules(const struct sheet *sheet, const struct run_totals *totals) {
+    wording_add_threshold(line(sheet, "Thresholds"), &totals->sources);
+    buffer_add(sheet->out, " peers for a scanner, ");
+    wording_add_threshold(sheet->out, &totals->destinations);
+    buffer_add(sheet->out, " for a hot address");
+
+    uint64_t n_excused = totals->sources.excused + totals->destinations.excused;
+    if (n_excused > 0)
+        buffer_printf(line(sheet, "Excused"), "%s busy address%s with ordinary traffic%s",
+                      units_count(n_excused).text, n_excused == 1 ? "" : "es",
+                      totals->n_windows > 1 ? " (the most in one window)" : "");
+}
+
+static void add_losses(const struct sheet *sheet, const struct run_totals *totals) {
+    const struct packet_tally *tally = &totals->tally;
+    if (run_totals_skipped(totals) > 0) wording_add_skipped(line(sheet, "Skipped"), &tally->decoded);
+    if (tally->late > 0)
+        buffer_printf(line(sheet, "Late"), "%s counted outside their own window",
+                      units_count(tally->late).text);
+    if (tally->dropped > 0)
+        buffer_printf(line(sheet, "Dropped"), "%s (%s) lost by the kernel or the card",
+                      units_count(tally->dropped).text,
+                      units_share(tally->dropped, tally->dropped + tally->decoded.packets).text);
+    if (totals->sources.floor > 0 || totals->destinations.floor > 0)
+        buffer_printf(line(sheet, "Floors"), "memory was full: a source may lack %s peers, a destination %s",
+                      units_count(totals->sources.floor).text, units_count(totals->destinations.floor).text);
+}
+
+static void add_summary(const struct sheet *sheet, const struct ranking_list *list) {
+    const struct run_totals *totals = &sheet->digest->totals;
+    add_packets(sheet, &totals->tally);
+    if (totals->tally.last_ns != 0) wording_add_span(line(sheet, "Time"), totals);
+    if (run_totals_span_seconds(totals) >= 0.001)
+        add_rate(sheet, &totals->tally.decoded, run_totals_span_seconds(totals));
+    add_windows(sheet, totals->n_windows, &sheet->settings->detect.windows);
+    add_rules(sheet, totals);
+    add_losses(sheet, totals);
+    if (list->n_left_out > 0)
+        buffer_printf(line(sheet, "Left out"), "%s findings with the fewest peers; --format csv lists all",
+                      units_count(list->n_left_out).text);
+    buffer_add(sheet->out, "\n");
+}
+
+static void add_advice(const struct sheet *sheet) {
+    const struct run_totals *totals = &sheet->digest->totals;
+    const struct detect_settings *detect = &sheet->settings->detect;
+    if (totals->tally.counted == 0) return; /* A hint says why. */
+    buffer_add(sheet->out, "\nTo look harder, try\n");
+    buffer_add(sheet->out, detect->gamma > 0 ? "  a lower --gamma\n"
+                                             : "  a lower --scanner-threshold or --hot-threshold\n");
+    if (totals->n_windows > 1 && detect->windows.seconds[detect->windows.n - 1] != WINDOW_ALL)
+        buffer_add(sheet->out, "  --window all, for slow scans\n");
+    if (totals->sources.excused > 0) buffer_add(sheet->out, "  --count all, to excuse no one\n");
+    if (!detect->dark && !detect->home)
+        buffer_add(sheet->out,
+                   "  --home or --dark with your prefixes, so that probes to unused addresses weigh more\n");
+}
+
+static void add_report(const struct sheet *sheet, bool with_tables) {
+    const struct run_totals *totals = &sheet->digest->totals;
+    if (totals->n_windows == 0) {
+        buffer_add(sheet->out, "No packets, so nothing to report.\n");
+        return;
+    }
+    struct ranking_list list = ranking_sort(sheet->digest->ranking);
+    terminal_set_style(sheet->out, sheet->terminal, STYLE_STRONG);
+    wording_add_verdict(sheet->out, &list);
+    terminal_set_style(sheet->out, sheet->terminal, STYLE_PLAIN);
+    buffer_add(sheet->out, "\n");
+    if (list.n_rows == 0) {
+        text_add_runners_up(sheet->out, sheet->digest, sheet->terminal);
+        add_advice(sheet);
+    } else if (with_tables) {
+        text_add_findings(sheet->out, &list, totals, &sheet->settings->detect.windows, sheet->terminal);
+    }
+    add_summary(sheet, &list);
+}
+
+void text_add_report(struct buffer *out, const struct digest *digest, const struct settings *settings,
+                     const struct terminal *terminal) {
+    add_report(&(struct sheet){out, digest, settings, terminal}, true);
+}
+
+void text_add_ending(struct buffer *out, const struct digest *digest, const struct settings *settings,
+                     const struct terminal *terminal) {
+    if (digest->totals.n_windows > 0) buffer_add(out, "\n");
+    add_report(&(struct sheet){out, digest, settings, terminal}, false);
+}

@@ -1,0 +1,30 @@
+/* All that a report for people shows of a run: the text and the page both draw on it. Its memory is
+ * bounded however long the run is (see ranking.h).
+ * Ownership: the caller sets `ranking` in a zeroed digest, and frees it.
+ * Threads: one at a time. */
+#pragma once
+
+#include "output/summary/ranking.h"
+#include "output/summary/run_totals.h"
+#include "output/summary/timeline.h"
+
+enum { LEADERS_MAX = 64 };
+
+/* The ports or addresses with the highest counts, highest first. */
+struct leaders {
+    struct leader {
+        char name[PREFIX_TEXT_BYTES];
+        uint64_t count;
+    } list[LEADERS_MAX];
+    size_t n;
+};
+
+struct digest {
+    struct run_totals totals;
+    struct ranking *ranking; /* NULL if nobody will read more than the totals. */
+    struct timeline timeline;
+    struct leaders ports, talkers; /* Packets, summed over the windows in which each was at the top. */
+    struct leaders unreported_sources, unreported_destinations; /* The most peers in one window. */
+};
+
+void digest_add(struct digest *digest, const struct report *report);

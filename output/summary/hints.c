@@ -1,0 +1,163 @@
+#include "output/summary/hints.h"
+
+#include "output/common/units.h"
+#include "output/summary/wording.h"
+
+/* A few packets say nothing about the link, and a few seconds nothing about what it never carries. */
+enum { EVIDENCE_PACKETS = 32, ABSENCE_EVIDENCE_SECONDS = 60 };
+
+static bool tunnelled(const struct run_totals *totals, const struct settings *settings,
+                      struct error *message) {
+    const struct decode_tally *decoded = &totals->tally.decoded;
+    if (settings->decode.decap || decoded->tunnelled <= decoded->ip_packets / 2) return false;
+    error_set(message,
+              "%s of the IP packets carry a tunnel, and only its two ends were counted; add --decap to "
+              "count the traffic inside",
+              units_share(decoded->tunnelled, decoded->ip_packets).text);
+    return true;
+}
+
+/* The commonest reason, leaving out the filter, which is the user's wish. */
+static enum skip_reason main_skip_reason(const struct decode_tally *decoded, bool with_not_ip) {
+    enum skip_reason commonest = SKIP_TRUNCATED;
+    for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++) {
+        bool counts = reason != SKIP_FILTERED && (with_not_ip || reason != SKIP_NOT_IP);
+        if (counts && decoded->skipped[reason] > decoded->skipped[commonest]) commonest = reason;
+    }
+    return commonest;
+}
+
+static void describe_skips(const struct decode_tally *decoded, uint64_t n_skipped, enum skip_reason reason,
+                           struct error *message) {
+    const struct skip_wording *wording = wording_of_skip(reason);
+    error_set(message, "skipped %s of %s packet%s as %s%s; %s", units_count(n_skipped).text,
+              units_count(decoded->packets).text, units_plural(decoded->packets), wording->state,
+              decoded->skipped[reason] < n_skipped ? " or otherwise unreadable" : "", wording->remedy);
+}
+
+static uint64_t unwished_skips(const struct run_totals *totals) {
+    return run_totals_skipped(totals) - totals->tally.decoded.skipped[SKIP_FILTERED];
+}
+
+static bool most_skipped(const struct run_totals *totals, struct error *message) {
+    const struct decode_tally *decoded = &totals->tally.decoded;
+    if (unwished_skips(totals) <= decoded->ip_packets) return false;
+    describe_skips(decoded, unwished_skips(totals), main_skip_reason(decoded, true), message);
+    return true;
+}
+
+static bool some_skipped(const struct run_totals *totals, struct error *message) {
+    const struct decode_tally *decoded = &totals->tally.decoded;
+    uint64_t n_unreadable = unwished_skips(totals) - decoded->skipped[SKIP_NOT_IP];
+    if (n_unreadable == 0 || most_skipped(totals, message)) return false;
+    describe_skips(decoded, n_unreadable, main_skip_reason(decoded, false), message);
+    return true;
+}
+
+static bool all_filtered(const struct run_totals *totals, struct error *message) {
+    const struct decode_tally *decoded = &totals->tally.decoded;
+    if (totals->is_incomplete) return false; /* As when the filter did not fit the link. */
+    if (decoded->packets == 0 || decoded->skipped[SKIP_FILTERED] < decoded->packets) return false;
+    error_set(message, "the filter matched no packet; %s", wording_of_skip(SKIP_FILTERED)->remedy);
+    return true;
+}
+
+static bool none_counted(const struct run_totals *totals, const struct settings *settings,
+                         struct error *message) {
+    const struct packet_tally *tally = &totals->tally;
+    if (tally->decoded.ip_packets == 0 || tally->counted > 0) return false;
+    if (settings->detect.dark && tally->outside_dark == tally->decoded.ip_packets)
+        error_set(message,
+                  "no packet was sent into the --dark space, so none counted; give the unused prefixes "
+                  "that this link receives for, or leave --dark out");
+    else
+        error_set(message, "no packet counted; check --ignore-src and --ignore-dst%s",
+                  settings->detect.dark ? " against --dark" : "");
+    return true;
+}
+
+static bool one_way(const struct run_totals *totals, const struct settings *settings, struct error *message) {
+    if (totals->n_one_way_windows == 0 || settings->detect.dark || settings->detect.count == COUNT_ALL)
+        return false;
+    error_set(message,
+              "the link shows one direction only, so silence proves nothing and UDP and ICMP scans are "
+              "not reported; capture both directions, or name unused space with --dark");
+    return true;
+}
+
+static bool answers_filtered(const struct run_totals *totals, const struct settings *settings,
+                             struct error *message) {
+    if (!settings->decode.filter || settings->detect.dark || settings->detect.count == COUNT_ALL ||
+        totals->has_conversations || totals->tally.counted < settings->detect.scanner_threshold)
+        return false;
+    error_set(message, "no TCP conversation passed the filter; if it removes the answers, busy clients look "
+                       "like scanners, so "
+                       "let both directions through, or name unused space with --dark");
+    return true;
+}
+
+static bool cut_in_transport(const struct run_totals *totals, const struct settings *settings,
+                             struct error *message) {
+    uint64_t n_cut = totals->tally.decoded.cut_in_transport;
+    if (settings->detect.count == COUNT_ALL || n_cut < settings->detect.scanner_threshold) return false;
+    error_set(
+        message,
+        "the snap length cut %s packet%s before the ports, TCP flags or ICMP type, so replies look like "
+        "probes and a victim may be named a scanner; capture 128 bytes or more",
+        units_count(n_cut).text, units_plural(n_cut));
+    return true;
+}
+
+static bool high_floor(const struct run_totals *totals, struct error *message) {
+    bool scanners = totals->sources.floor_reached_threshold,
+         hot = totals->destinations.floor_reached_threshold;
+    if (!scanners && !hot) return false;
+    error_set(message,
+              "memory was full and the floor rose to %s, which reaches the threshold, so %s may be "
+              "missing; give more --memory or use a shorter --window",
+              units_count(scanners ? totals->sources.floor : totals->destinations.floor).text,
+              scanners && hot ? "scanners and hot addresses"
+                              : wording_of_type(scanners ? FINDING_SCANNER : FINDING_HOT)->many);
+    return true;
+}
+
+bool hint_describe(enum hint hint, const struct run_totals *totals, const struct settings *settings,
+                   struct error *message) {
+    switch (hint) {
+    case HINT_TUNNELLED: return tunnelled(totals, settings, message);
+    case HINT_MOST_SKIPPED: return most_skipped(totals, message);
+    case HINT_ALL_FILTERED: return all_filtered(totals, message);
+    case HINT_NONE_COUNTED: return none_counted(totals, settings, message);
+    case HINT_ONE_WAY: return one_way(totals, settings, message);
+    case HINT_ANSWERS_FILTERED: return answers_filtered(totals, settings, message);
+    case HINT_CUT_IN_TRANSPORT: return cut_in_transport(totals, settings, message);
+    case HINT_HIGH_FLOOR: return high_floor(totals, message);
+    case HINT_SOME_SKIPPED: return some_skipped(totals, message);
+    default: return false;
+    }
+}
+
+static void check(struct hints *hints, enum hint hint, const struct run_totals *totals,
+                  const struct settings *settings) {
+    struct error message;
+    if (hints->said[hint] || !hint_describe(hint, totals, settings, &message)) return;
+    hints->said[hint] = true;
+    notify(hints->notifier, NOTICE_WARNING, "%s", message.text);
+}
+
+static bool rests_on_absence(enum hint hint) {
+    return hint == HINT_MOST_SKIPPED || hint == HINT_ALL_FILTERED || hint == HINT_NONE_COUNTED ||
+           hint == HINT_ANSWERS_FILTERED;
+}
+
+void hints_check_so_far(struct hints *hints, const struct run_totals *totals,
+                        const struct settings *settings) {
+    if (totals->tally.decoded.packets < EVIDENCE_PACKETS) return;
+    bool is_brief = run_totals_span_seconds(totals) < ABSENCE_EVIDENCE_SECONDS;
+    for (enum hint hint = 0; hint < N_HINTS; hint++)
+        if (!is_brief || !rests_on_absence(hint)) check(hints, hint, totals, settings);
+}
+
+void hints_check_run(struct hints *hints, const struct run_totals *totals, const struct settings *settings) {
+    for (enum hint hint = 0; hint < N_HINTS; hint++) check(hints, hint, totals, settings);
+}

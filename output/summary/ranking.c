@@ -1,0 +1,172 @@
+/* The rows lie in one array. An open-addressed index finds them by type and address, so the rows of one
+ * address at several window lengths are met on one walk. */
+#include "output/summary/ranking.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+enum { N_SLOTS = 1 << 18 };
+
+struct ranking {
+    uint64_t hash_key; /* Random, so that no traffic can crowd the index. No result depends on it. */
+    uint64_t n_left_out;
+    size_t n_rows, n_early_rows;
+    uint32_t slots[N_SLOTS]; /* A row's number plus one, or 0. */
+    const struct ranking_row *sorted[RANKING_ROWS_MAX];
+    struct ranking_row rows[RANKING_ROWS_MAX];
+};
+
+int ranking_create(struct ranking **out, struct error *err) {
+    struct ranking *ranking = calloc(1, sizeof *ranking);
+    if (!ranking) return error_set(err, "no memory for the report; lower --memory, or use --format json");
+    if (getrandom(&ranking->hash_key, sizeof ranking->hash_key, GRND_NONBLOCK) < 0)
+        ranking->hash_key = (uintptr_t)ranking;
+    *out = ranking;
+    return 0;
+}
+
+void ranking_free(struct ranking *ranking) {
+    free(ranking);
+}
+
+static size_t first_slot(const struct ranking *ranking, const struct finding *finding) {
+    const struct ipv6 *bits = &finding->address.bits;
+    return XXH3_64bits_withSeed(bits, sizeof *bits, ranking->hash_key) % N_SLOTS;
+}
+
+static bool same_subject(const struct finding *a, const struct finding *b) {
+    return a->type == b->type && prefix_compare(&a->address, &b->address) == 0;
+}
+
+/* The slot of that row, or the empty one where it belongs. */
+static uint32_t *find_slot(struct ranking *ranking, const struct finding *finding, int64_t length_seconds) {
+    for (size_t i = first_slot(ranking, finding);; i = (i + 1) % N_SLOTS) {
+        uint32_t *slot = &ranking->slots[i];
+        if (*slot == 0) return slot;
+        const struct ranking_row *row = &ranking->rows[*slot - 1];
+        if (row->length_seconds == length_seconds && same_subject(&row->peak, finding)) return slot;
+    }
+}
+
+static void rebuild_index(struct ranking *ranking) {
+    memset(ranking->slots, 0, sizeof ranking->slots);
+    for (size_t i = 0; i < ranking->n_rows; i++)
+        *find_slot(ranking, &ranking->rows[i].peak, ranking->rows[i].length_seconds) = (uint32_t)i + 1;
+}
+
+static int compare_rows(const void *left, const void *right) {
+    const struct ranking_row *a = left, *b = right;
+    if (a->peak.type != b->peak.type) return COMPARE(a->peak.type, b->peak.type);
+    if (a->peak.peers != b->peak.peers) return COMPARE(b->peak.peers, a->peak.peers);
+    int by_address = prefix_compare(&a->peak.address, &b->peak.address);
+    return by_address != 0 ? by_address : COMPARE(a->length_seconds, b->length_seconds);
+}
+
+static int compare_row_pointers(const void *left, const void *right) {
+    return compare_rows(*(const struct ranking_row *const *)left, *(const struct ranking_row *const *)right);
+}
+
+/* Shortens the longest tables, so that a flood of one type washes out no other. */
+static void share_out_rows(size_t n_by_type[static N_FINDING_TYPES], size_t n_to_lose) {
+    for (; n_to_lose > 0; n_to_lose--) {
+        size_t longest = 0;
+        for (size_t type = 1; type < N_FINDING_TYPES; type++)
+            if (n_by_type[type] > n_by_type[longest]) longest = type;
+        n_by_type[longest]--;
+    }
+}
+
+static void keep_the_worst(struct ranking *ranking) {
+    size_t places[N_FINDING_TYPES] = {0}, n_kept = 0;
+    for (size_t i = 0; i < ranking->n_rows; i++) places[ranking->rows[i].peak.type]++;
+    share_out_rows(places, ranking->n_rows - RANKING_ROWS_KEPT);
+    qsort(ranking->rows, ranking->n_rows, sizeof ranking->rows[0], compare_rows);
+    for (size_t i = 0; i < ranking->n_rows; i++) {
+        const struct ranking_row *row = &ranking->rows[i];
+        if (places[row->peak.type] > 0) {
+            places[row->peak.type]--;
+            ranking->rows[n_kept++] = *row;
+        } else {
+            ranking->n_left_out += row->n_windows;
+            ranking->n_early_rows -= row->n_windows == 0;
+        }
+    }
+    ranking->n_rows = n_kept;
+    rebuild_index(ranking);
+}
+
+static void withdraw_early_rows(struct ranking *ranking, const struct window_summary *closed) {
+    size_t n_kept = 0;
+    for (size_t i = 0; i < ranking->n_rows; i++) {
+        const struct ranking_row *row = &ranking->rows[i];
+        if (row->n_windows > 0 || row->length_seconds != closed->length_seconds)
+            ranking->rows[n_kept++] = *row;
+    }
+    if (n_kept == ranking->n_rows) return;
+    ranking->n_early_rows -= ranking->n_rows - n_kept;
+    ranking->n_rows = n_kept;
+    rebuild_index(ranking);
+}
+
+static void fold_into(struct ranking_row *row, const struct ranking_row *window) {
+    const struct finding *other = &window->peak;
+    struct finding peak = other->peers > row->peak.peers ? *other : row->peak;
+    peak.packets = row->peak.packets + other->packets;
+    peak.bytes = row->peak.bytes + other->bytes;
+    if (peak.tool == TOOL_NONE) peak.tool = MAX_OF(row->peak.tool, other->tool);
+    row->peak = peak;
+    row->start_seconds = MIN_OF(row->start_seconds, window->start_seconds);
+    row->end_seconds = MAX_OF(row->end_seconds, window->end_seconds);
+    row->n_windows++;
+}
+
+static void add_row(struct ranking *ranking, const struct ranking_row *fresh) {
+    uint32_t *slot = find_slot(ranking, &fresh->peak, fresh->length_seconds);
+    if (*slot == 0) {
+        ranking->rows[ranking->n_rows++] = *fresh;
+        ranking->n_early_rows += fresh->n_windows == 0;
+        *slot = (uint32_t)ranking->n_rows;
+        if (ranking->n_rows == RANKING_ROWS_MAX) keep_the_worst(ranking);
+        return;
+    }
+    struct ranking_row *row = &ranking->rows[*slot - 1];
+    if (fresh->n_windows == 0) return;
+    if (row->n_windows > 0) {
+        fold_into(row, fresh);
+    } else {
+        *row = *fresh;
+        ranking->n_early_rows--;
+    }
+}
+
+void ranking_add(struct ranking *ranking, const struct report *report) {
+    const struct window_summary *window = &report->window;
+    for (size_t i = 0; i < report->n_findings; i++)
+        add_row(ranking, &(struct ranking_row){report->findings[i], window->length_seconds,
+                                               window->start_seconds, window->end_seconds, report->final});
+    if (report->final && ranking->n_early_rows > 0) withdraw_early_rows(ranking, window);
+}
+
+static bool ranks_higher_at_another_length(const struct ranking *ranking, const struct ranking_row *row) {
+    for (size_t i = first_slot(ranking, &row->peak); ranking->slots[i] != 0; i = (i + 1) % N_SLOTS) {
+        const struct ranking_row *other = &ranking->rows[ranking->slots[i] - 1];
+        if (same_subject(&other->peak, &row->peak) && compare_rows(other, row) < 0) return true;
+    }
+    return false;
+}
+
+struct ranking_list ranking_sort(struct ranking *ranking) {
+    struct ranking_list list = {.rows = ranking->sorted, .n_left_out = ranking->n_left_out};
+    for (size_t i = 0; i < ranking->n_rows; i++) {
+        const struct ranking_row *row = &ranking->rows[i];
+        if (ranks_higher_at_another_length(ranking, row)) continue;
+        list.rows[list.n_rows++] = row;
+        list.n_by_type[row->peak.type]++;
+    }
+    qsort(list.rows, list.n_rows, sizeof(const struct ranking_row *), compare_row_pointers);
+    return list;
+}

@@ -1,0 +1,32 @@
+/* The words that the text report, the hints and the page have in common. */
+#pragma once
+
+#include "output/common/buffer.h"
+#include "output/summary/ranking.h"
+#include "output/summary/run_totals.h"
+
+struct type_wording {
+    const char *one, *many;
+    const char *meaning;
+};
+
+const struct type_wording *wording_of_type(enum finding_type type);
+
+struct skip_wording {
+    const char *state; /* Completes "12 packets were". */
+    const char *remedy;
+};
+
+const struct skip_wording *wording_of_skip(enum skip_reason reason);
+
+/* "2 scanners and 1 hot address", or "No scanners or hot addresses". */
+void wording_add_verdict(struct buffer *out, const struct ranking_list *list);
+
+/* "12 not IP, 1 cut short". */
+void wording_add_skipped(struct buffer *out, const struct decode_tally *tally);
+
+/* "100", or "80 to 120" if it changed during the run. */
+void wording_add_threshold(struct buffer *out, const struct side_totals *side);
+
+/* "2026-01-01 00:00:00 to 00:04:59 UTC (4 min 59 s)". */
+void wording_add_span(struct buffer *out, const struct run_totals *totals);

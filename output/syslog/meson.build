@@ -1,0 +1,1 @@
+sources += files('alerts.c', 'history.c', 'line.c', 'receiver.c')
