@@ -1,6 +1,7 @@
 /* Warns when a live run sees less than it should: of drops, of a link that falls silent, and of a floor that
- * hides findings. Each warning names the remedy, and is not repeated for a while. Ownership: the tap and the
- * notifier stay the caller's. Threads: the one that tends the tap. */
+ * hides findings. Each warning names the remedy, and is not repeated for a while.
+ * Ownership: the tap and the notifier stay the caller's.
+ * Threads: the one that tends the tap. */
 #pragma once
 
 #include "detect/watch.h"

@@ -151,8 +151,8 @@ static void run_until_stopped(struct live *live) {
         step(live, now_ns);
         if (live->outputs_are_gone) return;
 
-        int own_wait_ms = clock_ms_until(MIN_OF(next_tend_ns, end_ns)),
-            merge_wait_ms = watch_wait_ms(live->watch);
+        int own_wait_ms = clock_ms_until(MIN_OF(next_tend_ns, end_ns));
+        int merge_wait_ms = watch_wait_ms(live->watch);
         enum request request = signals_wait(MIN_OF(own_wait_ms, merge_wait_ms));
         if (request == REQUEST_STOP) return;
         if (request == REQUEST_RELOAD) {

@@ -1,5 +1,6 @@
 /* The one place that writes to standard error. Each message is one line that starts with the program's name,
- * and text from outside cannot steer the terminal. A URL is shown without its credentials. Threads: any. */
+ * and text from outside cannot steer the terminal. A URL is shown without its credentials.
+ * Threads: any. */
 #pragma once
 
 #include "base/error.h"

@@ -16,8 +16,7 @@ struct capabilities {
     struct __user_cap_data_struct words[_LINUX_CAPABILITY_U32S_3];
 };
 
-/* Narrows the calling thread's capabilities to those in the mask. None stays inheritable, and so none
- * ambient. */
+/* Narrows this thread's capabilities to those in the mask. None stays inheritable, and so none ambient. */
 static int keep_capabilities(uint64_t kept) {
     struct capabilities own = {.header.version = _LINUX_CAPABILITY_VERSION_3};
     if (syscall(SYS_capget, &own.header, own.words) != 0) return -1;
@@ -71,9 +70,8 @@ static int become(const struct account *account) {
 int privileges_drop(const struct account *account, struct error *err) {
     if ((geteuid() != 0 || become(account) == 0) && keep_capabilities(UINT64_C(1) << CAP_NET_RAW) == 0)
         return 0;
-    return error_set(
-        err,
-        "--user %s: cannot become that user: %s; grant CAP_SETUID and CAP_SETGID, or start as the "
-        "user and leave --user out",
-        account->name, strerror(errno));
+    return error_set(err,
+                     "--user %s: cannot become that user: %s; "
+                     "grant CAP_SETUID and CAP_SETGID, or start as the user and leave --user out",
+                     account->name, strerror(errno));
 }

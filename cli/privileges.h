@@ -1,7 +1,6 @@
 /* --user: become an ordinary user who can do nothing more than open an interface again.
- * Linux keeps capabilities for each thread, and DPDK starts threads while it still needs root. So there are
- * two steps: one that takes away nothing in use, before any thread exists, and one that reaches every thread.
- */
+ * Linux keeps capabilities for each thread, and DPDK starts threads while it still needs root. Hence two
+ * steps: the first, before any thread exists, takes away nothing in use; the second reaches every thread. */
 #pragma once
 
 #include "base/error.h"

@@ -1,4 +1,3 @@
-/* `pairwatch replay`. */
 #include "detect/replay.h"
 #include "cli/commands.h"
 #include "cli/heap.h"

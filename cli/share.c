@@ -1,5 +1,4 @@
 #include "cli/commands.h"
-
 #include "cli/with_archive.h"
 #include "output/common/units.h"
 #include "output/snapshot/shared_report.h"
@@ -78,8 +77,8 @@ static enum exit_status share(const struct archive *archive, const struct settin
     const char *path = report_path(settings);
     if (shared_report_write(&sharing.report, &sharing.secret, path, &err)) return messages_fail(&err);
     notify(&messages, NOTICE_INFO,
-           "wrote %s from %s scanner%s; epsilon for one address is %.3g in this report, "
-           "and %g in any number like it",
+           "wrote %s from %s scanner%s; "
+           "epsilon for one address is %.3g in this report, and %g in any number like it",
            path ? path : "standard output", units_count(sharing.n_scanners).text,
            units_plural(sharing.n_scanners), response_one_time_epsilon(sharing.secret.flip_chance),
            settings->fleet.privacy);

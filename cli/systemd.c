@@ -39,8 +39,8 @@ void systemd_open(struct systemd *systemd, const struct notifier *notifier) {
     systemd->fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (systemd->fd < 0 || connect_to_manager(systemd) != 0)
         notify(notifier, NOTICE_WARNING,
-               "NOTIFY_SOCKET=%s: %s, so systemd will not hear that pairwatch runs; check "
-               "the unit, or unset the variable",
+               "NOTIFY_SOCKET=%s: %s, so systemd will not hear that pairwatch runs; "
+               "check the unit, or unset the variable",
                path, strerror(errno));
 }
 

@@ -1,5 +1,6 @@
 /* Tells the service manager how the run stands, by the datagrams that sd_notify(3) describes. Where there is
- * no NOTIFY_SOCKET it does nothing. It never waits. Threads: one at a time. */
+ * no NOTIFY_SOCKET it does nothing. It never waits.
+ * Threads: one at a time. */
 #pragma once
 
 #include "base/error.h"

@@ -181,8 +181,8 @@ int http_open(struct http **out, const struct endpoint *endpoint, struct http_co
     http->daemon = MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, answer, http,
                                     MHD_OPTION_ARRAY, options, MHD_OPTION_END);
     signal_mask_restore(&mask);
-    if (!http->daemon) { /* Some of the library's failures close the socket, so closing it here is not safe.
-                          */
+    if (!http->daemon) {
+        /* Some of the library's failures close the socket, so closing it here is not safe. */
         free(http);
         return error_set(err, "--http %s: cannot start the server; raise the limits on tasks and open files",
                          endpoint->name);

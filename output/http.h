@@ -1,14 +1,12 @@
 /* The server behind --http: /metrics, and the report at /. It answers GET and HEAD on a thread of its own.
- * A build without libmicrohttpd has http_absent.c instead, where http_open() fails and says what to install.
- */
+ * In a build without libmicrohttpd, http_open() fails and says what to install. */
 #pragma once
 
 #include "base/error.h"
 #include "config/endpoint.h"
 #include "output/common/buffer.h"
 
-/* Called on the server's thread. However many ask for the page, making it takes a tenth of the time at most.
- */
+/* Called on the server's thread. However many ask, making the page takes at most a tenth of the time. */
 struct http_content {
     void (*add_metrics)(void *context, struct buffer *out);
     void (*add_page)(void *context, struct buffer *out);

@@ -1,5 +1,6 @@
 /* A run's numbers in Prometheus's text format. docs/alerts.md lists them; a name, once shipped, stays.
- * Ownership: plain data, empty when zeroed. Threads: one at a time. */
+ * Ownership: plain data, empty when zeroed.
+ * Threads: one at a time. */
 #pragma once
 
 #include "detect/watch.h"

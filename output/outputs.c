@@ -19,7 +19,6 @@
 /* While the run goes on, the page's file is renewed as windows close, but no more often than this. */
 enum { PAGE_RENEWAL_SECONDS = 10 };
 enum { WAITING_RESULTS_BYTES = 32 << 20 };
-
 enum { DELIVERY_WAIT_MS = 1000, DELIVERY_CHECK_US = 500, COLLECTOR_LINES_AHEAD = 16384 };
 
 struct outputs {
@@ -96,8 +95,8 @@ static int open_server(struct http **out, struct outputs *outputs, const struct 
     if (http_open(out, wanted, (struct http_content){serve_metrics, serve_page, outputs}, err) == 0) return 0;
     if (!outputs->http || wanted->port != outputs->settings->output.http.port) return -1;
     return error_set(err,
-                     "--http %s: cannot move there while pairwatch itself holds that port; restart it, or "
-                     "choose another port",
+                     "--http %s: cannot move there while pairwatch itself holds that port; "
+                     "restart it, or choose another port",
                      wanted->name);
 }
 

@@ -1,5 +1,6 @@
 /* Everywhere that a command's findings go. The command opens the outputs, hands their sink to detection, and
- * closes them. Ownership: the settings and the notifier stay the caller's, and must outlive their use here.
+ * closes them.
+ * Ownership: the settings and the notifier stay the caller's, and must outlive their use here.
  * Threads: one at a time. */
 #pragma once
 
@@ -37,9 +38,8 @@ struct fleet_tally *outputs_fleet_tally(struct outputs *outputs);
 
 enum outputs_delivery { OUTPUTS_DELIVERED, OUTPUTS_STALLED, OUTPUTS_GONE };
 
-/* Waits up to a second for what was reported to leave the program: to standard output, to the snapshot
- * folder, and to a syslog receiver unless that is failing. They are gone once standard output has lost a
- * line. */
+/* Waits up to a second for what was reported to reach standard output, the snapshot folder, and a syslog
+ * receiver unless that is failing. The outputs are gone once standard output has lost a line. */
 enum outputs_delivery outputs_await_delivery(struct outputs *outputs);
 
 /* Has the last page warn that some input was lost. */

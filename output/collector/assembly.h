@@ -1,7 +1,8 @@
 /* The snapshots that are still coming in. Each part is a file, so it can be acknowledged at once and costs 16
  * bytes of memory. Parts may come in any order, more than once, and overlap. A snapshot that stays incomplete
  * is given up with a NOTICE_FAILURE: after a day, or when it is the stalest and room is short.
- * Ownership: the folder and the notifier must outlive it. Threads: one at a time. */
+ * Ownership: the folder and the notifier must outlive it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/fleet/message.h"

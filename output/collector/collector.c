@@ -148,8 +148,7 @@ static void tell_of_fullness(struct collector *collector) {
     if (!collector->has_told_of_fullness)
         notify(collector->collection.notifier, NOTICE_WARNING,
                "%s: no more windows can wait there, so the oldest are reported without their late sensors; "
-               "raise "
-               "--state-size, or make room on its disk",
+               "raise --state-size, or make room on its disk",
                collector->collection.state.root.path);
     collector->has_told_of_fullness = true;
 }
@@ -206,10 +205,10 @@ int collector_stop(struct collector *collector, struct error *err) {
         return collector->absence.text[0] ? error_set(err, "%s", collector->absence.text) : 0;
     if (reporter_settle(collector->reporter) == OUTPUTS_DELIVERED) read_to_the_end(collector);
     if (!collector->is_drained) {
-        notify(
-            collection->notifier, NOTICE_WARNING,
-            "the stream was not read to its end, so the open windows stay in %s; run collect again for them",
-            collection->state.root.path);
+        notify(collection->notifier, NOTICE_WARNING,
+               "the stream was not read to its end, so the open windows stay in %s; "
+               "run collect again for them",
+               collection->state.root.path);
         return 0;
     }
     int status = 1;

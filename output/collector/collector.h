@@ -1,7 +1,9 @@
 /* `collect`: takes a fleet's windows from the stream into the state folder, and reports each round when it is
  * due. Its memory does not grow with the size of the snapshots. It outlasts the server's absence, once it has
- * reached it. Ownership: the settings, the outputs and the notifier must outlive its use. The outputs go by
- * settings that it holds, so close them before freeing it. Threads: one at a time. */
+ * reached it.
+ * Ownership: the settings, the outputs and the notifier must outlive its use. The outputs go by settings that
+ * it holds, so close them before freeing it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/outputs.h"

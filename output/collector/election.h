@@ -1,5 +1,6 @@
 /* Which seed, meaning and window are the fleet's. Each sensor has one vote, however much it sends, so that
- * one with a wrong setting is the one that is passed over. Threads: one at a time. */
+ * one with a wrong setting is the one that is passed over.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/collector/roster.h"

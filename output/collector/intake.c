@@ -61,9 +61,10 @@ static int check_snapshot(struct intake *intake, const struct parcel *parcel, in
     if (snapshot_verify(intake->codec, &source, &header, err)) return -1;
     struct parcel within = parcel_of(&header, parcel->n_bytes);
     if (!parcel_equals(parcel, &within))
-        return error_set(
-            err, "%s: is passed over, as its messages hold another snapshot, %s; check what publishes them",
-            title.text, parcel_title(&within).text);
+        return error_set(err,
+                         "%s: is passed over, as its messages hold another snapshot, %s; "
+                         "check what publishes them",
+                         title.text, parcel_title(&within).text);
     return fit_check_settings(intake->collection->settings, &header, title.text, err);
 }
 

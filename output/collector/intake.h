@@ -1,6 +1,8 @@
 /* From messages to parcels that wait in the state folder and in the roster. A snapshot is verified before it
  * is let in. What is known already is counted and dropped; what is malformed, damaged or at odds with the
- * settings is a NOTICE_FAILURE. Ownership: all that it is given must outlive it. Threads: one at a time. */
+ * settings is a NOTICE_FAILURE.
+ * Ownership: all that it is given must outlive it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/collector/collection.h"
@@ -11,8 +13,7 @@ struct intake;
 int intake_open(struct intake **out, struct collection *collection, struct error *err);
 void intake_close(struct intake *intake);
 
-/* Returns how many of the first messages may be acknowledged. It is fewer than all only if the disk failed.
- */
+/* Returns how many of the first messages may be acknowledged: all, unless the disk failed. */
 size_t intake_take(struct intake *intake, const struct message *messages, size_t n_messages);
 
 /* Whether rounds should be closed, due or not, before more is taken. */

@@ -78,11 +78,10 @@ static int take_file(struct ledger *ledger, struct hash_set *set, const struct b
     struct fields in = {(const uint8_t *)bytes->bytes, bytes->length, NULL};
     const uint8_t *magic = take_bytes(&in, strlen(MAGIC));
     if (!magic || memcmp(magic, MAGIC, strlen(MAGIC)) != 0)
-        return error_set(
-            err,
-            "%s: its ledger is damaged, or of a later version; upgrade pairwatch, or start afresh "
-            "with another --state-dir",
-            ledger->folder->path);
+        return error_set(err,
+                         "%s: its ledger is damaged, or of a later version; "
+                         "upgrade pairwatch, or start afresh with another --state-dir",
+                         ledger->folder->path);
     int status;
     while ((status = take_record(ledger, set, &in)) > 0) continue;
     if (status < 0) return fail(ledger, "read", ENOMEM, err);

@@ -1,6 +1,7 @@
 /* What a collector has reported, in a journal that outlasts it: a set of 64-bit keys, and its place. It holds
- * at least the last `generation_keys` keys and at most twice as many, in 16 bytes of memory for each.
- * A commit is there in full after a crash, or not at all. Ownership: the folder must outlive it.
+ * at least the last `generation_keys` keys and at most twice as many, in 16 bytes of memory for each. A
+ * commit is there in full after a crash, or not at all.
+ * Ownership: the folder must outlive it.
  * Threads: one at a time. */
 #pragma once
 

@@ -19,9 +19,8 @@ struct reporter {
 
     struct snapshot_header model;
     bool has_model, is_model_in_use;
-    /* The second is for rounds that would tear the first one's longer windows open. Both are made as needed.
-     */
-    struct merger *merger, *aside;
+    struct merger *merger; /* Made as needed, like the next. */
+    struct merger *aside;  /* For rounds that would tear the first one's longer windows open. */
 
     bool is_rebuilding, is_aside;
 };
@@ -31,10 +30,11 @@ static struct window_lengths lengths_in_force(const struct reporter *reporter) {
     if (settings_given(settings, &settings->detect.windows)) return settings->detect.windows;
     if (reporter->has_model) return (struct window_lengths){{reporter->model.length_seconds}, 1};
     const struct roster *roster = &reporter->collection->roster;
-    for (size_t i = 0; i < roster->members.n; i++) /* So far every sensor has been quiet. */
-        if (roster->members.items[i]->waiting.n > 0)
-            return (struct window_lengths){{roster->members.items[i]->waiting.items[0].parcel.length_seconds},
-                                           1};
+    for (size_t i = 0; i < roster->members.n; i++) { /* So far every sensor has been quiet. */
+        const struct member *member = roster->members.items[i];
+        if (member->waiting.n > 0)
+            return (struct window_lengths){{member->waiting.items[0].parcel.length_seconds}, 1};
+    }
     return settings->detect.windows;
 }
 
@@ -174,11 +174,10 @@ static void tell_of_round(struct reporter *reporter, struct round round) {
     const struct attendance *attendance = &reporter->of_round.attendance;
     roll_call_tell(&reporter->of_round, &collection->roster, round, collection->notifier);
     if (reporter->is_aside && attendance->n_sensors > 0)
-        notify(
-            collection->notifier, NOTICE_WARNING,
-            "the window of %s lies outside the longer windows that are open, and what came for it now counts "
-            "in none of them; raise --wait, or check the sensors' clocks",
-            units_timestamp(round.start_seconds).text);
+        notify(collection->notifier, NOTICE_WARNING,
+               "the window of %s lies outside the longer windows that are open, "
+               "and what came for it now counts in none of them; raise --wait, or check the sensors' clocks",
+               units_timestamp(round.start_seconds).text);
     if (attendance->is_supplement) return;
     collection->tally->sensors_present = attendance->n_sensors;
     collection->tally->sensors_missing = attendance->n_missing;

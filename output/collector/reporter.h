@@ -1,7 +1,8 @@
 /* From the roster's rounds to the outputs, and then into the ledger. Between the two a round is unsettled: a
  * crash then has it reported again, and at no other time.
  * Ownership: the collection and the outputs must outlive its use. The outputs go by settings that it holds,
- * so close them before freeing it. Threads: one at a time. */
+ * so close them before freeing it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/collector/collection.h"

@@ -75,11 +75,10 @@ void roll_call_tell(const struct roll_call *call, const struct roster *roster, s
         if (roster->members.items[i]->is_present) add_name(&list, roster->members.items[i]->name);
     if (list.n_names == 0) return;
     if (call->attendance.is_supplement)
-        notify(
-            notifier, NOTICE_WARNING,
-            "%s was already reported when %s came, so a supplement reports the late packets by themselves; "
-            "raise --wait",
-            window, list.text);
+        notify(notifier, NOTICE_WARNING,
+               "%s was already reported when %s came, "
+               "so a supplement reports the late packets by themselves; raise --wait",
+               window, list.text);
     else
         notify(notifier, NOTICE_WARNING, "%s is missing %s sensor%s: %s", window,
                units_count(list.n_names).text, units_plural(list.n_names), list.text);

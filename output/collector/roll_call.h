@@ -1,6 +1,7 @@
 /* Which sensors a window has, and which it lacks. Those of --sensors are expected; without that list, those
- * that had an earlier window in the last day. Ownership: all zeros is ready for use; free(names.items)
- * releases it. Threads: one at a time. */
+ * that had an earlier window in the last day.
+ * Ownership: all zeros is ready for use; free(names.items) releases it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/collector/roster.h"

@@ -1,6 +1,7 @@
 /* The sensors that a collector knows, and the parcels of each that wait to be reported. It holds no bytes of
  * theirs. A round is one tick of the collector's: the parcels in it are merged and reported together.
- * Ownership: all zeros is an empty roster. Threads: one at a time. */
+ * Ownership: all zeros is an empty roster.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/fleet/parcel.h"
@@ -51,8 +52,7 @@ bool roster_has(const struct roster *roster, const struct parcel *parcel);
 
 bool roster_is_full(const struct roster *roster);
 
-/* Forgets the unlisted sensors that have nothing waiting: after a day of silence, or if there are too many.
- */
+/* Forgets the unlisted sensors with nothing waiting: after a day of silence, or if there are too many. */
 void roster_forget_idle(struct roster *roster, int64_t monotonic_ns);
 
 struct round {

@@ -1,6 +1,6 @@
 /* When a round is reported. It is due once every listed sensor is in, or --wait after its first parcel; and
- * it closes only if the stream has been read to its end since, so that a backlog never splits it. Threads:
- * any. */
+ * it closes only if the stream has been read to its end since, so that a backlog never splits it.
+ * Threads: any. */
 #pragma once
 
 #include "output/collector/roster.h"

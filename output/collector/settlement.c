@@ -10,8 +10,7 @@ static uint64_t key_of(struct round round) {
     return XXH3_64bits(words, sizeof words);
 }
 
-/* From the start of the oldest open window up to the position. A window of the whole run ends with its run.
- */
+/* From the start of the oldest open window up to the position. A window of `all` ends with its run. */
 static struct round still_needed(const struct collection *collection) {
     const struct window_lengths *lengths = &collection->settings->detect.windows;
     int64_t position_seconds = ledger_place(collection->state.ledger)->position_seconds;

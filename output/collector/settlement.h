@@ -1,6 +1,7 @@
 /* Recording what was reported: first in the ledger, in one step, and then by clearing the parcels away. One
  * that a longer window still needs is kept until that window is reported, so that a restart can rebuild it.
- * Ownership: starts as zeros; release it after a failure too. Threads: one at a time. */
+ * Ownership: starts as zeros; release it after a failure too.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/collector/collection.h"

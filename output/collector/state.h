@@ -1,6 +1,7 @@
 /* A collector's --state-dir. A message is acknowledged only once it is here, and a parcel leaves only after
- * the ledger says that it was reported. One collector at a time holds the folder. Ownership: start with
- * zeros, do not move it, and close it after a failure too. Threads: one at a time. */
+ * the ledger says that it was reported. One collector at a time holds the folder.
+ * Ownership: start with zeros, do not move it, and close it after a failure too.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/collector/ledger.h"

@@ -30,6 +30,7 @@ struct draft {
     char path[PATH_MAX], final_path[PATH_MAX];
 };
 
+/* Unlike mkstemp(), this gives the user's usual permissions. */
 static int draft_open(struct draft *draft, const char *path) {
     if (strlen(path) >= PATH_MAX) return ENAMETOOLONG;
     if (!realpath(path, draft->final_path)) {
@@ -38,8 +39,7 @@ static int draft_open(struct draft *draft, const char *path) {
     }
     const char *slash = strrchr(draft->final_path, '/');
     int folder_length = slash ? (int)(slash + 1 - draft->final_path) : 0;
-    for (int i = 0; i < DRAFT_NAME_TRIES;
-         i++) { /* Unlike mkstemp(), this gives the user's usual permissions. */
+    for (int i = 0; i < DRAFT_NAME_TRIES; i++) {
         if (snprintf(draft->path, PATH_MAX, "%.*s.pairwatch-%d-%d.tmp", folder_length, draft->final_path,
                      (int)getpid(), i) >= PATH_MAX)
             return ENAMETOOLONG;

@@ -1,8 +1,8 @@
 /* A bounded queue of whole lines, and a thread that carries them to a destination which may be slow or gone.
  * Lines leave in order. A line that was taken stays until it is delivered or the outbox closes; a line that
- * does not fit is refused, and counted as lost. The notifier hears once when trouble starts, and once when it
- * ends. Memory: nothing until lines wait, and at most about twice the capacity. Threads: outbox_get_tally()
- * from any; all else from one at a time. */
+ * does not fit is refused, and counted as lost. The notifier hears once of trouble, and once of its end.
+ * Memory: nothing until lines wait, and at most about twice the capacity.
+ * Threads: outbox_get_tally() from any; all else from one at a time. */
 #pragma once
 
 #include "base/error.h"

@@ -1,6 +1,7 @@
 /* Files that only their owner can read, and that appear whole or not at all, even across a crash. Each is
- * written as a hidden draft, and gets its name once it is on the disk. No file is ever replaced.
- * Each function returns 0, or an errno value for its caller to word. Threads: one for each draft. */
+ * written as a hidden draft, and gets its name once it is on the disk. No file is ever replaced. Each
+ * function returns 0, or an errno value for its caller to word.
+ * Threads: one for each draft. */
 #pragma once
 
 #include "base/common.h"

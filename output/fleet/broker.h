@@ -1,6 +1,7 @@
 /* One connection to the fleet's stream on a NATS server. It never reconnects: after a failure, close it and
  * open another. Every call returns within seconds, and no message holds a credential.
- * Ownership: the settings must outlive it. Threads: one at a time. */
+ * Ownership: the settings must outlive it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/fleet/message.h"

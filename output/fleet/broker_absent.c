@@ -1,8 +1,8 @@
 #include "output/fleet/broker.h"
 
 static int refuse(struct error *err) {
-    return error_set(err, "this pairwatch was built without NATS, which --publish and collect need; install "
-                          "libnats-dev and build again with `meson setup -Dnats=enabled`");
+    return error_set(err, "this pairwatch was built without NATS, which --publish and collect need; "
+                          "install libnats-dev and build again with `meson setup -Dnats=enabled`");
 }
 
 int broker_library_open(const struct fleet_settings *fleet, struct error *err) {

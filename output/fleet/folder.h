@@ -1,5 +1,6 @@
 /* The private folders in which a sensor and a collector keep what must outlast them. A function without `err`
- * returns 0, or an errno value for its caller to word. Threads: any, once it is open. */
+ * returns 0, or an errno value for its caller to word.
+ * Threads: any, once it is open. */
 #pragma once
 
 #include "config/settings.h"

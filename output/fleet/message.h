@@ -1,5 +1,6 @@
 /* A parcel as NATS messages: their subjects and headers, which docs/fleet.md describes. Streams keep them, so
- * a change in what they mean needs a new version in the subject. Threads: any. */
+ * a change in what they mean needs a new version in the subject.
+ * Threads: any. */
 #pragma once
 
 #include "output/fleet/parcel.h"
@@ -32,8 +33,7 @@ struct message {
 /* A stretch of a parcel's bytes. A quiet parcel has one part, which is empty. */
 struct part {
     struct parcel parcel;
-    uint64_t
-        digest; /* Of all the bytes: one identity can have several encodings, whose parts must not mix. */
+    uint64_t digest; /* Of all the bytes, so that the parts of two encodings of one identity do not mix. */
     uint64_t offset;
     const char *bytes;
     size_t n_bytes;

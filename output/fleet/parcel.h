@@ -1,5 +1,6 @@
-/* What a sensor sends for a stretch of time: a snapshot, or the notice that it watched and saw no packet.
- * On a disk a parcel is a file whose name says all of this, so that a listing is an index. Threads: any. */
+/* What a sensor sends for a stretch of time: a snapshot, or the notice that it watched and saw no packet. On
+ * a disk a parcel is a file whose name says all of this, so that a listing is an index.
+ * Threads: any. */
 #pragma once
 
 #include "base/array.h"

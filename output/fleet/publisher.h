@@ -1,6 +1,7 @@
 /* --publish. Windows come in through an outlet and go into the spool, from which a thread of its own sends
  * them, so that nothing else ever waits for the server. The notifier hears once when the server goes away,
- * and once when it is back. Ownership: the settings, the tally and the notifier must outlive it. */
+ * and once when it is back.
+ * Ownership: the settings, the tally and the notifier must outlive it. */
 #pragma once
 
 #include "config/settings.h"

@@ -81,11 +81,10 @@ static bool lacks_room(const struct unsent *unsent, uint64_t n_bytes) {
 static void make_room(struct unsent *unsent, uint64_t n_bytes) {
     for (struct link *oldest; lacks_room(unsent, n_bytes) && (oldest = pop_oldest(unsent));) {
         if (!unsent->is_dropping)
-            notify(
-                unsent->notifier, kind_of_loss(unsent),
-                "%s: the spool is full, so the oldest windows are dropped, starting with that of %s; bring "
-                "the server back, or raise --spool-size",
-                unsent->folder.path, units_timestamp(oldest->parcel.start_seconds).text);
+            notify(unsent->notifier, kind_of_loss(unsent),
+                   "%s: the spool is full, so the oldest windows are dropped, starting with that of %s; "
+                   "bring the server back, or raise --spool-size",
+                   unsent->folder.path, units_timestamp(oldest->parcel.start_seconds).text);
         unsent->is_dropping = true;
         unsent->tally->dropped++;
         discard(unsent, oldest);
@@ -258,8 +257,8 @@ void unsent_close(struct unsent *unsent) {
                unsent->folder.path, units_count(n_dropped).text, units_plural(n_dropped));
     if (n_left > 0)
         notify(unsent->notifier, kind_of_loss(unsent),
-               "%s window%s could not be published, and %s kept in %s; this sensor's next run with --publish "
-               "sends what is there",
+               "%s window%s could not be published, and %s kept in %s; "
+               "this sensor's next run with --publish sends what is there",
                units_count(n_left).text, units_plural(n_left), n_left == 1 ? "is" : "are",
                unsent->folder.path);
     unsent_free(unsent);

@@ -53,8 +53,8 @@ static void add_traffic(struct record record, const char *group, const struct tr
 
 static void add_lookup(struct record record, const struct lookup *lookup, size_t position) {
     struct coverage coverage = lookup_coverage(lookup);
-    struct traffic sent = lookup_traffic(lookup, position, SENT),
-                   received = lookup_traffic(lookup, position, RECEIVED);
+    struct traffic sent = lookup_traffic(lookup, position, SENT);
+    struct traffic received = lookup_traffic(lookup, position, RECEIVED);
     add_text(&record, "start", units_timestamp(coverage.start_seconds).text);
     add_text(&record, "end", units_timestamp(coverage.end_seconds).text);
     add_number(&record, "snapshots", coverage.n_snapshots);

@@ -1,4 +1,5 @@
-/* The result of `query` as text, JSON or CSV. Threads: any. */
+/* The result of `query` as text, JSON or CSV.
+ * Threads: any. */
 #pragma once
 
 #include "output/results/terminal.h"

@@ -32,8 +32,8 @@ static void add_packets(const struct sheet *sheet, const struct packet_tally *ta
 
 static void add_rate(const struct sheet *sheet, const struct decode_tally *decoded, double seconds) {
     static const char *const prefixes[] = {"", "k", "M", "G", "T"};
-    double packet_rate = (double)decoded->packets / seconds,
-           bit_rate = 8 * (double)decoded->wire_bytes / seconds;
+    double packet_rate = (double)decoded->packets / seconds;
+    double bit_rate = 8 * (double)decoded->wire_bytes / seconds;
     size_t power = 0;
     for (; bit_rate >= 999.5 && power < COUNT_OF(prefixes) - 1; power++) bit_rate /= 1000;
     struct buffer *out = line(sheet, "Rate");

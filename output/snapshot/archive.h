@@ -16,8 +16,7 @@ struct archived {
 
 struct archive {
     const struct notifier *notifier;
-    /* Those that fit the settings and each other, in order of time. Where meanings differ, the commonest is
-     * taken. */
+    /* Those that fit the settings and each other, in order of time. Of several meanings, the commonest. */
     ARRAY_OF(struct archived) snapshots;
     struct snapshot_header model; /* As a merger_job wants it. Set only if there are snapshots. */
     ARRAY_OF(char *) reports;     /* Listed only for `query`. */

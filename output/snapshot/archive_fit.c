@@ -95,8 +95,8 @@ static void warn_of_overlap(struct archive *archive) {
             later->header.tally.first_ns >= earlier->header.tally.last_ns)
             continue;
         notify(archive->notifier, NOTICE_WARNING,
-               "%s and %s are from one sensor and overlap in time, so any packets in both count twice; if "
-               "they are of different links, give each its own --sensor",
+               "%s and %s are from one sensor and overlap in time, so any packets in both count twice; "
+               "if they are of different links, give each its own --sensor",
                earlier->path, later->path);
         return;
     }

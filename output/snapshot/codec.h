@@ -3,7 +3,8 @@
  *
  * A snapshot may come from anyone. snapshot_verify() checks every rule that the sketches rely on before
  * anything is done with it, in a few megabytes and in a time that its size bounds.
- * Ownership: a codec is working memory, to be reused. Threads: one codec for each. */
+ * Ownership: a codec is working memory, to be reused.
+ * Threads: one codec for each. */
 #pragma once
 
 #include "output/snapshot/format/header.h"

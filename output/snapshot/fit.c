@@ -12,12 +12,11 @@ int fit_check_window(const struct window_lengths *lengths, const struct snapshot
                          name, units_window(tick).text);
     for (size_t i = 0; length != WINDOW_ALL && i < lengths->n; i++)
         if (lengths->seconds[i] != WINDOW_ALL && lengths->seconds[i] % length != 0)
-            return error_set(
-                err,
-                "%s: holds a window of %s, which cannot be split into windows of %s; make --window "
-                "a multiple of %s, or all",
-                name, units_window(length).text, units_window(lengths->seconds[i]).text,
-                units_window(length).text);
+            return error_set(err,
+                             "%s: holds a window of %s, which cannot be split into windows of %s; "
+                             "make --window a multiple of %s, or all",
+                             name, units_window(length).text, units_window(lengths->seconds[i]).text,
+                             units_window(length).text);
     return 0;
 }
 
@@ -26,8 +25,9 @@ int fit_check_settings(const struct settings *settings, const struct snapshot_he
     const struct detect_settings *detect = &settings->detect;
     if (settings_given(settings, &detect->seed) && detect->seed != header->meaning.seed)
         return error_set(err,
-                         "%s: was made with another seed than the one given; give its sensor the same "
-                         "--seed-file, or leave --seed and --seed-file out, since a snapshot holds its own",
+                         "%s: was made with another seed than the one given; "
+                         "give its sensor the same --seed-file, "
+                         "or leave --seed and --seed-file out, since a snapshot holds its own",
                          name);
     if (detect->dark && !header->meaning.is_dark)
         return error_set(
@@ -46,7 +46,7 @@ int fit_check_meaning(const struct snapshot_header *header, const char *name,
     const char *option = snapshot_meaning_conflict(&header->meaning, &other->meaning);
     if (!option) return 0;
     return error_set(err,
-                     "%s: differs from %s in %s, so it is left out; read it by itself, and make snapshots "
-                     "that are to merge with the same %s",
+                     "%s: differs from %s in %s, so it is left out; "
+                     "read it by itself, and make snapshots that are to merge with the same %s",
                      name, other_name, option, option);
 }

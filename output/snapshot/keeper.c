@@ -213,8 +213,8 @@ int keeper_open(struct keeper **out, const struct settings *settings, struct sna
     }
     if (!compressor_is_built_in())
         notify(notifier, NOTICE_WARNING,
-               "this build has no zstd, so snapshots are not compressed; install libzstd-dev and build "
-               "pairwatch again");
+               "this build has no zstd, so snapshots are not compressed; "
+               "install libzstd-dev and build pairwatch again");
     *out = keeper;
     return 0;
 }

@@ -2,8 +2,9 @@
  * encodes them, since their sketches are about to be cleared; a thread of its own waits for the disk. Between
  * the two lie at most 32 MiB. When those are full a command that reads files waits, and one that watches
  * gives the snapshot up after two seconds. A snapshot that is lost is a NOTICE_FAILURE, leaves no file, and
- * does not end the run. Ownership: the folder's name and the notifier must outlive the keeper. Threads: one
- * at a time. */
+ * does not end the run.
+ * Ownership: the folder's name and the notifier must outlive the keeper.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/snapshot/codec.h"
@@ -16,8 +17,7 @@ int keeper_open(struct keeper **out, const struct settings *settings, struct sna
 
 void keeper_keep(struct keeper *keeper, const struct snapshot_content *content);
 
-/* Says that the windows which end by this time have all been kept, so that the outlet hears of the quiet
- * ones. */
+/* Says that all windows which end by this time were kept, so that the outlet hears of the quiet ones. */
 void keeper_pass_time(struct keeper *keeper, const struct settings *settings, int64_t time_seconds);
 
 /* Whether all is on the disk. */

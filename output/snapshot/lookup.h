@@ -1,6 +1,7 @@
 /* What snapshots know of some addresses and prefixes. Each snapshot is searched where it lies, with no merge,
  * so nothing more is forgotten however many there are. What its synopses hold is exact; what they had
- * forgotten is bounded by Count-Min. Threads: one at a time. */
+ * forgotten is bounded by Count-Min.
+ * Threads: one at a time. */
 #pragma once
 
 #include "detect/sketch_set.h"

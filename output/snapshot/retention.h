@@ -1,4 +1,5 @@
-/* Deleting old snapshots. Threads: any. */
+/* Deleting old snapshots.
+ * Threads: any. */
 #pragma once
 
 #include "base/error.h"

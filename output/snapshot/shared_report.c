@@ -143,10 +143,10 @@ static int create_secret(struct share_secret *secret, const char *folder, const 
     buffer_free(&out);
     private_folder_sync(folder);
     if (cause == 0 || cause == EEXIST) return 0;
-    return error_set(
-        err,
-        "%s: cannot keep the site's secret there: %s; name first a folder of snapshots that you can write to",
-        folder, strerror(cause));
+    return error_set(err,
+                     "%s: cannot keep the site's secret there: %s; "
+                     "name first a folder of snapshots that you can write to",
+                     folder, strerror(cause));
 }
 
 int share_secret_settle(struct share_secret *secret, uint32_t flip_chance, const char *const *folders,

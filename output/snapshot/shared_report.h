@@ -21,8 +21,7 @@ struct share_secret {
     struct bit_row permanent[2];
 };
 
-/* Reads the secret for this chance from the first of the folders that has one, or else creates it in the
- * first. */
+/* Reads the secret for this chance from the first folder that has one, or else creates it in the first. */
 int share_secret_settle(struct share_secret *secret, uint32_t flip_chance, const char *const *folders,
                         size_t n_folders, struct error *err);
 

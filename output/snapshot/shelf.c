@@ -86,7 +86,7 @@ void shelf_close(struct shelf *shelf) {
                shelf->n_lost);
     if (shelf->n_repeats > 0)
         notify(shelf->notifier, NOTICE_INFO,
-               "%s: already had %" PRIu64
-               " snapshot%s of the same packets; to make one anew, delete it first",
+               "%s: already had %" PRIu64 " snapshot%s of the same packets; "
+               "to make one anew, delete it first",
                shelf->folder, shelf->n_repeats, units_plural(shelf->n_repeats));
 }

@@ -1,5 +1,6 @@
 /* A folder into which snapshots are written, one after the other and piece by piece. The notifier hears once
- * when they begin to be lost, and once when that ends. Threads: one at a time. */
+ * when they begin to be lost, and once when that ends.
+ * Threads: one at a time. */
 #pragma once
 
 #include "output/common/private_file.h"

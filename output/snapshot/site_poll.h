@@ -1,13 +1,13 @@
 /* How many of the sites behind some shared reports saw each address as a scanner. A site counts once, as the
- * mean of its reports. One report is in memory at a time. Threads: any. */
+ * mean of its reports. One report is in memory at a time.
+ * Threads: any. */
 #pragma once
 
 #include "config/settings.h"
 #include "sketches/randomised_response.h"
 
 struct poll_result {
-    uint64_t n_sites; /* That can tell: a report knows whole IPv4 addresses and IPv6 sources, and no wider
-                         prefix. */
+    uint64_t n_sites; /* That can tell: a report knows single sources, and no wider prefix. */
     struct sighting sighting;
 };
 

@@ -11,8 +11,8 @@ static bool tunnelled(const struct run_totals *totals, const struct settings *se
     const struct decode_tally *decoded = &totals->tally.decoded;
     if (settings->decode.decap || decoded->tunnelled <= decoded->ip_packets / 2) return false;
     error_set(message,
-              "%s of the IP packets carry a tunnel, and only its two ends were counted; add --decap to "
-              "count the traffic inside",
+              "%s of the IP packets carry a tunnel, and only its two ends were counted; "
+              "add --decap to count the traffic inside",
               units_share(decoded->tunnelled, decoded->ip_packets).text);
     return true;
 }
@@ -67,9 +67,8 @@ static bool none_counted(const struct run_totals *totals, const struct settings 
     const struct packet_tally *tally = &totals->tally;
     if (tally->decoded.ip_packets == 0 || tally->counted > 0) return false;
     if (settings->detect.dark && tally->outside_dark == tally->decoded.ip_packets)
-        error_set(message,
-                  "no packet was sent into the --dark space, so none counted; give the unused prefixes "
-                  "that this link receives for, or leave --dark out");
+        error_set(message, "no packet was sent into the --dark space, so none counted; "
+                           "give the unused prefixes that this link receives for, or leave --dark out");
     else
         error_set(message, "no packet counted; check --ignore-src and --ignore-dst%s",
                   settings->detect.dark ? " against --dark" : "");
@@ -79,9 +78,9 @@ static bool none_counted(const struct run_totals *totals, const struct settings 
 static bool one_way(const struct run_totals *totals, const struct settings *settings, struct error *message) {
     if (totals->n_one_way_windows == 0 || settings->detect.dark || settings->detect.count == COUNT_ALL)
         return false;
-    error_set(message,
-              "the link shows one direction only, so silence proves nothing and UDP and ICMP scans are "
-              "not reported; capture both directions, or name unused space with --dark");
+    error_set(message, "the link shows one direction only, "
+                       "so silence proves nothing and UDP and ICMP scans are not reported; "
+                       "capture both directions, or name unused space with --dark");
     return true;
 }
 
@@ -90,9 +89,9 @@ static bool answers_filtered(const struct run_totals *totals, const struct setti
     if (!settings->decode.filter || settings->detect.dark || settings->detect.count == COUNT_ALL ||
         totals->has_conversations || totals->tally.counted < settings->detect.scanner_threshold)
         return false;
-    error_set(message, "no TCP conversation passed the filter; if it removes the answers, busy clients look "
-                       "like scanners, so "
-                       "let both directions through, or name unused space with --dark");
+    error_set(message, "no TCP conversation passed the filter; "
+                       "if it removes the answers, busy clients look like scanners, "
+                       "so let both directions through, or name unused space with --dark");
     return true;
 }
 
@@ -100,21 +99,20 @@ static bool cut_in_transport(const struct run_totals *totals, const struct setti
                              struct error *message) {
     uint64_t n_cut = totals->tally.decoded.cut_in_transport;
     if (settings->detect.count == COUNT_ALL || n_cut < settings->detect.scanner_threshold) return false;
-    error_set(
-        message,
-        "the snap length cut %s packet%s before the ports, TCP flags or ICMP type, so replies look like "
-        "probes and a victim may be named a scanner; capture 128 bytes or more",
-        units_count(n_cut).text, units_plural(n_cut));
+    error_set(message,
+              "the snap length cut %s packet%s before the ports, TCP flags or ICMP type, "
+              "so replies look like probes and a victim may be named a scanner; capture 128 bytes or more",
+              units_count(n_cut).text, units_plural(n_cut));
     return true;
 }
 
 static bool high_floor(const struct run_totals *totals, struct error *message) {
-    bool scanners = totals->sources.floor_reached_threshold,
-         hot = totals->destinations.floor_reached_threshold;
+    bool scanners = totals->sources.floor_reached_threshold;
+    bool hot = totals->destinations.floor_reached_threshold;
     if (!scanners && !hot) return false;
     error_set(message,
-              "memory was full and the floor rose to %s, which reaches the threshold, so %s may be "
-              "missing; give more --memory or use a shorter --window",
+              "memory was full and the floor rose to %s, which reaches the threshold, "
+              "so %s may be missing; give more --memory or use a shorter --window",
               units_count(scanners ? totals->sources.floor : totals->destinations.floor).text,
               scanners && hot ? "scanners and hot addresses"
                               : wording_of_type(scanners ? FINDING_SCANNER : FINDING_HOT)->many);

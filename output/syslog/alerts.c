@@ -28,6 +28,23 @@ struct alerts {
     int64_t turn_ns; /* When a command that waits may send its next alert. */
 };
 
+static const struct outbox_options for_watching = {
+    .noun = "alerts",
+    .capacity_bytes = ALERTS_CAPACITY_BYTES,
+    .stalled_ms = 2000,
+    .absent_ms = 300,
+    .closing_ms = 5000,
+};
+
+static const struct outbox_options for_files = {
+    .noun = "alerts",
+    .capacity_bytes = ALERTS_CAPACITY_BYTES,
+    .is_lossless = true,
+    .stalled_ms = 10000,
+    .absent_ms = 3000,
+    .loss_is_failure = true,
+};
+
 static bool runs_on_files(enum command command) {
     return command != COMMAND_LIVE && command != COMMAND_COLLECT;
 }
@@ -43,14 +60,6 @@ static void take_settings(struct alerts *alerts, const struct settings *settings
 
 int alerts_open(struct alerts **out, const struct settings *settings, const struct notifier *notifier,
                 struct error *err) {
-    static const struct outbox_options for_watching = {"alerts", ALERTS_CAPACITY_BYTES, .stalled_ms = 2000,
-                                                       .absent_ms = 300, .closing_ms = 5000},
-                                       for_files = {"alerts",
-                                                    ALERTS_CAPACITY_BYTES,
-                                                    .is_lossless = true,
-                                                    .stalled_ms = 10000,
-                                                    .absent_ms = 3000,
-                                                    .loss_is_failure = true};
     struct alerts *alerts = calloc(1, sizeof *alerts);
     if (alerts) alerts->history = history_create(settings->detect.seed);
     /* With this room in hand, writing a line cannot fail. */
@@ -174,9 +183,8 @@ static bool post_line(struct alerts *alerts) {
 static void tell_held_back(struct alerts *alerts, const struct line_header *header, uint64_t n_alerts) {
     if (alerts->held_back == 0)
         notify(&alerts->notifier, NOTICE_WARNING,
-               "syslog: held back %" PRIu64 " alerts over the limit of %" PRIu64
-               " a second, and will count any more "
-               "in type=held_back lines; raise --syslog-rate or the thresholds",
+               "syslog: held back %" PRIu64 " alerts over the limit of %" PRIu64 " a second, "
+               "and will count any more in type=held_back lines; raise --syslog-rate or the thresholds",
                n_alerts, alerts->settings.rate_per_second);
     alerts->held_back += n_alerts;
     line_add_held_back(&alerts->line, header, n_alerts);

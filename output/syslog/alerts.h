@@ -1,6 +1,7 @@
 /* Findings to syslog. A finding becomes an alert unless it is suppressed or the rate limit holds it back;
- * both go by the findings' clock. Only an alert that entered the outbox suppresses later ones. Ownership: it
- * keeps no pointer to the settings. The notifier's context must outlive it. Threads: one at a time. */
+ * both go by the findings' clock. Only an alert that entered the outbox suppresses later ones.
+ * Ownership: it keeps no pointer to the settings. The notifier's context must outlive it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "config/settings.h"
@@ -17,8 +18,7 @@ struct alert_tally {
 struct alerts;
 
 /* An absent receiver is no error here. For `live` and `collect`, no call but alerts_close() waits for it.
- * Other commands wait rather than lose an alert, hold none back, and keep to the rate only if it was given.
- */
+ * Other commands wait rather than lose an alert, hold none back, and keep to a rate only if given one. */
 int alerts_open(struct alerts **out, const struct settings *settings, const struct notifier *notifier,
                 struct error *err);
 

@@ -92,8 +92,7 @@ static void add_keys(struct buffer *out, const struct finding *finding, const st
     add_text(out, " start=", units_timestamp(window->start_seconds).text);
 }
 
-/* A collector drops a `src` or `dst` that is not a plain address, so a prefix's length has a key of its own.
- */
+/* CEF's readers drop a `src` or `dst` that is not a plain address, so a prefix's length has its own key. */
 static void add_cef_address(struct buffer *out, const char *key, const struct prefix *prefix) {
     if (!key) {
         add_address(out, "cs3Label=prefix cs3", prefix);

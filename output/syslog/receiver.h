@@ -8,6 +8,5 @@
 #include "config/endpoint.h"
 #include "output/common/outbox.h"
 
-/* Looks nothing up and contacts nobody: that is left to the outbox's thread. It keeps no pointer to
- * `endpoint`. */
+/* Leaves looking up and connecting to the outbox's thread. It keeps no pointer to `endpoint`. */
 int receiver_create(struct carrier **out, const struct endpoint *endpoint, struct error *err);

@@ -155,8 +155,8 @@ TEST(an_alert_that_was_lost_suppresses_nothing) {
     CU_ASSERT(notices_await(&f.notices, "working again"));
 
     uint64_t n_later = send_report(&f, crowd(300, 1, FINDINGS_MAX));
-    CU_ASSERT(n_later >= n_lost &&
-              n_later < n_lost + n_taken / 20); /* The history may have forgotten a few. */
+    /* The history may have forgotten a few. */
+    CU_ASSERT(n_later >= n_lost && n_later < n_lost + n_taken / 20);
     CU_ASSERT_PTR_NOT_NULL(strstr(read_lines(&f, n_later), " src=0.1.134.159 "));
     tear_down(&f);
 }

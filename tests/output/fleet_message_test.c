@@ -28,8 +28,8 @@ TEST(the_longest_names_and_numbers_survive_a_message_and_a_file_name) {
     char name[SENSOR_NAME_MAX + 1] = "", stream[SENSOR_NAME_MAX + 1] = "";
     memset(name, '.', SENSOR_NAME_MAX);
     memset(stream, 's', SENSOR_NAME_MAX);
-    struct part part = {parcel_in(name, 200000000, UINT64_C(1) << 47), UINT64_MAX, UINT64_C(1) << 46, "x", 1},
-                read;
+    struct part part = {parcel_in(name, 200000000, UINT64_C(1) << 47), UINT64_MAX, UINT64_C(1) << 46, "x", 1};
+    struct part read;
     part.parcel.identity = UINT64_MAX;
     part.parcel.length_seconds = WINDOW_ALL;
     struct message_room room;

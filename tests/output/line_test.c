@@ -7,7 +7,7 @@
 #define CEF "CEF:0|pairwatch|pairwatch|" PAIRWATCH_VERSION "|"
 
 static const struct line_origin origin = {"probe.example.org", 42,
-                                          NEW_YEAR_SECONDS *NS_PER_SECOND + 7 * NS_PER_MS};
+                                          (NEW_YEAR_SECONDS * NS_PER_SECOND) + 7 * NS_PER_MS};
 
 static struct line_header header_for(enum syslog_format format, enum scheme scheme,
                                      const struct line_origin *from) {

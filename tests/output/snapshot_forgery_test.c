@@ -1,5 +1,4 @@
-/* Snapshots with right checksums and wrong content. Sections are spelled out in hex, as the format's page has
- * them. */
+/* Snapshots with right checksums and wrong content. Sections are in hex, as the format's page has them. */
 #include "output/snapshot/merger.h"
 #include "tests/output/snapshot_support.h"
 

@@ -1,6 +1,7 @@
 /* The body of a snapshot: tagged sections, in compressed blocks that each continue the checksum of the one
  * before. So it is written and read in a few megabytes whatever its size, and no block can be lost, moved or
- * borrowed unnoticed. Ownership: all zeros is ready for use; the memory is reused until blocks_release().
+ * borrowed unnoticed.
+ * Ownership: all zeros is ready for use; the memory is reused until blocks_release().
  * Threads: one at a time. */
 #pragma once
 
@@ -25,8 +26,7 @@ enum section_tag {
     SECTION_FIRST_OPTIONAL = 128,
 };
 
-/* A block is ended once it has BLOCK_BYTES, and no section has more than three quarters of BLOCK_BYTES_MAX.
- */
+/* A block ends once it has BLOCK_BYTES, and no section has more than three quarters of BLOCK_BYTES_MAX. */
 enum { BLOCK_BYTES = 256 << 10, BLOCK_BYTES_MAX = 4 << 20 };
 
 struct blocks {

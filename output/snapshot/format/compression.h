@@ -1,4 +1,5 @@
-/* The compression of a snapshot's blocks: zstd, or none in a build without it. Threads: one at a time. */
+/* The compression of a snapshot's blocks: zstd, or none in a build without it.
+ * Threads: one at a time. */
 #pragma once
 
 #include "base/common.h"

@@ -12,14 +12,14 @@ _Static_assert(HYPERLOGLOG_INDEX_BITS == 14 && N_DISTINCT_COUNTS == 3 && BLOOM_H
 int overview_init(struct overview *overview, struct error *err) {
     if (ARRAY_RESERVE(&overview->dark, DARK_PREFIXES_MAX))
         return error_set(err, "out of memory for snapshots; lower --memory");
-    return lossy_counting_init(&overview->services, LOSSY_ITEMS_MAX, false, err) ||
-                   lossy_counting_init(&overview->former_talkers, LOSSY_ITEMS_MAX, true, err) ||
-                   distinct_sample_init(&overview->conversations, &conversation_limits, err) ||
-                   bloom_init(&overview->alive, ALIVE_WORDS_MAX * sizeof(uint64_t), err) ||
-                   prefix_volumes_init(&overview->forgotten[SENT], SIZE_MAX, err) ||
-                   prefix_volumes_init(&overview->forgotten[RECEIVED], SIZE_MAX, err)
-               ? -1
-               : 0;
+    if (lossy_counting_init(&overview->services, LOSSY_ITEMS_MAX, false, err) ||
+        lossy_counting_init(&overview->former_talkers, LOSSY_ITEMS_MAX, true, err) ||
+        distinct_sample_init(&overview->conversations, &conversation_limits, err) ||
+        bloom_init(&overview->alive, ALIVE_WORDS_MAX * sizeof(uint64_t), err) ||
+        prefix_volumes_init(&overview->forgotten[SENT], SIZE_MAX, err) ||
+        prefix_volumes_init(&overview->forgotten[RECEIVED], SIZE_MAX, err))
+        return -1;
+    return 0;
 }
 
 void overview_release(struct overview *overview) {
@@ -42,8 +42,7 @@ void overview_clear(struct overview *overview) {
     for (size_t i = 0; i < N_DIRECTIONS; i++) prefix_volumes_clear(&overview->forgotten[i]);
 }
 
-/* IPv4 is widened to half the length, so that a /24 goes with a /48. Returns more than `max` if they do not
- * fit. */
+/* IPv4 gets half the length, so that a /24 goes with a /48. Returns more than `max` if they do not fit. */
 static size_t widen_all(struct prefix *out, size_t max, const struct prefix_set *set, unsigned ipv6_length) {
     size_t n_members, n = 0;
     const struct prefix *members = prefix_set_members(set, &n_members);
