@@ -85,27 +85,33 @@ ALWAYS_INLINE void hash_addresses(struct hash_key key, const struct columns *pai
 }
 
 /* `wide_keys` is NULL for IPv4. */
-static void count_peers(struct synopsis *synopsis, const struct columns *pairs, const uint32_t *ids,
-                        const struct ipv6 *wide_keys, const uint32_t *peers) {
+ALWAYS_INLINE void count_peers(struct synopsis *synopsis, const struct columns *pairs, const uint32_t *ids,
+                               const struct ipv6 *wide_keys, const uint32_t *peers) {
+    alignas(CACHE_LINE_BYTES) struct logged_pair rows[WIDE_STRIDE * BATCH_MAX];
+    size_t stride = pairs->family == FAMILY_IPV4 ? NARROW_STRIDE : WIDE_STRIDE;
     uint32_t evidence[BATCH_MAX];
     for (size_t i = 0; i < pairs->n; i++)
         evidence[i] = evidence_flip(evidence_from_trait(pairs->traits[i]), peers[i]);
-    synopsis_add(synopsis,
-                 &(struct synopsis_batch){ids, wide_keys, peers, pairs->wire_bytes, evidence, pairs->n});
+    for (size_t i = 0; i < pairs->n; i++) {
+        rows[i * stride] = (struct logged_pair){ids[i], peers[i], pairs->wire_bytes[i], evidence[i]};
+        if (stride == WIDE_STRIDE) logged_pair_put_address(&rows[i * stride], wide_keys[i]);
+    }
+    synopsis_add(synopsis, rows, pairs->n);
 }
 
+/* The synopses count the distinct sources and destinations. */
 static void count_totals(struct sketch_set *set, const struct columns *pairs, const uint32_t *sources,
                          const uint32_t *destinations) {
     const struct hash_key key = set->key;
     uint32_t pair_ids[BATCH_MAX], service_ids[BATCH_MAX];
-    for (size_t i = 0; i < pairs->n; i++) {
+    size_t n = pairs->n;
+    for (size_t i = 0; i < n; i++) {
         pair_ids[i] = hash_pair(sources[i], destinations[i]);
         service_ids[i] = service_id(key, trait_service(pairs->traits[i]));
     }
-    hyperloglog_add(&set->distinct[DISTINCT_SOURCES], sources, pairs->n);
-    hyperloglog_add(&set->distinct[DISTINCT_DESTINATIONS], destinations, pairs->n);
-    hyperloglog_add(&set->distinct[DISTINCT_PAIRS], pair_ids, pairs->n);
-    lossy_counting_add_each(&set->services, service_ids, pairs->n);
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) hyperloglog_add(&set->distinct[DISTINCT_PAIRS], pair_ids[i]);
+    lossy_counting_add_each(&set->services, service_ids, n);
 }
 
 /* Probes are left out, so that a scan or a flood cannot crowd the real conversations out of the sample. */

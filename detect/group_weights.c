@@ -1,13 +1,20 @@
 #include "detect/group_weights.h"
 
+#include <stdlib.h>
+
 /* At a fifth of the threshold for each cell, chance alone does not lift one of millions over it. */
 enum { HEADROOM = 5, PAIRS_PER_CELL_MIN = 4, NEIGHBOURHOODS_MAX = 1 << 16 };
 
 int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t threshold) {
     size_t n_neighbourhoods =
         n_pairs / MAX_OF(threshold / HEADROOM, PAIRS_PER_CELL_MIN) / NEIGHBOURHOOD_GROUPS + 1;
-    return ARRAY_FILL_ZEROS(&weights->cells,
-                            MIN_OF(n_neighbourhoods, NEIGHBOURHOODS_MAX) * NEIGHBOURHOOD_GROUPS);
+    size_t n_cells = MIN_OF(n_neighbourhoods, NEIGHBOURHOODS_MAX) * NEIGHBOURHOOD_GROUPS;
+    return ARRAY_FILL_ZEROS(&weights->small_counts, n_cells) || ARRAY_FILL_ZEROS(&weights->cells, n_cells) ? -1 : 0;
+}
+
+void group_weights_release(struct group_weights *weights) {
+    free(weights->cells.items);
+    free(weights->small_counts.items);
 }
 
 static uint32_t *weight_of(struct group_weights *weights, uint64_t group) {
@@ -23,13 +30,16 @@ void group_weights_add_shard(struct group_weights *weights, struct hash_key key,
     }
     group_kernel *locate = KERNEL_PICK(locate_groups);
     uint32_t cells[SYNOPSIS_BATCH_MAX], *items = weights->cells.items;
+    uint8_t *counts = weights->small_counts.items;
     struct log_run run = synopsis_log(synopsis, shard);
     for (struct log_run piece; (piece = log_run_take(&run, SYNOPSIS_BATCH_MAX)).begin;) {
         size_t n = log_run_size(piece);
         locate(key, piece.begin, n, family, (uint32_t)weights->cells.n, cells);
+#pragma GCC unroll 4
+        for (size_t i = 0; i < n; i++) __builtin_prefetch(&counts[cells[i]], 1);
         for (size_t i = 0; i < n; i++) {
             log_run_prefetch(&piece, piece.begin + i * piece.stride);
-            items[cells[i]]++;
+            if (UNLIKELY(++counts[cells[i]] == 0)) items[cells[i]] += UINT8_MAX + 1;
         }
     }
 }
@@ -39,5 +49,11 @@ void group_weights_remove(struct group_weights *weights, uint64_t group, uint64_
 }
 
 void group_weights_merge(struct group_weights *into, const struct group_weights *from) {
-    for (size_t i = 0, n = from->cells.n; i < n; i++) into->cells.items[i] += from->cells.items[i];
+    uint32_t *restrict cells = into->cells.items;
+    for (size_t i = 0, n = from->cells.n; i < n; i++) cells[i] += from->cells.items[i] + from->small_counts.items[i];
+}
+
+void group_weights_settle(struct group_weights *weights) {
+    uint32_t *restrict cells = weights->cells.items;
+    for (size_t i = 0, n = weights->cells.n; i < n; i++) cells[i] += weights->small_counts.items[i];
 }

@@ -1,6 +1,7 @@
 /* A rough count of the pairs of every group (a /24, or an IPv6 /48), to find the few that are worth a close
  * look. It is one row of a Count-Min in which the 256 groups of a neighbourhood lie side by side: no weight
- * is too low, and a group's neighbours are at hand. Threads: one at a time, or any number that only read. */
+ * is too low, and a group's neighbours are at hand.
+ * Threads: one at a time, or any number that only read. */
 #pragma once
 
 #include "base/array.h"
@@ -11,6 +12,8 @@ enum { NEIGHBOURHOOD_BITS = 8, NEIGHBOURHOOD_GROUPS = 1 << NEIGHBOURHOOD_BITS };
 
 struct group_weights {
     ARRAY_OF(uint32_t) cells;
+    /* Logged pairs are counted here, in a quarter of the cache, and carried into the cells. */
+    ARRAY_OF(uint8_t) small_counts;
 };
 
 static inline unsigned group_length(enum family family) {
@@ -44,8 +47,7 @@ static inline uint32_t group_cell(uint32_t n_cells, uint64_t group) {
                              (uint32_t)group ^ (uint32_t)(group >> 32) * 0x7feb352dU << NEIGHBOURHOOD_BITS);
 }
 
-/* Sizes it so that `n_pairs`, spread evenly, stay far below `threshold` in each cell. -1 for want of memory.
- */
+/* Sizes it so that `n_pairs`, spread evenly, keep each cell far below `threshold`. -1 for want of memory. */
 int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t threshold);
 
 void group_weights_add_shard(struct group_weights *weights, struct hash_key key, enum family family,
@@ -56,6 +58,11 @@ void group_weights_remove(struct group_weights *weights, uint64_t group, uint64_
 
 /* Both must have been reset alike. */
 void group_weights_merge(struct group_weights *into, const struct group_weights *from);
+
+/* After the last addition or merge, and before the cells are read. */
+void group_weights_settle(struct group_weights *weights);
+
+void group_weights_release(struct group_weights *weights);
 
 /* The cells of `n` logged pairs, up to SYNOPSIS_BATCH_MAX. */
 typedef void group_kernel(struct hash_key key, const struct logged_pair *pairs, size_t n, enum family family,

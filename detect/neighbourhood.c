@@ -60,6 +60,7 @@ static size_t mark_neighbourhood(uint32_t *cells, enum side side, uint64_t thres
 
 size_t mark_suspects(struct group_weights *weights, enum side side, uint64_t threshold) {
     size_t n_marked = 0;
+    group_weights_settle(weights);
     for (size_t first = 0; first < weights->cells.n; first += NEIGHBOURHOOD_GROUPS)
         n_marked += mark_neighbourhood(&weights->cells.items[first], side, threshold);
     return n_marked;

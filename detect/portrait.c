@@ -14,7 +14,6 @@ static uint32_t slots_for(size_t n_peers) {
 }
 
 int easel_init(struct easel *easel, const struct detect_settings *settings, struct error *err) {
-    /* Room for a whole line past the last peer, since lines are copied whole. */
     size_t n = MAX_OF(settings->sample_size, SAMPLE_SIZE_LEAST) + LINE_SLOTS;
     uint32_t *words = calloc(4 * n, sizeof *words);
     *easel = (struct easel){.all.ids = words,
@@ -35,12 +34,7 @@ void easel_release(struct easel *easel) {
 
 void easel_load(struct easel *easel, const struct peer_set *peers) {
     uint32_t *ids = easel->all.ids, *traits = easel->all.traits;
-    size_t n = 0;
-    for (const struct line *line = peers->lines; line != peers->lines + peers->n_lines; line++) {
-        memcpy(ids + n, line->ids, sizeof line->ids);
-        memcpy(traits + n, line->values, sizeof line->values);
-        n += line_count(line);
-    }
+    size_t n = peer_set_list(peers, ids, traits);
     for (size_t i = 0; i < n; i++) traits[i] = evidence_flip(traits[i], ids[i]);
     easel->all.n = n;
 }

@@ -75,14 +75,16 @@ static uint32_t expendable_peers(uint64_t threshold) {
 }
 
 static void add_synopses(struct sketch_set *set, const struct detect_settings *settings) {
-    uint32_t sources = expendable_peers(settings->scanner_threshold),
-             destinations = expendable_peers(settings->hot_threshold);
+    uint32_t few_targets = expendable_peers(settings->scanner_threshold);
+    uint32_t few_sources = expendable_peers(settings->hot_threshold);
+    struct hyperloglog *sources = &set->distinct[DISTINCT_SOURCES];
+    struct hyperloglog *destinations = &set->distinct[DISTINCT_DESTINATIONS];
     struct synopsis_options options[N_SYNOPSES] = {
-        [IPV4_SOURCES] = {false, sources, remember_ipv4_talker, NULL, set},
-        [IPV4_DESTINATIONS] = {false, destinations, NULL, NULL, set},
-        [IPV6_SOURCES] = {true, sources, remember_ipv6_talker, NULL, set},
-        [IPV6_DESTINATIONS] = {true, destinations, NULL, NULL, set},
-        [IPV6_LISTENERS] = {true, sources, NULL, NULL, set},
+        [IPV4_SOURCES] = {false, few_targets, remember_ipv4_talker, NULL, set, sources},
+        [IPV4_DESTINATIONS] = {false, few_sources, NULL, NULL, set, destinations},
+        [IPV6_SOURCES] = {true, few_targets, remember_ipv6_talker, NULL, set, sources},
+        [IPV6_DESTINATIONS] = {true, few_sources, NULL, NULL, set, destinations},
+        [IPV6_LISTENERS] = {true, few_targets, NULL, NULL, set, NULL},
     };
     if (settings->is_stored) {
         options[IPV4_SOURCES].on_pair_forgotten = remember_ipv4_sent;

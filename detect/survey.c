@@ -23,7 +23,7 @@ void survey_release(struct survey *survey) {
     free(survey->talkers.items);
     for (struct side_survey *side = survey->sides; side < survey->sides + N_SIDES; side++) {
         for (size_t family = 0; family < N_FAMILIES; family++) {
-            free(side->weights[family].cells.items);
+            group_weights_release(&side->weights[family]);
             free(side->leaders[family].items);
         }
     }

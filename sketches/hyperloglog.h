@@ -16,15 +16,11 @@ struct hyperloglog {
     uint8_t registers[HYPERLOGLOG_REGISTERS];
 };
 
-static inline void hyperloglog_add(struct hyperloglog *hll, const uint32_t *ids, size_t n_ids) {
-#pragma GCC unroll 4
-    for (size_t i = 0; i < n_ids; i++) {
-        uint8_t *reg = &hll->registers[ids[i] >> (32 - HYPERLOGLOG_INDEX_BITS)];
-        /* The rank is the trailing zeros and one, so it is no higher than the register if any bit below that
-         * is set. */
-        if (LIKELY(ids[i] & ((1U << *reg) - 1))) continue;
-        *reg = (uint8_t)(__builtin_ctz(ids[i] | 1U << (HYPERLOGLOG_RANK_MAX - 1)) + 1);
-    }
+static inline void hyperloglog_add(struct hyperloglog *hll, uint32_t id) {
+    uint8_t *reg = &hll->registers[id >> (32 - HYPERLOGLOG_INDEX_BITS)];
+    /* The rank is the trailing zeros and one, so any bit below the register's number means no news. */
+    if (LIKELY(id & ((1U << *reg) - 1))) return;
+    *reg = (uint8_t)(__builtin_ctz(id | 1U << (HYPERLOGLOG_RANK_MAX - 1)) + 1);
 }
 
 void hyperloglog_merge(struct hyperloglog *restrict into, const struct hyperloglog *restrict from);

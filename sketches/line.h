@@ -44,6 +44,11 @@ static inline unsigned line_count(const struct line *line) {
     return (unsigned)__builtin_ctz(line_compare(line->values, 0) | 1U << LINE_SLOTS);
 }
 
+/* From a slot's place in `ids` to its place in `values`. */
+static inline uint32_t *line_value_of(uint32_t *id) {
+    return (uint32_t *)((char *)id + offsetof(struct line, values));
+}
+
 static inline uint32_t line_after(uint32_t at, uint32_t n_lines) {
     return at + 1 == n_lines ? 0 : at + 1;
 }

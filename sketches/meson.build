@@ -6,4 +6,4 @@ sources += files('bloom.c', 'count_min.c', 'distinct_sample.c', 'hyperloglog.c',
   'synopsis/pair_log.c', 'synopsis/pressure.c', 'synopsis/shed.c', 'synopsis/store.c', 'synopsis/sweep.c',
   'synopsis/tuple_table.c', 'synopsis/tuples.c')
 sources += files('prefix_volumes.c', 'randomised_response.c')
-kernel_sources += files('synopsis/add_fast.c')
+kernel_sources += files('synopsis/add_fast.c', 'synopsis/sift.c')

@@ -15,6 +15,14 @@ uint32_t peer_set_lines_for(uint32_t n_peers) {
     return n_lines;
 }
 
+/* Each step moves every peer, so the few sets that grow large take longer steps. */
+static uint32_t lines_to_grow_into(uint32_t n_peers) {
+    enum { LARGE_LINES = 8 };
+    uint32_t n_lines = 1;
+    while (peer_set_capacity(n_lines) < n_peers) n_lines *= n_lines < LARGE_LINES ? 2 : 3;
+    return n_lines;
+}
+
 size_t peer_set_max_bytes(const struct peer_limits *limits) {
     size_t exact = peer_set_lines_for(limits->exact_peers - 1) * sizeof(struct line);
     size_t sampled = peer_set_lines_for(limits->sampled_peers - 1) * sizeof(struct line);
@@ -27,14 +35,24 @@ struct peer_run {
     size_t n;
 };
 
-/* Lines are filled unevenly, so this copies them whole and then weeds, which needs no guess at any branch. */
-static void read_run(const struct peer_set *set, size_t first_line, unsigned level, struct peer_run *run) {
-    size_t n = 0, n_admitted = 0;
-    for (size_t at = first_line; at < MIN_OF(first_line + RUN_LINES, set->n_lines); at++) {
-        memcpy(&run->ids[n], set->lines[at].ids, sizeof set->lines->ids);
-        memcpy(&run->evidence[n], set->lines[at].values, sizeof set->lines->values);
-        n += line_count(&set->lines[at]);
+/* Lines are filled unevenly, so this copies them whole, which needs no guess at any branch. */
+static size_t list_lines(const struct line *lines, size_t n_lines, uint32_t *ids, uint32_t *evidence) {
+    size_t n = 0;
+    for (const struct line *line = lines; line != lines + n_lines; line++) {
+        memcpy(ids + n, line->ids, sizeof line->ids);
+        memcpy(evidence + n, line->values, sizeof line->values);
+        n += line_count(line);
     }
+    return n;
+}
+
+size_t peer_set_list(const struct peer_set *set, uint32_t *ids, uint32_t *evidence) {
+    return list_lines(set->lines, set->n_lines, ids, evidence);
+}
+
+static void read_run(const struct peer_set *set, size_t first_line, unsigned level, struct peer_run *run) {
+    size_t n_lines = MIN_OF(set->n_lines - first_line, RUN_LINES), n_admitted = 0;
+    size_t n = list_lines(set->lines + first_line, n_lines, run->ids, run->evidence);
     for (size_t i = 0; level > set->level && i < n; i++) {
         uint32_t id = run->ids[i];
         run->ids[n_admitted] = id;
@@ -85,6 +103,7 @@ struct peer_set peer_set_plan(const struct peer_set *a, const struct peer_set *b
     uint32_t count = (uint32_t)a->count + b->count;
     if (count >= limit_at(limits, level)) {
         uint32_t by_level[LEVEL_MAX + 1] = {0};
+        peer_set_prefetch(a);
         count_levels(a, &(struct peer_set){0}, by_level);
         count_levels(b, a, by_level);
         count = count_admitted(by_level, level);
@@ -94,7 +113,7 @@ struct peer_set peer_set_plan(const struct peer_set *a, const struct peer_set *b
     }
 
     /* A sample always fills up again, so it gets all its lines at once. */
-    uint32_t most = limit_at(limits, level) - 1, n_lines = peer_set_lines_for(level ? most : count);
+    uint32_t most = limit_at(limits, level) - 1, n_lines = lines_to_grow_into(level ? most : count);
     n_lines = MIN_OF(n_lines, MAX_OF((most + PEERS_PER_LINE - 1) / PEERS_PER_LINE, 2));
     unsigned register_bits = fewer_register_bits(fewer_register_bits(limits->register_bits, a), b);
     return (struct peer_set){.n_lines = (uint16_t)n_lines,
@@ -155,6 +174,7 @@ static void absorb_first(struct peer_set *into, const struct peer_set *from) {
 
 struct peer_set peer_set_unite(struct peer_set plan, void *memory, const struct peer_set *a,
                                const struct peer_set *b) {
+    peer_set_prefetch(a);
     plan.lines = memset(memory, 0, peer_set_bytes(&plan));
     absorb_first(&plan, a->count >= b->count ? a : b);
     peer_set_absorb(&plan, a->count >= b->count ? b : a);

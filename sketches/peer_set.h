@@ -45,27 +45,33 @@ static inline bool level_admits(unsigned level, uint32_t id) {
     return (id & ((1U << level) - 1)) == 0;
 }
 
-/* Puts a peer that the level admits into the sample, given the line where a search for it starts. Returns
- * false, and changes nothing, if there is no room. */
-static inline bool peer_set_sample_from(struct peer_set *set, struct line *line, uint32_t id,
-                                        uint32_t evidence) {
+/* The line where a search for the peer starts. */
+static inline struct line *peer_set_home(const struct peer_set *set, uint32_t id) {
+    return &set->lines[hash_reduce(id, set->n_lines)];
+}
+
+/* Puts a peer that the level admits into a slot, given by its place in a line's `ids`, at which a search
+ * for it once stopped. Returns false, and changes nothing, if another peer is there or the set has no room. */
+static inline bool peer_set_try_slot(struct peer_set *set, uint32_t *slot, uint32_t id, uint32_t evidence) {
+    uint32_t *value = line_value_of(slot), held = *value, count = set->count + (uint32_t)(held == 0);
+    if (UNLIKELY((*slot ^ id) & -(uint32_t)(held != 0)) || UNLIKELY(count > set->room)) return false;
+    set->count = (uint16_t)count;
+    *slot = id;
+    *value = evidence_combine(held, evidence);
+    return true;
+}
+
+/* The same with the search. */
+static inline bool peer_set_sample(struct peer_set *set, uint32_t id, uint32_t evidence) {
+    if (!set->n_lines) return false;
+    struct line *line = peer_set_home(set, id);
     size_t slot = line_slot(line, id);
     while (UNLIKELY(slot == LINE_SLOTS)) {
         if (set->n_lines == 1) return false; /* No larger set is ever full. */
         line = line + 1 == set->lines + set->n_lines ? set->lines : line + 1;
         slot = line_slot(line, id);
     }
-    uint32_t held = line->values[slot], count = set->count + (uint32_t)(held == 0);
-    if (UNLIKELY(count > set->room)) return false;
-    set->count = (uint16_t)count;
-    line->ids[slot] = id;
-    line->values[slot] = evidence_combine(held, evidence);
-    return true;
-}
-
-static inline bool peer_set_sample(struct peer_set *set, uint32_t id, uint32_t evidence) {
-    return set->n_lines &&
-           peer_set_sample_from(set, &set->lines[hash_reduce(id, set->n_lines)], id, evidence);
+    return peer_set_try_slot(set, &line->ids[slot], id, evidence);
 }
 
 /* Returns false if the set needs a new plan to take the peer. */
@@ -80,6 +86,14 @@ static inline uint32_t peer_set_evidence(const struct peer_set *set, uint32_t id
     if (!set->n_lines || (set->n_lines == 1 && line_slot(set->lines, id) == LINE_SLOTS)) return 0;
     return *lines_find(set->lines, set->n_lines, id).value;
 }
+
+ALWAYS_INLINE void peer_set_prefetch(const struct peer_set *set) {
+    for (size_t at = 0, bytes = peer_set_bytes(set); at < bytes; at += CACHE_LINE_BYTES)
+        __builtin_prefetch((const char *)set->lines + at);
+}
+
+/* Copies out the sample, in no order, and returns its count. Each array needs LINE_SLOTS words to spare. */
+size_t peer_set_list(const struct peer_set *set, uint32_t *ids, uint32_t *evidence);
 
 /* A set of one peer, in the caller's line. */
 static inline struct peer_set peer_set_of_one(struct line *line, uint32_t id, uint32_t evidence) {

@@ -17,6 +17,7 @@
 
 #include "base/error.h"
 #include "sketches/count_min.h"
+#include "sketches/hyperloglog.h"
 #include "sketches/peer_set.h"
 
 enum { SYNOPSIS_SHARDS = 64, SYNOPSIS_BATCH_MAX = 256, STORE_SYNOPSES_MAX = 5, STORE_BYTES_MIN = 256 << 10 };
@@ -46,10 +47,12 @@ typedef void forget_listener(void *context, const struct synopsis_key *key, stru
 
 struct synopsis_options {
     bool is_wide;
-    uint32_t expendable_peers; /* Keys with no more peers than this are dropped before any sample is made
-                                  smaller. */
+    /* Keys with no more peers than this are dropped before any sample is made smaller. */
+    uint32_t expendable_peers;
     forget_listener *on_tuple_forgotten, *on_pair_forgotten; /* Either may be NULL. */
     void *context;
+    /* Counts the ids of the keys that are added, or is NULL. Whoever merges synopses must merge these too. */
+    struct hyperloglog *distinct_keys;
 };
 
 struct store;
@@ -64,14 +67,26 @@ size_t store_bytes_in_use(const struct store *store);
 /* The limits of a sample while there is memory to spare. */
 struct peer_limits store_roomy_limits(const struct store_options *options);
 
-struct synopsis_batch {
-    const uint32_t *ids;
-    const struct ipv6 *addresses; /* For wide keys. */
-    const uint32_t *peers, *bytes, *evidence;
-    size_t n; /* Up to SYNOPSIS_BATCH_MAX. */
+/* A packet, as a synopsis takes it and logs it. In a wide synopsis each is followed by its key's address,
+ * which takes the room of another: a stride of two. */
+struct logged_pair {
+    uint32_t id, peer, bytes, evidence;
 };
 
-void synopsis_add(struct synopsis *synopsis, const struct synopsis_batch *batch);
+enum { NARROW_STRIDE = 1, WIDE_STRIDE = 2 };
+
+static inline void logged_pair_put_address(struct logged_pair *pair, struct ipv6 address) {
+    __builtin_memcpy(pair + 1, &address, sizeof address);
+}
+
+static inline struct synopsis_key logged_key(const struct logged_pair *pair, size_t stride) {
+    struct synopsis_key key = {.id = pair->id};
+    if (stride == WIDE_STRIDE) __builtin_memcpy(&key.address, pair + 1, sizeof key.address);
+    return key;
+}
+
+/* Up to SYNOPSIS_BATCH_MAX. */
+void synopsis_add(struct synopsis *synopsis, const struct logged_pair *pairs, size_t n_pairs);
 
 /* The most peers that any key may have lost. */
 uint64_t synopsis_floor(const struct synopsis *synopsis);
@@ -88,29 +103,37 @@ struct tuple_view {
     uint32_t lost; /* The thesis's delta. */
 };
 
-/* In a wide synopsis, each is followed by the key's address, which takes the room of another. */
-struct logged_pair {
-    uint32_t id, peer, bytes, evidence;
-};
-
-/* A run of logged pairs. The last run of a log has no `begin`. */
+/* A run of logged pairs, and the rest of their log. Past the last run there is no `begin`. */
 struct log_run {
     const struct logged_pair *begin, *end;
-    size_t stride; /* 1, or 2 with addresses. */
+    size_t stride;
     const struct chunk *rest;
     size_t chunk_bytes;
     ptrdiff_t next_offset;
 };
 
-/* A reader calls this for each pair, to fetch the pair at the same place of the next run. */
+/* A reader calls this for each pair, to fetch the pair at the same place of the next chunk. */
 static inline void log_run_prefetch(const struct log_run *run, const struct logged_pair *pair) {
     __builtin_prefetch((const char *)pair + run->next_offset);
 }
 
-static inline struct synopsis_key logged_key(const struct logged_pair *pair, size_t stride) {
-    struct synopsis_key key = {.id = pair->id};
-    if (stride > 1) __builtin_memcpy(&key.address, pair + 1, sizeof key.address);
-    return key;
+static inline size_t log_run_size(struct log_run run) {
+    return (size_t)(run.end - run.begin) / (run.stride == WIDE_STRIDE ? WIDE_STRIDE : NARROW_STRIDE);
+}
+
+/* Takes the next pairs of a log, up to `max_pairs`, as a run of their own. */
+struct log_run log_run_take(struct log_run *log, size_t max_pairs);
+
+/* Copies one field of each pair, for vector code to work on. Returns the number of pairs. */
+ALWAYS_INLINE size_t log_run_column(struct log_run run, size_t field_offset, uint32_t *restrict column) {
+    enum { NARROW_WORDS = sizeof *run.begin / sizeof *column, WIDE_WORDS = WIDE_STRIDE * NARROW_WORDS };
+    const uint32_t *fields = (const uint32_t *)run.begin + field_offset / sizeof *column;
+    size_t n = log_run_size(run);
+    if (run.stride == WIDE_STRIDE)
+        for (size_t i = 0; i < n; i++) column[i] = fields[i * WIDE_WORDS];
+    else
+        for (size_t i = 0; i < n; i++) column[i] = fields[i * NARROW_WORDS];
+    return n;
 }
 
 /* What a synopsis has forgotten. */
@@ -124,14 +147,6 @@ const struct synopsis_losses *synopsis_losses(const struct synopsis *synopsis);
 uint32_t synopsis_n_tuples(const struct synopsis *synopsis, unsigned shard);
 struct tuple_view synopsis_tuple(const struct synopsis *synopsis, unsigned shard, uint32_t position);
 struct log_run synopsis_log(const struct synopsis *synopsis, unsigned shard);
-struct log_run log_run_next(struct log_run run);
-
-static inline size_t log_run_size(struct log_run run) {
-    return (size_t)(run.end - run.begin) / run.stride;
-}
-
-/* Takes the next pairs of a log, up to `max_pairs`, as a run of their own. */
-struct log_run log_run_take(struct log_run *log, size_t max_pairs);
 
 void synopsis_merge(struct synopsis *into, const struct synopsis *from);
 
@@ -139,5 +154,4 @@ void synopsis_merge(struct synopsis *into, const struct synopsis *from);
  * `floor` is that of the tuple's shard in the other synopsis, and no less than the tuple's `lost`. */
 void synopsis_merge_losses(struct synopsis *into, const struct synopsis_losses *losses);
 void synopsis_merge_tuple(struct synopsis *into, const struct tuple_view *tuple, uint32_t floor);
-void synopsis_merge_pairs(struct synopsis *into, const struct logged_pair *begin,
-                          const struct logged_pair *end);
+void synopsis_merge_pairs(struct synopsis *into, struct log_run log);

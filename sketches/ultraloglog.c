@@ -6,18 +6,28 @@ enum { RANK_MAX = 32 - ULTRALOGLOG_INDEX_BITS_MAX + 1 };
 
 uint8_t ultraloglog_steps[UINT8_MAX + 1][32];
 
+/* The lower register's ranks fill in the two below the higher one's. Without a shift, which bytes lack in
+ * vectors. */
+static uint8_t merge_registers(uint8_t a, uint8_t b) {
+    uint8_t high = MAX_OF(a, b), low = MIN_OF(a, b), gap = (uint8_t)((high & ~3) - (low & ~3));
+    uint8_t one_below = low & 2 ? 3 : 2;
+    uint8_t seen = (uint8_t)((gap == 0 ? low & 3 : 0) | (gap == 4 ? one_below : 0) | (gap == 8 ? 1 : 0));
+    return low ? high | seen : high;
+}
+
 __attribute__((constructor)) static void fill_steps(void) {
     for (unsigned value = 0; value < 4 * (RANK_MAX + 1); value++)
         for (unsigned rank = 1; rank <= RANK_MAX; rank++)
-            ultraloglog_steps[value][rank - 1] =
-                ultraloglog_pack(ultraloglog_unpack((uint8_t)value) | 2U << rank);
+            ultraloglog_steps[value][rank - 1] = merge_registers((uint8_t)value, (uint8_t)(rank << 2));
 }
 
-void ultraloglog_merge(uint8_t *into, unsigned into_bits, const uint8_t *from, unsigned from_bits) {
-    for (size_t i = 0; i < (size_t)1 << from_bits; i++) {
-        uint8_t *reg = &into[i >> (from_bits - into_bits)];
-        *reg = *reg ? ultraloglog_pack(ultraloglog_unpack(*reg) | ultraloglog_unpack(from[i])) : from[i];
-    }
+void ultraloglog_merge(uint8_t *restrict into, unsigned into_bits, const uint8_t *restrict from,
+                       unsigned from_bits) {
+    size_t n_from = (size_t)1 << from_bits, shift = from_bits - into_bits;
+    if (shift)
+        for (size_t i = 0; i < n_from; i++) into[i >> shift] = merge_registers(into[i >> shift], from[i]);
+    else /* The usual case, in vectors. */
+        for (size_t i = 0; i < n_from; i++) into[i] = merge_registers(into[i], from[i]);
 }
 
 /* What the registers prove: how many saw each rank, and the total chance of the ranks that they did not see.

@@ -13,16 +13,6 @@ enum { ULTRALOGLOG_INDEX_BITS_MIN = 6, ULTRALOGLOG_INDEX_BITS_MAX = 11 };
 /* A register's next value, by its value and the trailing zeros of an id. It is filled before main() runs. */
 extern uint8_t ultraloglog_steps[UINT8_MAX + 1][32];
 
-/* Rank r is bit r + 1, so that the two ranks below the highest always have a place. */
-static inline uint32_t ultraloglog_unpack(uint8_t reg) {
-    return (uint32_t)(reg != 0) * ((4U | (reg & 3U)) << (reg >> 2 & 31) >> 1);
-}
-
-static inline uint8_t ultraloglog_pack(uint32_t ranks) {
-    unsigned top_bit = 31 - (unsigned)__builtin_clz(ranks | 4);
-    return (uint8_t)((ranks != 0) * ((top_bit - 1) << 2 | (ranks >> (top_bit - 2) & 3)));
-}
-
 static inline uint8_t *ultraloglog_register(uint8_t *registers, unsigned index_bits, uint32_t id) {
     return &registers[id >> (32 - index_bits)];
 }
@@ -32,6 +22,6 @@ static inline void ultraloglog_update(uint8_t *reg, uint32_t id) {
 }
 
 /* into_bits must not exceed from_bits. */
-void ultraloglog_merge(uint8_t *into, unsigned into_bits, const uint8_t *from, unsigned from_bits);
+void ultraloglog_merge(uint8_t *restrict into, unsigned into_bits, const uint8_t *restrict from, unsigned from_bits);
 
 struct estimate ultraloglog_estimate(const uint8_t *registers, unsigned index_bits);

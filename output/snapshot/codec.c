@@ -129,7 +129,7 @@ static void merge_tuple(void *set, const struct stored_shard *shard, const struc
 }
 
 static void merge_pairs(void *set, const struct stored_shard *shard, struct log_run run) {
-    synopsis_merge_pairs(synopsis_for(set, shard), run.begin, run.end);
+    synopsis_merge_pairs(synopsis_for(set, shard), run);
 }
 
 int snapshot_merge(struct snapshot_codec *codec, struct sketch_set *into, struct error *err) {

@@ -80,12 +80,13 @@ static uint8_t *weight_of(const struct census *census, uint32_t id) {
     return &census->weights.items[hash_reduce(id, (uint32_t)census->weights.n)];
 }
 
-static void weigh_log(struct census *census, struct log_run run) {
+static void weigh_log(struct census *census, struct log_run log) {
     uint8_t *weights = census->weights.items;
     uint32_t n_weights = (uint32_t)census->weights.n;
-    for (; run.begin; run = log_run_next(run)) {
-        for (const struct logged_pair *pair = run.begin; pair < run.end; pair += run.stride) {
-            log_run_prefetch(&run, pair);
+    for (struct log_run piece; (piece = log_run_take(&log, SYNOPSIS_BATCH_MAX)).begin;) {
+#pragma GCC unroll 4
+        for (const struct logged_pair *pair = piece.begin; pair < piece.end; pair += piece.stride) {
+            log_run_prefetch(&piece, pair);
             uint8_t *weight = &weights[hash_reduce(pair->id, n_weights)];
             *weight = (uint8_t)(*weight + (*weight < UINT8_MAX));
         }
@@ -166,8 +167,8 @@ static int gather_tuples(struct census *census, uint16_t part) {
 static int gather_log(struct census *census, uint16_t part) {
     const uint8_t *weights = census->weights.items, bar = census->bar;
     uint32_t n_weights = (uint32_t)census->weights.n;
-    for (struct log_run run = synopsis_log(census->parts[part], census->shard); run.begin;
-         run = log_run_next(run)) {
+    struct log_run log = synopsis_log(census->parts[part], census->shard);
+    for (struct log_run run; (run = log_run_take(&log, SYNOPSIS_BATCH_MAX)).begin;) {
         for (const struct logged_pair *pair = run.begin; pair < run.end; pair += run.stride) {
             log_run_prefetch(&run, pair);
             if (LIKELY(weights[hash_reduce(pair->id, n_weights)] < bar)) continue;
@@ -250,8 +251,17 @@ static void make_profile(struct census *census, const struct synopsis_key *key, 
     volume_add(&profile->bound, profile->seen);
 }
 
+ALWAYS_INLINE void prefetch_tuples(const struct census *census, const struct gathered *key) {
+    for (uint32_t next = key->first_piece; next != NO_PIECE; next = census->pieces.items[next - 1].next) {
+        const struct piece *piece = &census->pieces.items[next - 1];
+        if (!piece->is_tuple) return;
+        peer_set_prefetch(&((const struct tuple *)piece->at)->peers);
+    }
+}
+
 void census_profile(struct census *census, size_t position, struct profile *profile) {
     const struct gathered *key = &census->keys.items[position];
+    if (position + 1 < census->keys.n) prefetch_tuples(census, key + 1);
     make_profile(census, &key->entry.key, key->first_piece, profile);
 }
 

@@ -13,16 +13,28 @@ struct shard {
     bool is_shadowed;     /* A key with a tuple may also have pairs in the log. */
 };
 
-/* Pairs that the fast path leaves to the slow one, by their place in the batch. */
+/* Pairs of a batch that the fast path leaves to the slow one. */
 struct leftovers {
-    uint16_t whole[SYNOPSIS_BATCH_MAX];     /* Not yet counted at all. */
-    uint16_t peer_only[SYNOPSIS_BATCH_MAX]; /* Counted in a tuple whose sample has no room. */
+    const struct logged_pair *whole[SYNOPSIS_BATCH_MAX];     /* Not yet counted at all. */
+    const struct logged_pair *peer_only[SYNOPSIS_BATCH_MAX]; /* Counted in a tuple whose sample has no room. */
     size_t n_whole, n_peer_only;
 };
 
-typedef void add_kernel(struct synopsis *synopsis, const struct synopsis_batch *batch,
-                        struct leftovers *left);
+typedef void add_kernel(struct synopsis *synopsis, const struct logged_pair *pairs, size_t n_pairs,
+                        bool may_log, struct leftovers *left);
 KERNEL_DECLARE(add_kernel, synopsis_add_fast);
+
+enum sieve { SIEVE_KEEPS_ALL, SIEVE_PRUNES_IF_FEW_ARE_HEAVY, SIEVE_PRUNES };
+
+/* What was taken out of a log. */
+struct siftings {
+    struct pair_log heavy_log; /* The pairs of the keys that deserve a tuple. */
+    uint32_t least_peers;      /* In a prune; 0 otherwise. Keys that had fewer were forgotten, */
+    bool any_forgotten;        /* if there were any. */
+};
+
+typedef struct siftings sift_kernel(struct synopsis *synopsis, unsigned shard, enum sieve sieve);
+KERNEL_DECLARE(sift_kernel, synopsis_sift);
 
 enum { SCREEN_BITS = 1 << 16 };
 
@@ -37,8 +49,8 @@ struct synopsis {
     struct peer_limits limits;
 
     uint64_t n_pairs; /* Added, with repeats: the thesis's clock. */
-    uint32_t
-        prune_cost; /* A running mean of the peers beyond one that prunes took from a key, in sixteenths. */
+    /* A running mean of the peers beyond one that prunes took from a key, in sixteenths. */
+    uint32_t prune_cost;
     bool is_used;
     struct synopsis_losses losses;
 };
@@ -49,8 +61,8 @@ struct store {
     struct synopsis synopses[STORE_SYNOPSES_MAX];
     size_t n_synopses;
     uint32_t set_lines; /* The size of the largest exact set, from which the limits follow. */
-    uint32_t
-        clock; /* Rises with each eviction, so that a new tuple is not judged by an old one's head start. */
+    /* Rises with each eviction, so that a new tuple is not judged by an old one's head start. */
+    uint32_t clock;
     uint32_t *sweep_cells;
     uint32_t n_sweep_cells, n_sweeps;
     void *spare_set;
@@ -70,15 +82,15 @@ static inline bool synopsis_may_have_tuple(const struct synopsis *synopsis, uint
 void synopsis_follow_limits(struct synopsis *synopsis);
 
 /* tuples.c. Any of these may move or evict every tuple of the store. */
-void synopsis_count_in_tuple(struct synopsis *synopsis, const struct synopsis_key *key,
-                             const struct logged_pair *pair, uint64_t n_packets);
+void synopsis_count_in_tuple(struct synopsis *synopsis, const struct logged_pair *pair, uint64_t n_packets);
 void synopsis_forget_tuple(struct synopsis *synopsis, const struct tuple_view *tuple);
 void synopsis_close_bucket(struct synopsis *synopsis);
 typedef bool tuple_test(const struct synopsis *synopsis, const struct tuple_table *table, uint32_t position,
                         const void *context);
 void synopsis_evict(struct synopsis *synopsis, tuple_test *is_victim, const void *context);
 
-/* sweep.c. Both give the busy keys of a log their tuples; a prune also forgets the lightest. */
+/* sweep.c. Both give the busy keys of a log their tuples; a prune also forgets the lightest, unless
+ * that would be the shard's first loss and the busy keys make room enough. */
 void synopsis_sweep(struct synopsis *synopsis, unsigned shard);
 void synopsis_prune(struct synopsis *synopsis, unsigned shard);
 

@@ -24,7 +24,6 @@ void synopsis_merge(struct synopsis *into, const struct synopsis *from) {
             struct tuple_view tuple = synopsis_tuple(from, shard, position);
             synopsis_merge_tuple(into, &tuple, from->losses.floors[shard]);
         }
-        for (struct log_run run = synopsis_log(from, shard); run.begin; run = log_run_next(run))
-            synopsis_merge_pairs(into, run.begin, run.end);
+        synopsis_merge_pairs(into, synopsis_log(from, shard));
     }
 }

@@ -6,19 +6,28 @@ static void set_newest(struct pair_log *log, struct chunk *chunk, size_t chunk_b
     log->at = log->end - room;
 }
 
-void pair_log_extend(struct pair_log *log, struct arena *arena) {
+/* One line of each, so that the TLB's misses overlap. In a virtual machine, huge pages may not spare them. */
+ALWAYS_INLINE void prefetch_pages(const struct chunk *chunk, size_t chunk_bytes) {
+    enum { PAGE_BYTES = 4096 };
+    for (size_t at = 0; at < chunk_bytes; at += PAGE_BYTES) __builtin_prefetch((const char *)chunk + at);
+}
+
+struct logged_pair *pair_log_extend(struct pair_log *log, struct arena *arena) {
     struct chunk *chunk = arena_take_chunk(arena);
     chunk->next = log->newest;
     log->n_chunks++;
     set_newest(log, chunk, arena->chunk_bytes, chunk_capacity(arena->chunk_bytes));
+    return log->at;
 }
 
 static struct log_run run_of(const struct chunk *chunk, size_t chunk_bytes, size_t stride) {
     if (!chunk) return (struct log_run){0};
-    const struct logged_pair *begin = chunk_pairs(chunk);
-    ptrdiff_t next_offset = chunk->next ? (const char *)chunk->next - (const char *)chunk : 0;
-    return (struct log_run){begin,      begin + chunk_capacity(chunk_bytes), stride, chunk->next, chunk_bytes,
-                            next_offset};
+    struct log_run run = {chunk_pairs(chunk), chunk_pairs(chunk) + chunk_capacity(chunk_bytes), stride,
+                          .rest = chunk->next, .chunk_bytes = chunk_bytes};
+    if (!run.rest) return run;
+    run.next_offset = (const char *)run.rest - (const char *)chunk;
+    prefetch_pages(run.rest, chunk_bytes);
+    return run;
 }
 
 struct log_run pair_log_first_run(const struct pair_log *log, size_t chunk_bytes, size_t stride) {
@@ -34,9 +43,8 @@ struct log_run log_run_next(struct log_run run) {
 struct log_run log_run_take(struct log_run *log, size_t max_pairs) {
     if (log->begin == log->end) *log = log_run_next(*log);
     if (!log->begin) return *log;
-    struct log_run taken = {log->begin,  log->begin + MIN_OF(log_run_size(*log), max_pairs) * log->stride,
-                            log->stride, NULL,
-                            0,           log->next_offset};
+    size_t n_slots = MIN_OF((size_t)(log->end - log->begin), max_pairs * log->stride);
+    struct log_run taken = {log->begin, log->begin + n_slots, log->stride, .next_offset = log->next_offset};
     log->begin = taken.end;
     return taken;
 }
@@ -51,9 +59,21 @@ void pair_log_drop_run(struct pair_log *log, struct arena *arena) {
         *log = (struct pair_log){0};
 }
 
-void pair_log_move(struct pair_log *log, struct arena *arena) {
-    if (!log->newest) return;
-    for (struct chunk **link = &log->newest; *link; link = &(*link)->next)
-        *link = arena_move_chunk(arena, *link);
-    set_newest(log, log->newest, arena->chunk_bytes, (size_t)(log->end - log->at));
+/* A chunk of each log in turn, so that the cache misses along their lists overlap. */
+void pair_logs_move(struct pair_log *const logs[static SYNOPSIS_SHARDS], struct arena *arena) {
+    struct chunk **links[SYNOPSIS_SHARDS];
+    for (size_t i = 0; i < SYNOPSIS_SHARDS; i++) links[i] = &logs[i]->newest;
+    for (bool any_left = true; any_left;) {
+        any_left = false;
+        for (size_t i = 0; i < SYNOPSIS_SHARDS; i++) {
+            if (!*links[i]) continue;
+            *links[i] = arena_move_chunk(arena, *links[i]);
+            links[i] = &(*links[i])->next;
+            __builtin_prefetch(links[i], 1);
+            any_left = true;
+        }
+    }
+    for (size_t i = 0; i < SYNOPSIS_SHARDS; i++)
+        if (logs[i]->newest)
+            set_newest(logs[i], logs[i]->newest, arena->chunk_bytes, (size_t)(logs[i]->end - logs[i]->at));
 }

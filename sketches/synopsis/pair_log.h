@@ -26,21 +26,27 @@ static inline size_t pair_log_size(const struct pair_log *log, size_t chunk_byte
                        : 0;
 }
 
-/* Takes one of the arena's free chunks. */
-void pair_log_extend(struct pair_log *log, struct arena *arena);
+/* Takes one of the arena's free chunks, and returns where its pairs go. */
+struct logged_pair *pair_log_extend(struct pair_log *log, struct arena *arena);
+
+static inline void logged_pair_copy(struct logged_pair *to, const struct logged_pair *from, size_t stride) {
+    to[0] = from[0];
+    if (stride == WIDE_STRIDE) to[1] = from[1];
+}
 
 static inline void pair_log_append(struct pair_log *log, struct arena *arena, const struct logged_pair *pair,
                                    size_t stride) {
-    if (UNLIKELY(log->at == log->end)) pair_log_extend(log, arena);
-    log->at[0] = pair[0];
-    if (stride > 1) log->at[1] = pair[1];
+    if (log->at == log->end) pair_log_extend(log, arena);
+    logged_pair_copy(log->at, pair, stride);
     log->at += stride;
 }
 
+/* A run for each chunk. */
 struct log_run pair_log_first_run(const struct pair_log *log, size_t chunk_bytes, size_t stride);
+struct log_run log_run_next(struct log_run run);
 
 /* Frees the newest chunk, which is the first run. */
 void pair_log_drop_run(struct pair_log *log, struct arena *arena);
 
-/* See arena_raise_chunks(). */
-void pair_log_move(struct pair_log *log, struct arena *arena);
+/* Moves the chunks of one synopsis's logs: see arena_raise_chunks(). */
+void pair_logs_move(struct pair_log *const logs[static SYNOPSIS_SHARDS], struct arena *arena);

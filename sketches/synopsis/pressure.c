@@ -3,9 +3,10 @@
 #include "sketches/synopsis/internal.h"
 
 enum {
-    SPARE_CHUNKS = 3, /* A split needs one for each of its outputs, before it frees the first of its input. */
-    GAP_SHARE =
-        16, /* Logs leave this much for the heap to grow into, since a sweep cannot stop to move them. */
+    /* A split needs one for each of its outputs, before it frees the first of its input. */
+    SPARE_CHUNKS = 3,
+    /* Logs leave this much for the heap to grow into, since a sweep cannot stop to move them. */
+    GAP_SHARE = 16,
 };
 
 static size_t heap_limit(const struct store *store) {
@@ -73,7 +74,6 @@ bool store_offer_chunk(struct store *store) {
 
 /* A long log is the first to go, unless pruning its synopsis has been costing keys with several peers. */
 static size_t prune_priority(const struct synopsis *synopsis, unsigned shard) {
-
     return (synopsis->shards[shard].log.n_chunks << 16) / (16 + synopsis->prune_cost);
 }
 
@@ -96,20 +96,17 @@ void store_free_a_log(struct store *store) {
         owner = synopsis;
         chosen = longest;
     }
-    /* Before the first loss, see whether the log is merely full of keys that have turned busy. */
-    struct shard *shard = &owner->shards[chosen];
-    if (!owner->losses.floors[chosen] && shard->log.n_chunks > 2 * shard->swept_chunks)
-        synopsis_sweep(owner, chosen);
-    else
-        synopsis_prune(owner, chosen);
+    synopsis_prune(owner, chosen);
 }
 
 static void move_logs(struct store *store, size_t n_chunks) {
     arena_raise_chunks(&store->arena, n_chunks);
-    for (struct synopsis *synopsis = store->synopses; synopsis < store->synopses + store->n_synopses;
-         synopsis++)
-        for (struct shard *shard = synopsis->shards; shard < synopsis->shards + SYNOPSIS_SHARDS; shard++)
-            pair_log_move(&shard->log, &store->arena);
+    for (size_t i = 0; i < store->n_synopses; i++) {
+        struct pair_log *logs[SYNOPSIS_SHARDS];
+        for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
+            logs[shard] = &store->synopses[i].shards[shard].log;
+        pair_logs_move(logs, &store->arena);
+    }
 }
 
 /* Once half the gap is gone, wins all of it back from the logs. */

@@ -111,7 +111,7 @@ struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_o
     struct synopsis *synopsis = &store->synopses[number];
     synopsis->store = store;
     synopsis->options = *options;
-    synopsis->stride = options->is_wide ? 2 : 1;
+    synopsis->stride = options->is_wide ? WIDE_STRIDE : NARROW_STRIDE;
     synopsis->add_fast = KERNEL_PICK(synopsis_add_fast);
     for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
         synopsis->losses.volumes[shard] = (struct count_min){

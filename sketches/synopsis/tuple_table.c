@@ -30,18 +30,18 @@ void tuple_table_restart(struct tuple_table *table) {
     table->n_tuples = 0;
 }
 
-uint32_t tuple_table_find(const struct tuple_table *table, const struct synopsis_key *key) {
+struct tuple *tuple_table_find(const struct tuple_table *table, const struct synopsis_key *key) {
     uint32_t at = hash_reduce(key->id, table->n_lines);
     for (unsigned probe = 0; probe < TABLE_PROBES_MAX; probe++, at = line_after(at, table->n_lines)) {
-        const struct line *line = &table->index[at];
+        struct line *line = &table->index[at];
         unsigned empty = line_compare(line->values, 0);
         for (unsigned equal = line_compare(line->ids, key->id) & ~empty; equal; equal &= equal - 1) {
-            uint32_t found = line->values[__builtin_ctz(equal)];
-            if (!table->addresses || ipv6_equal(table->addresses[found - 1], key->address)) return found;
+            struct tuple *tuple = tuple_table_follow(line, line->values[__builtin_ctz(equal)]);
+            if (!table->addresses || ipv6_equal(*tuple_table_address(table, tuple), key->address)) return tuple;
         }
         if (empty) break;
     }
-    return 0;
+    return NULL;
 }
 
 bool tuple_table_append(struct tuple_table *table, const struct tuple_view *tuple, uint32_t born) {
@@ -51,7 +51,7 @@ bool tuple_table_append(struct tuple_table *table, const struct tuple_view *tupl
         if (slot == LINE_SLOTS) continue;
         uint32_t position = table->n_tuples++;
         table->index[at].ids[slot] = tuple->key.id;
-        table->index[at].values[slot] = position + 1;
+        table->index[at].values[slot] = (uint32_t)(&table->tuples[position] - tuple_table_follow(&table->index[at], 0));
         table->tuples[position] = (struct tuple){tuple->peers, tuple->volume};
         table->labels[position] = (struct tuple_label){tuple->key.id, tuple->lost, born};
         if (table->addresses) table->addresses[position] = tuple->key.address;

@@ -5,9 +5,8 @@
 #include "sketches/synopsis.h"
 
 enum {
-    TUPLES_PER_LINE = 5,
-    /* No look-up reads more lines. Chance never comes near it: only keys made to collide under a known seed
-       do. */
+    TUPLES_PER_LINE = 4,
+    /* No look-up reads more lines. Only keys made to collide under a known seed come near it. */
     TABLE_PROBES_MAX = 32,
 };
 
@@ -23,7 +22,7 @@ struct tuple_label {
 };
 
 struct tuple_table {
-    struct line *index; /* From an id to its position + 1. */
+    struct line *index; /* From an id to its tuple's distance from that line, in tuples. */
     struct tuple *tuples;
     uint32_t n_lines, n_tuples;
     struct tuple_label *labels;
@@ -45,20 +44,39 @@ void tuple_table_place(struct tuple_table *table, void *block, uint32_t n_lines,
 /* Forgets the tuples, but leaves them readable so that those to be kept can be appended again. */
 void tuple_table_restart(struct tuple_table *table);
 
-/* The position + 1 of the key's tuple, or 0. */
-uint32_t tuple_table_find(const struct tuple_table *table, const struct synopsis_key *key);
+/* The key's tuple, or NULL. */
+struct tuple *tuple_table_find(const struct tuple_table *table, const struct synopsis_key *key);
 
-/* The same in steps. A search starts in this line, */
+/* The same in steps, for the first tuple with the id. A search starts in this line, */
 static inline struct line *tuple_table_home(const struct tuple_table *table, uint32_t id) {
     return &table->index[hash_reduce(id, table->n_lines)];
 }
 
-/* and returns true if it ends there. It does not compare the addresses of wide keys. */
-static inline bool tuple_table_search_line(const struct line *line, uint32_t id, uint32_t *found) {
+/* and returns true if it ends there, with a distance of 0 for no tuple. */
+static inline bool tuple_table_search_line(const struct line *line, uint32_t id, uint32_t *distance) {
     unsigned equal = line_compare(line->ids, id);
-    /* With no equal id this is the last slot: empty, unless the line has spilled. */
-    *found = line->values[(unsigned)__builtin_ctz(equal | 1U << (LINE_SLOTS - 1))];
-    return !(*found & -(uint32_t)(equal == 0));
+    /* With no equal id this is the last slot: empty, unless the line is full. */
+    *distance = line->values[(unsigned)__builtin_ctz(equal | 1U << (LINE_SLOTS - 1))];
+    return !(*distance & -(uint32_t)(equal == 0));
+}
+
+/* If not, it goes on in the next lines. Returns the distance from where it leaves `line`. */
+static inline uint32_t tuple_table_search_on(const struct tuple_table *table, struct line **line, uint32_t id) {
+    uint32_t distance;
+    for (unsigned probe = 1; probe < TABLE_PROBES_MAX; probe++) {
+        *line = &table->index[line_after((uint32_t)(*line - table->index), table->n_lines)];
+        if (tuple_table_search_line(*line, id, &distance)) return distance;
+    }
+    return 0;
+}
+
+static inline struct tuple *tuple_table_follow(struct line *line, uint32_t distance) {
+    return (struct tuple *)line + distance;
+}
+
+/* For a wide key. */
+static inline struct ipv6 *tuple_table_address(const struct tuple_table *table, const struct tuple *tuple) {
+    return &table->addresses[tuple - table->tuples];
 }
 
 /* There must be room. Returns false if the key's place lies beyond TABLE_PROBES_MAX. */

@@ -56,8 +56,7 @@ void synopsis_close_bucket(struct synopsis *synopsis) {
         *floor = MAX_OF(*floor, add_saturating(0, bucket));
 }
 
-/* These return false when they had to make room, which may have changed any tuple: the caller starts again.
- */
+/* These return false when they had to make room. That may change any tuple, so the caller starts again. */
 
 static bool grow_table(struct synopsis *synopsis, struct tuple_table *table) {
     bool is_wide = synopsis->options.is_wide;
@@ -89,11 +88,12 @@ static bool merge_peers(struct synopsis *synopsis, struct peer_set *set, const s
 static bool try_merge(struct synopsis *synopsis, const struct tuple_view *more, uint32_t credit) {
     struct shard *shard = &synopsis->shards[shard_of(more->key.id)];
     struct tuple_table *table = &shard->table;
-    uint32_t found = tuple_table_find(table, &more->key);
+    struct tuple *found = tuple_table_find(table, &more->key);
     if (found) {
-        if (!merge_peers(synopsis, &table->tuples[found - 1].peers, &more->peers)) return false;
-        volume_add(&table->tuples[found - 1].volume, more->volume);
-        table->labels[found - 1].lost -= MIN_OF(credit, table->labels[found - 1].lost);
+        if (!merge_peers(synopsis, &found->peers, &more->peers)) return false;
+        volume_add(&found->volume, more->volume);
+        uint32_t *lost = &table->labels[found - table->tuples].lost;
+        if (credit) *lost -= MIN_OF(credit, *lost);
         return true;
     }
 
@@ -110,17 +110,16 @@ static bool try_merge(struct synopsis *synopsis, const struct tuple_view *more, 
     return true;
 }
 
-void synopsis_count_in_tuple(struct synopsis *synopsis, const struct synopsis_key *key,
-                             const struct logged_pair *pair, uint64_t n_packets) {
+void synopsis_count_in_tuple(struct synopsis *synopsis, const struct logged_pair *pair, uint64_t n_packets) {
+    struct synopsis_key key = logged_key(pair, synopsis->stride);
     struct volume volume = {n_packets, n_packets * pair->bytes};
-    struct tuple_table *table = &synopsis->shards[shard_of(key->id)].table;
-    uint32_t found = tuple_table_find(table, key);
-    if (found && peer_set_add(&table->tuples[found - 1].peers, pair->peer, pair->evidence)) {
-        volume_add(&table->tuples[found - 1].volume, volume);
+    struct tuple *tuple = tuple_table_find(&synopsis->shards[shard_of(key.id)].table, &key);
+    if (tuple && peer_set_add(&tuple->peers, pair->peer, pair->evidence)) {
+        volume_add(&tuple->volume, volume);
         return;
     }
     struct line line;
-    struct tuple_view more = {*key, peer_set_of_one(&line, pair->peer, pair->evidence), volume, 0};
+    struct tuple_view more = {key, peer_set_of_one(&line, pair->peer, pair->evidence), volume, 0};
     while (!try_merge(synopsis, &more, 0)) {
     }
 }

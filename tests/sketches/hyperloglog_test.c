@@ -8,7 +8,7 @@
 static void add_range(struct hyperloglog *hll, uint64_t seed, uint32_t first, uint32_t end) {
     struct hash_key key = hash_key_from_seed(seed);
     for (uint32_t number = first; number < end; number++)
-        hyperloglog_add(hll, &(uint32_t){hash_ipv4(key, number)}, 1);
+        hyperloglog_add(hll, hash_ipv4(key, number));
 }
 
 TEST(hyperloglog_counts_the_first_few_ids_exactly) {
@@ -60,7 +60,7 @@ TEST(hyperloglog_counts_the_pairs_of_a_full_grid) {
         struct hyperloglog hll = {0};
         for (uint32_t i = 0; i < N_PAIRS; i++) {
             uint32_t id = hash_pair(hash_ipv4(key, i % n_sources), hash_ipv4(key, i / n_sources));
-            hyperloglog_add(&hll, &id, 1);
+            hyperloglog_add(&hll, id);
         }
         CU_ASSERT_DOUBLE_EQUAL(hyperloglog_estimate(&hll), N_PAIRS, N_PAIRS * SIGMAS * STANDARD_ERROR);
     }

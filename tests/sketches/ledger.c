@@ -46,20 +46,15 @@ struct synopsis_key ledger_key(const struct ledger *ledger, uint32_t number) {
 }
 
 void ledger_flush(struct ledger *ledger) {
-    uint32_t ids[SYNOPSIS_BATCH_MAX], peers[SYNOPSIS_BATCH_MAX], bytes[SYNOPSIS_BATCH_MAX];
-    uint32_t evidence[SYNOPSIS_BATCH_MAX];
-    struct ipv6 addresses[SYNOPSIS_BATCH_MAX];
+    struct logged_pair pairs[WIDE_STRIDE * SYNOPSIS_BATCH_MAX];
     size_t n = 0;
     for (; ledger->n_fed < ledger->sightings.n; ledger->n_fed++, n++) {
         const struct sighting *sighting = &ledger->sightings.items[ledger->n_fed];
-        ids[n] = sighting->key.id;
-        addresses[n] = sighting->key.address;
-        peers[n] = sighting->peer;
-        bytes[n] = sighting->bytes;
-        evidence[n] = sighting->evidence;
+        struct logged_pair *pair = &pairs[n * (ledger->is_wide ? WIDE_STRIDE : NARROW_STRIDE)];
+        *pair = (struct logged_pair){sighting->key.id, sighting->peer, sighting->bytes, sighting->evidence};
+        if (ledger->is_wide) logged_pair_put_address(pair, sighting->key.address);
     }
-    synopsis_add(ledger->synopsis, &(struct synopsis_batch){ids, ledger->is_wide ? addresses : NULL, peers,
-                                                            bytes, evidence, n});
+    synopsis_add(ledger->synopsis, pairs, n);
 }
 
 void ledger_record(struct ledger *ledger, struct sighting sighting) {

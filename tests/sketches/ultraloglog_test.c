@@ -86,7 +86,8 @@ TEST(a_register_keeps_its_highest_rank_and_the_two_below_in_any_order) {
             ultraloglog_update(&reg, ((uint32_t)rng_next(&rng) | 1) << zeros);
             seen |= 4U << zeros;
         }
-        n_wrong += ultraloglog_unpack(reg) != (seen & 0xe0000000 >> __builtin_clz(seen));
+        unsigned top_bit = 31 - (unsigned)__builtin_clz(seen); /* Rank r is bit r + 1. */
+        n_wrong += reg != ((top_bit - 1) << 2 | (seen >> (top_bit - 2) & 3));
     }
     CU_ASSERT_EQUAL(n_wrong, 0);
 }
