@@ -1,3 +1,5 @@
+/* Huge pages spare most page faults and TLB misses. They are only asked for: without them, all is slower and
+ * still right. */
 #pragma once
 
 #include "base/common.h"
@@ -7,9 +9,8 @@
 
 enum { HUGE_PAGE_BYTES = 2 << 20 };
 
-/* Asks for huge pages for those that fit in the block, which spares most page faults and TLB misses. It is
- * only advice: without it, all is slower and still right. */
-static inline void advise_huge_pages(void *block, size_t bytes) {
+/* For those that fit in the block. */
+static inline void huge_pages_advise(void *block, size_t bytes) {
     size_t lead_bytes = -(uintptr_t)block % HUGE_PAGE_BYTES;
     if (bytes >= lead_bytes + HUGE_PAGE_BYTES)
         madvise((char *)block + lead_bytes, (bytes - lead_bytes) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
@@ -21,6 +22,6 @@ static inline void *huge_pages_allocate(size_t bytes) {
     void *block = NULL;
     if (posix_memalign(&block, bytes >= HUGE_PAGE_BYTES ? HUGE_PAGE_BYTES : CACHE_LINE_BYTES, bytes))
         return NULL;
-    advise_huge_pages(block, bytes);
+    huge_pages_advise(block, bytes);
     return block;
 }

@@ -20,7 +20,8 @@ int arena_init(struct arena *arena, size_t budget_bytes, struct error *err) {
     size_t n_words = budget_bytes / WORD_COVERS_BYTES + 1;
     size_t size = budget_bytes - n_words * (sizeof *arena->kept_lines + sizeof *arena->kept_before);
     *arena = (struct arena){.chunk_bytes = chunk_bytes_for(size), .mapping_bytes = size + HUGE_PAGE_BYTES};
-    arena->size = size - size % arena->chunk_bytes;
+    /* Logs begin at the far end, so a large arena ends where a huge page does. */
+    arena->size = size - size % (size >= 32 * HUGE_PAGE_BYTES ? HUGE_PAGE_BYTES : arena->chunk_bytes);
     arena->kept_lines = calloc(n_words, sizeof *arena->kept_lines);
     arena->kept_before = calloc(n_words, sizeof *arena->kept_before);
     void *mapping =
@@ -31,7 +32,7 @@ int arena_init(struct arena *arena, size_t budget_bytes, struct error *err) {
                          strerror(errno));
 
     arena->base = (uint8_t *)mapping + -(uintptr_t)mapping % HUGE_PAGE_BYTES;
-    advise_huge_pages(arena->base, arena->size);
+    huge_pages_advise(arena->base, arena->size);
     arena_clear(arena);
     return 0;
 }
