@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 static inline void heap_use_huge_pages(void) {
-    enum { RESERVE_BYTES = 32 << 20, OWN_MAPPING_BYTES = 3 << 20, USUAL_PAD_BYTES = 128 << 10 };
+    enum { RESERVE_BYTES = 26 << 20, OWN_MAPPING_BYTES = 3 << 20, USUAL_PAD_BYTES = 128 << 10 };
     static void *volatile filler; /* Never touched: it takes the small pages before the first huge one. */
     mallopt(M_ARENA_MAX, 1);
     mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_BYTES);

@@ -6,13 +6,13 @@ enum { RANK_MAX = 32 - ULTRALOGLOG_INDEX_BITS_MAX + 1 };
 
 uint8_t ultraloglog_steps[UINT8_MAX + 1][32];
 
-/* The lower register's ranks fill in the two below the higher one's. Without a shift, which bytes lack in
- * vectors. */
+/* The lower register's ranks fill in the two below the higher one's. It is in masks, so that a loop over it
+ * becomes vector code. */
 static uint8_t merge_registers(uint8_t a, uint8_t b) {
     uint8_t high = MAX_OF(a, b), low = MIN_OF(a, b), gap = (uint8_t)((high & ~3) - (low & ~3));
-    uint8_t one_below = low & 2 ? 3 : 2;
-    uint8_t seen = (uint8_t)((gap == 0 ? low & 3 : 0) | (gap == 4 ? one_below : 0) | (gap == 8 ? 1 : 0));
-    return low ? high | seen : high;
+    uint8_t is_level = (uint8_t)-(gap == 0), is_one_below = (uint8_t)-(gap == 4);
+    uint8_t seen = (uint8_t)((is_level & low & 3) | (is_one_below & (2 | (low >> 1 & 1))) | (gap == 8));
+    return (uint8_t)(high | (seen & -(low != 0)));
 }
 
 __attribute__((constructor)) static void fill_steps(void) {
@@ -21,13 +21,17 @@ __attribute__((constructor)) static void fill_steps(void) {
             ultraloglog_steps[value][rank - 1] = merge_registers((uint8_t)value, (uint8_t)(rank << 2));
 }
 
+static void fold_in_half(uint8_t *restrict half, const uint8_t *restrict whole, size_t n_half) {
+    for (size_t i = 0; i < n_half; i++) half[i] = merge_registers(whole[2 * i], whole[2 * i + 1]);
+}
+
 void ultraloglog_merge(uint8_t *restrict into, unsigned into_bits, const uint8_t *restrict from,
                        unsigned from_bits) {
-    size_t n_from = (size_t)1 << from_bits, shift = from_bits - into_bits;
-    if (shift)
-        for (size_t i = 0; i < n_from; i++) into[i >> shift] = merge_registers(into[i >> shift], from[i]);
-    else /* The usual case, in vectors. */
-        for (size_t i = 0; i < n_from; i++) into[i] = merge_registers(into[i], from[i]);
+    uint8_t halves[2][1 << (ULTRALOGLOG_INDEX_BITS_MAX - 1)];
+    const uint8_t *folded = from;
+    for (; from_bits > into_bits; folded = halves[from_bits-- % 2])
+        fold_in_half(halves[from_bits % 2], folded, (size_t)1 << (from_bits - 1));
+    for (size_t i = 0; i < (size_t)1 << into_bits; i++) into[i] = merge_registers(into[i], folded[i]);
 }
 
 /* What the registers prove: how many saw each rank, and the total chance of the ranks that they did not see.

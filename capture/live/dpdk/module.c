@@ -2,6 +2,7 @@
  * buffers that the card wrote. */
 #include "base/batch.h"
 #include "base/clock.h"
+#include "capture/link_type.h"
 #include "capture/live/dpdk/eal.h"
 #include "capture/live/dpdk/port.h"
 #include "capture/live/dpdk_build.h"
@@ -16,10 +17,8 @@ enum {
      * for less time than a ring takes to fill at 10 Gbit/s. */
     SPIN_NS = 50 * 1000,
     NAP_NS = 50 * 1000,
-    /* A card cannot be told to stop filling one queue. This is more than a ring can have held when it was
-       shut. */
+    /* A card cannot be told to stop filling one queue. No ring holds this many when it is shut. */
     DRAIN_PACKETS = 1 << 16,
-    LINKTYPE_ETHERNET = 1,
 };
 
 /* One receive queue of one port. */
@@ -91,7 +90,7 @@ static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
         frames[i] = (struct frame){.data = rte_pktmbuf_mtod(buffer, const uint8_t *),
                                    .captured_bytes = buffer->data_len,
                                    .wire_bytes = buffer->pkt_len,
-                                   .link_type = LINKTYPE_ETHERNET};
+                                   .link_type = LINK_ETHERNET};
         rte_prefetch0(frames[i].data);
     }
     return queue->n_held;

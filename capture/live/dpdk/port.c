@@ -11,7 +11,6 @@ enum {
     CACHED_BUFFERS = RTE_MEMPOOL_CACHE_MAX_SIZE,
     JUMBO_MTU = 9000,
     JUMBO_FRAME_BYTES = JUMBO_MTU + RTE_ETHER_HDR_LEN + 2 * RTE_VLAN_HLEN + RTE_ETHER_CRC_LEN,
-
 };
 
 static uint64_t spreading_fields(const struct rte_eth_dev_info *device) {
