@@ -1,16 +1,32 @@
-/* UltraLogLog (Ertl, VLDB 2024): the count of one address's peers once they outgrow its sample.
- * A register is HyperLogLog's highest rank, and two more bits that tell whether the two ranks below it were
- * seen. The standard error is at most 0.78 / sqrt(m) for m one-byte registers, and about half of that while
- * the count is below m, which is what lets a small memory tell 95 peers from 105. A merge is exact, also into
- * fewer registers. All zeros is the empty sketch. The caller owns the registers. */
+/* The count of one address's peers once they outgrow its sample: UltraLogLog (Ertl, VLDB 2024), with
+ * registers that start as bitmaps.
+ *
+ * An id's rank is its trailing zeros and one. Low ranks tell little and often coincide, so the 31 ids in 32
+ * that have one set one of seven bits instead, as in linear counting. The first id of a higher rank turns the
+ * register into UltraLogLog's: the highest rank, and whether the two ranks below it were seen.
+ *
+ *   0                  empty
+ *   1 b b b b b b b    a bitmap
+ *   0 r r r r r s s    a rank from 6 to 22
+ *
+ * With m registers, the standard error is 0.33 / sqrt(m) up to a count of 2 m, which is what lets a small memory
+ * tell 95 peers from 105. It is at its worst, 0.92 / sqrt(m), near 50 m, and 0.78 / sqrt(m) from 150 m on.
+ * A merge is exact, also into fewer registers. All zeros is the empty sketch. The caller owns the registers. */
 #pragma once
 
 #include "base/common.h"
 #include "sketches/estimate.h"
 
-enum { ULTRALOGLOG_INDEX_BITS_MIN = 6, ULTRALOGLOG_INDEX_BITS_MAX = 11 };
+enum {
+    ULTRALOGLOG_INDEX_BITS_MIN = 6,
+    ULTRALOGLOG_INDEX_BITS_MAX = 11,
+    ULTRALOGLOG_RANK_MIN = 6,
+    ULTRALOGLOG_RANK_MAX = 32 - ULTRALOGLOG_INDEX_BITS_MAX + 1,
+    ULTRALOGLOG_BITMAP_BITS = 7,
+};
 
-/* A register's next value, by its value and the trailing zeros of an id. It is filled before main() runs. */
+/* A register's next value, by its value and a step: an id's trailing zeros, or past those its bit. It is
+ * filled before main() runs. */
 extern uint8_t ultraloglog_steps[UINT8_MAX + 1][32];
 
 static inline uint8_t *ultraloglog_register(uint8_t *registers, unsigned index_bits, uint32_t id) {
@@ -18,10 +34,16 @@ static inline uint8_t *ultraloglog_register(uint8_t *registers, unsigned index_b
 }
 
 static inline void ultraloglog_update(uint8_t *reg, uint32_t id) {
-    *reg = ultraloglog_steps[*reg][__builtin_ctz(id | 1U << (32 - ULTRALOGLOG_INDEX_BITS_MAX))];
+    uint32_t zeros = (uint32_t)__builtin_ctz(id | 1U << (ULTRALOGLOG_RANK_MAX - 1));
+    uint32_t bit = (uint16_t)(id >> (ULTRALOGLOG_RANK_MIN - 1)) * (uint32_t)ULTRALOGLOG_BITMAP_BITS >> 16;
+    *reg = ultraloglog_steps[*reg][zeros < ULTRALOGLOG_RANK_MIN - 1 ? ULTRALOGLOG_RANK_MAX + bit : zeros];
 }
 
 /* into_bits must not exceed from_bits. */
-void ultraloglog_merge(uint8_t *restrict into, unsigned into_bits, const uint8_t *restrict from, unsigned from_bits);
+void ultraloglog_merge(uint8_t *restrict into, unsigned into_bits, const uint8_t *restrict from,
+                       unsigned from_bits);
+
+/* Whether some ids, one or more, could have left the registers so. */
+bool ultraloglog_is_possible(const uint8_t *registers, unsigned index_bits);
 
 struct estimate ultraloglog_estimate(const uint8_t *registers, unsigned index_bits);

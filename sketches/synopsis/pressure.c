@@ -10,7 +10,7 @@ enum {
 };
 
 static size_t heap_limit(const struct store *store) {
-    return store->arena.size - (store->options.bucket_pairs ? 0 : newcomers_bytes(store->arena.size, 40));
+    return store->arena.size - (store->options.bucket_pairs ? 0 : newcomers_bytes(store->arena.size, 36));
 }
 
 /* The bytes at the arena's start that the logs must leave alone. */
@@ -54,7 +54,7 @@ static void compact(struct store *store) {
 /* A compaction moves the whole heap, so it must free a fair part of it. */
 static bool is_worth_compacting(const struct arena *arena) {
     size_t garbage = arena_heap_bytes(arena) - arena->block_bytes;
-    return garbage >= MAX_OF(arena_heap_bytes(arena) / 8, arena->size / 64);
+    return garbage >= MAX_OF(arena_heap_bytes(arena) / 16, arena->size / 64);
 }
 
 /* Returns NULL after making room, since that moves or evicts what the caller was working on. */
@@ -74,7 +74,8 @@ bool store_offer_chunk(struct store *store) {
 
 /* A long log is the first to go, unless pruning its synopsis has been costing keys with several peers. */
 static size_t prune_priority(const struct synopsis *synopsis, unsigned shard) {
-    return (synopsis->shards[shard].log.n_chunks << 16) / (16 + synopsis->prune_cost);
+    enum { HALF_A_PEER = 8 };
+    return (synopsis->shards[shard].log.n_chunks << 16) / (HALF_A_PEER + synopsis->prune_cost);
 }
 
 void store_free_a_log(struct store *store) {

@@ -7,11 +7,11 @@
 enum {
     SET_LINES_MIN = 2,
     STANDING_MAX = 1023,
-    EVICTED_SHARE = 16, /* Of the heap, at a time. */
-    CLOCK_SLOWNESS =
-        4, /* A new tuple brings peers from its time in the log, so it needs less than a full head start. */
-    BULK_SHARE =
-        1024, /* A key with this share of all packets would only flood the logs if it lost its tuple. */
+    EVICTED_SHARE = 32, /* Of the heap, at a time. */
+    /* A new tuple brings peers from its time in the log, so it needs less than a full head start. */
+    CLOCK_SLOWNESS = 6,
+    /* A key with this share of all packets would only flood the logs if it lost its tuple. */
+    BULK_SHARE = 1024,
 };
 
 struct eviction {

@@ -7,8 +7,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The share of the budget for what is forgotten, and the most that one set may take of it. */
-enum { VOLUMES_SHARE = 32, SET_SHARE = 32 };
+/* Shares of the budget. */
+enum {
+    SWEEP_CELLS_SHARE = 128, /* Two cells for each pair of a shard, when logs fill the memory. */
+    VOLUMES_SHARE = 32,
+    SET_SHARE = 32, /* The most that one set may take. */
+};
 
 /* With this many lines for an exact set, a sampled one has the most registers and an ample sample. */
 enum { ROOMY_SET_LINES = 256 };
@@ -51,11 +55,6 @@ static size_t volumes_bytes(uint32_t width) {
     return count_min_bytes(width) * SYNOPSIS_SHARDS * STORE_SYNOPSES_MAX;
 }
 
-/* Two cells for each pair of a shard that has its part of all the memory, and more while they fit the cache. */
-static size_t sweep_cells_bytes(size_t memory_bytes) {
-    return MAX_OF(memory_bytes / 128, MIN_OF(memory_bytes / 32, (size_t)1 << 20));
-}
-
 int store_create(struct store **out, const struct store_options *options, struct error *err) {
     assert(options->memory_bytes >= STORE_BYTES_MIN && options->sample_size >= 2);
     struct store *store = aligned_alloc(alignof(struct store), sizeof *store);
@@ -68,7 +67,7 @@ int store_create(struct store **out, const struct store_options *options, struct
     while (volumes_bytes(2 * store->volume_width) <= options->memory_bytes / VOLUMES_SHARE)
         store->volume_width *= 2;
     store->volume_cells = calloc(1, volumes_bytes(store->volume_width));
-    store->n_sweep_cells = (uint32_t)(sweep_cells_bytes(options->memory_bytes) / sizeof *store->sweep_cells);
+    store->n_sweep_cells = (uint32_t)(options->memory_bytes / SWEEP_CELLS_SHARE / sizeof *store->sweep_cells);
     store->sweep_cells = huge_pages_allocate(store->n_sweep_cells * sizeof *store->sweep_cells);
 
     struct peer_limits limits = limits_for(options, store->set_lines);

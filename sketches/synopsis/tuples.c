@@ -60,7 +60,7 @@ void synopsis_close_bucket(struct synopsis *synopsis) {
 
 static bool grow_table(struct synopsis *synopsis, struct tuple_table *table) {
     bool is_wide = synopsis->options.is_wide;
-    uint32_t n_lines = table->labels ? table->n_lines + (table->n_lines + 1) / 2 : 1;
+    uint32_t n_lines = table->labels ? table->n_lines + (table->n_lines + 3) / 4 : 1;
     void *block = store_take_block(synopsis->store, tuple_table_bytes(n_lines, is_wide));
     if (!block) return false;
     struct tuple_table old = *table;

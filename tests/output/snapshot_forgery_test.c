@@ -80,14 +80,18 @@ TEST(a_tuple_must_be_one_that_a_synopsis_could_hold) {
 }
 
 TEST(a_sample_must_agree_with_its_level) {
-    check(SECTIONS(SHARD, TUPLE "00 01 06 04*64 01 08000000 01000000"), NULL);
-    check(SECTIONS(SHARD, TUPLE "00 01 06 04*64 01 07000000 01000000"), "below its sample's level");
-    check(SECTIONS(SHARD, TUPLE "00 20 06 04*64 00"), "level is too high");
-    check(SECTIONS(SHARD, TUPLE "00 01 05 04*32 00"), "registers");
-    check(SECTIONS(SHARD, TUPLE "00 01 0c 04*4096 00"), "registers");
+    check(SECTIONS(SHARD, TUPLE "00 01 06 81*64 01 08000000 01000000"), NULL);
+    check(SECTIONS(SHARD, TUPLE "00 01 06 81*64 01 07000000 01000000"), "below its sample's level");
+    check(SECTIONS(SHARD, TUPLE "00 20 06 81*64 00"), "level is too high");
+    check(SECTIONS(SHARD, TUPLE "00 01 05 81*32 00"), "registers");
+    check(SECTIONS(SHARD, TUPLE "00 01 0c 81*4096 00"), "registers");
     check(SECTIONS(SHARD, TUPLE "00 01 06 00*64 00"), "registers");
-    check(SECTIONS(SHARD, TUPLE "00 01 06 04*63 03 00"), "registers");
-    check(SECTIONS(SHARD, TUPLE "00 01 06 04*63 5c 00"), "registers");
+    check(SECTIONS(SHARD, TUPLE "00 01 06 81*60 18 1e 23 5b 00"), NULL);
+    check(SECTIONS(SHARD, TUPLE "00 01 06 81*63 14 00"), "registers");
+    check(SECTIONS(SHARD, TUPLE "00 01 06 81*63 1a 00"), "registers");
+    check(SECTIONS(SHARD, TUPLE "00 01 06 81*63 1d 00"), "registers");
+    check(SECTIONS(SHARD, TUPLE "00 01 06 81*63 80 00"), "registers");
+    check(SECTIONS(SHARD, TUPLE "00 01 06 81*63 5c 00"), "registers");
 }
 
 TEST(pairs_and_shards_are_checked) {

@@ -44,7 +44,7 @@ static void check_errors(uint32_t count, unsigned n_trials) {
         measure_every_size(&registers, count, by_bits);
     }
     for (unsigned bits = BITS_MIN; bits <= BITS_MAX; bits++) {
-        double m = 1U << bits, standard_error = (count < m / 2 ? 0.5 : 0.78) / sqrt(m);
+        double m = 1U << bits, standard_error = (count <= 2 * m ? 0.34 : count < 150 * m ? 0.92 : 0.78) / sqrt(m);
         /* A maximum-likelihood estimate is biased by about 1 / 2m, and rounding adds to its error. */
         double bias = 0.5 / m + 0.5 / count;
         CU_ASSERT_DOUBLE_EQUAL(by_bits[bits].sum / n_trials, 0,
@@ -61,7 +61,7 @@ TEST(ultraloglog_keeps_its_error_and_its_range_at_every_size_from_15_ids_to_a_mi
     check_errors(40, 2000);
     check_errors(100, 2000);
     check_errors(700, 2000);
-    check_errors(5000, 2000);
+    check_errors(3000, 2000);
     check_errors(50000, 200);
     check_errors(1000000, 16);
 }
@@ -75,19 +75,31 @@ TEST(ultraloglog_counts_none_and_one_exactly) {
     }
 }
 
-TEST(a_register_keeps_its_highest_rank_and_the_two_below_in_any_order) {
+/* The register that the header describes, from the low ranks' bitmap and a bit for each higher rank. */
+static uint8_t expected_register(unsigned bitmap, uint32_t ranks) {
+    if (!ranks) return (uint8_t)(bitmap ? 0x80 | bitmap : 0);
+    unsigned top = 31 - (unsigned)__builtin_clz(ranks);
+    return (uint8_t)(top << 2 | (ranks >> (top - 2) & 3));
+}
+
+TEST(a_register_is_a_bitmap_until_a_high_rank_comes_in_any_order) {
     struct rng rng = {2};
     size_t n_wrong = 0;
-    for (size_t trial = 0; trial < 5000; trial++) {
-        uint8_t reg = 0;
-        uint32_t seen = 0;
+    for (size_t trial = 0; trial < 20000; trial++) {
+        struct registers registers = {0};
+        unsigned bitmap = 0;
+        uint32_t ranks = 0;
         for (size_t i = 0; i <= trial % 9; i++) {
-            unsigned zeros = rng_below(&rng, 33 - BITS_MAX);
-            ultraloglog_update(&reg, ((uint32_t)rng_next(&rng) | 1) << zeros);
-            seen |= 4U << zeros;
+            unsigned rank = 1 + rng_below(&rng, 1 + trial % ULTRALOGLOG_RANK_MAX);
+            uint32_t id = ((uint32_t)rng_next(&rng) | 1) << (rank - 1);
+            ultraloglog_update(registers.bytes, id);
+            if (rank < ULTRALOGLOG_RANK_MIN)
+                bitmap |= 1U << (id / 32 % 65536 * 7 / 65536);
+            else
+                ranks |= 1U << rank;
         }
-        unsigned top_bit = 31 - (unsigned)__builtin_clz(seen); /* Rank r is bit r + 1. */
-        n_wrong += reg != ((top_bit - 1) << 2 | (seen >> (top_bit - 2) & 3));
+        n_wrong += registers.bytes[0] != expected_register(bitmap, ranks);
+        n_wrong += !ultraloglog_is_possible(registers.bytes, BITS_MIN);
     }
     CU_ASSERT_EQUAL(n_wrong, 0);
 }

@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-enum { LEVEL_MAX = 31, RANK_MAX = 32 - ULTRALOGLOG_INDEX_BITS_MAX + 1 };
+enum { LEVEL_MAX = 31 };
 
 _Static_assert(ULTRALOGLOG_INDEX_BITS_MAX == 11 && SAMPLE_SIZE_MAX == 32768,
                "these are part of the snapshot format");
@@ -35,25 +35,13 @@ struct line *peer_set_room_create(void) {
     return aligned_alloc(CACHE_LINE_BYTES, peer_set_max_bytes(&limits));
 }
 
-/* A register is empty, or holds a rank and says nothing of ranks below 1. Sampling began, so one is set. */
-static bool are_registers(const uint8_t *registers, size_t n_registers) {
-    enum { LOW_VALUES = 1 << 0 | 1 << 4 | 1 << 8 | 1 << 10, FIRST_FREE_VALUE = 12 };
-    uint8_t highest = 0;
-    bool any_impossible = false;
-    for (size_t i = 0; i < n_registers; i++) {
-        highest = MAX_OF(highest, registers[i]);
-        any_impossible |= registers[i] < FIRST_FREE_VALUE && !(LOW_VALUES >> registers[i] & 1);
-    }
-    return !any_impossible && highest > 0 && highest >> 2 <= RANK_MAX;
-}
-
 static const uint8_t *take_registers(struct fields *in, struct peer_set *set) {
     static const char fault[] = "a sample's registers are not valid";
     set->register_bits = (uint8_t)take_number(in, ULTRALOGLOG_INDEX_BITS_MAX, fault);
     expect(in, set->register_bits >= ULTRALOGLOG_INDEX_BITS_MIN, fault);
     size_t n_registers = (size_t)1 << set->register_bits;
     const uint8_t *registers = take_bytes(in, n_registers);
-    expect(in, registers && are_registers(registers, n_registers), fault);
+    expect(in, registers && ultraloglog_is_possible(registers, set->register_bits), fault);
     return registers;
 }
 
