@@ -9,7 +9,9 @@ int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t 
     size_t n_neighbourhoods =
         n_pairs / MAX_OF(threshold / HEADROOM, PAIRS_PER_CELL_MIN) / NEIGHBOURHOOD_GROUPS + 1;
     size_t n_cells = MIN_OF(n_neighbourhoods, NEIGHBOURHOODS_MAX) * NEIGHBOURHOOD_GROUPS;
-    return ARRAY_FILL_ZEROS(&weights->small_counts, n_cells) || ARRAY_FILL_ZEROS(&weights->cells, n_cells) ? -1 : 0;
+    return ARRAY_FILL_ZEROS(&weights->small_counts, n_cells) || ARRAY_FILL_ZEROS(&weights->cells, n_cells)
+               ? -1
+               : 0;
 }
 
 void group_weights_release(struct group_weights *weights) {
@@ -50,7 +52,8 @@ void group_weights_remove(struct group_weights *weights, uint64_t group, uint64_
 
 void group_weights_merge(struct group_weights *into, const struct group_weights *from) {
     uint32_t *restrict cells = into->cells.items;
-    for (size_t i = 0, n = from->cells.n; i < n; i++) cells[i] += from->cells.items[i] + from->small_counts.items[i];
+    for (size_t i = 0, n = from->cells.n; i < n; i++)
+        cells[i] += from->cells.items[i] + from->small_counts.items[i];
 }
 
 void group_weights_settle(struct group_weights *weights) {

@@ -45,7 +45,8 @@ static inline void count_min_add_packets(struct count_min *cm, const uint32_t *i
                                          size_t n_ids) {
     uint32_t places[COUNT_MIN_DEPTH][COUNT_MIN_BATCH_MAX];
     for (size_t i = 0; i < n_ids; i++)
-        for (uint32_t row = 0; row < COUNT_MIN_DEPTH; row++) places[row][i] = count_min_place(cm, ids[i], row);
+        for (uint32_t row = 0; row < COUNT_MIN_DEPTH; row++)
+            places[row][i] = count_min_place(cm, ids[i], row);
     for (size_t i = 0; i < n_ids; i++)
         for (uint32_t row = 0; row < COUNT_MIN_DEPTH; row++)
             volume_add(&cm->cells[places[row][i]], (struct volume){1, bytes[i]});

@@ -51,7 +51,8 @@ static inline struct line *peer_set_home(const struct peer_set *set, uint32_t id
 }
 
 /* Puts a peer that the level admits into a slot, given by its place in a line's `ids`, at which a search
- * for it once stopped. Returns false, and changes nothing, if another peer is there or the set has no room. */
+ * for it once stopped. Returns false, and changes nothing, if another peer is there or the set has no room.
+ */
 static inline bool peer_set_try_slot(struct peer_set *set, uint32_t *slot, uint32_t id, uint32_t evidence) {
     uint32_t *value = line_value_of(slot), held = *value, count = set->count + (uint32_t)(held == 0);
     if (UNLIKELY((*slot ^ id) & -(uint32_t)(held != 0)) || UNLIKELY(count > set->room)) return false;

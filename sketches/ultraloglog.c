@@ -2,7 +2,11 @@
 
 #include <math.h>
 
-enum { RANK_MIN = ULTRALOGLOG_RANK_MIN, RANK_MAX = ULTRALOGLOG_RANK_MAX, BITMAP_BITS = ULTRALOGLOG_BITMAP_BITS };
+enum {
+    RANK_MIN = ULTRALOGLOG_RANK_MIN,
+    RANK_MAX = ULTRALOGLOG_RANK_MAX,
+    BITMAP_BITS = ULTRALOGLOG_BITMAP_BITS
+};
 enum { IS_BITMAP = 1 << BITMAP_BITS };
 
 uint8_t ultraloglog_steps[UINT8_MAX + 1][32];
@@ -18,7 +22,8 @@ static uint8_t merge_registers(uint8_t a, uint8_t b) {
     uint8_t a_ranks = a & when(a < IS_BITMAP), b_ranks = b & when(b < IS_BITMAP);
     uint8_t high = MAX_OF(a_ranks, b_ranks), low = MIN_OF(a_ranks, b_ranks);
     uint8_t gap = (uint8_t)((high & ~3) - (low & ~3));
-    uint8_t below = (uint8_t)((when(gap == 0) & low & 3) | (when(gap == 4) & (2 | (low >> 1 & 1))) | (gap == 8));
+    uint8_t below =
+        (uint8_t)((when(gap == 0) & low & 3) | (when(gap == 4) & (2 | (low >> 1 & 1))) | (gap == 8));
     return (uint8_t)(high | below | (when(high == 0) & (a | b)));
 }
 
@@ -30,7 +35,8 @@ __attribute__((constructor)) static void fill_tables(void) {
         for (unsigned bit = 0; bit < BITMAP_BITS; bit++)
             steps[RANK_MAX + bit] = merge_registers((uint8_t)value, (uint8_t)(IS_BITMAP | 1U << bit));
     }
-    for (unsigned bitmap = 0; bitmap < IS_BITMAP; bitmap++) n_bits_set[bitmap] = (uint8_t)__builtin_popcount(bitmap);
+    for (unsigned bitmap = 0; bitmap < IS_BITMAP; bitmap++)
+        n_bits_set[bitmap] = (uint8_t)__builtin_popcount(bitmap);
 }
 
 static void fold_in_half(uint8_t *restrict half, const uint8_t *restrict whole, size_t n_half) {
@@ -89,7 +95,8 @@ static struct observations observe(const uint8_t *registers, size_t n_registers)
         n_bitmaps += with_value[IS_BITMAP | bitmap];
         n_bits += (unsigned)with_value[IS_BITMAP | bitmap] * n_bits_set[bitmap];
     }
-    struct observations found = {.seen[A_BIT] = n_bits, .unseen_chance = n_bitmaps - n_bits * chance_of(A_BIT)};
+    struct observations found = {.seen[A_BIT] = n_bits,
+                                 .unseen_chance = n_bitmaps - n_bits * chance_of(A_BIT)};
     for (unsigned value = 4 * RANK_MIN; value < 4 * (RANK_MAX + 1); value++) {
         unsigned top = value >> 2;
         if (!with_value[value]) continue;
@@ -106,7 +113,8 @@ static struct observations observe(const uint8_t *registers, size_t n_registers)
     return found;
 }
 
-/* The first derivative of the log-likelihood at a load of ids a register, and the second with its sign turned. */
+/* The first derivative of the log-likelihood at a load of ids a register, and the second with its sign
+ * turned. */
 struct slopes {
     double rise, curvature;
 };

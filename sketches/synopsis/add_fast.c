@@ -13,7 +13,8 @@ struct worklist {
     size_t n;
 };
 
-/* In a loop of its own: a prefetch that misses the TLB holds up all that follows, but for other prefetches. */
+/* In a loop of its own: a prefetch that misses the TLB holds up all that follows, but for other prefetches.
+ */
 ALWAYS_INLINE void prefetch_places(void *const *places, size_t n) {
 #pragma GCC unroll 4
     for (size_t k = 0; k < n; k++) __builtin_prefetch(places[k], 1);

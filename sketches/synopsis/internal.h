@@ -15,8 +15,9 @@ struct shard {
 
 /* Pairs of a batch that the fast path leaves to the slow one. */
 struct leftovers {
-    const struct logged_pair *whole[SYNOPSIS_BATCH_MAX];     /* Not yet counted at all. */
-    const struct logged_pair *peer_only[SYNOPSIS_BATCH_MAX]; /* Counted in a tuple whose sample has no room. */
+    const struct logged_pair *whole[SYNOPSIS_BATCH_MAX]; /* Not yet counted at all. */
+    const struct logged_pair
+        *peer_only[SYNOPSIS_BATCH_MAX]; /* Counted in a tuple whose sample has no room. */
     size_t n_whole, n_peer_only;
 };
 

@@ -40,7 +40,8 @@ static struct scale empty_scale(struct synopsis *synopsis, const struct shard *s
     struct store *store = synopsis->store;
     size_t n_shadows = shard->is_shadowed ? shard->table.n_tuples : 0;
     size_t n_pairs = pair_log_size(&shard->log, store->arena.chunk_bytes, synopsis->stride);
-    size_t n_cells = prunes ? MIN_OF(SPARSE_CELLS_EACH * n_pairs, MAX_OF(2 * n_pairs, CACHED_CELLS)) : n_pairs;
+    size_t n_cells =
+        prunes ? MIN_OF(SPARSE_CELLS_EACH * n_pairs, MAX_OF(2 * n_pairs, CACHED_CELLS)) : n_pairs;
     n_cells = MIN_OF(n_cells + SPARSE_CELLS_EACH * n_shadows + 1, store->n_sweep_cells);
     struct scale scale = {store->sweep_cells, (uint32_t)n_cells, hash_again(store->n_sweeps++, 4) | 1};
     memset(scale.cells, 0, scale.n_cells * sizeof *scale.cells);
@@ -69,7 +70,8 @@ static void weigh(struct scale scale, struct log_run log) {
         for (size_t i = 0; i < n; i++) {
             log_run_prefetch(&piece, piece.begin + i * piece.stride);
             uint32_t *cell = &scale.cells[places[i]], is_new = (*cell ^ tags[i]) > WEIGHT_MASK;
-            uint32_t weight = (*cell & WEIGHT_MASK) + REPEAT_WEIGHT + is_new * (NEW_PEER_WEIGHT - REPEAT_WEIGHT);
+            uint32_t weight =
+                (*cell & WEIGHT_MASK) + REPEAT_WEIGHT + is_new * (NEW_PEER_WEIGHT - REPEAT_WEIGHT);
             *cell = tags[i] | MIN_OF(weight, WEIGHT_MAX);
         }
     }
@@ -124,7 +126,8 @@ struct fates {
     struct selection light, kept, heavy;
 };
 
-static void decide_fates(struct scale scale, struct log_run piece, uint32_t least_weight, struct fates *fates) {
+static void decide_fates(struct scale scale, struct log_run piece, uint32_t least_weight,
+                         struct fates *fates) {
     uint32_t places[PIECE_MAX];
     size_t n = log_run_size(piece), n_light = 0, n_not_heavy = 0;
     locate_cells(scale, piece, places);
@@ -171,7 +174,8 @@ static void split(struct synopsis *synopsis, unsigned shard, struct scale scale,
     struct fates fates;
     for (; log->newest; pair_log_drop_run(log, &synopsis->store->arena)) {
         for (struct log_run run = synopsis_log(synopsis, shard); run.begin < run.end;) {
-            decide_fates(scale, log_run_take(&run, PIECE_MAX), siftings->least_peers * NEW_PEER_WEIGHT, &fates);
+            decide_fates(scale, log_run_take(&run, PIECE_MAX), siftings->least_peers * NEW_PEER_WEIGHT,
+                         &fates);
             forget_pairs(synopsis, shard, &fates.light);
             append_pairs(&kept_log, synopsis, &fates.kept);
             append_pairs(&siftings->heavy_log, synopsis, &fates.heavy);

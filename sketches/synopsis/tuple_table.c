@@ -37,7 +37,8 @@ struct tuple *tuple_table_find(const struct tuple_table *table, const struct syn
         unsigned empty = line_compare(line->values, 0);
         for (unsigned equal = line_compare(line->ids, key->id) & ~empty; equal; equal &= equal - 1) {
             struct tuple *tuple = tuple_table_follow(line, line->values[__builtin_ctz(equal)]);
-            if (!table->addresses || ipv6_equal(*tuple_table_address(table, tuple), key->address)) return tuple;
+            if (!table->addresses || ipv6_equal(*tuple_table_address(table, tuple), key->address))
+                return tuple;
         }
         if (empty) break;
     }
@@ -51,7 +52,8 @@ bool tuple_table_append(struct tuple_table *table, const struct tuple_view *tupl
         if (slot == LINE_SLOTS) continue;
         uint32_t position = table->n_tuples++;
         table->index[at].ids[slot] = tuple->key.id;
-        table->index[at].values[slot] = (uint32_t)(&table->tuples[position] - tuple_table_follow(&table->index[at], 0));
+        table->index[at].values[slot] =
+            (uint32_t)(&table->tuples[position] - tuple_table_follow(&table->index[at], 0));
         table->tuples[position] = (struct tuple){tuple->peers, tuple->volume};
         table->labels[position] = (struct tuple_label){tuple->key.id, tuple->lost, born};
         if (table->addresses) table->addresses[position] = tuple->key.address;

@@ -61,7 +61,8 @@ static inline bool tuple_table_search_line(const struct line *line, uint32_t id,
 }
 
 /* If not, it goes on in the next lines. Returns the distance from where it leaves `line`. */
-static inline uint32_t tuple_table_search_on(const struct tuple_table *table, struct line **line, uint32_t id) {
+static inline uint32_t tuple_table_search_on(const struct tuple_table *table, struct line **line,
+                                             uint32_t id) {
     uint32_t distance;
     for (unsigned probe = 1; probe < TABLE_PROBES_MAX; probe++) {
         *line = &table->index[line_after((uint32_t)(*line - table->index), table->n_lines)];

@@ -7,8 +7,7 @@
 
 static void add_range(struct hyperloglog *hll, uint64_t seed, uint32_t first, uint32_t end) {
     struct hash_key key = hash_key_from_seed(seed);
-    for (uint32_t number = first; number < end; number++)
-        hyperloglog_add(hll, hash_ipv4(key, number));
+    for (uint32_t number = first; number < end; number++) hyperloglog_add(hll, hash_ipv4(key, number));
 }
 
 TEST(hyperloglog_counts_the_first_few_ids_exactly) {

@@ -44,7 +44,10 @@ static void check_errors(uint32_t count, unsigned n_trials) {
         measure_every_size(&registers, count, by_bits);
     }
     for (unsigned bits = BITS_MIN; bits <= BITS_MAX; bits++) {
-        double m = 1U << bits, standard_error = (count <= 2 * m ? 0.34 : count < 150 * m ? 0.92 : 0.78) / sqrt(m);
+        double m = 1U << bits, standard_error = (count <= 2 * m    ? 0.34
+                                                 : count < 150 * m ? 0.92
+                                                                   : 0.78) /
+                                                sqrt(m);
         /* A maximum-likelihood estimate is biased by about 1 / 2m, and rounding adds to its error. */
         double bias = 0.5 / m + 0.5 / count;
         CU_ASSERT_DOUBLE_EQUAL(by_bits[bits].sum / n_trials, 0,
