@@ -1,6 +1,6 @@
 /* One live capture thread with two sketch sets. It fills one while the merger reads the other, and swaps them
- * between batches when asked to. It never waits for the merger. All these functions are the merger's to call.
- */
+ * between batches when asked to. It never waits for the merger.
+ * Threads: only the merger calls these functions. */
 #pragma once
 
 #include "capture/tap.h"

@@ -7,8 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A turn is usually over sooner than a sleeping thread can be woken, so a member first yields this many
- * times. */
+/* A turn is usually over before a sleeping thread could be woken, so a member yields first. */
 enum { YIELDS_BEFORE_SLEEP = 2000 };
 
 struct member {

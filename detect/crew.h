@@ -1,6 +1,5 @@
 /* Threads that take turns in a ring, and that help the one whose turn it is while they wait.
- * Whatever a member wrote during its turn or before crew_rest() is visible to later turns and to their jobs.
- */
+ * What a member wrote during its turn or before crew_rest() is visible to later turns and their jobs. */
 #pragma once
 
 #include "base/error.h"
@@ -27,6 +26,5 @@ void crew_dismiss(struct crew *crew);
 /* `hand`, below CREW_HANDS_MAX, differs between the threads that work at the same time. */
 typedef void crew_task(void *context, size_t hand, size_t task);
 
-/* Within a turn: runs tasks 0 to n_tasks - 1, with the members that wait. A NULL crew means the caller alone.
- */
+/* Within a turn: runs tasks 0 to n_tasks - 1 with the members that wait, or alone if `crew` is NULL. */
 void crew_share(struct crew *crew, crew_task *run, void *context, size_t n_tasks);

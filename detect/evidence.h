@@ -1,6 +1,6 @@
 /* What a sample remembers of a peer: the roles of all its packets, and the service and tool of one of them.
- * It is a trait (base/trait.h) arranged so that evidence_combine() picks that packet fairly. Snapshots store
- * it. */
+ * It is a trait (base/trait.h) arranged so that evidence_combine() picks that packet fairly.
+ * Snapshots store it. */
 #pragma once
 
 #include "base/trait.h"

@@ -1,6 +1,5 @@
 /* From a batch of pairs to the sketches, in stages: select, hash, count. Each loop is plain enough for the
- * compiler to turn into vector instructions. Only the first two stages know the family: from there on, all is
- * ids. */
+ * compiler to vectorise. Only the first two stages know the family: from there on, all is ids. */
 #include "detect/feed.h"
 
 #include "detect/evidence.h"

@@ -7,8 +7,7 @@
 
 enum { OWN_CELLS_PER_SUSPECT = 64, OWN_CELLS_MAX = 1 << 19, EXPENDABLE_PEERS = 4 };
 
-/* What a group takes of the store, with room to spare. Each round reads every log, so there are only so many.
- */
+/* What a group takes of the store, with room to spare. Rounds are few, since each reads every log. */
 enum { BYTES_PER_GROUP = 1024, BYTES_PER_PEER = 64, ROUNDS_MAX = 32 };
 
 int group_members_init(struct group_members *members, const struct detect_settings *settings,
@@ -40,7 +39,6 @@ struct pass {
     enum family family;
     bool is_other_way;
     uint32_t round, n_rounds;
-
     void (*visit)(struct pass *pass, struct tuple_view *member, uint32_t cell);
 };
 
@@ -57,8 +55,7 @@ static uint32_t *own_weight(const struct pass *pass, const struct synopsis_key *
     return &pass->members->own_weights.items[hash_reduce(group->id, (uint32_t)pass->members->own_weights.n)];
 }
 
-/* Most suspects are one address near the threshold, in a cell with some strangers. A second row tells them
- * apart. */
+/* Most suspects are one address near the threshold, in a cell with strangers. A second row parts them. */
 static void weigh_again(struct pass *pass, struct tuple_view *member, uint32_t cell) {
     if (!(cell & CELL_IS_SUSPECT) || stands_alone(pass, member->key.id)) return;
     struct synopsis_key group = key_of_group(pass, &member->key);

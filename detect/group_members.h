@@ -1,14 +1,12 @@
 /* Unites the addresses of the suspect groups, in small synopses that are keyed by group.
- * A group is made of the addresses that stay under the threshold by themselves, so no finding is told twice.
- */
+ * A group is made of the addresses that stay under the threshold alone, so no finding is told twice. */
 #pragma once
 
 #include "detect/survey.h"
 
 enum group_synopsis {
     GROUP_PEERS,
-    GROUP_OTHER_WAY, /* The peers of the group's packets in the other direction, where verdicts need answers.
-                      */
+    GROUP_OTHER_WAY, /* The peers of its packets in the other direction, where verdicts need answers. */
     GROUP_ADDRESSES, /* For destinations: the members themselves, as peers. */
     N_GROUP_SYNOPSES
 };
@@ -17,8 +15,8 @@ struct group_members {
     struct store *store;
     size_t memory_bytes;
     struct synopsis *synopses[N_GROUP_SYNOPSES];
-    ARRAY_OF(uint64_t)
-    marked_cells; /* A bit for each cell of the weights, so that a pass stays in the cache. */
+    /* A bit for each cell of the weights, so that a pass stays in the cache. */
+    ARRAY_OF(uint64_t) marked_cells;
     ARRAY_OF(uint32_t) own_weights;
     struct {
         struct line *items;

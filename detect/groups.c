@@ -4,12 +4,9 @@
 
 #include <stdlib.h>
 
-enum {
-
-    /* Outside dark space, strangers on all sorts of ports are noise or peer-to-peer traffic, up to this many
-       thresholds. */
-    UNFOCUSED_FACTOR = 10,
-};
+/* Outside dark space, strangers on all sorts of ports are noise or peer-to-peer traffic,
+ * up to this many thresholds. */
+enum { UNFOCUSED_FACTOR = 10 };
 
 /* The groups of one side and family. */
 struct hearing {
@@ -75,8 +72,7 @@ static bool judge_scanner_group(const struct hearing *hearing, const struct prof
     struct verdict verdict = judge_source(&hearing->survey->easel, hearing->rules, group, &heard);
     if (!verdict.n_findings) return false;
     *finding = verdict.findings[verdict.n_findings - 1];
-    /* Many clients that each try a few dead hosts are no scan, so unused space does not lower a group's
-     * threshold. */
+    /* Many clients that each try a few dead hosts are no scan, so unused space lowers no threshold here. */
     if (finding->type != FINDING_SCANNER ||
         finding->peers < hearing->rules->scanner_threshold + leaders_excess(hearing, group->key.address.high))
         return false;
@@ -93,8 +89,7 @@ static uint64_t count_peers(const struct hearing *hearing, const struct profile 
     return portrait_count_share(profile, portrait_count(hearing->rules, profile), n_chosen).value;
 }
 
-/* The clients of a server farm carry their conversations on, or get UDP back; the sources of a flood do
- * neither. */
+/* A server farm's clients carry their conversations on, or get UDP back; a flood's sources do neither. */
 static bool is_flood(const struct hearing *hearing, const struct profile *group,
                      const struct finding *finding) {
     const struct easel *easel = &hearing->survey->easel;
@@ -144,8 +139,7 @@ static int judge_shard(struct hearing *hearing, unsigned shard) {
     return 0;
 }
 
-/* Of the findings from `first` on, which lie in one shard, keeps those that are spread over enough addresses.
- */
+/* Of the findings from `first` on, all in one shard, keeps those that are spread over enough addresses. */
 static int keep_carpets(const struct hearing *hearing, size_t first, unsigned shard) {
     struct survey *survey = hearing->survey;
     if (first == survey->findings.n) return 0;
@@ -202,7 +196,6 @@ static int hear(struct group_members *members, const struct group_search *search
     sort_leaders(&hearing);
     for (uint32_t round = 0; round < n_rounds && !status; round++) {
         group_members_collect(members, search, round, n_rounds);
-
         status = judge_round(&hearing);
     }
     if (status) survey->findings.n = first;

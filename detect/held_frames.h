@@ -1,5 +1,4 @@
-/* The last few frames of a slab, kept until the next slab brings the witnesses that the clock needs for them.
- */
+/* The last few frames of a slab, kept until the next slab brings the witnesses that the clock needs. */
 #pragma once
 
 #include "base/array.h"

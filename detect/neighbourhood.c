@@ -19,8 +19,7 @@ static uint32_t median(uint32_t *weights, size_t n) {
     return weights[n / 2];
 }
 
-/* A cheap test that spares the close look. A hot group has at least two thirds of a threshold above the
- * noise. */
+/* A cheap test that spares the close look: a hot group is two thirds of a threshold or more above noise. */
 static bool is_plainly_noise(const uint32_t *neighbourhood, uint32_t weight, uint64_t threshold) {
     uint32_t close = weight - (uint32_t)MAX_OF(threshold - threshold / ABOVE_NOISE, weight / 16), n_close = 0;
     for (size_t i = 0; i < NEIGHBOURHOOD_GROUPS; i++) n_close += (neighbourhood[i] & ~CELL_FLAGS) > close;
@@ -92,8 +91,7 @@ uint64_t hot_group_bar(const struct group_weights *weights, const struct rules *
     if (n_neighbours < NEIGHBOURS_MIN) return rules->hot_threshold * (dark ? LONE_DARK_FACTOR : 1);
     uint64_t noise = median(neighbours, n_neighbours);
     if (noise && typical_peers) noise = typical_peers;
-    /* A carpet may cover its whole neighbourhood. Outside dark space, nothing but a flood brings so many
-     * strangers. */
+    /* A carpet may cover a whole neighbourhood. Outside dark space, only floods bring so many strangers. */
     if (needs_answers(rules->settings)) noise = MIN_OF(noise, rules->hot_threshold);
     return MAX_OF(rules->hot_threshold, ABOVE_NOISE * noise);
 }

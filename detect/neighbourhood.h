@@ -6,8 +6,8 @@
 
 /* Flags in the cells of struct group_weights. */
 #define CELL_IS_SUSPECT (UINT32_C(1) << 31)
-#define CELL_IS_TYPICAL \
-    (UINT32_C(1) << 30) /* Of a neighbourhood with a suspect: its sources tell what the noise is. */
+/* Of a neighbourhood with a suspect: its sources tell what the noise is. */
+#define CELL_IS_TYPICAL (UINT32_C(1) << 30)
 #define CELL_FLAGS (CELL_IS_SUSPECT | CELL_IS_TYPICAL)
 
 /* Returns how many suspects it marked. */
@@ -19,8 +19,7 @@ struct group_size {
     uint64_t peers;
 };
 
-/* The sources that it takes to make this group of destinations hot. `sizes` are in the order of their
- * prefixes. */
+/* The sources that it takes to make this group of destinations hot. `sizes` are sorted by prefix. */
 uint64_t hot_group_bar(const struct group_weights *weights, const struct rules *rules,
                        const struct prefix *group, const struct group_size *sizes, size_t n_sizes);
 

@@ -87,7 +87,6 @@ static enum clock_stop take_stray(struct packet_clock *clock, const struct frame
         clock->late++;
         return CLOCK_USED_ALL;
     }
-
     if (n_after < CLOCK_WITNESSES && !is_last) return CLOCK_NEEDS_WITNESSES;
     size_t n_witnesses = MIN_OF(n_after, CLOCK_WITNESSES);
     if (clock->is_open && is_jump_borne_out(clock, frame, n_witnesses))

@@ -1,5 +1,4 @@
-/* From an address's sample to what a finding says of it: how many peers of a kind, on which ports, with which
- * tool. */
+/* From an address's sample to what a finding says of it: its peers of a kind, their ports and the tool. */
 #pragma once
 
 #include "detect/rules.h"

@@ -75,9 +75,8 @@ static void warn_of_step(struct replay *replay, int64_t time_ns) {
     struct tm date;
     strftime(text, sizeof text, "%FT%TZ", gmtime_r(&(time_t){replay->clock.last_ns / NS_PER_SECOND}, &date));
     notify(replay->job->notifier, NOTICE_WARNING,
-           "at %s the packets' clock steps back by %lld s, so windows start afresh; if the capture is out of "
-           "order, "
-           "sort it with reordercap%s",
+           "at %s the packets' clock steps back by %lld s, so windows start afresh; "
+           "if the capture is out of order, sort it with reordercap%s",
            text, (long long)((replay->clock.last_ns - time_ns) / NS_PER_SECOND),
            replay->n_steps_back == STEP_WARNINGS_MAX ? " (further steps are not mentioned)" : "");
 }

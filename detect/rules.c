@@ -28,8 +28,7 @@ static bool is_mostly_one_way(struct conversation_count count) {
     return count.all >= CONVERSATIONS_MIN && 4 * count.two_way < count.all;
 }
 
-/* A scan or a flood of bare ACKs looks like conversations that nobody answers, so a few real ones outweigh
- * it. */
+/* A scan or flood of bare ACKs looks like unanswered conversations, so a few real ones outweigh it. */
 static void judge_link(struct rules *rules, const struct peer_set *sample) {
     struct conversation_count any = count_conversations(sample, CONVERSATION_CARRIED_ON);
     rules->is_one_way = is_mostly_one_way(count_conversations(sample, CONVERSATION_HAS_DATA)) ||

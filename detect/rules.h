@@ -7,8 +7,7 @@
 struct window_sketches {
     const struct sketch_set *const *parts;
     size_t n_parts;
-    const struct ageing_bloom
-        *alive_before; /* Home addresses that sent something before the window, or NULL. */
+    const struct ageing_bloom *alive_before; /* Home addresses that sent before the window, or NULL. */
     bool is_learning;
     bool is_open; /* Then only findings are wanted, and no runners-up. */
 };

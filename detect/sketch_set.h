@@ -1,6 +1,5 @@
 /* All the sketches of one core, or of one window. Sets made under one seed merge, whatever their sizes.
- * Threads: one at a time, or any number that only read. A core hands its set over before anyone else reads
- * it. */
+ * Threads: one at a time, or any number that only read. A core hands its set over before others read it. */
 #pragma once
 
 #include "config/settings.h"

@@ -2,8 +2,7 @@
 
 #include <stdlib.h>
 
-/* In a synopsis this large, runners-up are sought only among keys with this many peers: there are too many
- * others. */
+/* In a synopsis this large, only keys with this many peers can be runners-up: the others are too many. */
 enum { LARGE_SYNOPSIS = 1 << 16, RUNNER_UP_PEERS_MIN = 12 };
 
 int survey_init(struct survey *survey, const struct detect_settings *settings, struct error *err) {
@@ -108,7 +107,6 @@ static int note_leader(const struct visit *visit, const struct census_entry *ent
     struct side_survey *found = &visit->survey->sides[visit->side];
     uint64_t group = group_of(key, visit->family, &entry->key);
     if (!has_groups(visit->plan->rules, visit->side, visit->family)) return 0;
-
     return ARRAY_PUSH(&found->leaders[visit->family], (struct leader){group, entry->key.id, excess});
 }
 
@@ -130,7 +128,6 @@ static int try_address(const struct visit *visit, size_t position, struct prefix
         add_runner_up(&found->summary, (struct runner_up){address, verdict.peers});
 
     const struct census_entry *entry = census_entry(survey->subjects, position);
-
     uint64_t peers = verdict.all_peers, threshold = side_threshold(rules, visit->side);
     found->summary.excused += !verdict.n_findings && peers >= threshold;
     bool stands_alone = verdict.n_findings || peers >= threshold;
@@ -179,7 +176,6 @@ static int visit_synopsis(const struct visit *visit, enum synopsis_use use) {
         uint64_t weight = MIN_OF(entry->pieces, most_weight);
         if (entry->most_peers >= interesting_peers(visit) && try_address(visit, position, address, &weight))
             return -1;
-
         if (weight < entry->pieces && has_groups(rules, visit->side, visit->family))
             group_weights_remove(&survey->sides[visit->side].weights[visit->family],
                                  group_of(rules->sketches->parts[0]->key, visit->family, &entry->key),

@@ -16,7 +16,7 @@ void totals_release(struct totals *totals);
 void totals_merge(struct totals *totals, const struct window_sketches *sketches,
                   struct window_summary *window);
 
-/* Fills in the top ports and talkers. `survey` covers all shards, and its talkers have `talker_packets` or
- * more. */
+/* Fills in the top ports and talkers.
+ * `survey` covers all shards, and its talkers have `talker_packets` or more. */
 void totals_rank(struct totals *totals, struct hash_key key, struct survey *survey, uint64_t talker_packets,
                  struct window_summary *window);

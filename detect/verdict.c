@@ -79,8 +79,7 @@ static void recognise_udp_replies(struct easel *easel) {
         if (came_from_server_port(*trait)) *trait = (*trait & ~(uint32_t)ROLE_PROBE) | ROLE_ANSWER;
 }
 
-/* A few peers of a thin sample stand for a great many, so a minority must reach the threshold beyond doubt.
- */
+/* A few peers of a thin sample stand for very many, so a minority must reach the threshold beyond doubt. */
 static bool reaches(const struct trial *trial, size_t n_chosen, uint64_t threshold) {
     struct estimate share = portrait_count_share(trial->source, trial->all, n_chosen);
     return (2 * n_chosen >= trial->source->peers.count ? share.value : share.min) >= threshold;
@@ -90,8 +89,7 @@ static uint32_t heard_from(const struct trial *trial, uint32_t peer) {
     return peer_set_evidence(&trial->heard->peers, peer);
 }
 
-/* How many peers of the source's sample this one stands for when it was not heard from; 0 if that cannot be
- * known. */
+/* How many peers of the source's sample this one stands for when it was not heard from; 0 if unknown. */
 static uint8_t silence_weight(const struct trial *trial, uint32_t peer, uint32_t trait) {
     if (trial->is_one_way || (trait & EVIDENCE_ANSWERS_IGNORED)) return 0;
     unsigned level = trial->heard->peers.level, gap = level - MIN_OF(level, trial->source->peers.level);

@@ -71,8 +71,8 @@ static struct capture_orders orders_for(const struct watch *watch, const struct 
                                            : INT64_MAX};
 }
 
-/* Takes what the threads were asked for into the open tick. Their packets came between the last merge and
- * `wall_ns`. */
+/* Takes what the threads were asked for into the open tick.
+ * Their packets came between the last merge and `wall_ns`. */
 static void merge_threads(struct watch *watch, int64_t wall_ns) {
     int64_t last_ns = MAX_OF(wall_ns, watch->merged_wall_ns);
     if (tick_start_at(watch, last_ns) != watch->tick_start_seconds)
@@ -110,8 +110,7 @@ static void close_tick(struct watch *watch) {
     windows_add_tick(watch->windows, &tick);
 }
 
-/* Swaps every thread's set, merges them, and closes what has ended. The threads go by `settings` from here
- * on. */
+/* Swaps every thread's set, merges them, and closes what has ended. The threads then go by `settings`. */
 static void merge(struct watch *watch, const struct detect_settings *settings) {
     warn_of_clock_step(watch);
     int64_t wall_ns = watch_wall_ns(watch), tick_start_seconds = tick_start_at(watch, wall_ns);

@@ -1,6 +1,6 @@
-/* Detection on a live tap, on the wall clock. It runs one capture thread for each queue. The caller's thread
- * is the merger: it calls every function here, and the sink is called on it. Capture never waits for that
- * thread. */
+/* Detection on a live tap, on the wall clock. It runs one capture thread for each queue.
+ * Threads: the caller's is the merger. It calls every function here, and the sink is called on it.
+ * Capture never waits for it. */
 #pragma once
 
 #include "capture/tap.h"
@@ -21,8 +21,8 @@ struct watch_status {
 /* The most capture threads that the memory budget has room for. */
 size_t watch_max_queues(const struct detect_settings *settings);
 
-/* The tap and the settings stay the caller's, and must outlive their use here. The tap has applied the
- * filter. */
+/* The tap and the settings stay the caller's, and must outlive their use here.
+ * The tap has applied the filter. */
 int watch_start(struct watch **out, const struct settings *settings, struct tap *tap, struct report_sink sink,
                 const struct notifier *notifier, struct error *err);
 
@@ -32,8 +32,7 @@ int watch_wait_ms(const struct watch *watch);
 /* Merges the cores if that is due, and reports new findings and the windows that have ended. */
 void watch_step(struct watch *watch);
 
-/* Takes the thresholds and address lists of `settings`. On return the earlier settings are no longer in use.
- */
+/* Takes the thresholds and address lists of `settings`. On return the earlier settings are out of use. */
 void watch_reload(struct watch *watch, const struct settings *settings);
 
 void watch_get_status(const struct watch *watch, struct watch_status *status);

@@ -1,8 +1,8 @@
-/* The windows of all lengths, from sketches to reports. Replay, live capture and stored snapshots all end
- * here.
+/* The windows of all lengths, from sketches to reports. Replay, live capture and snapshots all end here.
  *
  * The caller gathers packets for one tick at a time: the longest stretch that no window's edge falls into,
- * which is usually the shortest window. A longer window is the merge of its ticks. Threads: one at a time. */
+ * which is usually the shortest window. A longer window is the merge of its ticks.
+ * Threads: one at a time. */
 #pragma once
 
 #include "detect/crew.h"

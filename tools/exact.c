@@ -14,8 +14,7 @@
 
 enum { FIRST_SLOTS = 1024, IPV4_ADDRESSES_AT = ETH_HLEN + 12, IPV6_ADDRESSES_AT = ETH_HLEN + 8 };
 
-/* Open addressing over slots of 32-bit words: a key, its packets (0 in a free slot), and for an address its
- * peers. */
+/* Open addressing. A slot is 32-bit words: a key, its packets (0 if free), and for an address its peers. */
 struct table {
     uint32_t *slots;
     size_t key_words, slot_words, n_slots, n_used;

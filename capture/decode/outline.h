@@ -1,7 +1,7 @@
 /* The first half of a packet's trait: what its protocol and one byte of its transport header say. That byte
  * is TCP's flags, ICMP's type or SCTP's first chunk, so the answer comes from tables, with no branch to
- * mispredict. An outline is a trait (base/trait.h) that still lacks its port and its tool; classify.h
- * completes it. Threads: any number may read the tables. */
+ * mispredict. An outline is a trait (base/trait.h) without its port and its tool, which classify.h adds.
+ * Threads: any number may read the tables. */
 #pragma once
 
 #include "base/trait.h"

@@ -1,6 +1,5 @@
-/* The few bytes of each packet that decide its pair and its trait, side by side so that vector code can read
- * them. They are copied as they came, in the widest pieces that a CPU moves at once; the reader turns them
- * round. */
+/* The few bytes of each packet that decide its pair and its trait, side by side for vector code to read.
+ * They are copied as they came, in the widest pieces a CPU moves at once; the reader turns them round. */
 #pragma once
 
 #include "capture/decode/classify.h"

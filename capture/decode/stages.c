@@ -145,8 +145,7 @@ static void gather(struct stages *stages, const struct frame *frames, size_t n_f
     tally->wire_bytes += gathering.wire_bytes;
 }
 
-/* Filling the last vector with stale rows is cheaper than ending one row at a time, unless there is hardly
- * any. */
+/* Filling the last vector with stale rows is cheaper than ending row by row, unless the rows are few. */
 static size_t in_whole_vectors(size_t n_rows) {
     enum { FEW_ROWS = 3, WIDEST_LANES = 16 };
     static_assert(BATCH_MAX % WIDEST_LANES == 0, "the last vector must lie within the batch");

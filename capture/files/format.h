@@ -1,6 +1,7 @@
 /* A capture file format: how to know it by its first bytes, and how to find the frames in a run of its bytes.
  * A format does no I/O and copies nothing: its frames point into the run.
- * Ownership: the caller provides each file's state, zeroed. Threads: one at a time for each state. */
+ * Ownership: the caller provides each file's state, zeroed.
+ * Threads: one at a time for each state. */
 #pragma once
 
 #include "base/error.h"
@@ -37,8 +38,7 @@ extern const struct format format_pcap, format_pcapng, format_erf;
 /* Why a file is in none of the formats. */
 enum stranger { STRANGER_NONE, STRANGER_NO_CAPTURE, STRANGER_OTHER_CAPTURE };
 
-/* Sets `format`, or leaves it NULL to ask for more bytes, or fills `err` and says what the file is instead.
- */
+/* Sets `format`, leaves it NULL to ask for more bytes, or fills `err` and says what the file is instead. */
 enum stranger format_identify(const struct record_walk *walk, const struct format **format,
                               struct error *err);
 

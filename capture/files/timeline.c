@@ -151,8 +151,7 @@ static struct slab interleave(struct timeline *timeline, struct block_buffer *bu
     return slab;
 }
 
-/* Takes a block from a track that is alone. If it reaches into the time of another, it has to wait after all.
- */
+/* Takes a block from a track that is alone. If it reaches into another's time, it has to wait after all. */
 static struct slab take_block(struct timeline *timeline, struct track *track, struct block_buffer *buffer) {
     struct slab slab = source_read(&track->source, buffer, TIMELINE_BLOCK_BYTES);
     if (slab.latest_ns > agenda_horizon_ns(&timeline->agenda)) {

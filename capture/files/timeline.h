@@ -1,8 +1,8 @@
 /* The frames of all inputs in order of time. Within a file, their order never changes.
  *
  * A file that has the present to itself goes straight into the caller's buffer, a block at a time. Where
- * files overlap, their frames wait in backlogs and are copied out one by one. A file is open only while it is
- * due. Threads: one at a time. */
+ * files overlap, their frames wait in backlogs and are copied out one by one. A file is open only while due.
+ * Threads: one at a time. */
 #pragma once
 
 #include "capture/files/block_buffer.h"

@@ -32,8 +32,8 @@ static bool holds_only_addresses(const char *at) {
     }
 }
 
-/* Moves to the next item, or the end. A file's ';' starts a comment after white space, and separates items
- * otherwise. */
+/* Moves to the next item, or the end.
+ * A file's ';' starts a comment after white space, and separates items otherwise. */
 static int skip_to_item(struct reading *reading, struct scanner *scanner) {
     bool line_has_item = scanner->at > scanner->start;
     for (const char *at = scanner->at;; at++) {

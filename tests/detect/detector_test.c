@@ -36,8 +36,7 @@ struct trial {
     struct truth truth;
 };
 
-/* Each host is alone in its group. Its number is the second sixteen bits of IPv6, and the middle ones of
- * IPv4. */
+/* Each host is alone in its group. Its number is the second 16 bits of IPv6, and the middle 16 of IPv4. */
 static uint32_t ipv4_of(uint32_t host) {
     return IPV4(10, 0, 0, 1) + (host << 8);
 }

@@ -51,8 +51,7 @@ static bool walk_agrees(const struct subject *subject, const struct frame *frame
            is_at(batch->ipv6.destinations[0], packet.ip + IPV6_DESTINATION_AT);
 }
 
-/* Decodes a copy in no more memory than capture/frame.h promises. Returns the trait, or 0 for a skipped
- * frame. */
+/* Decodes a copy in no more memory than capture/frame.h promises. Returns the trait, or 0 if skipped. */
 static uint32_t decode(const struct subject *subject, const struct frame *frame, uint8_t filler) {
     uint8_t *copy = malloc(MAX_OF(frame->captured_bytes, FRAME_READABLE_BYTES));
     require(copy);

@@ -1,8 +1,7 @@
 /* Any bytes as a snapshot: as they are, and sealed with right checksums so that they reach the checks behind
  * those. What is accepted is merged, judged and searched, and must be accepted again as a copy.
  *
- * To be sealed, an input is a header, a byte that is odd if zstd is to be tried, and the bytes of one block.
- */
+ * To be sealed, an input is a header, a byte that is odd if zstd is to be tried, and one block's bytes. */
 #include "output/snapshot/codec.h"
 #include "output/snapshot/lookup.h"
 #include "output/snapshot/merger.h"

@@ -1,5 +1,4 @@
-/* The benchmark's workloads. Nothing is stored: a host is a rank, and all else about it is a hash of that
- * rank. */
+/* The benchmark's workloads. Nothing is stored: a host is a rank, whose hash gives all else about it. */
 #include "tools/generate/traffic.h"
 
 #include <math.h>
@@ -83,8 +82,7 @@ struct packet draw_backbone(struct rng *rng, uint64_t i) {
     return packet;
 }
 
-/* 98% from a new spoofed source each. In the rest, a thousand slow scanners go over 10 to 320 targets each.
- */
+/* 98% from a new spoofed source each. In the rest, 1,000 slow scanners go over 10 to 320 targets each. */
 static struct packet spoofed_flood(struct rng *rng, uint32_t n_victims) {
     if (rng_below(rng, 100) < 98) {
         struct prefix source = outside_address(rng);
