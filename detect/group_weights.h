@@ -56,10 +56,10 @@ void group_weights_add_shard(struct group_weights *weights, struct hash_key key,
 /* Takes out weight that a key added, up to the `pieces` of its census entry. */
 void group_weights_remove(struct group_weights *weights, uint64_t group, uint64_t pieces);
 
-/* Both must have been reset alike. */
+/* Both must have been reset alike, or `from` be empty. Neither may be settled. */
 void group_weights_merge(struct group_weights *into, const struct group_weights *from);
 
-/* After the last addition or merge, and before the cells are read. */
+/* Adds the small counts to the cells: once, after the last addition or merge, and before any is read. */
 void group_weights_settle(struct group_weights *weights);
 
 void group_weights_release(struct group_weights *weights);
