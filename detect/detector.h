@@ -3,9 +3,20 @@
 #pragma once
 
 #include "detect/crew.h"
-#include "detect/rules.h"
+#include "detect/sketch_set.h"
 
 struct detector;
+
+/* A window's sketches, as parts whose merge it is. */
+struct window_sketches {
+    const struct sketch_set *const *parts;
+    size_t n_parts;
+    const struct ageing_bloom *alive_before; /* Home addresses that sent before the window, or NULL. */
+    bool is_learning;
+    bool is_open; /* Then only findings are wanted, and no runners-up. */
+};
+
+enum { WINDOW_PARTS_MAX = THREADS_MAX };
 
 /* Valid until the detector's next run. */
 struct detection {

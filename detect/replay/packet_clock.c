@@ -1,4 +1,4 @@
-#include "detect/packet_clock.h"
+#include "detect/replay/packet_clock.h"
 
 #include <stdlib.h>
 

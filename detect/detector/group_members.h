@@ -2,7 +2,7 @@
  * A group is made of the addresses that stay under the threshold alone, so no finding is told twice. */
 #pragma once
 
-#include "detect/survey.h"
+#include "detect/detector/survey.h"
 
 enum group_synopsis {
     GROUP_PEERS,

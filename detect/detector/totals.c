@@ -1,4 +1,4 @@
-#include "detect/totals.h"
+#include "detect/detector/totals.h"
 
 /* Room for the former talkers of a part, and for every source with its thousandth of the packets. */
 enum { MERGED_CAPACITY = 4096 };

@@ -1,4 +1,4 @@
-#include "detect/survey.h"
+#include "detect/detector/survey.h"
 
 #include <stdlib.h>
 

@@ -1,8 +1,8 @@
 #include "detect/windows.h"
 
 #include "detect/detector.h"
-#include "detect/liveness.h"
-#include "detect/novelty.h"
+#include "detect/windows/liveness.h"
+#include "detect/windows/novelty.h"
 
 #include <stdlib.h>
 

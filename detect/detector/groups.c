@@ -1,6 +1,6 @@
-#include "detect/groups.h"
+#include "detect/detector/groups.h"
 
-#include "detect/neighbourhood.h"
+#include "detect/detector/neighbourhood.h"
 
 #include <stdlib.h>
 

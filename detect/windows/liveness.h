@@ -2,7 +2,7 @@
  * twice that. It ages by the time that was watched, so a hole in a capture makes no address look unused. */
 #pragma once
 
-#include "detect/rules.h"
+#include "detect/sketch_set.h"
 
 struct liveness {
     struct ageing_bloom alive;

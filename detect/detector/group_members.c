@@ -1,6 +1,6 @@
-#include "detect/group_members.h"
+#include "detect/detector/group_members.h"
 
-#include "detect/neighbourhood.h"
+#include "detect/detector/neighbourhood.h"
 
 #include <stdlib.h>
 #include <string.h>

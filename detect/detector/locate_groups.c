@@ -1,4 +1,4 @@
-#include "detect/group_weights.h"
+#include "detect/detector/group_weights.h"
 
 void KERNEL(locate_groups)(struct hash_key key, const struct logged_pair *pairs, size_t n, enum family family,
                            uint32_t n_cells, uint32_t *restrict cells) {

@@ -1,4 +1,4 @@
-#include "detect/held_frames.h"
+#include "detect/replay/held_frames.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,7 +2,7 @@
  * docs/findings.md gives the rules and their reasons. */
 #pragma once
 
-#include "detect/portrait.h"
+#include "detect/detector/portrait.h"
 
 struct verdict {
     struct finding findings[2]; /* Without their address. */

@@ -1,7 +1,7 @@
 /* From an address's sample to what a finding says of it: its peers of a kind, their ports and the tool. */
 #pragma once
 
-#include "detect/rules.h"
+#include "detect/detector/rules.h"
 #include "sketches/census.h"
 
 /* Some of a sample's peers, each with its evidence as a trait. */

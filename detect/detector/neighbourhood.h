@@ -2,7 +2,7 @@
  * against the others of its neighbourhood: the /16 around a /24, the /40 around a /48. */
 #pragma once
 
-#include "detect/survey.h"
+#include "detect/detector/survey.h"
 
 /* Flags in the cells of struct group_weights. */
 #define CELL_IS_SUSPECT (UINT32_C(1) << 31)

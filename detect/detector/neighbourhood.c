@@ -1,4 +1,4 @@
-#include "detect/neighbourhood.h"
+#include "detect/detector/neighbourhood.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-#include "detect/verdict.h"
+#include "detect/detector/verdict.h"
 
 #include "detect/evidence.h"
 

@@ -1,4 +1,4 @@
-#include "detect/portrait.h"
+#include "detect/detector/portrait.h"
 
 #include "detect/evidence.h"
 

@@ -1,7 +1,7 @@
 #include "detect/watch.h"
 
 #include "base/clock.h"
-#include "detect/capture_thread.h"
+#include "detect/watch/capture_thread.h"
 #include "detect/windows.h"
 
 #include <math.h>

@@ -1,7 +1,7 @@
 #include "detect/detector.h"
 
-#include "detect/groups.h"
-#include "detect/totals.h"
+#include "detect/detector/groups.h"
+#include "detect/detector/totals.h"
 
 #include <stdlib.h>
 

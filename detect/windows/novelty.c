@@ -1,4 +1,4 @@
-#include "detect/novelty.h"
+#include "detect/windows/novelty.h"
 
 #include <stdlib.h>
 

@@ -5,8 +5,8 @@
 
 #include "base/spread.h"
 #include "detect/feed.h"
-#include "detect/held_frames.h"
-#include "detect/packet_clock.h"
+#include "detect/replay/held_frames.h"
+#include "detect/replay/packet_clock.h"
 #include "detect/windows.h"
 
 #include <pthread.h>

@@ -1,4 +1,4 @@
-#include "detect/liveness.h"
+#include "detect/windows/liveness.h"
 
 int liveness_init(struct liveness *liveness, size_t filter_bytes, struct error *err) {
     *liveness = (struct liveness){0};

@@ -1,7 +1,7 @@
 /* The small sketches of a window's parts, merged, and the summary that they give. */
 #pragma once
 
-#include "detect/survey.h"
+#include "detect/detector/survey.h"
 
 struct totals {
     struct hyperloglog distinct;

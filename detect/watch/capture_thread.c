@@ -1,4 +1,4 @@
-#include "detect/capture_thread.h"
+#include "detect/watch/capture_thread.h"
 
 #include "detect/feed.h"
 

@@ -2,8 +2,8 @@
  * what the later steps need. The result of all surveys together does not depend on which took which shard. */
 #pragma once
 
-#include "detect/group_weights.h"
-#include "detect/verdict.h"
+#include "detect/detector/group_weights.h"
+#include "detect/detector/verdict.h"
 
 enum side { SIDE_SOURCES, SIDE_DESTINATIONS, N_SIDES };
 

@@ -1,4 +1,4 @@
-#include "detect/group_weights.h"
+#include "detect/detector/group_weights.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-#include "detect/rules.h"
+#include "detect/detector/rules.h"
 
 #include "detect/evidence.h"
 
