@@ -11,6 +11,12 @@ int error_set(struct error *err, const char *format, ...) {
     return -1;
 }
 
+static void say_nothing(void *context, enum notice_kind kind, const char *text) {
+    (void)context, (void)kind, (void)text;
+}
+
+const struct notifier silent_notifier = {.say = say_nothing};
+
 void notify(const struct notifier *notifier, enum notice_kind kind, const char *format, ...) {
     struct error message;
     va_list arguments;

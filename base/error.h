@@ -22,5 +22,7 @@ struct notifier {
     void *context;
 };
 
+extern const struct notifier silent_notifier;
+
 PRINTF_LIKE(3, 4)
 void notify(const struct notifier *notifier, enum notice_kind kind, const char *format, ...);

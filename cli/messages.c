@@ -106,14 +106,9 @@ static void say_unless_repeated(void *context, enum notice_kind kind, const char
 const struct notifier messages_without_repeats = {.say = say_unless_repeated};
 
 /* The queue has nowhere to tell of its own trouble. */
-static void say_nothing(void *context, enum notice_kind kind, const char *text) {
-    (void)context, (void)kind, (void)text;
-}
-
 int messages_start_queue(struct error *err) {
     pthread_mutex_lock(&lock);
-    int result = fd_outbox_open(&queue, STDERR_FILENO, "standard error", QUEUE_BYTES,
-                                &(struct notifier){.say = say_nothing}, err);
+    int result = fd_outbox_open(&queue, STDERR_FILENO, "standard error", QUEUE_BYTES, &silent_notifier, err);
     pthread_mutex_unlock(&lock);
     return result;
 }

@@ -50,15 +50,10 @@ static size_t count_fitting(const struct archive *ballots, const struct settings
     return n_fitting;
 }
 
-static void say_nothing(void *context, enum notice_kind kind, const char *text) {
-    (void)context, (void)kind, (void)text;
-}
-
 /* The ballots are counted as `merge` counts its files, so that both come to the same model. */
 int election_hold(struct roster *roster, const struct folder *folder, const struct settings *settings,
                   const struct snapshot_header *incumbent, struct snapshot_header *model) {
-    static const struct notifier silence = {.say = say_nothing};
-    struct archive ballots = {.notifier = &silence};
+    struct archive ballots = {.notifier = &silent_notifier};
     int result = gather_ballots(&ballots, roster, folder);
     size_t n_loyal = incumbent ? count_fitting(&ballots, settings, incumbent) : 0;
     if (result == 0 && 2 * n_loyal < ballots.snapshots.n) {

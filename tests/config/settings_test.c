@@ -14,12 +14,6 @@
 static char folder[64];
 static struct error err;
 
-static void say_nothing(void *context, enum notice_kind kind, const char *text) {
-    (void)context, (void)kind, (void)text;
-}
-
-static const struct notifier quiet = {.say = say_nothing};
-
 static void make_folder(void) {
     snprintf(folder, sizeof folder, "/tmp/pairwatch-test-XXXXXX");
     CU_ASSERT_PTR_NOT_NULL_FATAL(mkdtemp(folder));
@@ -62,7 +56,7 @@ static struct settings *load_with(const char *command, const char *configuration
     words[1] = command;
     write_file("pairwatch.conf", configuration);
     struct settings *settings = NULL;
-    settings_load(&settings, strcmp(command, "live") ? 5 : 4, (char *const *)words, &quiet, &err);
+    settings_load(&settings, strcmp(command, "live") ? 5 : 4, (char *const *)words, &silent_notifier, &err);
     return settings;
 }
 
@@ -136,17 +130,17 @@ TEST(a_reload_takes_the_new_file_and_keeps_the_seed) {
     uint64_t seed = first->detect.seed;
 
     write_file("pairwatch.conf", "interface = eth0\nfilter = tcp and and");
-    CU_ASSERT_EQUAL(settings_reload(&second, first, &quiet, &err), -1);
+    CU_ASSERT_EQUAL(settings_reload(&second, first, &silent_notifier, &err), -1);
     CU_ASSERT_PTR_NOT_NULL(strstr(err.text, "pairwatch.conf:2: filter"));
     CU_ASSERT_EQUAL(first->detect.hot_threshold, 5);
 
     write_file("pairwatch.conf", "interface = eth0\nhot-threshold = 6\nseed-file = seed");
-    CU_ASSERT_EQUAL_FATAL(settings_reload(&second, first, &quiet, &err), 0);
+    CU_ASSERT_EQUAL_FATAL(settings_reload(&second, first, &silent_notifier, &err), 0);
     settings_free(first);
     CU_ASSERT(second->detect.hot_threshold == 6 && second->detect.seed == seed && mode_of("seed") == 0);
 
     CU_ASSERT(!unlink(path_of("pairwatch.conf").text) && !mkfifo(path_of("pairwatch.conf").text, 0600));
-    CU_ASSERT_EQUAL(settings_reload(&first, second, &quiet, &err), -1);
+    CU_ASSERT_EQUAL(settings_reload(&first, second, &silent_notifier, &err), -1);
     CU_ASSERT_PTR_NOT_NULL(strstr(err.text, "a pipe cannot be read again"));
     settings_free(second);
     remove_folder();

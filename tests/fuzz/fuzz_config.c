@@ -21,18 +21,12 @@ static FILE *open_input(const char *path) {
     return fmemopen((void *)content.start, content.n, "r");
 }
 
-static void say_nothing(void *context, enum notice_kind kind, const char *text) {
-    (void)context, (void)kind, (void)text;
-}
-
 /* Returns NULL if the configuration does not load. The caller frees the text. */
 static char *load_and_print(void) {
     static char *const words[] = {"pairwatch", "check-config", CONFIG_PATH};
     struct settings *settings;
     struct error err;
-    if (settings_parse(&settings, COUNT_OF(words), words, open_input, &(struct notifier){.say = say_nothing},
-                       &err))
-        return NULL;
+    if (settings_parse(&settings, COUNT_OF(words), words, open_input, &silent_notifier, &err)) return NULL;
     char *text = NULL;
     size_t length;
     FILE *out = open_memstream(&text, &length);

@@ -16,12 +16,6 @@ static void require(bool condition) {
     if (!condition) abort();
 }
 
-static void ignore_notice(void *context, enum notice_kind kind, const char *text) {
-    (void)context;
-    (void)kind;
-    (void)text;
-}
-
 static struct subject subject_create(bool decap, const char *filter) {
     struct subject subject = {.options = {
                                   .filter = filter,
@@ -29,8 +23,7 @@ static struct subject subject_create(bool decap, const char *filter) {
                                   .tunnel_ports = {{{4789}, 1}, {{6081}, 1}, {{2152}, 1}, {{37008}, 1}},
                               }};
     struct error err;
-    require(decoder_create(&subject.decoder, &subject.options, &(struct notifier){.say = ignore_notice},
-                           &err) == 0);
+    require(decoder_create(&subject.decoder, &subject.options, &silent_notifier, &err) == 0);
     return subject;
 }
 

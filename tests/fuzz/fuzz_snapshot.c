@@ -10,12 +10,6 @@
 
 enum { LENGTH_OFFSET = 12, CHECKSUM_BYTES = 8 };
 
-static void ignore(void *context, enum notice_kind kind, const char *text) {
-    (void)context, (void)kind, (void)text;
-}
-
-static const struct notifier silence = {ignore, NULL};
-
 static uint64_t put_block(struct buffer *out, uint64_t checksum, const uint8_t *stored, size_t stored_bytes,
                           size_t plain_bytes) {
     put_u32(out, (uint32_t)plain_bytes);
@@ -59,9 +53,9 @@ static void merge_with_twin(const struct snapshot_source *source, struct snapsho
     static struct settings *settings;
     struct merger *merger;
     struct error err;
-    if (!settings && settings_load(&settings, COUNT_OF(words), words, &silence, &err)) abort();
+    if (!settings && settings_load(&settings, COUNT_OF(words), words, &silent_notifier, &err)) abort();
     struct merger_job job = {
-        .settings = settings, .model = &header, .observe = check_findings, .notifier = &silence};
+        .settings = settings, .model = &header, .observe = check_findings, .notifier = &silent_notifier};
     if (merger_create(&merger, &job, &err) || merger_add(merger, source, &err) != 1 ||
         merger_add(merger, source, &err) != 0)
         abort();
