@@ -28,3 +28,8 @@ struct command_description {
 
 /* Any but COMMAND_NONE. */
 const struct command_description *command_describe(enum command command);
+
+/* Such a run ends with its input and can wait for a slow output. The others must keep up with the clock. */
+static inline bool command_runs_on_files(enum command command) {
+    return command != COMMAND_LIVE && command != COMMAND_COLLECT;
+}

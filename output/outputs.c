@@ -156,7 +156,7 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
     outputs->hints.said[HINT_HIGH_FLOOR] = settings->command == COMMAND_LIVE;
     outputs->results = (struct results){
         .format = settings->output.format,
-        .is_streamed = settings->command == COMMAND_LIVE || settings->command == COMMAND_COLLECT,
+        .is_streamed = !command_runs_on_files(settings->command),
         .terminal = terminal_of(STDOUT_FILENO),
         .writer = {write_standard_output, outputs},
     };

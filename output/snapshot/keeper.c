@@ -204,7 +204,7 @@ int keeper_open(struct keeper **out, const struct settings *settings, struct sna
     keeper->shelf.retention_seconds = settings->fleet.snapshot_retention_seconds;
     keeper->shelf.notifier = notifier;
     keeper->end = &keeper->oldest;
-    keeper->may_wait = settings->command != COMMAND_LIVE && settings->command != COMMAND_COLLECT;
+    keeper->may_wait = command_runs_on_files(settings->command);
     pthread_mutex_init(&keeper->lock, NULL);
     pthread_cond_init(&keeper->changed, NULL);
     if (snapshot_codec_create(&keeper->codec, err) || start_writer(keeper, err)) {

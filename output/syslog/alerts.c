@@ -45,14 +45,11 @@ static const struct outbox_options for_files = {
     .loss_is_failure = true,
 };
 
-static bool runs_on_files(enum command command) {
-    return command != COMMAND_LIVE && command != COMMAND_COLLECT;
-}
-
 static void take_settings(struct alerts *alerts, const struct settings *settings) {
     alerts->settings = settings->syslog;
     alerts->settings.receiver = (struct endpoint){.scheme = settings->syslog.receiver.scheme};
-    if (runs_on_files(settings->command) && !settings_given(settings, &settings->syslog.rate_per_second))
+    if (command_runs_on_files(settings->command) &&
+        !settings_given(settings, &settings->syslog.rate_per_second))
         alerts->settings.rate_per_second = 0;
     gethostname(alerts->host, sizeof alerts->host - 1);
     tzset();
@@ -73,7 +70,8 @@ int alerts_open(struct alerts **out, const struct settings *settings, const stru
     take_settings(alerts, settings);
 
     struct carrier *receiver;
-    const struct outbox_options *options = runs_on_files(settings->command) ? &for_files : &for_watching;
+    const struct outbox_options *options =
+        command_runs_on_files(settings->command) ? &for_files : &for_watching;
     if (receiver_create(&receiver, &settings->syslog.receiver, err) ||
         outbox_open(&alerts->outbox, options, receiver, notifier, err)) {
         alerts_close(alerts);
@@ -165,7 +163,7 @@ static void wait_for_turn(struct alerts *alerts) {
 
 static bool passes_rate_limit(struct alerts *alerts) {
     if (alerts->settings.rate_per_second == 0) return true;
-    if (runs_on_files(alerts->command)) {
+    if (command_runs_on_files(alerts->command)) {
         wait_for_turn(alerts);
         return true;
     }
