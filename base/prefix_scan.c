@@ -12,7 +12,7 @@ size_t KERNEL(prefix_scan_ipv4)(const struct prefix *prefixes, size_t n_prefixes
                                 const uint32_t *restrict addresses, size_t n, uint8_t *restrict inside) {
     memset(inside, 0, n);
     for (size_t k = 0; k < n_prefixes; k++) {
-        uint32_t bits = (uint32_t)(prefixes[k].bits.high >> 32);
+        uint32_t bits = prefix_to_ipv4(&prefixes[k]);
         uint32_t mask = (uint32_t)(ipv6_mask(prefixes[k].length).high >> 32);
         for (size_t i = 0; i < n; i++) inside[i] |= (addresses[i] & mask) == bits;
     }

@@ -2,6 +2,7 @@
  *
  *   seconds | fraction | bytes captured | bytes on the wire | a dialect's own fields | packet */
 #include "capture/files/format.h"
+#include "capture/link_type.h"
 
 enum {
     FILE_HEADER_BYTES = 24,
@@ -62,7 +63,7 @@ static enum match match_pcap(const struct record_walk *walk) {
 static void allow_for_aix(struct pcap_state *pcap) {
     static const struct {
         uint32_t interface_type, link_type;
-    } links[] = {{6, 1} /* Ethernet */, {9, 6} /* Token Ring */, {15, 10} /* FDDI */, {24, 0} /* loopback */};
+    } links[] = {{6, LINK_ETHERNET}, {9, LINK_TOKEN_RING}, {15, LINK_FDDI}, {24, LINK_NULL}};
     for (size_t i = 0; i < COUNT_OF(links); i++) {
         if (links[i].interface_type != pcap->link_type) continue;
         pcap->link_type = links[i].link_type;

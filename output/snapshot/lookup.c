@@ -58,7 +58,7 @@ static struct subject subject_for(const struct lookup *lookup, enum direction di
                             .is_widened = address.length > length,
                             .is_key = prefix.length == length,
                             .id = prefix.family == FAMILY_IPV4
-                                      ? hash_ipv4(lookup->key, (uint32_t)(prefix.bits.high >> 32))
+                                      ? hash_ipv4(lookup->key, prefix_to_ipv4(&prefix))
                                       : hash_ipv6(lookup->key, prefix.bits)};
 }
 
