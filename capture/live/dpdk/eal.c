@@ -1,6 +1,6 @@
 #include "capture/live/dpdk/eal.h"
 
-#include "capture/live/words.h"
+#include "capture/live/dpdk/words.h"
 
 #include <sched.h>
 #include <stdio.h>

@@ -22,7 +22,7 @@ enum {
 };
 
 /* One receive queue of one port. */
-struct source {
+struct inlet {
     struct port *port;
     uint16_t queue;
     int64_t packets_left; /* As good as endless until the queue is shut. */
@@ -31,8 +31,8 @@ struct source {
 struct queue {
     alignas(CACHE_LINE_BYTES) struct rte_mbuf *held[BATCH_MAX]; /* Behind the frames last returned. */
     unsigned n_held;
-    struct source *sources;
-    size_t n_sources;
+    struct inlet *inlets;
+    size_t n_inlets;
     size_t n_polls;
 };
 
@@ -51,26 +51,26 @@ static void attach(struct tap *tap, size_t queue) {
     rte_thread_register(); /* For a cache of buffers. If it fails, the thread is only slower. */
 }
 
-static void read_source(struct queue *queue, struct source *source) {
+static void read_inlet(struct queue *queue, struct inlet *inlet) {
     uint16_t n_read = BURST;
-    while (n_read == BURST && queue->n_held + BURST <= BATCH_MAX && source->packets_left > 0) {
-        n_read = rte_eth_rx_burst(source->port->id, source->queue, queue->held + queue->n_held, BURST);
+    while (n_read == BURST && queue->n_held + BURST <= BATCH_MAX && inlet->packets_left > 0) {
+        n_read = rte_eth_rx_burst(inlet->port->id, inlet->queue, queue->held + queue->n_held, BURST);
         queue->n_held += n_read;
-        source->packets_left -= n_read;
+        inlet->packets_left -= n_read;
     }
 }
 
 /* Sources take turns to go first, so that a busy one cannot starve the rest. */
-static bool poll_sources(struct queue *queue) {
+static bool poll_inlets(struct queue *queue) {
     queue->n_polls++;
-    for (size_t turn = 0; turn < queue->n_sources; turn++)
-        read_source(queue, &queue->sources[(queue->n_polls + turn) % queue->n_sources]);
+    for (size_t turn = 0; turn < queue->n_inlets; turn++)
+        read_inlet(queue, &queue->inlets[(queue->n_polls + turn) % queue->n_inlets]);
     return queue->n_held > 0;
 }
 
 static void wait_for_packets(struct queue *queue) {
     int64_t start_ns = clock_monotonic_ns(), waited_ns = 0;
-    while (!poll_sources(queue) && waited_ns < TAP_WAIT_MS * NS_PER_MS) {
+    while (!poll_inlets(queue) && waited_ns < TAP_WAIT_MS * NS_PER_MS) {
         if (waited_ns > SPIN_NS) nanosleep(&(struct timespec){.tv_nsec = NAP_NS}, NULL);
         waited_ns = clock_monotonic_ns() - start_ns;
     }
@@ -84,7 +84,7 @@ static void release_buffers(struct queue *queue) {
 static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
     struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
     release_buffers(queue);
-    if (!poll_sources(queue)) wait_for_packets(queue);
+    if (!poll_inlets(queue)) wait_for_packets(queue);
     for (unsigned i = 0; i < queue->n_held; i++) {
         const struct rte_mbuf *buffer = queue->held[i];
         frames[i] = (struct frame){.data = rte_pktmbuf_mtod(buffer, const uint8_t *),
@@ -100,17 +100,17 @@ static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
 static uint64_t dropped(struct tap *tap, size_t index) {
     const struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
     uint64_t n_dropped = 0;
-    for (size_t i = 0; i < queue->n_sources; i++)
-        if (queue->sources[i].queue == 0) n_dropped += queue->sources[i].port->dropped;
+    for (size_t i = 0; i < queue->n_inlets; i++)
+        if (queue->inlets[i].queue == 0) n_dropped += queue->inlets[i].port->dropped;
     return n_dropped;
 }
 
 static void shut(struct tap *tap, size_t index) {
     const struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
-    for (size_t i = 0; i < queue->n_sources; i++) {
-        struct source *source = &queue->sources[i];
-        source->packets_left = MIN_OF(source->packets_left, DRAIN_PACKETS);
-        if (source->queue == 0) port_read_counters(source->port);
+    for (size_t i = 0; i < queue->n_inlets; i++) {
+        struct inlet *inlet = &queue->inlets[i];
+        inlet->packets_left = MIN_OF(inlet->packets_left, DRAIN_PACKETS);
+        if (inlet->queue == 0) port_read_counters(inlet->port);
     }
 }
 
@@ -124,7 +124,7 @@ static void close_tap(struct tap *tap) {
     struct dpdk_tap *self = (struct dpdk_tap *)tap;
     for (size_t i = 0; i < tap->n_queues; i++) {
         release_buffers(&self->queues[i]);
-        free(self->queues[i].sources);
+        free(self->queues[i].inlets);
     }
     for (size_t i = 0; i < self->tap.n_links; i++) port_close(&self->ports[i]);
     eal_stop();
@@ -142,10 +142,10 @@ static int open_ports(struct dpdk_tap *self, const struct dpdk_tap_options *opti
     return 0;
 }
 
-static int deal_sources(struct dpdk_tap *self, size_t max_queues, struct error *err) {
-    size_t n_sources = 0;
-    for (size_t i = 0; i < self->tap.n_links; i++) n_sources += self->ports[i].n_queues;
-    size_t n_queues = MIN_OF(max_queues, n_sources);
+static int deal_inlets(struct dpdk_tap *self, size_t max_queues, struct error *err) {
+    size_t n_inlets = 0;
+    for (size_t i = 0; i < self->tap.n_links; i++) n_inlets += self->ports[i].n_queues;
+    size_t n_queues = MIN_OF(max_queues, n_inlets);
     /* EAL starts even when it finds no device, or fails on each. */
     if (n_queues == 0)
         return error_set(err,
@@ -154,15 +154,15 @@ static int deal_sources(struct dpdk_tap *self, size_t max_queues, struct error *
     self->queues = aligned_alloc(alignof(struct queue), n_queues * sizeof *self->queues);
     if (!self->queues) return error_set(err, "out of memory");
     while (self->tap.n_queues < n_queues) {
-        struct source *sources = calloc(n_sources, sizeof *sources);
-        if (!sources) return error_set(err, "out of memory");
-        self->queues[self->tap.n_queues++] = (struct queue){.sources = sources};
+        struct inlet *inlets = calloc(n_inlets, sizeof *inlets);
+        if (!inlets) return error_set(err, "out of memory");
+        self->queues[self->tap.n_queues++] = (struct queue){.inlets = inlets};
     }
     size_t n_dealt = 0;
     for (struct port *port = self->ports; port < self->ports + self->tap.n_links; port++) {
         for (uint16_t i = 0; i < port->n_queues; i++) {
             struct queue *queue = &self->queues[n_dealt++ % n_queues];
-            queue->sources[queue->n_sources++] = (struct source){port, i, INT64_MAX};
+            queue->inlets[queue->n_inlets++] = (struct inlet){port, i, INT64_MAX};
         }
     }
     return 0;
@@ -185,7 +185,7 @@ static int open_tap(struct tap **out, const struct dpdk_tap_options *options, co
         free(self);
         return -1;
     }
-    if (open_ports(self, options, err) != 0 || deal_sources(self, options->max_queues, err) != 0) {
+    if (open_ports(self, options, err) != 0 || deal_inlets(self, options->max_queues, err) != 0) {
         close_tap(&self->tap);
         return -1;
     }

@@ -1,4 +1,4 @@
-#include "capture/live/words.h"
+#include "capture/live/dpdk/words.h"
 #include "tests/support/test.h"
 
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "capture/live/words.h"
+#include "capture/live/dpdk/words.h"
 
 #include <ctype.h>
 #include <stdlib.h>
