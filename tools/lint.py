@@ -18,8 +18,8 @@ MAY_INCLUDE: dict[str, list[str]] = {
     "detect": ["base/", "sketches/", "capture/", "config/"],
     "output": ["base/", "sketches/", "capture/", "config/", "detect/"],
     "cli": ["base/", "sketches/", "capture/", "config/", "detect/", "output/"],
-    "tests": ["base/", "sketches/", "capture/", "config/", "detect/", "output/", "cli/"],
-    "tools": ["base/", "tests/support/rng.h"],
+    "tests": ["base/", "sketches/", "capture/", "config/", "detect/", "output/", "cli/", "tools/rng.h"],
+    "tools": ["base/"],
 }
 
 

@@ -1,7 +1,7 @@
 #include "base/isa.h"
 #include "base/prefix_set.h"
-#include "tests/support/rng.h"
 #include "tests/support/test.h"
+#include "tools/rng.h"
 
 #include <string.h>
 

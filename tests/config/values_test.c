@@ -1,7 +1,7 @@
 #include "config/units.h"
 #include "tests/config/fixture.h"
-#include "tests/support/rng.h"
 #include "tests/support/test.h"
+#include "tools/rng.h"
 
 #include <string.h>
 

@@ -2,7 +2,7 @@
 #include "detect/detector.h"
 #include "detect/feed.h"
 #include "tests/detect/support.h"
-#include "tests/support/rng.h"
+#include "tools/rng.h"
 
 #include <math.h>
 #include <stdlib.h>

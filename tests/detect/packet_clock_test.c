@@ -1,6 +1,6 @@
 #include "detect/replay/packet_clock.h"
 #include "tests/detect/support.h"
-#include "tests/support/rng.h"
+#include "tools/rng.h"
 
 #include <string.h>
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "output/snapshot/codec.h"
-#include "tests/support/rng.h"
 #include "tests/support/test.h"
+#include "tools/rng.h"
 
 #define OPTIONS(...) ((const char *const[]){"pairwatch", __VA_ARGS__, NULL})
 

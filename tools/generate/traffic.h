@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/error.h"
-#include "tests/support/rng.h"
 #include "tools/generate/writer.h"
+#include "tools/rng.h"
 
 struct job {
     struct writer writer;

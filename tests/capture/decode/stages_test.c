@@ -2,8 +2,8 @@
  * forces the walk, whatever the link type inside. */
 #include "base/isa.h"
 #include "tests/capture/decode/support.h"
-#include "tests/support/rng.h"
 #include "tests/support/test.h"
+#include "tools/rng.h"
 
 enum { N_BATCHES = 150, PPI_BYTES = 8 };
 

@@ -3,7 +3,7 @@
 
 #include "capture/frame.h"
 #include "capture/link_type.h"
-#include "tests/support/rng.h"
+#include "tools/rng.h"
 
 #define SAMPLE_START_NS (INT64_C(1767225600) * NS_PER_SECOND)
 
