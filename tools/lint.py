@@ -22,6 +22,26 @@ MAY_INCLUDE: dict[str, list[str]] = {
     "tools": ["base/"],
 }
 
+# Within output/, includes point to the left. "" stands for the files of output/ itself.
+OUTPUT_LAYERS = ["common", "summary", "syslog", "snapshot", "fleet", "results", "page", "", "collector"]
+
+
+def output_layer(path: str) -> str:
+    parts = path.split("/")
+    return parts[1] if len(parts) > 2 else ""
+
+
+def layer_fault(path: str, included: str) -> str | None:
+    if not path.startswith("output/") or not included.startswith("output/"):
+        return None
+    own, other = output_layer(path), output_layer(included)
+    for layer in own, other:
+        if layer not in OUTPUT_LAYERS:
+            return f"give output/{layer}/ a place in OUTPUT_LAYERS of tools/lint.py"
+    if OUTPUT_LAYERS.index(other) > OUTPUT_LAYERS.index(own):
+        return "that is a later layer in output/meson.build"
+    return None
+
 
 def include_faults(path: str) -> list[str]:
     folder = path.split("/")[0]
@@ -33,6 +53,8 @@ def include_faults(path: str) -> list[str]:
             continue
         if not include[2].startswith(tuple(allowed)) or ".." in include[2]:
             faults.append(f"{path}:{number}: includes {include[2]}; it may include only {', '.join(allowed)}")
+        elif fault := layer_fault(path, include[2]):
+            faults.append(f"{path}:{number}: includes {include[2]}; {fault}")
     return faults
 
 
