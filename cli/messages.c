@@ -105,7 +105,7 @@ static void say_unless_repeated(void *context, enum notice_kind kind, const char
 
 const struct notifier messages_without_repeats = {.say = say_unless_repeated};
 
-/* The queue has nowhere to tell of its own trouble. */
+/* The queue has nowhere to tell of its own trouble, so its notifier is silent. */
 int messages_start_queue(struct error *err) {
     pthread_mutex_lock(&lock);
     int result = fd_outbox_open(&queue, STDERR_FILENO, "standard error", QUEUE_BYTES, &silent_notifier, err);
