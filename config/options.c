@@ -184,7 +184,7 @@ const struct option options[] = {
      .help = "The privacy parameter of the shared report. A smaller one hides more, and needs more reports."},
     {.name = "output", .letter = 'o', .placeholder = "FILE", .type = &path_type, .offset = FIELD(fleet.share_path),
      .commands = SHARE,
-     .help = "Write the shared report to this file."},
+     .help = "Write the shared report to this file, or with - to standard output."},
 
     {.heading = "Fleet", .section = "fleet",
      .name = "publish", .placeholder = "URL", .type = &servers_type, .offset = FIELD(fleet.servers),

@@ -120,6 +120,11 @@ TEST(dark_space_lowers_the_thresholds) {
     CU_ASSERT(settings->detect.scanner_threshold == 25 && settings->detect.hot_threshold == 100);
 }
 
+TEST(the_page_cannot_go_to_standard_output) {
+    check_refused(WORDS("replay", "a", "--html", "-"), "--html: standard output carries the results");
+    CU_ASSERT_STRING_EQUAL(load(WORDS("replay", "a", "--html", "./-"))->output.html_path, "./-");
+}
+
 TEST(gamma_needs_a_smaller_epsilon) {
     check_refused(WORDS("replay", "a", "--gamma", "0.01"), "needs --epsilon");
     check_refused(WORDS("replay", "a", "--epsilon", "0.01"), "needs --gamma");
