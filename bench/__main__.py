@@ -29,7 +29,7 @@ SECTIONS: dict[str, tuple[str, Callable[[Bench], str]]] = {
     "100g": ("What 100 Gbit/s needs", dpdk.faster_links),
 }
 LEAST_PACKETS = 100_000
-SCRATCH_BYTES_A_PACKET = 1400  # All the workloads, and one of ten times the length.
+SCRATCH_BYTES_A_PACKET = 1500  # All the workloads, and one of ten times the length.
 
 
 def machine() -> str:

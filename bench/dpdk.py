@@ -10,7 +10,7 @@ from bench.setup import CORES, DARK_IPV4, Bench, millions, on_cores
 from tools.pages import join, prose, table
 from tools.programs import PAIRWATCH, records, require, total
 
-SECONDS = 8
+SECONDS = 20  # Long beside the first second, in which memory is first touched.
 SPARE_BUFFERS = 16384  # For the bursts in flight, beside those that hold the file.
 BUFFER_BYTES, HEADROOM_BYTES = 256, 128  # Small, since the file's packets take one buffer each.
 POOL_BYTES_EACH = 800  # A buffer with its headers and its share of the pool's rings.

@@ -25,16 +25,20 @@ def threads(bench: Bench) -> str:
 
 
 def input_size(bench: Bench) -> str:
-    sizes = [bench.packets // 10, bench.packets, bench.packets * 10]
-    timings = bench.race([bench.replay("telescope", packets=size) for size in sizes])
-    bench.capture("telescope", sizes[-1]).unlink()
-    costs = [ns_each(timing.seconds, size) for size, timing in zip(sizes, timings)]
+    many, rounds, rows = bench.packets * 10, min(bench.rounds, 3), []
+    for kind in WORKLOADS:
+        usual, *longer = bench.race([bench.replay(kind), bench.replay(kind, packets=many),
+                                     bench.replay(kind, "--window", "30s", packets=many)], rounds)
+        bench.capture(kind, many).unlink()
+        cost = ns_each(usual.seconds, bench.packets)
+        rows.append([f"`{kind}`", f"{cost:.1f}", *(f"{ns_each(t.seconds, many) / cost:.2f}" for t in longer),
+                     f"{longer[0].resident_mib:.0f}"])
     return join(
-        prose("""`telescope` on one core, with the default memory. The five minutes stay the same, so one window
-              holds all the packets."""),
-        table(["packets", "ns a packet", f"against {bench.packets:,}", "resident MiB"],
-              ([f"{size:,}", f"{cost:.1f}", f"{cost / costs[1]:.2f}", f"{timing.resident_mib:.0f}"]
-               for size, cost, timing in zip(sizes, costs, timings)), text_columns=0))
+        prose(f"""Time for each of {many:,} packets against that for each of {bench.packets:,}: on one core, with the
+              default memory, and the best of {rounds} runs. The five minutes stay the same, so one window holds them
+              all, fills the memory and has more findings. With `--window 30s`, ten windows share them."""),
+        table(["workload", "ns a packet", "ten times as many, in one window", "in ten windows",
+               "resident MiB, in one window"], rows))
 
 
 def resident_mib(pid: int) -> float:

@@ -73,9 +73,9 @@ class Bench:
         run(["time", "-f", "%M", "-o", peak_kib, *command], subprocess.DEVNULL)
         return Timing(time.perf_counter() - began, int(peak_kib.read_text()) / 1024)
 
-    def race(self, commands: Sequence[Command]) -> list[Timing]:
+    def race(self, commands: Sequence[Command], n_rounds: int = 0) -> list[Timing]:
         """The best run of each command. They run by turns, so that noise hits them alike."""
-        rounds = [[self.time_once(command) for command in commands] for _ in range(self.rounds)]
+        rounds = [[self.time_once(command) for command in commands] for _ in range(n_rounds or self.rounds)]
         return [min(runs) for runs in zip(*rounds)]
 
 
