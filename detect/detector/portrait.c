@@ -75,14 +75,19 @@ void easel_count_services(struct easel *easel, const struct peer_list *list, con
     bring_top_forward(services, n_services);
 }
 
+static struct estimate clamp(struct estimate count, uint64_t least, uint64_t most) {
+    return (struct estimate){MAX_OF(MIN_OF(count.value, most), least), MAX_OF(MIN_OF(count.min, most), least),
+                             MAX_OF(MIN_OF(count.max, most), least)};
+}
+
+/* Sampling began only because there were `sampled_from` peers (Theorem 7), and each peer took a packet. The
+ * thesis's rule knows only the first. */
 struct estimate portrait_count(const struct rules *rules, const struct profile *profile) {
     const struct peer_set *peers = &profile->peers;
-    struct estimate count =
-        rules->settings->gamma > 0 ? peer_set_estimate_from_sample(peers) : peer_set_estimate(peers);
-    if (!peers->level) return count;
-    /* Theorem 7: sampling began only because there were this many. */
-    uint64_t least = profile->sampled_from;
-    return (struct estimate){MAX_OF(count.value, least), MAX_OF(count.min, least), MAX_OF(count.max, least)};
+    if (!peers->level) return peer_set_estimate(peers);
+    return rules->settings->gamma > 0
+               ? clamp(peer_set_estimate_from_sample(peers), profile->sampled_from, UINT64_MAX)
+               : clamp(peer_set_estimate(peers), profile->sampled_from, profile->seen.packets);
 }
 
 /* Wilson's interval for the share. */

@@ -167,6 +167,14 @@ class Thresholds(FindingsCase):
         self.assertEqual((large["exact"], large["packets"]), (False, 5000))
         self.assertTrue(4000 < large["peers_min"] <= 5000 <= large["peers_max"] < 6000, large)
 
+    def test_an_estimate_never_has_more_peers_than_packets(self):
+        scanners = addresses("198.18.0.1", 40, 256)
+        frames = joined(sweep(599 + i % 2, scanner, f"10.{i}.0.1") for i, scanner in enumerate(scanners))
+        found = self.replay(frames, "--sample-size", 16, "--scanner-threshold", 600).records("scanner")
+        self.assertGreater(len(found), 3)
+        self.assertEqual({(record["peers"], record["peers_max"], record["packets"]) for record in found},
+                         {(600, 600, 600)})
+
     def test_the_smallest_samples_hide_no_scanner(self):
         scanners = addresses("198.18.0.1", 40, 256)
         frames = joined(sweep(300, scanner, f"10.{i}.0.1") for i, scanner in enumerate(scanners))
