@@ -18,12 +18,13 @@ void bench_open(struct bench *bench, struct store_options options) {
     for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) {
         struct ledger *ledger = &bench->ledgers[i];
         ledger->is_wide = i % 2;
-        ledger->synopsis =
-            store_add_synopsis(bench->store, &(struct synopsis_options){.is_wide = ledger->is_wide,
-                                                                        .expendable_peers = EXPENDABLE_PEERS,
-                                                                        .on_tuple_forgotten = note_forgotten,
-                                                                        .on_pair_forgotten = note_forgotten,
-                                                                        .context = ledger});
+        struct synopsis_options wiring = {.is_wide = ledger->is_wide,
+                                          .expendable_peers = EXPENDABLE_PEERS,
+                                          .on_tuple_forgotten = note_forgotten,
+                                          .on_pair_forgotten = note_forgotten,
+                                          .context = ledger,
+                                          .distinct_keys = &ledger->distinct_keys};
+        ledger->synopsis = store_add_synopsis(bench->store, &wiring);
     }
 }
 
@@ -32,6 +33,7 @@ void bench_clear(struct bench *bench) {
     for (struct ledger *ledger = bench->ledgers; ledger < bench->ledgers + STORE_SYNOPSES_MAX; ledger++) {
         ledger->sightings.n = ledger->n_fed = 0;
         ledger->forgotten = (struct volume){0};
+        ledger->distinct_keys = (struct hyperloglog){0};
     }
 }
 
@@ -79,6 +81,7 @@ void ledger_merge(struct ledger *into, struct ledger *from) {
     ledger_flush(into);
     ledger_flush(from);
     synopsis_merge(into->synopsis, from->synopsis);
+    hyperloglog_merge(&into->distinct_keys, &from->distinct_keys);
     if (ARRAY_APPEND(&into->sightings, &from->sightings)) abort();
     into->n_fed = into->sightings.n;
     volume_add(&into->forgotten, from->forgotten);
@@ -218,12 +221,19 @@ static struct census *make_census(const struct bench *bench) {
     return census;
 }
 
+static bool has_counted_every_key(const struct ledger *ledger) {
+    struct hyperloglog all = {0};
+    for (size_t i = 0; i < ledger->sightings.n; i++) hyperloglog_add(&all, ledger->sightings.items[i].key.id);
+    return !memcmp(&all, &ledger->distinct_keys, sizeof all);
+}
+
 struct audit audit_parts(const struct bench *bench, struct ledger *const *parts, size_t n_parts) {
     struct auditor auditor = {.census = make_census(bench)};
     struct volume forgotten = {0};
     CU_ASSERT_FATAL(n_parts <= PARTS_MAX);
     for (size_t part = 0; part < n_parts; part++) {
         ledger_flush(parts[part]);
+        CU_ASSERT(has_counted_every_key(parts[part]));
         auditor.floor += synopsis_floor(parts[part]->synopsis);
         volume_add(&forgotten, parts[part]->forgotten);
     }

@@ -16,6 +16,7 @@ struct ledger {
     ARRAY_OF(struct sighting) sightings;
     size_t n_fed;            /* The others wait for their batch to fill. */
     struct volume forgotten; /* As its listeners heard. */
+    struct hyperloglog distinct_keys;
 };
 
 /* A store and the ledgers of its synopses, of which every second is wide. It must stay where it is. */

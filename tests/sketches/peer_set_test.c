@@ -1,6 +1,8 @@
 #include "sketches/distinct_sample.h"
 #include "tests/sketches/support.h"
 
+#include <stdlib.h>
+
 static const struct peer_limits shapes[] = {{2, 2, 6}, {9, 9, 6}, {15, 9, 6}, {100, 100, 8}, {1536, 385, 11}};
 
 static struct distinct_sample make(const struct peer_limits *limits) {
@@ -137,4 +139,47 @@ TEST(peers_made_to_collide_stay_within_the_limits) {
         CU_ASSERT_EQUAL(peer_set_evidence(&sample.set, 0), 1);
         distinct_sample_release(&sample);
     }
+}
+
+static void check_list(const struct distinct_sample *sample) {
+    size_t n_words = (size_t)sample->set.count + LINE_SLOTS;
+    uint32_t *ids = allocate(n_words, sizeof *ids), *evidence = allocate(n_words, sizeof *evidence);
+    size_t n_listed = peer_set_list(&sample->set, ids, evidence), n_wrong = 0;
+    struct distinct_sample listed = make(&sample->limits);
+    for (size_t i = 0; i < n_listed; i++) {
+        n_wrong += !evidence[i] || evidence[i] != peer_set_evidence(&sample->set, ids[i]);
+        distinct_sample_add(&listed, ids[i], evidence[i]);
+    }
+    CU_ASSERT(n_listed == sample->set.count && listed.set.count == n_listed);
+    CU_ASSERT_EQUAL(n_wrong, 0);
+    distinct_sample_release(&listed);
+    free(ids);
+    free(evidence);
+}
+
+TEST(a_list_has_each_peer_of_the_sample_once_with_its_evidence) {
+    for (const struct peer_limits *limits = shapes; limits < shapes + COUNT_OF(shapes); limits++) {
+        struct distinct_sample sample = make(limits);
+        for (uint32_t n_peers = 0; n_peers < 5000; n_peers += n_peers / 2 + 1) {
+            add_peers(&sample, 5, 0, n_peers);
+            check_list(&sample);
+        }
+        distinct_sample_release(&sample);
+    }
+}
+
+TEST(at_every_sample_size_the_fullest_sets_fit_their_lines_and_their_buffer) {
+    size_t n_wrong = 0;
+    for (uint32_t size = 2; size <= 32768; size++) {
+        const struct peer_limits limits = {size, size, ULTRALOGLOG_INDEX_BITS_MAX};
+        for (uint8_t level = 0; level <= 1; level++) {
+            const struct peer_set fullest = {.count = (uint16_t)(size - 1),
+                                             .room = (uint16_t)(size - 1),
+                                             .level = level,
+                                             .register_bits = level ? ULTRALOGLOG_INDEX_BITS_MAX : 0};
+            struct peer_set plan = peer_set_plan(&fullest, &(struct peer_set){0}, &limits);
+            n_wrong += plan.room != fullest.count || peer_set_bytes(&plan) > peer_set_max_bytes(&limits);
+        }
+    }
+    CU_ASSERT_EQUAL(n_wrong, 0);
 }
