@@ -5,6 +5,8 @@
  * passed. The default clock drops nothing until the memory is full; then it drops the keys with the fewest
  * peers, and samples the others harder. Under either, no key has lost more peers than its `lost` says, no
  * `lost` exceeds the floor, and packets and bytes are never too low. A merge is a union, and floors add.
+ * What a sampled key loses is an estimate: the top of its range, or the thesis's v where its rule drops a
+ * sample of full size. That can happen only once as many buckets have passed as a sample has peers.
  *
  * Most keys are seen a few times and never again, and looking each one up would cost a cache miss. So a key's
  * pairs are only appended to a log until a sweep finds it busy and gives it a tuple. Keys are split over

@@ -21,7 +21,7 @@ enum { ROOMY_SET_LINES = 256 };
 enum { EVIDENCE_LINES_MAX = 32, REGISTER_BITS_MAX = 10 };
 
 /* A sampled set takes at most the bytes of the largest exact one: half for registers, a quarter for evidence.
- * The thesis has no use for registers, and keeps its sample at full size. */
+ * The thesis's clock keeps its sample at full size, and needs registers only to bound what it evicts. */
 static struct peer_limits limits_for(const struct store_options *options, uint32_t set_lines) {
     uint32_t sample_size = MAX_OF(options->sample_size, options->bucket_pairs ? 0 : SAMPLE_SIZE_LEAST);
     uint32_t exact = MIN_OF(sample_size, peer_set_capacity(set_lines) + 1);

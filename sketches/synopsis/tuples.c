@@ -1,14 +1,34 @@
 /* The life of a tuple: made, grown, merged into, and forgotten. */
 #include "sketches/synopsis/internal.h"
 
+/* The thesis's b: 0 under the default clock. */
+static uint64_t buckets_passed(const struct synopsis *synopsis) {
+    uint64_t bucket_pairs = synopsis->store->options.bucket_pairs;
+    return bucket_pairs ? synopsis->n_pairs / bucket_pairs : 0;
+}
+
+/* The thesis's v + delta <= b. It takes v at face value, but we do so only for a sample of the size asked for:
+ * once memory has cut the samples, the top of the range must pass as well. */
+static bool is_below_bucket(const struct synopsis *synopsis, const struct peer_set *set, uint64_t lost,
+                            uint64_t bucket) {
+    uint32_t sampled_from = synopsis->losses.sampled_from;
+    if (!set->level) return set->count + lost <= bucket;
+    if (MAX_OF((uint64_t)set->count << set->level, sampled_from) + lost > bucket) return false;
+    return sampled_from >= synopsis->store->options.sample_size || peer_set_estimate(set).max + lost <= bucket;
+}
+
+/* The floor that covers a tuple once it is gone. It is never 0, which would mean that nothing was lost. */
+static uint32_t floor_to_cover(const struct synopsis *synopsis, const struct tuple_view *tuple) {
+    uint64_t bucket = buckets_passed(synopsis);
+    if (bucket && is_below_bucket(synopsis, &tuple->peers, tuple->lost, bucket))
+        return add_saturating(0, bucket);
+    return add_saturating(tuple->lost, MAX_OF(peer_set_estimate(&tuple->peers).max, 1));
+}
+
 void synopsis_forget_tuple(struct synopsis *synopsis, const struct tuple_view *tuple) {
     unsigned shard = shard_of(tuple->key.id);
-    bool is_thesis = synopsis->store->options.bucket_pairs;
-    /* The thesis takes its estimate at face value; the default clock keeps a bound. */
-    uint64_t peers =
-        is_thesis ? peer_set_estimate_from_sample(&tuple->peers).value : peer_set_estimate(&tuple->peers).max;
-    uint32_t *floor = &synopsis->losses.floors[shard];
-    *floor = MAX_OF(*floor, add_saturating(tuple->lost, MAX_OF(peers, 1)));
+    uint32_t *floor = &synopsis->losses.floors[shard], needed = floor_to_cover(synopsis, tuple);
+    *floor = MAX_OF(*floor, needed);
     count_min_add(&synopsis->losses.volumes[shard], tuple->key.id, tuple->volume);
     if (synopsis->options.on_tuple_forgotten)
         synopsis->options.on_tuple_forgotten(synopsis->options.context, &tuple->key, tuple->volume);
@@ -40,17 +60,15 @@ void synopsis_evict(struct synopsis *synopsis, tuple_test *is_victim, const void
     }
 }
 
-static bool is_below_bucket(const struct synopsis *synopsis, const struct tuple_table *table,
-                            uint32_t position, const void *bucket) {
-    const struct peer_set *set = &table->tuples[position].peers;
-    uint64_t peers =
-        set->level ? MAX_OF((uint64_t)set->count << set->level, synopsis->losses.sampled_from) : set->count;
-    return peers + table->labels[position].lost <= *(const uint64_t *)bucket;
+static bool falls_with_bucket(const struct synopsis *synopsis, const struct tuple_table *table,
+                              uint32_t position, const void *bucket) {
+    return is_below_bucket(synopsis, &table->tuples[position].peers, table->labels[position].lost,
+                           *(const uint64_t *)bucket);
 }
 
 void synopsis_close_bucket(struct synopsis *synopsis) {
-    uint64_t bucket = synopsis->n_pairs / synopsis->store->options.bucket_pairs;
-    synopsis_evict(synopsis, is_below_bucket, &bucket);
+    uint64_t bucket = buckets_passed(synopsis);
+    synopsis_evict(synopsis, falls_with_bucket, &bucket);
     for (uint32_t *floor = synopsis->losses.floors; floor < synopsis->losses.floors + SYNOPSIS_SHARDS;
          floor++)
         *floor = MAX_OF(*floor, add_saturating(0, bucket));

@@ -163,3 +163,21 @@ TEST(a_bucket_too_large_for_the_memory_raises_the_floor_instead) {
     }
     bench_close(&bench);
 }
+
+/* The audit holds the ranges to their promise. A key that is gone has only the floor for its range. */
+static void check_ranges_in_a_full_memory(uint32_t m, uint64_t w, uint32_t n_keys, uint32_t n_peers) {
+    struct bench bench;
+    bench_open(&bench, (struct store_options){STORE_BYTES_MIN, m, w});
+    ledger_add_keys(&bench.ledgers[NARROW], 0, n_keys, n_peers);
+    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_sampled, n_keys);
+    CU_ASSERT(synopsis_size(bench.ledgers[NARROW].synopsis) < n_keys);
+    bench_close(&bench);
+}
+
+TEST(the_floor_covers_the_sampled_keys_that_a_full_memory_evicts) {
+    check_ranges_in_a_full_memory(AMPLE_M, 1000000, 600, 200);
+}
+
+TEST(the_floor_covers_the_keys_that_a_bucket_drops_after_memory_cut_their_samples) {
+    check_ranges_in_a_full_memory(AMPLE_M, 2000, 500, 200);
+}
