@@ -5,9 +5,11 @@
 enum {
     RANK_MIN = ULTRALOGLOG_RANK_MIN,
     RANK_MAX = ULTRALOGLOG_RANK_MAX,
-    BITMAP_BITS = ULTRALOGLOG_BITMAP_BITS
+    BITMAP_BITS = ULTRALOGLOG_BITMAP_BITS,
+    IS_BITMAP = 1 << BITMAP_BITS,
 };
-enum { IS_BITMAP = 1 << BITMAP_BITS };
+
+#define N_POSSIBLE_IDS 0x1p32
 
 uint8_t ultraloglog_steps[UINT8_MAX + 1][32];
 static uint8_t n_bits_set[IS_BITMAP];
@@ -84,6 +86,7 @@ static double chance_of(unsigned outcome) {
 struct observations {
     double seen[RANK_MAX + 1];
     double unseen_chance;
+    bool is_saturated; /* No further id could change a register. */
 };
 
 static struct observations observe(const uint8_t *registers, size_t n_registers) {
@@ -109,6 +112,7 @@ static struct observations observe(const uint8_t *registers, size_t n_registers)
                 found.unseen_chance += with_value[value] * chance_of(top - below);
         }
     }
+    found.is_saturated = found.unseen_chance == 0;
     found.unseen_chance = fmax(found.unseen_chance, chance_of(RANK_MAX));
     return found;
 }
@@ -154,6 +158,6 @@ struct estimate ultraloglog_estimate(const uint8_t *registers, unsigned index_bi
     if (count == 0) return (struct estimate){0, 0, 0};
     double variance = 1 / (load * load * slopes_at(&found, load).curvature) - 1 / count;
     double spread = exp(ESTIMATE_SPREAD * sqrt(fmin(fmax(variance, 0), 1)));
-    return (struct estimate){(uint64_t)llround(count), (uint64_t)(count / spread),
-                             (uint64_t)ceil(count * spread)};
+    double most = fmax(ceil(count * spread), found.is_saturated ? N_POSSIBLE_IDS : 0);
+    return (struct estimate){(uint64_t)llround(count), (uint64_t)(count / spread), (uint64_t)most};
 }

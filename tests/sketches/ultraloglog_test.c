@@ -131,3 +131,12 @@ TEST(any_registers_give_an_estimate_within_its_range) {
         CU_ASSERT(estimate_holds(estimate, estimate.value) && estimate.max < UINT64_C(1) << 40);
     }
 }
+
+/* 64 registers are full after about a billion ids. */
+TEST(the_range_of_saturated_registers_reaches_the_number_of_all_ids) {
+    for (unsigned bits = BITS_MIN; bits <= BITS_MAX; bits++) {
+        struct registers registers;
+        memset(&registers, expected_register(0, (2U << ULTRALOGLOG_RANK_MAX) - 1), sizeof registers);
+        CU_ASSERT(ultraloglog_estimate(registers.bytes, bits).max >= UINT64_C(1) << 32);
+    }
+}
