@@ -50,8 +50,8 @@ void bloom_merge(struct bloom *into, const struct bloom *from) {
 
 int ageing_bloom_init(struct ageing_bloom *bloom, size_t max_bytes, struct error *err) {
     *bloom = (struct ageing_bloom){0};
-    return bloom_init(&bloom->young, max_bytes / 2, err) || bloom_init(&bloom->old, max_bytes / 2, err) ? -1
-                                                                                                        : 0;
+    if (bloom_init(&bloom->young, max_bytes / 2, err)) return -1;
+    return bloom_init(&bloom->old, max_bytes / 2, err);
 }
 
 void ageing_bloom_release(struct ageing_bloom *bloom) {

@@ -1,7 +1,7 @@
 /* Bloom filter: whether an id was added. It never denies one that was. After n ids in m bits, it wrongly
  * claims another with probability (1 - e^(-kn/m))^k, where k is BLOOM_HASHES. A merge is an OR, and is exact
- * between equal sizes; between others it has the errors of the smaller. Threads: one at a time, or any number
- * that only ask. */
+ * between equal sizes; between others it has the errors of the smaller.
+ * Threads: one at a time, or any number that only ask. */
 #pragma once
 
 #include "base/error.h"
@@ -24,8 +24,7 @@ void bloom_add(struct bloom *bloom, uint32_t id);
 bool bloom_contains(const struct bloom *bloom, uint32_t id);
 void bloom_merge(struct bloom *into, const struct bloom *from);
 
-/* Two generations, for "lately": an id is remembered from its last mention until the second ageing after it.
- */
+/* Two generations, for "lately": an id is remembered until the second ageing after its last mention. */
 struct ageing_bloom {
     struct bloom young, old;
 };

@@ -1,7 +1,7 @@
 /* Reads several synopses as their merge, one shard at a time, without making that merge: it weighs every key
- * in a table that fits the cache, and unites the pieces of only those that may matter. Ownership: its memory
- * grows with the keys gathered, and is reused. The parts must not change during a census. Threads: one census
- * for each; any number may read the same parts. */
+ * in a table that fits the cache, and unites the pieces of only those that may matter.
+ * Ownership: its memory grows with the keys gathered, and is reused. The parts must not change meanwhile.
+ * Threads: one census for each; any number may read the same parts. */
 #pragma once
 
 #include "sketches/synopsis.h"
@@ -34,8 +34,8 @@ struct census;
 int census_create(struct census **out, const struct store_options *options, struct error *err);
 void census_free(struct census *census);
 
-/* The next three return -1 only for want of memory. Begin with a shard; then weigh, want, or both; then
- * gather. */
+/* Begin with a shard; then want heavy keys, single ones or both; then gather.
+ * Beginning and gathering return -1 only for want of memory. */
 int census_begin(struct census *census, const struct synopsis *const *parts, size_t n_parts, unsigned shard);
 
 /* Wants every key that may have `min_peers` peers or `min_packets` packets. */
@@ -49,6 +49,5 @@ size_t census_size(const struct census *census);
 const struct census_entry *census_entry(const struct census *census, size_t position);
 void census_profile(struct census *census, size_t position, struct profile *profile);
 
-/* For a key that was wanted. One that no part holds has no peers, and may have lost as many as the floors
- * allow. */
+/* For a key that was wanted. If no part holds it, it has no peers, and `lost` is the sum of the floors. */
 void census_look_up(struct census *census, const struct synopsis_key *key, struct profile *profile);

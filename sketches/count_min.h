@@ -1,7 +1,8 @@
 /* Count-Min: packets and bytes for each id. The estimate is never too low. With a width of e / epsilon and a
  * depth of ln(1 / delta), it is at most epsilon times the total too high, with probability 1 - delta or
- * better. A merge adds, and is exact between equal widths; between others it keeps the bounds of the
- * narrower. Ownership: the caller owns the cells, which start as zeros. Threads: one at a time. */
+ * better. A merge adds, and is exact between equal widths; between others it has the bounds of the narrower.
+ * Ownership: the caller owns the cells, which start as zeros.
+ * Threads: one at a time. */
 #pragma once
 
 #include "sketches/hash.h"

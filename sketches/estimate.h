@@ -3,8 +3,7 @@
 
 #include <stdint.h>
 
-/* Standard errors on either side. A normal error passes 2.9 of them once in 270, which leaves room for skew.
- */
+/* Standard errors on either side. A normal error passes 2.9 once in 270, which leaves room for skew. */
 #define ESTIMATE_SPREAD 2.9
 
 struct estimate {

@@ -1,7 +1,7 @@
 /* HyperLogLog: distinct ids in 16 KiB, with a standard error of 1.04 / sqrt(16384) = 0.8% from one id to
  * billions. The estimator is from Ertl, "New cardinality estimation algorithms for HyperLogLog sketches"
- * (2017). A merge is exact: it gives the sketch of both streams. All zeros is the empty sketch. Threads: one
- * at a time. */
+ * (2017). A merge is exact: it gives the sketch of both streams. All zeros is the empty sketch.
+ * Threads: one at a time. */
 #pragma once
 
 #include "base/common.h"

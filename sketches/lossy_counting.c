@@ -86,8 +86,7 @@ struct lossy_item *lossy_counting_add(struct lossy_counting *lossy, uint32_t id,
     return append(lossy, (struct lossy_item){id, weight, lossy->bucket}, label);
 }
 
-/* First as if every item were absent from `from`; then those that it holds trade its bucket for their own
- * delta. */
+/* Every item is charged the bucket of `from`, as if absent there. Those that it holds are then credited. */
 void lossy_counting_merge(struct lossy_counting *into, const struct lossy_counting *from) {
     into->bucket += from->bucket;
     for (uint32_t i = 0; i < into->n_items; i++) into->items[i].missed += from->bucket;

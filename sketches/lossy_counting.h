@@ -2,8 +2,8 @@
  * With epsilon = 2 / capacity, after a total weight of N every count is at most epsilon * N too low and never
  * too high, and every item heavier than epsilon * N is held. The bucket number advances only when the table
  * is full, and only as far as frees half of it: so the counts are exact until then, and the table never
- * passes 2 / epsilon items. A merge keeps these bounds for the two streams together. Threads: one at a time.
- */
+ * passes 2 / epsilon items. A merge keeps these bounds for the two streams together.
+ * Threads: one at a time. */
 #pragma once
 
 #include "base/error.h"
@@ -12,8 +12,7 @@
 struct lossy_item {
     uint32_t id; /* A hash: it alone tells items apart. */
     uint64_t count;
-    uint64_t
-        missed; /* The thesis's delta: the most weight that the item may have had before it was counted. */
+    uint64_t missed; /* The thesis's delta: the most weight that it may have had before it was counted. */
 };
 
 enum { LOSSY_HINTS = 2048 };
@@ -24,8 +23,7 @@ struct lossy_counting {
     struct prefix *labels; /* One for each item, or NULL. */
     uint32_t n_lines, capacity, n_items;
     uint64_t bucket;             /* No item that is absent has more weight than this. */
-    uint16_t hints[LOSSY_HINTS]; /* Where an id was last found. It may be stale, and spares a search if it is
-                                    not. */
+    uint16_t hints[LOSSY_HINTS]; /* Where an id was last found. Unless stale, it spares a search. */
 };
 
 int lossy_counting_init(struct lossy_counting *lossy, uint32_t capacity, bool has_labels, struct error *err);

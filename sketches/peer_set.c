@@ -189,8 +189,8 @@ struct estimate peer_set_estimate(const struct peer_set *set) {
 /* The score interval of a binomial count, which stays true for small samples. */
 struct estimate peer_set_estimate_from_sample(const struct peer_set *set) {
     double scale = ldexp(1, set->level), count = set->count * scale;
-    double shift = ESTIMATE_SPREAD * ESTIMATE_SPREAD * (scale - 1) / 2,
-           half_width = sqrt(shift * (2 * count + shift));
+    double shift = ESTIMATE_SPREAD * ESTIMATE_SPREAD * (scale - 1) / 2;
+    double half_width = sqrt(shift * (2 * count + shift));
     return (struct estimate){(uint64_t)count, (uint64_t)fmax(count + shift - half_width, 0),
                              (uint64_t)ceil(count + shift + half_width)};
 }

@@ -3,15 +3,14 @@
  * At level 0 the set holds every peer. At level l it holds those whose id ends in l zero bits, a fair sample
  * of one in 2^l, and UltraLogLog registers count them all. The level is the lowest that keeps the set within
  * its limits, so a set depends only on which peers were added: not on their order, their repeats or how they
- * were split and merged. Ownership: the caller owns the memory, and so chooses where a set that outgrows it
- * goes next. */
+ * were split and merged.
+ * Ownership: the caller owns the memory, and so chooses where a set that outgrows it goes next. */
 #pragma once
 
 #include "sketches/line.h"
 #include "sketches/ultraloglog.h"
 
-/* Evidence is never 0. The evidence of one peer combines as the greatest upper 24 bits and the OR of the
- * lower 8. */
+/* Evidence is never 0. That of one peer combines as the greatest upper 24 bits and the OR of the lower 8. */
 enum { EVIDENCE_FLAGS = 0xff };
 
 static inline uint32_t evidence_combine(uint32_t a, uint32_t b) {
@@ -24,6 +23,7 @@ struct peer_limits {
     uint32_t register_bits;
 };
 
+/* All zeros is the empty set. */
 struct peer_set {
     struct line *lines; /* The registers follow them. */
     uint16_t n_lines;
@@ -50,9 +50,8 @@ static inline struct line *peer_set_home(const struct peer_set *set, uint32_t id
     return &set->lines[hash_reduce(id, set->n_lines)];
 }
 
-/* Puts a peer that the level admits into a slot, given by its place in a line's `ids`, at which a search
- * for it once stopped. Returns false, and changes nothing, if another peer is there or the set has no room.
- */
+/* Puts a peer that the level admits into the slot, among a line's `ids`, at which a search for it once
+ * stopped. Returns false, and changes nothing, if another peer is there or the set has no room. */
 static inline bool peer_set_try_slot(struct peer_set *set, uint32_t *slot, uint32_t id, uint32_t evidence) {
     uint32_t *value = line_value_of(slot), held = *value, count = set->count + (uint32_t)(held == 0);
     if (UNLIKELY((*slot ^ id) & -(uint32_t)(held != 0)) || UNLIKELY(count > set->room)) return false;
@@ -109,8 +108,7 @@ uint32_t peer_set_lines_for(uint32_t n_peers);
 /* The most bytes that a set within these limits takes. */
 size_t peer_set_max_bytes(const struct peer_limits *limits);
 
-/* An empty set, as yet without memory, in the shape that the union of a and b needs. All zeros is the empty
- * set. */
+/* An empty set, as yet without memory, in the shape that the union of a and b needs. */
 struct peer_set peer_set_plan(const struct peer_set *a, const struct peer_set *b,
                               const struct peer_limits *limits);
 

@@ -5,8 +5,8 @@
 
 enum {
     BLOCK_BITS_MAX = 8, /* A sum of more blocks is mostly noise. */
-    /* By Markov's inequality a row errs by this many times its mean at most once in five, and all three rows
-       once in 125. */
+    /* By Markov's inequality a row errs by this many times its mean at most once in five,
+     * and all three rows once in 125. */
     NOISE_FACTOR = 5,
 };
 
@@ -55,8 +55,7 @@ void prefix_volumes_merge(struct prefix_volumes *into, const struct prefix_volum
     into->is_used = true;
 }
 
-/* From the cells and not from the totals, since a narrower sketch that was merged in is counted in several.
- */
+/* Not from the totals, since each cell of a narrower sketch that was merged in is counted in several. */
 struct volume prefix_volumes_load(const struct prefix_volumes *volumes) {
     struct volume sum = {0};
     uint32_t width = volumes->is_used ? volumes->blocks.width : 0;

@@ -10,8 +10,8 @@
  *
  * Most keys are seen a few times and never again, and looking each one up would cost a cache miss. So a key's
  * pairs are only appended to a log until a sweep finds it busy and gives it a tuple. Keys are split over
- * shards by id, so that a sweep works in the cache and never takes long. sketches/census.h reads the two
- * together.
+ * shards by id, so that a sweep works in the cache and never takes long.
+ * sketches/census.h reads logs and tuples together.
  *
  * Ownership: a store holds the memory that its synopses share, and frees them with itself.
  * Threads: one at a time for a whole store, or any number that only read. */
@@ -31,8 +31,7 @@ static inline unsigned shard_of(uint32_t id) {
     return id % SYNOPSIS_SHARDS;
 }
 
-/* A narrow key is its id alone, and its address is zero. A wide key also has 128 bits that tell equal ids
- * apart. */
+/* A narrow key is its id alone, and its address is zero. A wide key's address tells equal ids apart. */
 struct synopsis_key {
     struct ipv6 address;
     uint32_t id;
@@ -53,7 +52,8 @@ struct synopsis_options {
     uint32_t expendable_peers;
     forget_listener *on_tuple_forgotten, *on_pair_forgotten; /* Either may be NULL. */
     void *context;
-    /* Counts the ids of the keys that are added, or is NULL. Whoever merges synopses must merge these too. */
+    /* Counts the ids of the keys that are added, or is NULL. A key with a tuple is taken as counted,
+     * so whoever merges or clears synopses must do the same to these. */
     struct hyperloglog *distinct_keys;
 };
 
@@ -111,7 +111,7 @@ struct log_run {
     size_t stride;
     const struct chunk *rest;
     size_t chunk_bytes;
-    ptrdiff_t next_offset;
+    ptrdiff_t next_offset; /* In bytes, from this chunk to the next; 0 for the last. */
 };
 
 /* A reader calls this for each pair, to fetch the pair at the same place of the next chunk. */

@@ -117,8 +117,7 @@ static struct observations observe(const uint8_t *registers, size_t n_registers)
     return found;
 }
 
-/* The first derivative of the log-likelihood at a load of ids a register, and the second with its sign
- * turned. */
+/* The log-likelihood's first derivative and its second, negated, by the load: the ids for each register. */
 struct slopes {
     double rise, curvature;
 };

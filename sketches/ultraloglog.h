@@ -11,8 +11,8 @@
  *
  * With m registers, the standard error is 0.33 / sqrt(m) up to a count of 2 m, which is what lets a small
  * memory tell 95 peers from 105. It is at its worst, 0.92 / sqrt(m), near 50 m, and 0.78 / sqrt(m) from 150 m
- * on. A merge is exact, also into fewer registers. All zeros is the empty sketch. The caller owns the
- * registers. */
+ * on. A merge is exact, also into fewer registers. All zeros is the empty sketch.
+ * Ownership: the caller owns the registers. */
 #pragma once
 
 #include "base/common.h"

@@ -13,8 +13,7 @@ struct worklist {
     size_t n;
 };
 
-/* In a loop of its own: a prefetch that misses the TLB holds up all that follows, but for other prefetches.
- */
+/* In a loop of its own: a prefetch that misses the TLB holds up all that follows except prefetches. */
 ALWAYS_INLINE void prefetch_places(void *const *places, size_t n) {
 #pragma GCC unroll 4
     for (size_t k = 0; k < n; k++) __builtin_prefetch(places[k], 1);
@@ -160,7 +159,8 @@ ALWAYS_INLINE void locate_sample_lines(const struct worklist *admitted, void **l
         lines[k] = peer_set_home(admitted->places[k], admitted->pairs[k]->peer);
 }
 
-/* Apart from the update, or each search would wait to learn where the last one writes. */
+/* Apart from the update, or each search would wait to learn where the last one writes. For a full line
+ * without the peer it gives the last slot. That, like a slot that is taken meanwhile, fails in the update. */
 ALWAYS_INLINE void locate_slots(const struct worklist *admitted, void *const *lines, uint32_t **slots) {
     for (size_t k = 0, n = admitted->n; k < n; k++) {
         struct line *line = lines[k];

@@ -1,5 +1,4 @@
-/* The memory of a store: one mapping, filled from both ends so that either use can have what the other
- * leaves.
+/* The memory of a store: one mapping, filled from both ends, so that each use gets what the other leaves.
  *
  *   base          heap_top        chunks_bottom          base + size
  *   | blocks ->   |      gap      |            <- chunks |
@@ -47,8 +46,7 @@ static inline size_t arena_chunks_in_use_bytes(const struct arena *arena) {
            arena->n_free_chunks * arena->chunk_bytes;
 }
 
-/* `bytes` is a multiple of the cache line. Returns NULL if the heap would pass `heap_limit` bytes or the gap.
- */
+/* `bytes` is whole cache lines. Returns NULL if the heap would pass `heap_limit` bytes or the gap. */
 void *arena_take_block(struct arena *arena, size_t bytes, size_t heap_limit);
 void arena_give_block(struct arena *arena, void *block, size_t bytes);
 
@@ -65,7 +63,6 @@ bool arena_carve_chunk(struct arena *arena, size_t floor_bytes);
 struct chunk *arena_take_chunk(struct arena *arena);
 void arena_give_chunk(struct arena *arena, struct chunk *chunk);
 
-/* Gives `n_chunks` of the free ones back to the gap. Every chunk in use must then go through
- * arena_move_chunk(). */
+/* Gives `n_chunks` free ones back to the gap. Every chunk in use must then go through arena_move_chunk(). */
 void arena_raise_chunks(struct arena *arena, size_t n_chunks);
 struct chunk *arena_move_chunk(struct arena *arena, struct chunk *chunk);

@@ -179,8 +179,7 @@ static int gather_log(struct census *census, uint16_t part) {
     return 0;
 }
 
-/* Logs first, so that a key's list starts with its tuples, and the pairs are added to a set that is already
- * sized. */
+/* Logs first, so that a key's list starts with its tuples, which size the set before the pairs come. */
 int census_gather(struct census *census) {
     for (uint16_t part = 0; census->any_wanted && part < census->n_parts; part++)
         if (gather_log(census, part)) return -1;
@@ -213,8 +212,8 @@ static void begin_profile(const struct census *census, const struct synopsis_key
 static void credit_tuple(const struct census *census, const struct piece *piece, struct profile *profile) {
     const struct tuple_table *table = &shard_in(census, piece->part)->table;
     const struct synopsis_losses *losses = &census->parts[piece->part]->losses;
-    uint32_t floor = losses->floors[census->shard],
-             lost = table->labels[(const struct tuple *)piece->at - table->tuples].lost;
+    uint32_t floor = losses->floors[census->shard];
+    uint32_t lost = table->labels[(const struct tuple *)piece->at - table->tuples].lost;
     profile->lost -= floor - lost;
     if (lost || !floor) return;
     struct volume charged = count_min_estimate(&losses->volumes[census->shard], profile->key.id);

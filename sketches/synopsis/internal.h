@@ -15,12 +15,12 @@ struct shard {
 
 /* Pairs of a batch that the fast path leaves to the slow one. */
 struct leftovers {
-    const struct logged_pair *whole[SYNOPSIS_BATCH_MAX]; /* Not yet counted at all. */
-    const struct logged_pair
-        *peer_only[SYNOPSIS_BATCH_MAX]; /* Counted in a tuple whose sample has no room. */
+    const struct logged_pair *whole[SYNOPSIS_BATCH_MAX];     /* Not yet counted at all. */
+    const struct logged_pair *peer_only[SYNOPSIS_BATCH_MAX]; /* Counted in a tuple whose sample is full. */
     size_t n_whole, n_peer_only;
 };
 
+/* `may_log` is false for pairs that come out of a log: those without a tuple are then left over. */
 typedef void add_kernel(struct synopsis *synopsis, const struct logged_pair *pairs, size_t n_pairs,
                         bool may_log, struct leftovers *left);
 KERNEL_DECLARE(add_kernel, synopsis_add_fast);
@@ -84,7 +84,6 @@ void synopsis_follow_limits(struct synopsis *synopsis);
 
 /* tuples.c. Any of these may move or evict every tuple of the store. */
 void synopsis_count_in_tuple(struct synopsis *synopsis, const struct logged_pair *pair, uint64_t n_packets);
-void synopsis_forget_tuple(struct synopsis *synopsis, const struct tuple_view *tuple);
 void synopsis_close_bucket(struct synopsis *synopsis);
 typedef bool tuple_test(const struct synopsis *synopsis, const struct tuple_table *table, uint32_t position,
                         const void *context);

@@ -1,3 +1,4 @@
+/* Merging one synopsis into another. */
 #include "sketches/synopsis/internal.h"
 
 /* Every key is charged the other side's floor, as if absent there. synopsis_merge_tuple() credits those that

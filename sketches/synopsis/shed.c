@@ -76,7 +76,7 @@ static void evict(struct store *store, const struct survey *survey, bool spares_
     store->clock += eviction.cut / CLOCK_SLOWNESS;
 }
 
-/* The new set is never larger than the old, so it takes its place. */
+/* In place, since the heap is full. A set that would not get smaller stays as it is. */
 static void shrink_set(struct synopsis *synopsis, struct peer_set *set) {
     struct store *store = synopsis->store;
     const struct peer_set none = {.lines = store->spare_set};

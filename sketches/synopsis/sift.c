@@ -24,7 +24,9 @@ enum {
 enum { HEAVY_PEERS = 12, HEAVY_WEIGHT = HEAVY_PEERS * NEW_PEER_WEIGHT };
 
 enum { CACHED_CELLS = 1 << 17, PIECE_MAX = SYNOPSIS_BATCH_MAX };
+_Static_assert((int)PIECE_MAX <= (int)COUNT_MIN_BATCH_MAX, "a piece is forgotten in one batch");
 
+/* The table that weighs keys. `factor` is its hash. */
 struct scale {
     uint32_t *cells;
     uint32_t n_cells, factor;
@@ -46,7 +48,7 @@ static struct scale empty_scale(struct synopsis *synopsis, const struct shard *s
     struct scale scale = {store->sweep_cells, (uint32_t)n_cells, hash_again(store->n_sweeps++, 4) | 1};
     memset(scale.cells, 0, scale.n_cells * sizeof *scale.cells);
 
-    /* A tuple's `lost` would not cover what its key loses from the log later. */
+    /* A key with a tuple counts as heavy: its `lost` would not cover what it loses from the log later. */
     for (uint32_t position = 0; position < n_shadows; position++)
         scale.cells[place_of(scale, shard->table.labels[position].id)] = WEIGHT_MAX;
     return scale;

@@ -1,5 +1,4 @@
-/* Sweeping a log: it is sifted (sift.c), its heavy keys get tuples, and its floor covers what was forgotten.
- */
+/* Sweeping a log: it is sifted (sift.c), its heavy keys get tuples, and the floor covers what is lost. */
 #include "sketches/synopsis/internal.h"
 
 static void promote_piece(struct synopsis *synopsis, struct log_run piece) {

@@ -7,14 +7,15 @@ static uint64_t buckets_passed(const struct synopsis *synopsis) {
     return bucket_pairs ? synopsis->n_pairs / bucket_pairs : 0;
 }
 
-/* The thesis's v + delta <= b. It takes v at face value, but we do so only for a sample of the size asked for:
- * once memory has cut the samples, the top of the range must pass as well. */
+/* The thesis's v + delta <= b. It takes v at face value, but we do so only for a sample of the size asked
+ * for: once memory has cut the samples, the top of the range must pass as well. */
 static bool is_below_bucket(const struct synopsis *synopsis, const struct peer_set *set, uint64_t lost,
                             uint64_t bucket) {
     uint32_t sampled_from = synopsis->losses.sampled_from;
     if (!set->level) return set->count + lost <= bucket;
     if (MAX_OF((uint64_t)set->count << set->level, sampled_from) + lost > bucket) return false;
-    return sampled_from >= synopsis->store->options.sample_size || peer_set_estimate(set).max + lost <= bucket;
+    return sampled_from >= synopsis->store->options.sample_size ||
+           peer_set_estimate(set).max + lost <= bucket;
 }
 
 /* The floor that covers a tuple once it is gone. It is never 0, which would mean that nothing was lost. */
@@ -25,13 +26,14 @@ static uint32_t floor_to_cover(const struct synopsis *synopsis, const struct tup
     return add_saturating(tuple->lost, MAX_OF(peer_set_estimate(&tuple->peers).max, 1));
 }
 
-void synopsis_forget_tuple(struct synopsis *synopsis, const struct tuple_view *tuple) {
+static void forget_tuple(struct synopsis *synopsis, const struct tuple_view *tuple) {
     unsigned shard = shard_of(tuple->key.id);
     uint32_t *floor = &synopsis->losses.floors[shard], needed = floor_to_cover(synopsis, tuple);
     *floor = MAX_OF(*floor, needed);
     count_min_add(&synopsis->losses.volumes[shard], tuple->key.id, tuple->volume);
     if (synopsis->options.on_tuple_forgotten)
         synopsis->options.on_tuple_forgotten(synopsis->options.context, &tuple->key, tuple->volume);
+    arena_give_block(&synopsis->store->arena, tuple->peers.lines, peer_set_bytes(&tuple->peers));
 }
 
 /* Appends the tuples of `old` that stay to `table`, which may lie in the same block. */
@@ -40,11 +42,9 @@ static void refill(struct synopsis *synopsis, struct tuple_table *table, const s
     tuple_table_restart(table);
     for (uint32_t position = 0; position < old->n_tuples; position++) {
         struct tuple_view tuple = tuple_table_view(old, position);
-        if (!(is_victim && is_victim(synopsis, old, position, context)) &&
-            tuple_table_append(table, &tuple, old->labels[position].born))
-            continue;
-        synopsis_forget_tuple(synopsis, &tuple);
-        arena_give_block(&synopsis->store->arena, tuple.peers.lines, peer_set_bytes(&tuple.peers));
+        bool must_go = is_victim && is_victim(synopsis, old, position, context);
+        if (must_go || !tuple_table_append(table, &tuple, old->labels[position].born))
+            forget_tuple(synopsis, &tuple);
     }
 }
 
@@ -121,10 +121,7 @@ static bool try_merge(struct synopsis *synopsis, const struct tuple_view *more, 
     tuple.lost = synopsis->losses.floors[shard_of(more->key.id)] - credit;
     shard->is_shadowed = true;
     synopsis_note_tuple(synopsis, more->key.id);
-    if (!tuple_table_append(table, &tuple, synopsis->store->clock)) {
-        synopsis_forget_tuple(synopsis, &tuple);
-        arena_give_block(&synopsis->store->arena, tuple.peers.lines, peer_set_bytes(&tuple.peers));
-    }
+    if (!tuple_table_append(table, &tuple, synopsis->store->clock)) forget_tuple(synopsis, &tuple);
     return true;
 }
 

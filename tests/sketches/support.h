@@ -7,8 +7,7 @@
 
 #include <math.h>
 
-/* A normal error passes five standard errors once in two million, so a change of hash does not upset a test.
- */
+/* A normal error passes five standard errors once in two million, so a change of hash upsets no test. */
 #define SIGMAS 5.0
 
 /* Distinct for distinct numbers below 2^32. */

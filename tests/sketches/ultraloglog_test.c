@@ -36,6 +36,11 @@ static void measure_every_size(const struct registers *largest, uint32_t count, 
     }
 }
 
+static double promised_error(uint32_t count, double m) {
+    if (count <= 2 * m) return 0.34 / sqrt(m);
+    return (count < 150 * m ? 0.92 : 0.78) / sqrt(m);
+}
+
 static void check_errors(uint32_t count, unsigned n_trials) {
     struct errors by_bits[BITS_MAX + 1] = {0};
     for (unsigned trial = 0; trial < n_trials; trial++) {
@@ -44,10 +49,7 @@ static void check_errors(uint32_t count, unsigned n_trials) {
         measure_every_size(&registers, count, by_bits);
     }
     for (unsigned bits = BITS_MIN; bits <= BITS_MAX; bits++) {
-        double m = 1U << bits, standard_error = (count <= 2 * m    ? 0.34
-                                                 : count < 150 * m ? 0.92
-                                                                   : 0.78) /
-                                                sqrt(m);
+        double m = 1U << bits, standard_error = promised_error(count, m);
         /* A maximum-likelihood estimate is biased by about 1 / 2m, and rounding adds to its error. */
         double bias = 0.5 / m + 0.5 / count;
         CU_ASSERT_DOUBLE_EQUAL(by_bits[bits].sum / n_trials, 0,
