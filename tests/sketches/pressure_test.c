@@ -116,17 +116,22 @@ TEST(a_flood_cannot_take_the_logged_pairs_of_a_key_that_a_merge_gave_a_tuple) {
 }
 
 /* Keys that come once leave a sweep nothing to find, so the next one is put off until the memory is full. */
-TEST(a_full_memory_whose_logs_are_mostly_busy_keys_loses_nothing) {
-    enum { MEMORY_BYTES = 2 << 20, N_LIGHT = 16000, N_BUSY = 1000, N_ROUNDS = 200 };
+static void check_busy_keys_make_room(uint32_t n_light) {
+    enum { MEMORY_BYTES = 2 << 20, N_BUSY = 500, N_ROUNDS = 300 };
     _Static_assert(sizeof(struct logged_pair) * N_BUSY * N_ROUNDS > MEMORY_BYTES, "the logs must overflow");
     struct bench bench;
     bench_open(&bench, (struct store_options){.memory_bytes = MEMORY_BYTES, .sample_size = 1536});
     struct ledger *ledger = &bench.ledgers[NARROW];
-    ledger_add_keys(ledger, N_BUSY, N_LIGHT, 1);
+    ledger_add_keys(ledger, N_BUSY, n_light, 1);
     for (size_t round = 0; round < N_ROUNDS; round++) ledger_add_keys(ledger, 0, N_BUSY, 1);
-    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_exact, N_LIGHT + N_BUSY);
+    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_exact, n_light + N_BUSY);
     CU_ASSERT_EQUAL(synopsis_floor(ledger->synopsis), 0);
     bench_close(&bench);
+}
+
+TEST(a_full_memory_loses_nothing_if_busy_keys_fill_most_of_its_logs_or_a_fair_part) {
+    check_busy_keys_make_room(44000);
+    check_busy_keys_make_room(75000);
 }
 
 TEST(floors_add_in_a_merge) {

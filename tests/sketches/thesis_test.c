@@ -164,20 +164,26 @@ TEST(a_bucket_too_large_for_the_memory_raises_the_floor_instead) {
     bench_close(&bench);
 }
 
-/* The audit holds the ranges to their promise. A key that is gone has only the floor for its range. */
-static void check_ranges_in_a_full_memory(uint32_t m, uint64_t w, uint32_t n_keys, uint32_t n_peers) {
+/* The audit holds the ranges to their promise, and a key that is gone has only the floor for its range. */
+TEST(the_floor_covers_the_sampled_keys_that_a_full_memory_evicts) {
+    enum { N_KEYS = 600, N_PEERS = 200 };
     struct bench bench;
-    bench_open(&bench, (struct store_options){STORE_BYTES_MIN, m, w});
-    ledger_add_keys(&bench.ledgers[NARROW], 0, n_keys, n_peers);
-    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_sampled, n_keys);
-    CU_ASSERT(synopsis_size(bench.ledgers[NARROW].synopsis) < n_keys);
+    bench_open(&bench, (struct store_options){STORE_BYTES_MIN, AMPLE_M, 1000000});
+    ledger_add_keys(&bench.ledgers[NARROW], 0, N_KEYS, N_PEERS);
+    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_sampled, N_KEYS);
+    CU_ASSERT(synopsis_size(bench.ledgers[NARROW].synopsis) < N_KEYS);
     bench_close(&bench);
 }
 
-TEST(the_floor_covers_the_sampled_keys_that_a_full_memory_evicts) {
-    check_ranges_in_a_full_memory(AMPLE_M, 1000000, 600, 200);
-}
-
-TEST(the_floor_covers_the_keys_that_a_bucket_drops_after_memory_cut_their_samples) {
-    check_ranges_in_a_full_memory(AMPLE_M, 2000, 500, 200);
+/* The clock stops just short of the keys' peers, so only an estimate that is too low can drop one. */
+TEST(a_bucket_does_not_take_at_face_value_a_sample_that_memory_cut) {
+    enum { N_KEYS = 400, N_PEERS = 60, W = 4000 };
+    struct bench bench;
+    bench_open(&bench, (struct store_options){STORE_BYTES_MIN, AMPLE_M, W});
+    struct ledger *ledger = &bench.ledgers[NARROW];
+    ledger_add_keys(ledger, 0, N_KEYS, N_PEERS);
+    while (ledger->sightings.n < (size_t)N_PEERS * W) ledger_add(ledger, ledger_key(ledger, 0), 0);
+    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_sampled, N_KEYS);
+    CU_ASSERT_EQUAL(synopsis_floor(ledger->synopsis), N_PEERS - 1);
+    bench_close(&bench);
 }
