@@ -90,7 +90,7 @@ static uint8_t expected_register(unsigned bitmap, uint32_t ranks) {
 TEST(a_register_is_a_bitmap_until_a_high_rank_comes_in_any_order) {
     struct rng rng = {2};
     size_t n_wrong = 0;
-    for (size_t trial = 0; trial < 20000; trial++) {
+    for (uint32_t trial = 0; trial < 20000; trial++) {
         struct registers registers = {0};
         unsigned bitmap = 0;
         uint32_t ranks = 0;
