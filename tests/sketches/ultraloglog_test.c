@@ -36,6 +36,11 @@ static void measure_every_size(const struct registers *largest, uint32_t count, 
     }
 }
 
+static double promised_error(uint32_t count, double m) {
+    if (count <= 2 * m) return 0.34 / sqrt(m);
+    return (count < 150 * m ? 0.92 : 0.78) / sqrt(m);
+}
+
 static void check_errors(uint32_t count, unsigned n_trials) {
     struct errors by_bits[BITS_MAX + 1] = {0};
     for (unsigned trial = 0; trial < n_trials; trial++) {
@@ -44,10 +49,7 @@ static void check_errors(uint32_t count, unsigned n_trials) {
         measure_every_size(&registers, count, by_bits);
     }
     for (unsigned bits = BITS_MIN; bits <= BITS_MAX; bits++) {
-        double m = 1U << bits, standard_error = (count <= 2 * m    ? 0.34
-                                                 : count < 150 * m ? 0.92
-                                                                   : 0.78) /
-                                                sqrt(m);
+        double m = 1U << bits, standard_error = promised_error(count, m);
         /* A maximum-likelihood estimate is biased by about 1 / 2m, and rounding adds to its error. */
         double bias = 0.5 / m + 0.5 / count;
         CU_ASSERT_DOUBLE_EQUAL(by_bits[bits].sum / n_trials, 0,
@@ -88,7 +90,7 @@ static uint8_t expected_register(unsigned bitmap, uint32_t ranks) {
 TEST(a_register_is_a_bitmap_until_a_high_rank_comes_in_any_order) {
     struct rng rng = {2};
     size_t n_wrong = 0;
-    for (size_t trial = 0; trial < 20000; trial++) {
+    for (uint32_t trial = 0; trial < 20000; trial++) {
         struct registers registers = {0};
         unsigned bitmap = 0;
         uint32_t ranks = 0;
@@ -129,5 +131,14 @@ TEST(any_registers_give_an_estimate_within_its_range) {
         memset(&registers, (int)value, sizeof registers);
         struct estimate estimate = ultraloglog_estimate(registers.bytes, BITS_MAX);
         CU_ASSERT(estimate_holds(estimate, estimate.value) && estimate.max < UINT64_C(1) << 40);
+    }
+}
+
+/* 64 registers are full after about a billion ids. */
+TEST(the_range_of_saturated_registers_reaches_the_number_of_all_ids) {
+    for (unsigned bits = BITS_MIN; bits <= BITS_MAX; bits++) {
+        struct registers registers;
+        memset(&registers, expected_register(0, (2U << ULTRALOGLOG_RANK_MAX) - 1), sizeof registers);
+        CU_ASSERT(ultraloglog_estimate(registers.bytes, bits).max >= UINT64_C(1) << 32);
     }
 }
