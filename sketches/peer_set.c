@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { LEVEL_MAX = 31, RUN_LINES = 32, PEERS_PER_LINE = 6 };
+enum { RUN_LINES = 32, PEERS_PER_LINE = 6 };
 
 uint32_t peer_set_capacity(uint32_t n_lines) {
     return n_lines <= 2 ? n_lines * (LINE_SLOTS - 1) + (n_lines == 1) : n_lines * PEERS_PER_LINE;
@@ -68,7 +68,7 @@ static void count_levels(const struct peer_set *set, const struct peer_set *othe
     for (size_t first = 0; first < set->n_lines; first += RUN_LINES) {
         read_run(set, first, 0, &run);
         for (size_t i = 0; i < run.n; i++)
-            by_level[__builtin_ctz(run.ids[i] | 1U << LEVEL_MAX)] +=
+            by_level[__builtin_ctz(run.ids[i] | 1U << PEER_SET_LEVEL_MAX)] +=
                 !other->count || !peer_set_evidence(other, run.ids[i]);
     }
 }
@@ -85,7 +85,7 @@ static uint32_t count_shared(const struct peer_set *set, const struct peer_set *
 
 static uint32_t count_admitted(const uint32_t *by_level, unsigned level) {
     uint32_t count = 0;
-    while (level <= LEVEL_MAX) count += by_level[level++];
+    while (level <= PEER_SET_LEVEL_MAX) count += by_level[level++];
     return count;
 }
 
@@ -102,12 +102,12 @@ struct peer_set peer_set_plan(const struct peer_set *a, const struct peer_set *b
     unsigned level = MAX_OF(a->level, b->level);
     uint32_t count = (uint32_t)a->count + b->count;
     if (count >= limit_at(limits, level)) {
-        uint32_t by_level[LEVEL_MAX + 1] = {0};
+        uint32_t by_level[PEER_SET_LEVEL_MAX + 1] = {0};
         peer_set_prefetch(a);
         count_levels(a, &(struct peer_set){0}, by_level);
         count_levels(b, a, by_level);
         count = count_admitted(by_level, level);
-        while (count >= limit_at(limits, level) && level < LEVEL_MAX) count -= by_level[level++];
+        while (count >= limit_at(limits, level) && level < PEER_SET_LEVEL_MAX) count -= by_level[level++];
     } else if (!level && count > a->room) {
         count -= count_shared(b, a);
     }

@@ -17,6 +17,8 @@ static inline uint32_t evidence_combine(uint32_t a, uint32_t b) {
     return MAX_OF(a, b) | ((a | b) & EVIDENCE_FLAGS);
 }
 
+enum { PEER_SET_LEVEL_MAX = 31 };
+
 struct peer_limits {
     uint32_t exact_peers;   /* With this many peers, sampling starts: the thesis's M. */
     uint32_t sampled_peers; /* From then on, with this many in the sample, the level rises. */

@@ -1,6 +1,6 @@
 #include "sketches/prefix_volumes.h"
-#include "tests/support/rng.h"
 #include "tests/support/test.h"
+#include "tools/rng.h"
 
 enum { N_ADDRESSES = 4000, N_QUESTIONS = 400 };
 

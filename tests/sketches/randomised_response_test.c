@@ -1,6 +1,6 @@
 #include "sketches/randomised_response.h"
-#include "tests/support/rng.h"
 #include "tests/support/test.h"
+#include "tools/rng.h"
 
 #include <math.h>
 #include <string.h>

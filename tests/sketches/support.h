@@ -2,8 +2,8 @@
 #pragma once
 
 #include "sketches/peer_set.h"
-#include "tests/support/rng.h"
 #include "tests/support/test.h"
+#include "tools/rng.h"
 
 #include <math.h>
 

@@ -5,8 +5,6 @@
 
 #include <stdlib.h>
 
-enum { LEVEL_MAX = 31 };
-
 _Static_assert(ULTRALOGLOG_INDEX_BITS_MAX == 11 && SAMPLE_SIZE_MAX == 32768,
                "these are part of the snapshot format");
 
@@ -47,7 +45,7 @@ static const uint8_t *take_registers(struct fields *in, struct peer_set *set) {
 
 struct peer_set take_peer_set(struct fields *in, struct line *room) {
     struct peer_set set = {.lines = room,
-                           .level = (uint8_t)take_number(in, LEVEL_MAX, "a level is too high")};
+                           .level = (uint8_t)take_number(in, PEER_SET_LEVEL_MAX, "a level is too high")};
     const uint8_t *registers = set.level ? take_registers(in, &set) : NULL;
     set.room = (uint16_t)take_number(in, SAMPLE_SIZE_MAX, "a sample is too large");
     size_t column_bytes = set.room * sizeof(uint32_t);
