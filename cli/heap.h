@@ -3,18 +3,20 @@
 #pragma once
 
 #include "base/huge_pages.h"
+#include "detect/crew.h"
 
 #include <malloc.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-static inline void heap_use_huge_pages(void) {
-    enum { RESERVE_BYTES = 26 << 20, OWN_MAPPING_BYTES = 3 << 20, USUAL_PAD_BYTES = 128 << 10 };
+static inline void heap_use_huge_pages(size_t n_threads) {
+    enum { BYTES_EACH = 12 << 20, OWN_MAPPING_BYTES = 3 << 20, USUAL_PAD_BYTES = 128 << 10 };
+    int reserve_bytes = BYTES_EACH * (1 + (int)MIN_OF(n_threads, CREW_HANDS_MAX));
     static void *volatile filler; /* Never touched: it takes the small pages before the first huge one. */
     mallopt(M_ARENA_MAX, 1);
     mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_BYTES);
-    mallopt(M_TRIM_THRESHOLD, RESERVE_BYTES + OWN_MAPPING_BYTES);
-    mallopt(M_TOP_PAD, RESERVE_BYTES);
+    mallopt(M_TRIM_THRESHOLD, reserve_bytes + OWN_MAPPING_BYTES);
+    mallopt(M_TOP_PAD, reserve_bytes);
     char *start = sbrk(0);
     filler = malloc(HUGE_PAGE_BYTES);
     huge_pages_advise(start, (size_t)((char *)sbrk(0) - start));

@@ -36,7 +36,7 @@ static enum exit_status replay_and_report(const struct settings *settings) {
 }
 
 enum exit_status replay_command(const struct settings *settings) {
-    heap_use_huge_pages();
+    heap_use_huge_pages(settings->detect.threads);
     enum exit_status status = replay_and_report(settings);
     interrupt_raise_again();
     return status;

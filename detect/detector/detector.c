@@ -47,8 +47,8 @@ static void survey_task(void *context, size_t hand, size_t shard) {
     survey_shard(&detector->surveys[hand], &detector->plan, (unsigned)shard);
 }
 
-static struct survey *survey_all(struct detector *detector, struct crew *crew,
-                                 const struct window_summary *window) {
+/* Returns the tuples and pairs of all synopses. */
+static size_t plan_survey(struct detector *detector, const struct window_summary *window) {
     size_t size = 0;
     detector->plan =
         (struct survey_plan){.rules = &detector->rules,
@@ -56,8 +56,12 @@ static struct survey *survey_all(struct detector *detector, struct crew *crew,
                              .usual_sources = window->pairs / MAX_OF(window->destinations.addresses, 1)};
     for (enum synopsis_use use = 0; use < N_SYNOPSES; use++)
         size += detector->plan.sizes[use] = rules_synopsis_size(&detector->rules, use);
+    return size;
+}
+
+static struct survey *survey_all(struct detector *detector, struct crew *crew) {
     for (size_t hand = 0; hand < CREW_HANDS_MAX; hand++) survey_clear(&detector->surveys[hand]);
-    crew_share(size >= CREW_WORTHY_SIZE ? crew : NULL, survey_task, detector, SYNOPSIS_SHARDS);
+    crew_share(crew, survey_task, detector, SYNOPSIS_SHARDS);
     for (size_t hand = 1; hand < CREW_HANDS_MAX; hand++)
         survey_merge(&detector->surveys[0], &detector->surveys[hand]);
     return &detector->surveys[0];
@@ -90,8 +94,9 @@ int detector_run(struct detector *detector, const struct detect_settings *settin
     totals_merge(&detector->totals, sketches, window);
     rules_make(rules, settings, sketches, &detector->totals.conversations.set, window->tally.counted);
 
-    struct survey *survey = survey_all(detector, crew, window);
-    bool failed = survey->is_out_of_memory || groups_find(&detector->groups, rules, survey);
+    if (plan_survey(detector, window) < CREW_WORTHY_SIZE) crew = NULL;
+    struct survey *survey = survey_all(detector, crew);
+    bool failed = survey->is_out_of_memory || groups_find(&detector->groups, rules, survey, crew);
     ARRAY_SORT(&survey->findings, compare_findings);
     detection->findings = survey->findings.items;
     detection->n_findings = survey->findings.n;

@@ -7,7 +7,7 @@
 
 enum { OWN_CELLS_PER_SUSPECT = 64, OWN_CELLS_MAX = 1 << 19, EXPENDABLE_PEERS = 4 };
 
-/* What a group takes of the store, with room to spare. Rounds are few, since each reads every log. */
+/* What a group takes of the store, with room to spare. Rounds are few, since each reads every member. */
 enum { BYTES_PER_GROUP = 1024, BYTES_PER_PEER = 64, ROUNDS_MAX = 32 };
 
 int group_members_init(struct group_members *members, const struct detect_settings *settings,
@@ -26,11 +26,12 @@ int group_members_init(struct group_members *members, const struct detect_settin
 void group_members_release(struct group_members *members) {
     store_free(members->store);
     free(members->own_weights.items);
-    free(members->marked_cells.items);
+    shortlist_release(&members->own_way);
+    shortlist_release(&members->other_way);
     free(members->loners.items);
 }
 
-/* A pass over a synopsis of addresses, which visits those whose cell is marked. */
+/* A pass over a shortlist. */
 struct pass {
     struct group_members *members;
     const struct rules *rules;
@@ -39,7 +40,6 @@ struct pass {
     enum family family;
     bool is_other_way;
     uint32_t round, n_rounds;
-    void (*visit)(struct pass *pass, struct tuple_view *member, uint32_t cell);
 };
 
 static bool stands_alone(const struct pass *pass, uint32_t id) {
@@ -56,14 +56,16 @@ static uint32_t *own_weight(const struct pass *pass, const struct synopsis_key *
 }
 
 /* Most suspects are one address near the threshold, in a cell with strangers. A second row parts them. */
-static void weigh_again(struct pass *pass, struct tuple_view *member, uint32_t cell) {
+static void weigh_again(void *context, struct tuple_view *member, uint32_t cell) {
+    const struct pass *pass = context;
     if (!(cell & CELL_IS_SUSPECT) || stands_alone(pass, member->key.id)) return;
     struct synopsis_key group = key_of_group(pass, &member->key);
     uint32_t *weight = own_weight(pass, &group);
     *weight = (uint32_t)MIN_OF((uint64_t)*weight + tuple_weight(&member->peers), UINT32_MAX);
 }
 
-static void unite(struct pass *pass, struct tuple_view *member, uint32_t cell) {
+static void unite(void *context, struct tuple_view *member, uint32_t cell) {
+    const struct pass *pass = context;
     struct synopsis_key address = member->key;
     member->key = key_of_group(pass, &address);
     member->lost = 0;
@@ -80,45 +82,14 @@ static void unite(struct pass *pass, struct tuple_view *member, uint32_t cell) {
     synopsis_merge_tuple(pass->members->synopses[GROUP_ADDRESSES], member, 0);
 }
 
-static void pass_over_shard(struct pass *pass, const struct synopsis *synopsis, unsigned shard) {
-    struct hash_key key = pass->rules->sketches->parts[0]->key;
-    const struct group_weights *weights = &pass->found->weights[pass->family];
-    const uint32_t *cells = weights->cells.items, n_cells = (uint32_t)weights->cells.n;
-    for (uint32_t position = 0, n = synopsis_n_tuples(synopsis, shard); position < n; position++) {
-        struct tuple_view tuple = synopsis_tuple(synopsis, shard, position);
-        uint32_t cell = cells[group_cell(n_cells, group_of(key, pass->family, &tuple.key))];
-        if (cell & CELL_FLAGS) pass->visit(pass, &tuple, cell);
-    }
-    const uint64_t *marked = pass->members->marked_cells.items;
-    group_kernel *locate = KERNEL_PICK(locate_groups);
-    uint32_t places[SYNOPSIS_BATCH_MAX];
-    struct log_run run = synopsis_log(synopsis, shard);
-    for (struct log_run piece; (piece = log_run_take(&run, SYNOPSIS_BATCH_MAX)).begin;) {
-        size_t n = log_run_size(piece);
-        locate(key, piece.begin, n, pass->family, n_cells, places);
-        for (size_t i = 0; i < n; i++) {
-            const struct logged_pair *pair = piece.begin + i * piece.stride;
-            log_run_prefetch(&piece, pair);
-            if (LIKELY(!(marked[places[i] / 64] >> places[i] % 64 & 1))) continue;
-            struct line line;
-            struct tuple_view member = {logged_key(pair, piece.stride),
-                                        peer_set_of_one(&line, pair->peer, pair->evidence),
-                                        {1, pair->bytes},
-                                        0};
-            pass->visit(pass, &member, cells[places[i]]);
-        }
-    }
-}
-
-static void pass_over(struct pass *pass, enum synopsis_use use) {
+static void unite_all(struct pass *pass, const struct shortlist *list) {
+    struct synopsis *groups = pass->members->synopses[pass->is_other_way ? GROUP_OTHER_WAY : GROUP_PEERS];
+    /* Only how early the sets began to sample carries over; floors are added when a group is judged. */
     for (size_t part = 0; part < pass->rules->sketches->n_parts; part++) {
-        const struct synopsis *synopsis = pass->rules->synopses[use][part];
-        /* Only how early its sets began to sample carries over; floors are added when a group is judged. */
-        synopsis_merge_losses(
-            pass->members->synopses[pass->is_other_way ? GROUP_OTHER_WAY : GROUP_PEERS],
-            &(struct synopsis_losses){.sampled_from = synopsis_losses(synopsis)->sampled_from});
-        for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) pass_over_shard(pass, synopsis, shard);
+        uint32_t sampled_from = synopsis_losses(pass->rules->synopses[list->use][part])->sampled_from;
+        synopsis_merge_losses(groups, &(struct synopsis_losses){.sampled_from = sampled_from});
     }
+    shortlist_visit(list, unite, pass);
 }
 
 static int index_loners(struct group_members *members, const struct side_survey *found, enum family family) {
@@ -152,57 +123,47 @@ static void relieve_of_excess(const struct pass *pass) {
     }
 }
 
-static int index_marked_cells(struct group_members *members, const struct group_weights *weights) {
-    if (ARRAY_FILL_ZEROS(&members->marked_cells, weights->cells.n / 64)) return -1;
-    for (size_t word = 0; word < members->marked_cells.n; word++) {
-        const uint32_t *cells = &weights->cells.items[word * 64];
-        uint32_t any = 0;
-        for (size_t bit = 0; bit < 64; bit++) any |= cells[bit];
-        for (size_t bit = 0; (any & CELL_FLAGS) && bit < 64; bit++)
-            members->marked_cells.items[word] |= (uint64_t)((cells[bit] & CELL_FLAGS) != 0) << bit;
-    }
-    return 0;
-}
-
 static struct pass begin_pass(struct group_members *members, const struct group_search *search) {
-    return (struct pass){members,      search->rules,  search->found,
-                         search->side, search->family, .visit = weigh_again};
+    return (struct pass){members, search->rules, search->found, search->side, .family = search->family};
 }
 
-int group_members_plan(struct group_members *members, const struct group_search *search, uint32_t *n_rounds) {
-    struct side_survey *found = search->found;
-    size_t n_suspects = mark_suspects(&found->weights[search->family], search->side,
-                                      side_threshold(search->rules, search->side));
-    *n_rounds = 0;
-    if (!n_suspects) return 0;
-    if (ARRAY_FILL_ZEROS(&members->own_weights, MIN_OF(n_suspects * OWN_CELLS_PER_SUSPECT, OWN_CELLS_MAX)) ||
-        index_loners(members, found, search->family) ||
-        index_marked_cells(members, &found->weights[search->family]))
-        return -1;
-    struct pass pass = begin_pass(members, search);
-    pass_over(&pass, side_synopsis(search->side, search->family));
-    relieve_of_excess(&pass);
-
+static uint32_t count_rounds(const struct group_members *members, const struct group_search *search) {
     size_t bytes = 0;
     for (size_t i = 0; i < members->own_weights.n; i++) {
         uint32_t weight = members->own_weights.items[i];
         if (weight >= side_threshold(search->rules, search->side))
             bytes += BYTES_PER_GROUP + BYTES_PER_PEER * MIN_OF(weight, search->rules->settings->sample_size);
     }
-    *n_rounds = (uint32_t)MIN_OF((bytes + members->memory_bytes - 1) / members->memory_bytes, ROUNDS_MAX);
-    return 0;
+    return (uint32_t)MIN_OF((bytes + members->memory_bytes - 1) / members->memory_bytes, ROUNDS_MAX);
+}
+
+int group_members_plan(struct group_members *members, const struct group_search *search, uint32_t *n_rounds) {
+    const struct rules *rules = search->rules;
+    enum family family = search->family;
+    struct group_weights *weights = &search->found->weights[family];
+    size_t n_suspects = mark_suspects(weights, search->side, side_threshold(rules, search->side));
+    *n_rounds = 0;
+    if (!n_suspects) return 0;
+    if (ARRAY_FILL_ZEROS(&members->own_weights, MIN_OF(n_suspects * OWN_CELLS_PER_SUSPECT, OWN_CELLS_MAX)) ||
+        index_loners(members, search->found, family) ||
+        shortlist_make(&members->own_way, rules, side_synopsis(search->side, family), weights, search->crew))
+        return -1;
+    struct pass pass = begin_pass(members, search);
+    shortlist_visit(&members->own_way, weigh_again, &pass);
+    relieve_of_excess(&pass);
+    *n_rounds = count_rounds(members, search);
+    if (!*n_rounds || !needs_answers(rules->settings)) return 0;
+    enum synopsis_use other_way = search->side == SIDE_SOURCES ? listeners_of(family) : sources_of(family);
+    return shortlist_make(&members->other_way, rules, other_way, weights, search->crew);
 }
 
 void group_members_collect(struct group_members *members, const struct group_search *search, uint32_t round,
                            uint32_t n_rounds) {
     struct pass pass = begin_pass(members, search);
-    pass.visit = unite;
     pass.round = round;
     pass.n_rounds = n_rounds;
     store_clear(members->store);
-    pass_over(&pass, side_synopsis(search->side, search->family));
+    unite_all(&pass, &members->own_way);
     pass.is_other_way = true;
-    if (needs_answers(search->rules->settings))
-        pass_over(&pass,
-                  search->side == SIDE_SOURCES ? listeners_of(search->family) : sources_of(search->family));
+    if (needs_answers(search->rules->settings)) unite_all(&pass, &members->other_way);
 }

@@ -2,6 +2,7 @@
  * A group is made of the addresses that stay under the threshold alone, so no finding is told twice. */
 #pragma once
 
+#include "detect/detector/shortlist.h"
 #include "detect/detector/survey.h"
 
 enum group_synopsis {
@@ -15,8 +16,7 @@ struct group_members {
     struct store *store;
     size_t memory_bytes;
     struct synopsis *synopses[N_GROUP_SYNOPSES];
-    /* A bit for each cell of the weights, so that a pass stays in the cache. */
-    ARRAY_OF(uint64_t) marked_cells;
+    struct shortlist own_way, other_way;
     ARRAY_OF(uint32_t) own_weights;
     struct {
         struct line *items;
@@ -34,6 +34,7 @@ struct group_search {
     struct side_survey *found;
     enum side side;
     enum family family;
+    struct crew *crew; /* Or NULL. */
 };
 
 /* Marks the suspects in the survey's weights, and says in how many rounds they fit the store: 0 if there are

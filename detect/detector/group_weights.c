@@ -9,13 +9,15 @@ int group_weights_reset(struct group_weights *weights, size_t n_pairs, uint64_t 
     size_t n_neighbourhoods =
         n_pairs / MAX_OF(threshold / HEADROOM, PAIRS_PER_CELL_MIN) / NEIGHBOURHOOD_GROUPS + 1;
     size_t n_cells = MIN_OF(n_neighbourhoods, NEIGHBOURHOODS_MAX) * NEIGHBOURHOOD_GROUPS;
-    if (ARRAY_FILL_ZEROS(&weights->small_counts, n_cells)) return -1;
+    if (ARRAY_FILL_ZEROS(&weights->small_counts, n_cells) || ARRAY_FILL_ZEROS(&weights->marks, n_cells / 64))
+        return -1;
     return ARRAY_FILL_ZEROS(&weights->cells, n_cells);
 }
 
 void group_weights_release(struct group_weights *weights) {
     free(weights->cells.items);
     free(weights->small_counts.items);
+    free(weights->marks.items);
 }
 
 static uint32_t *weight_of(struct group_weights *weights, uint64_t group) {

@@ -14,6 +14,8 @@ struct group_weights {
     ARRAY_OF(uint32_t) cells;
     /* Logged pairs are counted here, in a quarter of the cache, and carried into the cells. */
     ARRAY_OF(uint8_t) small_counts;
+    /* A bit for each cell that mark_suspects() flagged, so that a pass over the logs stays in the cache. */
+    ARRAY_OF(uint64_t) marks;
 };
 
 static inline unsigned group_length(enum family family) {

@@ -204,10 +204,12 @@ static int hear(struct group_members *members, const struct group_search *search
     return status;
 }
 
-int groups_find(struct group_members *members, const struct rules *rules, struct survey *survey) {
+int groups_find(struct group_members *members, const struct rules *rules, struct survey *survey,
+                struct crew *crew) {
     for (enum side side = 0; side < N_SIDES; side++)
         for (enum family family = 0; family < N_FAMILIES; family++)
-            if (hear(members, &(struct group_search){rules, &survey->sides[side], side, family}, survey))
+            if (hear(members, &(struct group_search){rules, &survey->sides[side], side, family, crew},
+                     survey))
                 return -1;
     return 0;
 }

@@ -4,4 +4,5 @@
 #include "detect/detector/group_members.h"
 
 /* Adds its findings to a survey that covers all shards. Returns -1 for want of memory. */
-int groups_find(struct group_members *members, const struct rules *rules, struct survey *survey);
+int groups_find(struct group_members *members, const struct rules *rules, struct survey *survey,
+                struct crew *crew);

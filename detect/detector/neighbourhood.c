@@ -60,8 +60,12 @@ static size_t mark_neighbourhood(uint32_t *cells, enum side side, uint64_t thres
 size_t mark_suspects(struct group_weights *weights, enum side side, uint64_t threshold) {
     size_t n_marked = 0;
     group_weights_settle(weights);
-    for (size_t first = 0; first < weights->cells.n; first += NEIGHBOURHOOD_GROUPS)
-        n_marked += mark_neighbourhood(&weights->cells.items[first], side, threshold);
+    for (size_t first = 0; first < weights->cells.n; first += NEIGHBOURHOOD_GROUPS) {
+        size_t n_more = mark_neighbourhood(&weights->cells.items[first], side, threshold);
+        for (size_t i = first; n_more && i < first + NEIGHBOURHOOD_GROUPS; i++)
+            weights->marks.items[i / 64] |= (uint64_t)((weights->cells.items[i] & CELL_FLAGS) != 0) << i % 64;
+        n_marked += n_more;
+    }
     return n_marked;
 }
 
