@@ -31,6 +31,7 @@ struct inlet {
 struct queue {
     alignas(CACHE_LINE_BYTES) struct rte_mbuf *held[BATCH_MAX]; /* Behind the frames last returned. */
     unsigned n_held;
+    struct rte_mempool *only_pool; /* If all of those can go straight back to one; else NULL. */
     struct inlet *inlets;
     size_t n_inlets;
     size_t n_polls;
@@ -77,15 +78,27 @@ static void wait_for_packets(struct queue *queue) {
 }
 
 static void release_buffers(struct queue *queue) {
-    rte_pktmbuf_free_bulk(queue->held, queue->n_held);
+    if (queue->only_pool)
+        rte_mempool_put_bulk(queue->only_pool, (void **)queue->held, queue->n_held);
+    else
+        rte_pktmbuf_free_bulk(queue->held, queue->n_held);
     queue->n_held = 0;
+    queue->only_pool = NULL;
+}
+
+/* Such a buffer is already as its pool wants it. */
+static bool is_plain_buffer(const struct rte_mbuf *buffer, const struct rte_mempool *pool) {
+    return buffer->pool == pool && buffer->nb_segs == 1 && RTE_MBUF_DIRECT(buffer) &&
+           rte_mbuf_refcnt_read(buffer) == 1;
 }
 
 static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
     struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
     release_buffers(queue);
     if (!poll_inlets(queue)) wait_for_packets(queue);
+    struct rte_mempool *pool = queue->n_held ? queue->held[0]->pool : NULL;
     for (unsigned i = 0; i < queue->n_held; i++) {
+        if (UNLIKELY(!is_plain_buffer(queue->held[i], pool))) pool = NULL;
         const struct rte_mbuf *buffer = queue->held[i];
         frames[i] = (struct frame){.data = rte_pktmbuf_mtod(buffer, const uint8_t *),
                                    .captured_bytes = buffer->data_len,
@@ -93,6 +106,7 @@ static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
                                    .link_type = LINK_ETHERNET};
         rte_prefetch0(frames[i].data);
     }
+    queue->only_pool = pool;
     return queue->n_held;
 }
 
