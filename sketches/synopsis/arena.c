@@ -57,7 +57,6 @@ void *arena_take_block(struct arena *arena, size_t bytes, size_t heap_limit) {
     void *block = n_lines <= ARENA_REUSED_LINES_MAX ? arena->free_blocks[n_lines] : NULL;
     if (block) {
         memcpy(&arena->free_blocks[n_lines], block, sizeof block);
-        __builtin_prefetch(arena->free_blocks[n_lines], 1);
     } else {
         if (bytes > arena_gap_bytes(arena) || arena_heap_bytes(arena) + bytes > heap_limit) return NULL;
         block = arena->heap_top;
