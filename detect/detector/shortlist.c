@@ -106,7 +106,8 @@ static void visit_members(const struct shortlist *list, struct members *members,
                           void *context) {
     struct line lines[MEMBERS_MAX];
     uint32_t cells[MEMBERS_MAX];
-    for (size_t i = 0; i < members->n; i++) {
+    size_t n = members->n;
+    for (size_t i = 0; i < n; i++) {
         const struct logged_pair *pair = members->pairs[i];
         if (pair)
             members->views[i] = (struct tuple_view){logged_key(pair, members->stride),
@@ -114,7 +115,7 @@ static void visit_members(const struct shortlist *list, struct members *members,
                                                     .volume = {1, pair->bytes}};
         cells[i] = list->weights->cells.items[place_of(list, &members->views[i].key)];
     }
-    for (size_t i = 0; i < members->n; i++) visit(context, &members->views[i], cells[i]);
+    for (size_t i = 0; i < n; i++) visit(context, &members->views[i], cells[i]);
     members->n = 0;
 }
 

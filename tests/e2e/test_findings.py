@@ -449,6 +449,15 @@ class ScannerGroups(FindingsCase):
         output = self.replay(frames, *DARK, "--memory", "16M")
         self.assertTrue(output.total("scanner_floor") or list(output.peers("scanner_group").values()) == [30] * 1000)
 
+    def test_threads_that_share_the_search_find_every_group_whole(self):
+        frames = [tcp(f"20.0.{group}.{i % 15}", f"10.{group}.{i >> 8}.{i & 255}") for i in range(300)
+                  for group in range(100)]
+        for options in ((*DARK, "--scanner-threshold", 100), ()):
+            for threads in (1, 3):
+                with self.subTest(options=options, threads=threads):
+                    output = self.replay(frames, *options, "--hot-threshold", 1000, "--threads", threads)
+                    self.assertEqual(output.peers("scanner_group"), {f"20.0.{group}.0/24": 300 for group in range(100)})
+
     def test_victims_that_share_a_prefix_are_no_group_of_scanners(self):
         replies = [tcp(member, peer, flags=SYN | ACK) for member, peer in zip(self.MEMBERS * 6, PEERS)]
         self.assertEqual(self.replay(replies, "--dark", "100.64.0.0/10").peers("scanner_group"), {})
