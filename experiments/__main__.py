@@ -21,7 +21,7 @@ experiments of its chapter 4 and writes this page. Every run is of the real prog
 
     pairwatch replay SAMPLE --count all --window all --threads 1 --gamma γ --epsilon ε --sample-size M --seed S
 
-We have the thesis's text and tables but not its plots, so only what those state is set beside our figures."""
+The comparison is with the thesis's text and tables; its plots were not available."""
 
 
 def main() -> int:

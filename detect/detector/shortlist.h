@@ -1,5 +1,5 @@
 /* The tuples and logged pairs of a window whose groups have marked cells (neighbourhood.h). One pass over the
- * logs finds them, and later ones read only these. It takes about a bit for each pair, and is reused.
+ * logs finds them, and later ones read only these. It takes a few bits for each pair, and is reused.
  * Ownership: it points into the window's synopses. All zeros is an empty one. Threads: one at a time. */
 #pragma once
 

@@ -61,7 +61,7 @@ static void read_inlet(struct queue *queue, struct inlet *inlet) {
     }
 }
 
-/* Sources take turns to go first, so that a busy one cannot starve the rest. */
+/* Inlets take turns to go first, so that a busy one cannot starve the rest. */
 static bool poll_inlets(struct queue *queue) {
     queue->n_polls++;
     for (size_t turn = 0; turn < queue->n_inlets; turn++)
