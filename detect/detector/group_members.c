@@ -64,6 +64,10 @@ static void weigh_again(void *context, struct tuple_view *member, uint32_t cell)
     *weight = (uint32_t)MIN_OF((uint64_t)*weight + tuple_weight(&member->peers), UINT32_MAX);
 }
 
+static struct synopsis *groups_of(const struct pass *pass) {
+    return pass->members->synopses[pass->is_other_way ? GROUP_OTHER_WAY : GROUP_PEERS];
+}
+
 static void unite(void *context, struct tuple_view *member, uint32_t cell) {
     const struct pass *pass = context;
     struct synopsis_key address = member->key;
@@ -74,8 +78,7 @@ static void unite(void *context, struct tuple_view *member, uint32_t cell) {
         *own_weight(pass, &member->key) < side_threshold(pass->rules, pass->side))
         return;
     if (!pass->is_other_way && stands_alone(pass, address.id)) return;
-    synopsis_merge_tuple(pass->members->synopses[pass->is_other_way ? GROUP_OTHER_WAY : GROUP_PEERS], member,
-                         0);
+    synopsis_merge_tuple(groups_of(pass), member, 0);
     if (pass->is_other_way || pass->side != SIDE_DESTINATIONS) return;
     struct line line;
     member->peers = peer_set_of_one(&line, address.id, 1);
@@ -83,11 +86,10 @@ static void unite(void *context, struct tuple_view *member, uint32_t cell) {
 }
 
 static void unite_all(struct pass *pass, const struct shortlist *list) {
-    struct synopsis *groups = pass->members->synopses[pass->is_other_way ? GROUP_OTHER_WAY : GROUP_PEERS];
     /* Only how early the sets began to sample carries over; floors are added when a group is judged. */
     for (size_t part = 0; part < pass->rules->sketches->n_parts; part++) {
         uint32_t sampled_from = synopsis_losses(pass->rules->synopses[list->use][part])->sampled_from;
-        synopsis_merge_losses(groups, &(struct synopsis_losses){.sampled_from = sampled_from});
+        synopsis_merge_losses(groups_of(pass), &(struct synopsis_losses){.sampled_from = sampled_from});
     }
     shortlist_visit(list, unite, pass);
 }

@@ -37,7 +37,7 @@ void group_weights_add_shard(struct group_weights *weights, struct hash_key key,
     struct log_run run = synopsis_log(synopsis, shard);
     for (struct log_run piece; (piece = log_run_take(&run, SYNOPSIS_BATCH_MAX)).begin;) {
         size_t n = log_run_size(piece);
-        locate(key, piece.begin, n, family, (uint32_t)weights->cells.n, cells);
+        locate(key, piece, family, (uint32_t)weights->cells.n, cells);
         for (size_t i = 0; i < n; i++) {
             log_run_prefetch(&piece, piece.begin + i * piece.stride);
             if (UNLIKELY(++counts[cells[i]] == 0)) items[cells[i]] += UINT8_MAX + 1;

@@ -66,7 +66,7 @@ void group_weights_settle(struct group_weights *weights);
 
 void group_weights_release(struct group_weights *weights);
 
-/* The cells of `n` logged pairs, up to SYNOPSIS_BATCH_MAX. */
-typedef void group_kernel(struct hash_key key, const struct logged_pair *pairs, size_t n, enum family family,
-                          uint32_t n_cells, uint32_t *cells);
+/* The cells of a piece of a log, of up to SYNOPSIS_BATCH_MAX pairs. */
+typedef void group_kernel(struct hash_key key, struct log_run piece, enum family family, uint32_t n_cells,
+                          uint32_t *cells);
 KERNEL_DECLARE(group_kernel, locate_groups);

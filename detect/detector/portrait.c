@@ -75,19 +75,14 @@ void easel_count_services(struct easel *easel, const struct peer_list *list, con
     bring_top_forward(services, n_services);
 }
 
-static struct estimate clamp(struct estimate count, uint64_t least, uint64_t most) {
-    return (struct estimate){MAX_OF(MIN_OF(count.value, most), least), MAX_OF(MIN_OF(count.min, most), least),
-                             MAX_OF(MIN_OF(count.max, most), least)};
-}
-
 /* Sampling began only because there were `sampled_from` peers (Theorem 7), and each peer took a packet. The
  * thesis's rule knows only the first. */
 struct estimate portrait_count(const struct rules *rules, const struct profile *profile) {
     const struct peer_set *peers = &profile->peers;
     if (!peers->level) return peer_set_estimate(peers);
     return rules->settings->gamma > 0
-               ? clamp(peer_set_estimate_from_sample(peers), profile->sampled_from, UINT64_MAX)
-               : clamp(peer_set_estimate(peers), profile->sampled_from, profile->seen.packets);
+               ? estimate_clamp(peer_set_estimate_from_sample(peers), profile->sampled_from, UINT64_MAX)
+               : estimate_clamp(peer_set_estimate(peers), profile->sampled_from, profile->seen.packets);
 }
 
 /* Wilson's interval for the share. */

@@ -40,7 +40,7 @@ static void list_pairs(struct shortlist *list, uint16_t part, unsigned shard) {
     struct log_run log = synopsis_log(list->rules->synopses[list->use][part], shard);
     for (struct log_run piece; (piece = log_run_take(&log, SYNOPSIS_BATCH_MAX)).begin;) {
         size_t n = log_run_size(piece);
-        locate(key_of(list), piece.begin, n, synopsis_family(list->use), (uint32_t)weights.cells.n, places);
+        locate(key_of(list), piece, synopsis_family(list->use), (uint32_t)weights.cells.n, places);
         for (size_t first = 0; first < n; first += RUN_MAX) {
             struct listed_run run = {piece.begin + first * piece.stride, .stride = (uint16_t)piece.stride};
             for (size_t i = 0, n_run = MIN_OF(n - first, RUN_MAX); i < n_run; i++) {

@@ -275,8 +275,8 @@ struct traffic lookup_traffic(const struct lookup *lookup, size_t position, enum
     struct estimate peers = lookup->model.meaning.gamma > 0 ? peer_set_estimate_from_sample(&subject->peers)
                                                             : peer_set_estimate(&subject->peers);
     uint64_t packets = traffic.most.packets;
-    traffic.peers = (struct estimate){MIN_OF(peers.value, packets), MIN_OF(peers.min, packets),
-                                      MIN_OF(peers.max + subject->lost_peers, packets)};
+    peers.max += subject->lost_peers;
+    traffic.peers = estimate_clamp(peers, 0, packets);
     traffic.is_exact = !subject->peers.level && !forgotten->most.packets;
     if (subject->is_widened && packets > 0) {
         traffic.least = (struct volume){0};

@@ -113,7 +113,7 @@ ALWAYS_INLINE void log_pairs(struct synopsis *synopsis, const struct worklist *u
         }
         /* There are more logs than the processor follows by itself. */
         __builtin_prefetch(at + PREFETCHED_AHEAD, 1);
-        __builtin_memcpy(at, pair, stride * sizeof *pair);
+        logged_pair_copy(at, pair, stride);
         log->at = at + stride;
     }
 }

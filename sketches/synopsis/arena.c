@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-enum { WORD_COVERS_BYTES = 64 * CACHE_LINE_BYTES };
+enum { WORD_COVERS_BYTES = 64 * CACHE_LINE_BYTES, CHUNK_BYTES_MAX = 16384 };
 
 /* Small enough that the half-empty chunks of all logs waste little, large enough to be read at full speed. */
 static size_t chunk_bytes_for(size_t size) {

@@ -9,7 +9,7 @@
 
 #include "base/error.h"
 
-enum { ARENA_REUSED_LINES_MAX = 256, CHUNK_BYTES_MAX = 16384 };
+enum { ARENA_REUSED_LINES_MAX = 256 };
 
 struct chunk {
     struct chunk *next;

@@ -146,14 +146,14 @@ static void read_tuples(struct shard_reader *reader, struct fields *in) {
 }
 
 static void read_pairs(struct shard_reader *reader, struct fields *in) {
-    struct logged_pair pairs[2 * STORED_RUN_MAX], *pair;
+    struct logged_pair pairs[WIDE_STRIDE * STORED_RUN_MAX], *pair;
     size_t n_pairs = take_number(in, STORED_RUN_MAX, "a run of pairs is too long");
-    size_t stride = is_wide(reader->shard.use) ? 2 : 1;
+    size_t stride = is_wide(reader->shard.use) ? WIDE_STRIDE : NARROW_STRIDE;
     const struct logged_pair *end = pairs + n_pairs * stride;
     for (pair = pairs; pair < end; pair += stride) {
         struct synopsis_key key = take_key(in, reader);
         pair->id = key.id;
-        if (stride > 1) memcpy(pair + 1, &key.address, sizeof key.address);
+        if (stride == WIDE_STRIDE) logged_pair_put_address(pair, key.address);
     }
     for (pair = pairs; pair < end; pair += stride) pair->peer = take_u32(in);
     for (pair = pairs; pair < end; pair += stride) {
