@@ -17,7 +17,10 @@ subdir('sketches')
 subdir('capture')
 subdir('config')
 subdir('detect')
+subdir('engine')
+subdir('snapshot')
 subdir('output')
+subdir('fleet')
 
 instruction_sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'

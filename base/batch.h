@@ -12,7 +12,7 @@ struct ipv4_pairs {
     alignas(CACHE_LINE_BYTES) uint32_t sources[BATCH_MAX]; /* In host byte order. */
     uint32_t destinations[BATCH_MAX];
     uint32_t wire_bytes[BATCH_MAX];
-    uint32_t traits[BATCH_MAX]; /* See base/trait.h. */
+    uint32_t traits[BATCH_MAX]; /* See base/packet_meta.h. */
     size_t n;
 };
 

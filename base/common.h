@@ -19,5 +19,6 @@
 
 #define NS_PER_SECOND INT64_C(1000000000)
 #define NS_PER_MS INT64_C(1000000)
+#define WINDOW_ALL INT64_MAX /* The length of the window that spans a whole run. */
 
 enum { CACHE_LINE_BYTES = 64 };

@@ -3,7 +3,7 @@
 #include "cli/commands.h"
 #include "cli/signals.h"
 #include "cli/systemd.h"
-#include "output/collector/collector.h"
+#include "fleet/collector/collector.h"
 
 static int run_until_stopped(struct collector *collector, const struct settings *settings,
                              struct systemd *systemd, struct error *err) {

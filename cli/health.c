@@ -1,6 +1,6 @@
 #include "cli/health.h"
 
-#include "output/common/units.h"
+#include "base/unit_text.h"
 #include "output/summary/wording.h"
 
 #include <stdlib.h>

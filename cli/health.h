@@ -4,7 +4,7 @@
  * Threads: the one that tends the tap. */
 #pragma once
 
-#include "detect/watch.h"
+#include "engine/live.h"
 
 struct health;
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/huge_pages.h"
-#include "detect/crew.h"
+#include "base/worker_pool.h"
 
 #include <malloc.h>
 #include <stdlib.h>

@@ -1,5 +1,6 @@
 /* `pairwatch live`. The main thread is the merger: between merges it tends the tap and answers signals. */
 #include "base/clock.h"
+#include "base/unit_text.h"
 #include "capture/live/dpdk_tap.h"
 #include "capture/live/pcap_tap.h"
 #include "cli/commands.h"
@@ -8,7 +9,6 @@
 #include "cli/reload.h"
 #include "cli/signals.h"
 #include "cli/systemd.h"
-#include "output/common/units.h"
 #include "output/outputs.h"
 
 #include <stdio.h>

@@ -1,7 +1,7 @@
 #include "cli/messages.h"
 
+#include "base/fd_queue.h"
 #include "base/utf8.h"
-#include "output/common/fd_outbox.h"
 
 #include <pthread.h>
 #include <stdatomic.h>

@@ -1,8 +1,8 @@
 #include "cli/progress.h"
 
 #include "base/clock.h"
+#include "base/unit_text.h"
 #include "cli/messages.h"
-#include "output/common/units.h"
 
 #include <math.h>
 #include <stdio.h>

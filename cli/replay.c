@@ -1,4 +1,4 @@
-#include "detect/replay.h"
+#include "engine/replay.h"
 #include "cli/commands.h"
 #include "cli/heap.h"
 #include "cli/interrupt.h"

@@ -1,7 +1,7 @@
+#include "base/unit_text.h"
 #include "cli/commands.h"
 #include "cli/with_archive.h"
-#include "output/common/units.h"
-#include "output/snapshot/shared_report.h"
+#include "snapshot/shared_report.h"
 
 #include <libgen.h>
 #include <stdlib.h>

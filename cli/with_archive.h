@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/messages.h"
-#include "output/snapshot/archive.h"
+#include "snapshot/archive.h"
 
 typedef enum exit_status archive_command(const struct archive *archive, const struct settings *settings);
 

@@ -2,7 +2,7 @@
  * Threads: one at a time, which may have a crew's help. */
 #pragma once
 
-#include "detect/crew.h"
+#include "base/worker_pool.h"
 #include "detect/sketch_set.h"
 
 struct detector;

@@ -1,9 +1,9 @@
 /* What a sample remembers of a peer: the roles of all its packets, and the service and tool of one of them.
- * It is a trait (base/trait.h) arranged so that evidence_combine() picks that packet fairly.
+ * It is a trait (base/packet_meta.h) arranged so that evidence_combine() picks that packet fairly.
  * Snapshots store it. */
 #pragma once
 
-#include "base/trait.h"
+#include "base/packet_meta.h"
 
 /* Beside the roles. */
 enum {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/address.h"
-#include "base/trait.h"
+#include "base/packet_meta.h"
 #include "capture/decode.h"
 
 /* In the order in which a report lists them. */

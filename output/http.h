@@ -2,9 +2,9 @@
  * In a build without libmicrohttpd, http_open() fails and says what to install. */
 #pragma once
 
+#include "base/buffer.h"
 #include "base/error.h"
 #include "config/endpoint.h"
-#include "output/common/buffer.h"
 
 /* Called on the server's thread. However many ask, making the page takes at most a tenth of the time. */
 struct http_content {

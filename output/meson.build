@@ -1,9 +1,5 @@
-# Includes point up this list. The files of this folder join its parts into the outputs of a run.
-subdir('common')   # Buffers, files, queues, and numbers as text.
 subdir('summary')  # What the reports of a run add up to, and the words for it.
 subdir('syslog')   # Alerts.
-subdir('snapshot') # Sketches as files: keeping, merging, querying and sharing them.
-subdir('fleet')    # Snapshots as NATS messages, and the sensor that publishes them.
 subdir('results')  # Text, JSON and CSV, for standard output.
 subdir('page')     # The HTML report.
 
@@ -14,5 +10,3 @@ libraries += microhttpd
 sources += files(microhttpd.found() ? 'http.c' : 'http_absent.c')
 # Never linked: it tells clang-tidy how to compile the file that a full build leaves out.
 static_library('http_absent', 'http_absent.c', include_directories: root, build_by_default: false)
-
-subdir('collector') # From a fleet's messages to the outputs.

@@ -3,9 +3,9 @@
  * Threads: one at a time. */
 #pragma once
 
-#include "detect/watch.h"
-#include "output/common/buffer.h"
-#include "output/fleet/tally.h"
+#include "base/buffer.h"
+#include "engine/live.h"
+#include "output/fleet_counters.h"
 #include "output/summary/run_totals.h"
 #include "output/syslog/alerts.h"
 

@@ -1,15 +1,15 @@
 #include "output/outputs.h"
 
 #include "base/clock.h"
-#include "output/common/fd_outbox.h"
-#include "output/common/file.h"
-#include "output/fleet/publisher.h"
+#include "base/fd_queue.h"
+#include "base/file_write.h"
+#include "fleet/sensor/publisher.h"
 #include "output/http.h"
 #include "output/metrics.h"
 #include "output/page/page.h"
 #include "output/results/results.h"
-#include "output/snapshot/keeper.h"
 #include "output/summary/hints.h"
+#include "snapshot/writer.h"
 
 #include <errno.h>
 #include <pthread.h>

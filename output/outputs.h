@@ -5,9 +5,9 @@
 #pragma once
 
 #include "config/settings.h"
-#include "detect/watch.h"
-#include "output/fleet/tally.h"
-#include "output/snapshot/merger.h"
+#include "engine/live.h"
+#include "output/fleet_counters.h"
+#include "snapshot/merger.h"
 
 struct outputs;
 

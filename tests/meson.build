@@ -15,11 +15,10 @@ if not cunit.found()
   subdir_done()
 endif
 
-# One CUnit program for each folder, made of that folder's .c files.
-foreach folder : ['base', 'sketches', 'capture', 'config', 'detect', 'output']
-  test_sources = run_command('find', folder, '-name', '*.c', check: false).stdout().split()
-  if test_sources.length() > 0
-    test(folder, executable(folder + '_test', test_sources, 'support/main.c', dependencies: [core, cunit],
-      build_by_default: false), timeout: 240, suite: 'unit')
-  endif
+# One CUnit program for each folder, made of that folder's .c files and the fixtures that it borrows.
+borrowed = {'engine': ['detect/support.c'], 'fleet': ['snapshot/support.c']}
+foreach folder : ['base', 'sketches', 'capture', 'config', 'detect', 'engine', 'snapshot', 'output', 'fleet']
+  test_sources = run_command('find', folder, 'support', '-name', '*.c', check: true).stdout().split()
+  test(folder, executable(folder + '_test', test_sources, borrowed.get(folder, []), dependencies: [core, cunit],
+    build_by_default: false), timeout: 240, suite: 'unit')
 endforeach

@@ -9,43 +9,21 @@ from pathlib import Path
 
 BUILD = Path("build")
 
-# What each folder may include besides itself. This is the architecture: no arrow points back.
-MAY_INCLUDE: dict[str, list[str]] = {
-    "base": [],
-    "sketches": ["base/"],
-    "capture": ["base/"],
-    "config": ["base/", "sketches/", "capture/"],
-    "detect": ["base/", "sketches/", "capture/", "config/"],
-    "output": ["base/", "sketches/", "capture/", "config/", "detect/"],
-    "cli": ["base/", "sketches/", "capture/", "config/", "detect/", "output/"],
-    "tests": ["base/", "sketches/", "capture/", "config/", "detect/", "output/", "cli/", "tools/rng.h"],
-    "tools": ["base/"],
-}
-
-# Within output/, includes point to the left. "" stands for the files of output/ itself.
-OUTPUT_LAYERS = ["common", "summary", "syslog", "snapshot", "fleet", "results", "page", "", "collector"]
+# The architecture: each folder may include those before it.
+LAYERS = ["base", "sketches", "capture", "config", "detect", "engine", "snapshot", "output", "fleet", "cli", "tests"]
 
 
-def output_layer(path: str) -> str:
-    parts = path.split("/")
-    return parts[1] if len(parts) > 2 else ""
-
-
-def layer_fault(path: str, included: str) -> str | None:
-    if not path.startswith("output/") or not included.startswith("output/"):
-        return None
-    own, other = output_layer(path), output_layer(included)
-    for layer in own, other:
-        if layer not in OUTPUT_LAYERS:
-            return f"give output/{layer}/ a place in OUTPUT_LAYERS of tools/lint.py"
-    if OUTPUT_LAYERS.index(other) > OUTPUT_LAYERS.index(own):
-        return "that is a later layer in output/meson.build"
-    return None
+def may_include(folder: str) -> list[str]:
+    if folder == "tools":
+        return ["base/", "tools/"]
+    allowed = [f"{layer}/" for layer in LAYERS[:LAYERS.index(folder) + 1]]
+    if folder == "capture":
+        allowed.remove("sketches/")
+    return allowed + ["tools/rng.h"] * (folder == "tests")
 
 
 def include_faults(path: str) -> list[str]:
-    folder = path.split("/")[0]
-    allowed = [f"{folder}/", *MAY_INCLUDE.get(folder, [])]
+    allowed = may_include(path.split("/")[0])
     faults = []
     for number, line in enumerate(Path(path).read_text().splitlines(), 1):
         include = re.match(r'\s*#\s*include\s*(["<])([^">]+)', line)
@@ -53,8 +31,6 @@ def include_faults(path: str) -> list[str]:
             continue
         if not include[2].startswith(tuple(allowed)) or ".." in include[2]:
             faults.append(f"{path}:{number}: includes {include[2]}; it may include only {', '.join(allowed)}")
-        elif fault := layer_fault(path, include[2]):
-            faults.append(f"{path}:{number}: includes {include[2]}; {fault}")
     return faults
 
 

@@ -2,7 +2,7 @@
  * destination. Nothing here branches or looks into a table, so a loop over it becomes vector code. */
 #pragma once
 
-#include "capture/decode/outline.h"
+#include "capture/decode/l4_class.h"
 
 /* Where the words lie in a transport header, and how much of one they span. */
 enum { PORTS_AT = 0, SEQUENCE_AT = 4, CONTROL_AT = 12, OPTION_AT = 20, TRANSPORT_SPAN_BYTES = 24 };

@@ -1,6 +1,6 @@
 /* Tunnels over IP and UDP. The outer pair stands until an inner IP header replaces it, so a tunnel that is
  * cut short, malformed or without IP inside only ends the walk. */
-#include "base/trait.h"
+#include "base/packet_meta.h"
 #include "capture/decode/layers.h"
 
 #include <assert.h>

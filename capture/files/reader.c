@@ -1,6 +1,6 @@
 #include "capture/reader.h"
 
-#include "capture/files/timeline.h"
+#include "capture/files/input_merge.h"
 
 #include <stdlib.h>
 

@@ -3,7 +3,7 @@
  * Threads: one at a time. */
 #pragma once
 
-#include "capture/files/spool.h"
+#include "capture/files/temp_store.h"
 #include "capture/files/unpacker.h"
 
 enum stream_kind { STREAM_UNREAD, STREAM_PLAIN, STREAM_PARKED, STREAM_PACKED, STREAM_SPOOLED };

@@ -3,7 +3,7 @@
  * Ownership: it points into the window's synopses. All zeros is an empty one. Threads: one at a time. */
 #pragma once
 
-#include "detect/crew.h"
+#include "base/worker_pool.h"
 #include "detect/detector/group_weights.h"
 #include "detect/detector/rules.h"
 

@@ -2,9 +2,9 @@
  * file. The run's data goes into the frame as JSON, which the script shows as text and never as markup. */
 #pragma once
 
+#include "base/buffer.h"
 #include "config/settings.h"
-#include "output/common/buffer.h"
-#include "output/summary/digest.h"
+#include "output/summary/run_summary.h"
 
 enum run_state { RUN_GOING, RUN_ENDED, RUN_INCOMPLETE };
 

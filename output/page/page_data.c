@@ -1,6 +1,6 @@
 #include "output/page/page_data.h"
 
-#include "output/common/units.h"
+#include "base/unit_text.h"
 #include "output/results/json.h"
 #include "output/summary/hints.h"
 #include "output/summary/wording.h"

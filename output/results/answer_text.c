@@ -1,6 +1,6 @@
 #include "output/results/answers.h"
 
-#include "output/common/units.h"
+#include "base/unit_text.h"
 #include "output/results/table.h"
 
 #include <math.h>

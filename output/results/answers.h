@@ -3,8 +3,8 @@
 #pragma once
 
 #include "output/results/terminal.h"
-#include "output/snapshot/lookup.h"
-#include "output/snapshot/site_poll.h"
+#include "snapshot/lookup.h"
+#include "snapshot/share_aggregate.h"
 
 struct answers {
     const struct prefix_list *addresses;

@@ -1,6 +1,6 @@
 #include "output/results/csv.h"
 
-#include "output/common/units.h"
+#include "base/unit_text.h"
 
 void csv_add_header(struct buffer *out) {
     buffer_add(out,

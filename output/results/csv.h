@@ -2,8 +2,8 @@
  * none needs quotes, and none starts with a sign that a spreadsheet takes for a formula. */
 #pragma once
 
+#include "base/buffer.h"
 #include "detect/report.h"
-#include "output/common/buffer.h"
 
 void csv_add_header(struct buffer *out);
 

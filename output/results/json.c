@@ -1,6 +1,6 @@
 #include "output/results/json.h"
 
-#include "output/common/units.h"
+#include "base/unit_text.h"
 
 /* The fields that all objects of one window share, formatted once. */
 struct span_fields {

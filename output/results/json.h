@@ -1,8 +1,8 @@
 /* Findings and windows as JSON, one object a line. Nothing in it depends on timing or on the threads. */
 #pragma once
 
+#include "base/buffer.h"
 #include "detect/report.h"
-#include "output/common/buffer.h"
 
 /* Adds `n` of the report's findings, from number `first` on. */
 void json_add_findings(struct buffer *out, const struct report *report, size_t first, size_t n);

@@ -5,7 +5,7 @@
 
 #include "config/settings.h"
 #include "output/results/terminal.h"
-#include "output/summary/digest.h"
+#include "output/summary/run_summary.h"
 
 struct writer {
     /* Takes whole lines. Returns 0, or an errno value. */

@@ -1,8 +1,8 @@
 /* What text for people may assume of the place where it is shown. Zeroed, it is a file or a pipe. */
 #pragma once
 
+#include "base/buffer.h"
 #include "detect/report.h"
-#include "output/common/buffer.h"
 
 struct terminal {
     size_t columns; /* 0 if it is no terminal. */

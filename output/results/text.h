@@ -3,7 +3,7 @@
 
 #include "config/settings.h"
 #include "output/results/terminal.h"
-#include "output/summary/digest.h"
+#include "output/summary/run_summary.h"
 
 /* A whole run at once: the verdict, a table for each type of finding, and the summary. */
 void text_add_report(struct buffer *out, const struct digest *digest, const struct settings *settings,

@@ -1,6 +1,6 @@
 #include "output/results/text_tables.h"
 
-#include "output/common/units.h"
+#include "base/unit_text.h"
 #include "output/results/table.h"
 #include "output/summary/wording.h"
 

@@ -3,7 +3,7 @@
 
 #include "config/settings.h"
 #include "output/results/terminal.h"
-#include "output/summary/digest.h"
+#include "output/summary/run_summary.h"
 
 /* A table for each type of finding, and a legend. */
 void text_add_findings(struct buffer *out, const struct ranking_list *list, const struct run_totals *totals,

@@ -1,8 +1,8 @@
 /* Advice for a run that sees less than its user may think: each hint names the sign and the remedy. */
 #pragma once
 
+#include "base/buffer.h"
 #include "config/settings.h"
-#include "output/common/buffer.h"
 #include "output/summary/run_totals.h"
 
 enum hint {

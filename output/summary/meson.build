@@ -1,1 +1,1 @@
-sources += files('digest.c', 'hints.c', 'ranking.c', 'run_totals.c', 'timeline.c', 'wording.c')
+sources += files('hints.c', 'ranking.c', 'run_summary.c', 'run_totals.c', 'timeline.c', 'wording.c')

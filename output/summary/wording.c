@@ -1,6 +1,6 @@
 #include "output/summary/wording.h"
 
-#include "output/common/units.h"
+#include "base/unit_text.h"
 
 const struct type_wording *wording_of_type(enum finding_type type) {
     static const struct type_wording wordings[N_FINDING_TYPES] = {

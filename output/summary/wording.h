@@ -1,7 +1,7 @@
 /* The words that the text report, the hints and the page have in common. */
 #pragma once
 
-#include "output/common/buffer.h"
+#include "base/buffer.h"
 #include "output/summary/ranking.h"
 #include "output/summary/run_totals.h"
 

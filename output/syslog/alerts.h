@@ -4,9 +4,9 @@
  * Threads: one at a time. */
 #pragma once
 
+#include "base/send_queue.h"
 #include "config/settings.h"
 #include "detect/report.h"
-#include "output/common/outbox.h"
 
 enum { ALERTS_CAPACITY_BYTES = 8 << 20, ALERTS_BURST_SECONDS = 10 };
 

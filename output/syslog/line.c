@@ -1,6 +1,6 @@
 #include "output/syslog/line.h"
 
-#include "output/common/units.h"
+#include "base/unit_text.h"
 
 #include <ctype.h>
 #include <stdio.h>

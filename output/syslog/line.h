@@ -2,9 +2,9 @@
  * In every format only a scanner's line holds "src=", so a ban rule on that key can never hit a victim. */
 #pragma once
 
+#include "base/buffer.h"
 #include "config/settings.h"
 #include "detect/report.h"
-#include "output/common/buffer.h"
 
 /* Every line is shorter, its newline included: relays may cut a longer one. */
 enum { LINE_BYTES_LIMIT = 480 };

@@ -5,8 +5,8 @@
  * receiver's kernel has it (Unix, TCP), or no refusal came back (UDP). Any other line is sent again. */
 #pragma once
 
+#include "base/send_queue.h"
 #include "config/endpoint.h"
-#include "output/common/outbox.h"
 
 /* Leaves looking up and connecting to the outbox's thread. It keeps no pointer to `endpoint`. */
 int receiver_create(struct carrier **out, const struct endpoint *endpoint, struct error *err);

@@ -1,6 +1,6 @@
 /* From batches to findings, against exact counts. */
 #include "detect/detector.h"
-#include "detect/feed.h"
+#include "detect/update.h"
 #include "tests/detect/support.h"
 #include "tools/rng.h"
 

@@ -1,6 +1,6 @@
 #include "tests/detect/support.h"
 
-#include "detect/feed.h"
+#include "detect/update.h"
 
 #include <arpa/inet.h>
 #include <string.h>

@@ -2,9 +2,9 @@
  * those. What is accepted is merged, judged and searched, and must be accepted again as a copy.
  *
  * To be sealed, an input is a header, a byte that is odd if zstd is to be tried, and one block's bytes. */
-#include "output/snapshot/codec.h"
-#include "output/snapshot/lookup.h"
-#include "output/snapshot/merger.h"
+#include "snapshot/codec.h"
+#include "snapshot/lookup.h"
+#include "snapshot/merger.h"
 
 #include <stdlib.h>
 

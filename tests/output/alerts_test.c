@@ -1,7 +1,7 @@
 #include "output/syslog/alerts.h"
 #include "tests/output/listener.h"
-#include "tests/output/notices.h"
 #include "tests/output/reports.h"
+#include "tests/support/notices.h"
 
 #include <stdlib.h>
 #include <time.h>

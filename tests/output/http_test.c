@@ -1,8 +1,8 @@
 /* The server as the outputs wire it, with the metrics and the page behind it. */
 #include "output/outputs.h"
 #include "tests/output/listener.h"
-#include "tests/output/notices.h"
 #include "tests/output/reports.h"
+#include "tests/support/notices.h"
 
 #include <fcntl.h>
 #include <unistd.h>

@@ -1,6 +1,6 @@
 #include "tests/output/listener.h"
 
-#include "tests/output/notices.h"
+#include "tests/support/notices.h"
 #include "tests/support/test.h"
 
 #include <arpa/inet.h>

@@ -1,8 +1,8 @@
 /* A syslog receiver that comes and goes. */
 #pragma once
 
+#include "base/buffer.h"
 #include "config/endpoint.h"
-#include "output/common/buffer.h"
 
 #include <sys/socket.h>
 

@@ -1,6 +1,6 @@
 #include "output/syslog/receiver.h"
 #include "tests/output/listener.h"
-#include "tests/output/notices.h"
+#include "tests/support/notices.h"
 #include "tests/support/test.h"
 
 #include <stdlib.h>

@@ -1,9 +1,9 @@
 /* Small reports to feed the outputs with, and checks on the text that comes out. */
 #pragma once
 
-#include "output/common/buffer.h"
-#include "output/summary/digest.h"
-#include "tests/support/test.h"
+#include "base/buffer.h"
+#include "output/summary/run_summary.h"
+#include "tests/support/text.h"
 
 #include <stdio.h>
 
@@ -46,16 +46,4 @@ static inline struct ranking *sample_ranking(void) {
     struct error err;
     CU_ASSERT_EQUAL_FATAL(ranking_create(&ranking, &err), 0);
     return ranking;
-}
-
-static inline bool text_holds(const struct buffer *text, const char *part) {
-    return text->length > 0 && memmem(text->bytes, text->length, part, strlen(part));
-}
-
-/* Frees the text. */
-static inline bool text_was(struct buffer *text, const char *expected) {
-    bool same = text->length == strlen(expected) && text_holds(text, expected);
-    if (!same) fprintf(stderr, "\nexpected:\n%s\ngot:\n%.*s\n", expected, (int)text->length, text->bytes);
-    buffer_free(text);
-    return same;
 }

@@ -1,6 +1,6 @@
 /* The default clock, with far too little memory. */
 #include "base/isa.h"
-#include "tests/sketches/ledger.h"
+#include "tests/sketches/exact_degrees.h"
 
 enum { N_SCANNERS = 12, SCANNER_PEERS = 400, FIRST_FLOOD_KEY = 1000 };
 

@@ -1,5 +1,5 @@
 /* The default clock, with memory to spare. */
-#include "tests/sketches/ledger.h"
+#include "tests/sketches/exact_degrees.h"
 
 enum { N_KEYS = 4000, N_PAIRS = 60000, SAMPLE_SIZE = 200 };
 

@@ -1,7 +1,7 @@
 /* The thesis's clock. */
 #include "base/isa.h"
 #include "tests/sketches/algorithm_3.h"
-#include "tests/sketches/ledger.h"
+#include "tests/sketches/exact_degrees.h"
 
 #include <stdlib.h>
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/address.h"
-#include "base/trait.h"
+#include "base/packet_meta.h"
 
 #define IPV4(a, b, c, d) ((uint32_t)(a) << 24 | (uint32_t)(b) << 16 | (uint32_t)(c) << 8 | (uint32_t)(d))
 

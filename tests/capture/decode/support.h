@@ -1,7 +1,7 @@
 /* Frames written as text, and the decoder's verdict on them. */
 #pragma once
 
-#include "base/trait.h"
+#include "base/packet_meta.h"
 #include "capture/decode.h"
 #include "capture/decode/wire.h"
 

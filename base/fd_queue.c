@@ -1,0 +1,53 @@
+#include "base/fd_queue.h"
+
+#include "base/file_write.h"
+
+#include <limits.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { ROOM_WAIT_MS = 100 };
+
+struct descriptor {
+    struct carrier carrier;
+    int fd;
+};
+
+/* As many lines as a pipe takes in one piece, or one that is longer. */
+static size_t piece_bytes(const char *lines, size_t n_bytes) {
+    const char *first = memchr(lines, '\n', n_bytes);
+    const char *last = first - lines < PIPE_BUF ? memrchr(lines, '\n', MIN_OF(n_bytes, PIPE_BUF)) : first;
+    return (size_t)(last + 1 - lines);
+}
+
+/* O_NONBLOCK would change the descriptor for every process that shares it, so this asks before it writes. */
+static enum delivery_outcome deliver(struct carrier *carrier, const char *lines, size_t n_bytes,
+                                     struct delivery *delivery) {
+    struct pollfd room = {.fd = ((struct descriptor *)carrier)->fd, .events = POLLOUT};
+    if (n_bytes == 0 || poll(&room, 1, ROOM_WAIT_MS) == 0) return DELIVERY_OK;
+    size_t n_piece = piece_bytes(lines, n_bytes);
+    delivery->fatal_errno = file_write_all(room.fd, lines, n_piece);
+    if (delivery->fatal_errno) return DELIVERY_FAILED;
+    delivery->n_bytes = n_piece;
+    return DELIVERY_OK;
+}
+
+static void destroy(struct carrier *carrier) {
+    free(carrier);
+}
+
+int fd_outbox_open(struct outbox **out, int fd, const char *name, size_t capacity_bytes,
+                   const struct notifier *notifier, struct error *err) {
+    struct outbox_options options = {.noun = "lines",
+                                     .capacity_bytes = capacity_bytes,
+                                     .stalled_ms = 2000,
+                                     .closing_ms = 10000,
+                                     .loss_is_failure = true};
+    struct descriptor *descriptor = malloc(sizeof *descriptor);
+    if (!descriptor) return error_set(err, "%s: out of memory", name);
+    *descriptor = (struct descriptor){.carrier = {.deliver = deliver, .destroy = destroy}, .fd = fd};
+    snprintf(descriptor->carrier.name, sizeof descriptor->carrier.name, "%s", name);
+    return outbox_open(out, &options, &descriptor->carrier, notifier, err);
+}

@@ -1,0 +1,84 @@
+#include "capture/decode/l4_class.h"
+
+#include <netinet/icmp6.h>
+#include <netinet/in.h>
+#include <netinet/ip_icmp.h>
+#include <netinet/tcp.h>
+
+static enum role tcp_role(uint32_t flags) {
+    if (flags & TH_RST) return ROLE_REFUSAL;
+    if (!(flags & TH_ACK)) return ROLE_PROBE;
+    return flags & TH_SYN ? ROLE_ANSWER : ROLE_FOLLOW;
+}
+
+static enum role sctp_role(uint32_t chunk) {
+    enum { INIT = 1, INIT_ACK = 2, ABORT = 6 };
+    switch (chunk) {
+    case INIT: return ROLE_PROBE;
+    case INIT_ACK: return ROLE_ANSWER;
+    case ABORT: return ROLE_REFUSAL;
+    default: return ROLE_FOLLOW;
+    }
+}
+
+static enum role icmp_role(uint32_t type) {
+    switch (type) {
+    case ICMP_ECHOREPLY:
+    case ICMP_TIMESTAMPREPLY:
+    case ICMP_INFO_REPLY:
+    case ICMP_ADDRESSREPLY: return ROLE_ANSWER;
+    case ICMP_DEST_UNREACH:
+    case ICMP_SOURCE_QUENCH:
+    case ICMP_REDIRECT:
+    case ICMP_TIME_EXCEEDED:
+    case ICMP_PARAMETERPROB: return ROLE_REFUSAL;
+    default: return ROLE_PROBE;
+    }
+}
+
+static enum role icmpv6_role(uint32_t type) {
+    enum { MLD_2_REPORT = 143 };
+    if (type >= ICMP6_DST_UNREACH && type <= ICMP6_PARAM_PROB) return ROLE_REFUSAL;
+    if ((type >= MLD_LISTENER_QUERY && type <= ND_REDIRECT) || type == MLD_2_REPORT) return ROLE_CHATTER;
+    return type == ICMP6_ECHO_REPLY ? ROLE_ANSWER : ROLE_PROBE;
+}
+
+static uint32_t outline_by_key(enum protocol protocol, uint32_t key) {
+    switch (protocol) {
+    case PROTOCOL_TCP: return tcp_role(key) | OUTLINE_HAS_TCP_FLAGS;
+    case PROTOCOL_SCTP: return sctp_role(key);
+    case PROTOCOL_ICMP: return icmp_role(key) | key << TRAIT_SERVICE_SHIFT;
+    case PROTOCOL_ICMPV6: return icmpv6_role(key) | key << TRAIT_SERVICE_SHIFT;
+    default: return ROLE_PROBE;
+    }
+}
+
+void outlines_fill(struct outlines *outlines) {
+    static const struct {
+        uint8_t number;
+        enum protocol protocol;
+        uint32_t flags;
+        uint8_t key_at, min_bytes;
+    } known[] = {
+        {IPPROTO_TCP, PROTOCOL_TCP, OUTLINE_HAS_PORTS, 13, 14},
+        {IPPROTO_UDP, PROTOCOL_UDP, OUTLINE_HAS_PORTS, 0, PORTS_BYTES},
+        {IPPROTO_SCTP, PROTOCOL_SCTP, OUTLINE_HAS_PORTS, 12, 13},
+        {IPPROTO_ICMP, PROTOCOL_ICMP, 0, 0, 1},
+        {IPPROTO_ICMPV6, PROTOCOL_ICMPV6, 0, 0, 1},
+    };
+    for (enum protocol protocol = PROTOCOL_IP; protocol < N_PROTOCOLS; protocol++)
+        for (uint32_t key = 0; key <= UINT8_MAX; key++)
+            outlines->by_key[protocol][key] = outline_by_key(protocol, key);
+    for (uint32_t number = 0; number <= UINT8_MAX; number++)
+        outlines->rules[number] = (struct outline_rule){
+            .by_key = outlines->by_key[PROTOCOL_IP],
+            .common = service_make(PROTOCOL_IP, number) << TRAIT_SERVICE_SHIFT,
+        };
+    for (size_t i = 0; i < COUNT_OF(known); i++)
+        outlines->rules[known[i].number] = (struct outline_rule){
+            .by_key = outlines->by_key[known[i].protocol],
+            .common = service_make(known[i].protocol, 0) << TRAIT_SERVICE_SHIFT | known[i].flags,
+            .key_at = known[i].key_at,
+            .min_bytes = known[i].min_bytes,
+        };
+}

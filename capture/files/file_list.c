@@ -1,0 +1,157 @@
+#include "capture/files/file_list.h"
+
+#include "base/array.h"
+
+#include <errno.h>
+#include <fts.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct search {
+    struct catalogue *catalogue;
+    const struct notifier *notifier;
+    size_t argument;
+    struct error *err;
+};
+
+static int out_of_memory(struct error *err) {
+    return error_set(err, "out of memory for the list of files");
+}
+
+static int add(struct search *search, const char *path, const struct stat *status, struct input input) {
+    struct catalogue *catalogue = search->catalogue;
+    if (catalogue->n_inputs == catalogue->capacity &&
+        array_grow(&catalogue->inputs, &catalogue->capacity, catalogue->n_inputs + 1, sizeof input))
+        return out_of_memory(search->err);
+    input.path = strdup(path);
+    if (!input.path) return out_of_memory(search->err);
+    input.device = status->st_dev;
+    input.inode = status->st_ino;
+    input.size_bytes = (uint64_t)status->st_size;
+    input.is_pipe = input.is_standard_input || !S_ISREG(status->st_mode);
+    input.argument = search->argument;
+    catalogue->inputs[catalogue->n_inputs++] = input;
+    catalogue->n_files[input.argument]++;
+    return 0;
+}
+
+static int report_unreadable(const struct search *search, const char *path, int cause) {
+    notify(search->notifier, NOTICE_FAILURE, "%s: %s; check the path and its permissions", path,
+           strerror(cause));
+    return 0;
+}
+
+static void report_if_barren(const struct catalogue *catalogue, size_t argument,
+                             const struct notifier *notifier) {
+    if (catalogue->n_files[argument] == 0)
+        notify(notifier, NOTICE_FAILURE, "%s: the folder holds no captures; check the path",
+               catalogue->paths[argument]);
+}
+
+static int add_entry(struct search *search, const FTSENT *entry) {
+    switch (entry->fts_info) {
+    case FTS_F: return add(search, entry->fts_path, entry->fts_statp, (struct input){.is_in_folder = true});
+    case FTS_SLNONE: return report_unreadable(search, entry->fts_path, ENOENT);
+    case FTS_DNR:
+    case FTS_ERR:
+    case FTS_NS: return report_unreadable(search, entry->fts_path, entry->fts_errno);
+    case FTS_DEFAULT: /* A pipe that nobody writes to would hold everything up. */
+        notify(search->notifier, NOTICE_INFO, "%s: passed over, as it is not a regular file",
+               entry->fts_path);
+        return 0;
+    default: return 0; /* A folder, or a link to one that is being searched. */
+    }
+}
+
+static int compare_entries(const FTSENT **a, const FTSENT **b) {
+    return strverscmp((*a)->fts_name, (*b)->fts_name);
+}
+
+static int add_folder(struct search *search, const char *path) {
+    FTS *tree = fts_open((char *[]){(char *)path, NULL}, FTS_LOGICAL | FTS_NOCHDIR, compare_entries);
+    if (!tree) return report_unreadable(search, path, errno);
+    int result = 0;
+    for (const FTSENT *entry; result == 0 && (entry = fts_read(tree));) result = add_entry(search, entry);
+    if (result == 0 && errno)
+        report_unreadable(search, path, errno);
+    else if (result == 0)
+        report_if_barren(search->catalogue, search->argument, search->notifier);
+    fts_close(tree);
+    return result;
+}
+
+static int add_standard_input(struct search *search) {
+    static const char name[] = "standard input";
+    struct stat status;
+    if (fstat(STDIN_FILENO, &status) == 0 && !isatty(STDIN_FILENO))
+        return add(search, name, &status, (struct input){.is_standard_input = true});
+    notify(search->notifier, NOTICE_FAILURE, "%s: is closed or a terminal; pipe a capture into it", name);
+    return 0;
+}
+
+static int add_path(struct search *search, const char *path) {
+    if (!strcmp(path, "-")) return add_standard_input(search);
+    struct stat status;
+    if (stat(path, &status)) return report_unreadable(search, path, errno);
+    return S_ISDIR(status.st_mode) ? add_folder(search, path) : add(search, path, &status, (struct input){0});
+}
+
+/* Numbers count by their value, so that trace2 comes before trace10. */
+static int compare_names(const void *a, const void *b) {
+    return strverscmp(((const struct input *)a)->path, ((const struct input *)b)->path);
+}
+
+/* Brings the names of one file together, with one that the user gave first. */
+static int compare_identities(const void *left, const void *right) {
+    const struct input *a = left, *b = right;
+    if (a->device != b->device) return COMPARE(a->device, b->device);
+    if (a->inode != b->inode) return COMPARE(a->inode, b->inode);
+    if (a->is_in_folder != b->is_in_folder) return COMPARE(a->is_in_folder, b->is_in_folder);
+    return compare_names(a, b);
+}
+
+static void drop_repeats(struct catalogue *catalogue, const struct notifier *notifier) {
+    struct input *inputs = catalogue->inputs;
+    qsort(inputs, catalogue->n_inputs, sizeof *inputs, compare_identities);
+    struct input *kept = inputs;
+    for (size_t i = 1; i < catalogue->n_inputs; i++) {
+        if (inputs[i].device != kept->device || inputs[i].inode != kept->inode) {
+            *++kept = inputs[i];
+            continue;
+        }
+        if (strcmp(inputs[i].path, kept->path))
+            notify(notifier, NOTICE_INFO, "%s: is the same file as %s, so it is read once", inputs[i].path,
+                   kept->path);
+        else
+            notify(notifier, NOTICE_INFO, "%s: is named twice, and is read once", kept->path);
+        free(inputs[i].path);
+    }
+    catalogue->n_inputs = (size_t)(kept + 1 - inputs);
+}
+
+int catalogue_fill(struct catalogue *catalogue, const char *const *paths, size_t n_paths,
+                   const struct notifier *notifier, struct error *err) {
+    *catalogue = (struct catalogue){.paths = paths, .n_files = calloc(n_paths, sizeof *catalogue->n_files)};
+    if (!catalogue->n_files) return out_of_memory(err);
+    struct search search = {catalogue, notifier, 0, err};
+    for (; search.argument < n_paths; search.argument++)
+        if (add_path(&search, paths[search.argument])) return -1;
+    if (catalogue->n_inputs < 2) return 0;
+    drop_repeats(catalogue, notifier);
+    qsort(catalogue->inputs, catalogue->n_inputs, sizeof *catalogue->inputs, compare_names);
+    return 0;
+}
+
+void catalogue_free(struct catalogue *catalogue) {
+    for (size_t i = 0; i < catalogue->n_inputs; i++) free(catalogue->inputs[i].path);
+    free(catalogue->inputs);
+    free(catalogue->n_files);
+}
+
+void catalogue_strike(struct catalogue *catalogue, const struct input *input,
+                      const struct notifier *notifier) {
+    catalogue->n_files[input->argument]--;
+    report_if_barren(catalogue, input->argument, notifier);
+}

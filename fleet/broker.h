@@ -1,0 +1,60 @@
+/* One connection to the fleet's stream on a NATS server. It never reconnects: after a failure, close it and
+ * open another. Every call returns within seconds, and no message holds a credential.
+ * Ownership: the settings must outlive it.
+ * Threads: one at a time. */
+#pragma once
+
+#include "fleet/message.h"
+
+/* Fails for a build without NATS, and for files of credentials or certificates that cannot be used. After a
+ * success, call broker_library_close() on the same thread once every connection is closed. */
+int broker_library_open(const struct fleet_settings *fleet, struct error *err);
+void broker_library_close(void);
+
+/* For any other thread that has used a connection, before it ends. */
+void broker_thread_ends(void);
+
+struct broker;
+
+enum { BROKER_AWAY = -1, BROKER_REFUSES = -2 /* Waiting is unlikely to help. */ };
+
+/* Tries each server, and makes the stream if it is missing. Returns 0 or one of the above. */
+int broker_open(struct broker **out, const struct fleet_settings *fleet, const char *client_name,
+                struct error *err);
+void broker_close(struct broker *broker);
+
+bool broker_is_connected(struct broker *broker);
+
+struct broker_facts {
+    const char *server_name;
+    size_t body_bytes_max; /* Of a message that both the server and the stream take. */
+    int64_t stream_created_ns;
+};
+
+const struct broker_facts *broker_facts(const struct broker *broker);
+
+/* Returns once the stream has stored it. */
+int broker_publish(struct broker *broker, const struct message *message, struct error *err);
+
+struct subscription {
+    bool is_new; /* The server did not know the subscriber, and so starts with the stream's first message. */
+    uint64_t n_gone; /* Messages that the stream discarded before they were delivered. */
+};
+
+/* The server remembers by `id` what has been acknowledged. */
+int broker_subscribe(struct broker *broker, uint64_t id, struct subscription *subscription,
+                     struct error *err);
+
+enum { BROKER_BATCH_MAX = 16 };
+
+struct batch_of_messages {
+    struct message messages[BROKER_BATCH_MAX];
+    size_t n_messages;
+    bool is_last; /* The stream held nothing more for this subscriber. */
+};
+
+/* Waits a fraction of a second. The messages are valid until broker_acknowledge(), which must follow. */
+int broker_fetch(struct broker *broker, struct batch_of_messages *batch, struct error *err);
+
+/* Acknowledges the first `n_messages` of the batch. The others will come again. */
+int broker_acknowledge(struct broker *broker, size_t n_messages, struct error *err);

@@ -1,0 +1,23 @@
+/* Which sensors a window has, and which it lacks. Those of --sensors are expected; without that list, those
+ * that had an earlier window in the last day.
+ * Ownership: all zeros is ready for use; free(names.items) releases it.
+ * Threads: one at a time. */
+#pragma once
+
+#include "fleet/collector/sensor_table.h"
+
+struct roll_call {
+    struct attendance attendance;
+    ARRAY_OF(const char *) names;
+};
+
+/* Enters a round, for which each member's `is_present` has been set. Nobody is missing from a supplement. */
+void roll_call_take(struct roll_call *call, struct roster *roster, struct round round, bool is_supplement);
+
+/* Gives a window of several rounds those that were in any of them, and those that any of them lacked. */
+void roll_call_sum_up(struct roll_call *call, const struct roster *roster,
+                      const struct window_summary *window);
+
+/* Tells of a supplement, or of who is missing. */
+void roll_call_tell(const struct roll_call *call, const struct roster *roster, struct round round,
+                    const struct notifier *notifier);

@@ -1,0 +1,31 @@
+/* The snapshots that are still coming in. Each part is a file, so it can be acknowledged at once and costs 16
+ * bytes of memory. Parts may come in any order, more than once, and overlap. A snapshot that stays incomplete
+ * is given up with a NOTICE_FAILURE: after a day, or when it is the stalest and room is short.
+ * Ownership: the folder and the notifier must outlive it.
+ * Threads: one at a time. */
+#pragma once
+
+#include "fleet/message.h"
+
+enum { ASSEMBLY_SNAPSHOTS_MAX = 4096, ASSEMBLY_PARTS_MAX = 32768 /* Of one snapshot. */ };
+
+struct assembly;
+
+/* Starts with what is in the folder. */
+int assembly_open(struct assembly **out, const struct folder *folder, uint64_t limit_bytes,
+                  const struct notifier *notifier, struct error *err);
+
+/* Says what is still incomplete. `assembly` may be NULL. */
+void assembly_close(struct assembly *assembly);
+
+/* Returns 0 or an errno value. The snapshot must be no larger than the limit. */
+int assembly_add(struct assembly *assembly, const struct part *part, bool *is_complete);
+
+/* Writes the snapshot that this part has completed. Returns 0 or an errno value. */
+int assembly_join(struct assembly *assembly, const struct part *part, int fd);
+
+/* Removes the parts of this snapshot, in every encoding. */
+void assembly_forget(struct assembly *assembly, const struct parcel *parcel);
+
+void assembly_expire(struct assembly *assembly, int64_t monotonic_ns);
+uint64_t assembly_bytes(const struct assembly *assembly);

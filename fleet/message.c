@@ -1,0 +1,126 @@
+#include "fleet/message.h"
+
+#include "config/value.h"
+#include "sketches/hash.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define VERSION_TOKEN "v1."
+#define SNAPSHOT_TOKEN "snapshot."
+#define QUIET_TOKEN "quiet."
+
+/* A dot would split the sensor's name into tokens, or leave an empty one. */
+enum { DOT_STAND_IN = '~' };
+
+const char *const message_header_names[N_HEADERS] = {
+    [HEADER_START] = "Pairwatch-Start",   [HEADER_END] = "Pairwatch-End",
+    [HEADER_WINDOW] = "Pairwatch-Window", [HEADER_IDENTITY] = "Pairwatch-Identity",
+    [HEADER_SIZE] = "Pairwatch-Size",     [HEADER_DIGEST] = "Pairwatch-Digest",
+    [HEADER_OFFSET] = "Pairwatch-Offset",
+};
+
+static bool is_hexadecimal(enum message_header header) {
+    return header == HEADER_IDENTITY || header == HEADER_DIGEST;
+}
+
+static void replace_all(char *text, char old, char new) {
+    while ((text = strchr(text, old))) *text = new;
+}
+
+struct subject message_subjects(const char *stream) {
+    struct subject pattern;
+    snprintf(pattern.text, sizeof pattern.text, "pairwatch.%s.>", stream);
+    return pattern;
+}
+
+static struct subject subject_of(const char *stream, const struct parcel *parcel) {
+    struct subject subject = message_subjects(stream);
+    char *at = stpcpy(strchr(subject.text, '>'), VERSION_TOKEN);
+    at = stpcpy(at, parcel_is_quiet(parcel) ? QUIET_TOKEN : SNAPSHOT_TOKEN);
+    stpcpy(at, parcel->sensor);
+    replace_all(at, '.', DOT_STAND_IN);
+    return subject;
+}
+
+struct message message_write(struct message_room *room, const char *stream, const struct part *part) {
+    const struct parcel *parcel = &part->parcel;
+    const uint64_t numbers[N_HEADERS] = {
+        [HEADER_START] = (uint64_t)parcel->start_seconds,
+        [HEADER_END] = (uint64_t)parcel->end_seconds,
+        [HEADER_WINDOW] = parcel->length_seconds == WINDOW_ALL ? 0 : (uint64_t)parcel->length_seconds,
+        [HEADER_IDENTITY] = parcel->identity,
+        [HEADER_SIZE] = parcel->n_bytes,
+        [HEADER_DIGEST] = part->digest,
+        [HEADER_OFFSET] = part->offset,
+    };
+    *room = (struct message_room){.subject = subject_of(stream, parcel)};
+    struct message message = {room->subject.text, {0}, room->id, part->bytes, part->n_bytes};
+    for (enum message_header i = 0; i < (parcel_is_quiet(parcel) ? HEADER_IDENTITY : N_HEADERS); i++) {
+        snprintf(room->headers[i], sizeof room->headers[i], is_hexadecimal(i) ? "%016" PRIx64 : "%" PRIu64,
+                 numbers[i]);
+        message.headers[i] = room->headers[i];
+    }
+    uint64_t id = XXH3_64bits_withSeed(room->subject.text, strlen(room->subject.text), part->n_bytes);
+    snprintf(room->id, sizeof room->id, "%016" PRIx64,
+             (uint64_t)XXH3_64bits_withSeed(room->headers, sizeof room->headers, id));
+    return message;
+}
+
+static bool skip(const char **text, const char *start, size_t length) {
+    if (strncmp(*text, start, length) != 0) return false;
+    *text += length;
+    return true;
+}
+
+static bool read_number(const char *text, bool is_hex, uint64_t *number) {
+    if (!text || !text[0] || text[strspn(text, is_hex ? DIGITS "abcdef" : DIGITS)]) return false;
+    errno = 0;
+    *number = strtoull(text, NULL, is_hex ? 16 : 10);
+    return errno == 0 && (is_hex || *number < INT64_MAX);
+}
+
+static int refuse(const struct message *message, const char *fault, const char *detail, struct error *err) {
+    return error_set(err, "%.200s: a message is passed over, as %s%s; check what publishes there",
+                     message->subject, fault, detail);
+}
+
+int message_read(struct part *part, const char *stream, const struct message *message, struct error *err) {
+    struct subject pattern = message_subjects(stream);
+    const char *at = message->subject;
+    bool is_known =
+        skip(&at, pattern.text, strlen(pattern.text) - 1) && skip(&at, VERSION_TOKEN, strlen(VERSION_TOKEN));
+    bool is_quiet = is_known && skip(&at, QUIET_TOKEN, strlen(QUIET_TOKEN));
+    if (!is_known || !(is_quiet || skip(&at, SNAPSHOT_TOKEN, strlen(SNAPSHOT_TOKEN))))
+        return error_set(err,
+                         "%.200s: a message is passed over, as this version does not know its subject; "
+                         "upgrade the collector, or check what publishes there",
+                         message->subject);
+    if (strlen(at) > SENSOR_NAME_MAX || strchr(at, '.'))
+        return refuse(message, "it names no sensor", "", err);
+
+    uint64_t numbers[N_HEADERS] = {0};
+    for (enum message_header i = 0; i < (is_quiet ? HEADER_IDENTITY : N_HEADERS); i++)
+        if (!read_number(message->headers[i], is_hexadecimal(i), &numbers[i]))
+            return refuse(message, "it has no valid ", message_header_names[i], err);
+    *part = (struct part){
+        .parcel = {.start_seconds = (int64_t)numbers[HEADER_START],
+                   .end_seconds = (int64_t)numbers[HEADER_END],
+                   .length_seconds = numbers[HEADER_WINDOW] ? (int64_t)numbers[HEADER_WINDOW] : WINDOW_ALL,
+                   .identity = numbers[HEADER_IDENTITY],
+                   .n_bytes = numbers[HEADER_SIZE]},
+        .digest = numbers[HEADER_DIGEST],
+        .offset = numbers[HEADER_OFFSET],
+        .bytes = message->bytes,
+        .n_bytes = is_quiet ? 0 : message->n_bytes,
+    };
+    stpcpy(part->parcel.sensor, at);
+    replace_all(part->parcel.sensor, DOT_STAND_IN, '.');
+    if (!parcel_is_valid(&part->parcel))
+        return refuse(message, "its sensor, window or size is not valid", "", err);
+    if (!is_quiet && (part->n_bytes == 0 || part->offset + part->n_bytes > part->parcel.n_bytes))
+        return refuse(message, "its bytes do not lie within its snapshot", "", err);
+    return 0;
+}

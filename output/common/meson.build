@@ -1,1 +1,0 @@
-sources += files('buffer.c', 'fd_outbox.c', 'file.c', 'outbox.c', 'private_file.c', 'units.c')
