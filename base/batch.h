@@ -12,7 +12,7 @@ struct ipv4_pairs {
     alignas(CACHE_LINE_BYTES) uint32_t sources[BATCH_MAX]; /* In host byte order. */
     uint32_t destinations[BATCH_MAX];
     uint32_t wire_bytes[BATCH_MAX];
-    uint32_t traits[BATCH_MAX]; /* See base/packet_meta.h. */
+    uint32_t metas[BATCH_MAX]; /* See base/packet_meta.h. */
     size_t n;
 };
 
@@ -20,7 +20,7 @@ struct ipv6_pairs {
     alignas(CACHE_LINE_BYTES) struct ipv6 sources[BATCH_MAX];
     struct ipv6 destinations[BATCH_MAX];
     uint32_t wire_bytes[BATCH_MAX];
-    uint32_t traits[BATCH_MAX];
+    uint32_t metas[BATCH_MAX];
     size_t n;
 };
 

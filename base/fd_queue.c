@@ -11,7 +11,7 @@
 enum { ROOM_WAIT_MS = 100 };
 
 struct descriptor {
-    struct carrier carrier;
+    struct transport transport;
     int fd;
 };
 
@@ -23,9 +23,9 @@ static size_t piece_bytes(const char *lines, size_t n_bytes) {
 }
 
 /* O_NONBLOCK would change the descriptor for every process that shares it, so this asks before it writes. */
-static enum delivery_outcome deliver(struct carrier *carrier, const char *lines, size_t n_bytes,
+static enum delivery_outcome deliver(struct transport *transport, const char *lines, size_t n_bytes,
                                      struct delivery *delivery) {
-    struct pollfd room = {.fd = ((struct descriptor *)carrier)->fd, .events = POLLOUT};
+    struct pollfd room = {.fd = ((struct descriptor *)transport)->fd, .events = POLLOUT};
     if (n_bytes == 0 || poll(&room, 1, ROOM_WAIT_MS) == 0) return DELIVERY_OK;
     size_t n_piece = piece_bytes(lines, n_bytes);
     delivery->fatal_errno = file_write_all(room.fd, lines, n_piece);
@@ -34,20 +34,20 @@ static enum delivery_outcome deliver(struct carrier *carrier, const char *lines,
     return DELIVERY_OK;
 }
 
-static void destroy(struct carrier *carrier) {
-    free(carrier);
+static void destroy(struct transport *transport) {
+    free(transport);
 }
 
-int fd_outbox_open(struct outbox **out, int fd, const char *name, size_t capacity_bytes,
-                   const struct notifier *notifier, struct error *err) {
-    struct outbox_options options = {.noun = "lines",
-                                     .capacity_bytes = capacity_bytes,
-                                     .stalled_ms = 2000,
-                                     .closing_ms = 10000,
-                                     .loss_is_failure = true};
+int fd_queue_open(struct send_queue **out, int fd, const char *name, size_t capacity_bytes,
+                  const struct notifier *notifier, struct error *err) {
+    struct send_queue_options options = {.noun = "lines",
+                                         .capacity_bytes = capacity_bytes,
+                                         .stalled_ms = 2000,
+                                         .closing_ms = 10000,
+                                         .loss_is_failure = true};
     struct descriptor *descriptor = malloc(sizeof *descriptor);
     if (!descriptor) return error_set(err, "%s: out of memory", name);
-    *descriptor = (struct descriptor){.carrier = {.deliver = deliver, .destroy = destroy}, .fd = fd};
-    snprintf(descriptor->carrier.name, sizeof descriptor->carrier.name, "%s", name);
-    return outbox_open(out, &options, &descriptor->carrier, notifier, err);
+    *descriptor = (struct descriptor){.transport = {.deliver = deliver, .destroy = destroy}, .fd = fd};
+    snprintf(descriptor->transport.name, sizeof descriptor->transport.name, "%s", name);
+    return send_queue_open(out, &options, &descriptor->transport, notifier, err);
 }

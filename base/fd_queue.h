@@ -1,10 +1,10 @@
-/* An outbox for a descriptor such as standard output, whose reader must not hold up a watch. Into a pipe, a
- * line of up to PIPE_BUF bytes goes whole or not at all. A failed write is the outbox's fatal_errno, and a
- * lost line a NOTICE_FAILURE when it closes. */
+/* A send queue for a descriptor such as standard output, whose reader must not hold up a watch. Into a pipe,
+ * a line of up to PIPE_BUF bytes goes whole or not at all. A failed write is the send queue's fatal_errno,
+ * and a lost line a NOTICE_FAILURE when it closes. */
 #pragma once
 
 #include "base/send_queue.h"
 
 /* The descriptor stays the caller's, and keeps its flags. */
-int fd_outbox_open(struct outbox **out, int fd, const char *name, size_t capacity_bytes,
-                   const struct notifier *notifier, struct error *err);
+int fd_queue_open(struct send_queue **out, int fd, const char *name, size_t capacity_bytes,
+                  const struct notifier *notifier, struct error *err);

@@ -4,20 +4,20 @@
 
 enum { SLOTS_MIN = 1024 };
 
-static uint64_t *slot_for(const struct hash_set *set, uint64_t hash) {
+static uint64_t *slot_for(const struct id_set *set, uint64_t hash) {
     size_t at = hash & (set->n_slots - 1);
     while (set->slots[at] && set->slots[at] != hash) at = (at + 1) & (set->n_slots - 1);
     return &set->slots[at];
 }
 
-bool hash_set_has(const struct hash_set *set, uint64_t hash) {
+bool id_set_has(const struct id_set *set, uint64_t hash) {
     return set->n_slots > 0 && *slot_for(set, hash) == hash;
 }
 
-int hash_set_add(struct hash_set *set, uint64_t hash) {
-    if (hash_set_has(set, hash)) return 0;
+int id_set_add(struct id_set *set, uint64_t hash) {
+    if (id_set_has(set, hash)) return 0;
     if (3 * set->n_hashes >= 2 * set->n_slots) {
-        struct hash_set larger = {.n_slots = MAX_OF(2 * set->n_slots, SLOTS_MIN), .n_hashes = set->n_hashes};
+        struct id_set larger = {.n_slots = MAX_OF(2 * set->n_slots, SLOTS_MIN), .n_hashes = set->n_hashes};
         larger.slots = calloc(larger.n_slots, sizeof *larger.slots);
         if (!larger.slots) return -1;
         for (size_t i = 0; i < set->n_slots; i++)
@@ -30,7 +30,7 @@ int hash_set_add(struct hash_set *set, uint64_t hash) {
     return 0;
 }
 
-void hash_set_clear(struct hash_set *set) {
+void id_set_clear(struct id_set *set) {
     free(set->slots);
-    *set = (struct hash_set){0};
+    *set = (struct id_set){0};
 }

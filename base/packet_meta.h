@@ -34,28 +34,28 @@ enum protocol {
     N_PROTOCOLS
 };
 
-enum { TRAIT_TOOL_SHIFT = 8, TRAIT_SERVICE_SHIFT = 11, SERVICE_BITS = 19, SERVICE_TEXT_BYTES = 16 };
+enum { META_TOOL_SHIFT = 8, META_SERVICE_SHIFT = 11, SERVICE_BITS = 19, SERVICE_TEXT_BYTES = 16 };
 enum { WELL_KNOWN_PORTS = 1024 };
 
 static inline uint32_t service_make(enum protocol protocol, uint32_t port) {
     return (uint32_t)protocol << 16 | port;
 }
 
-static inline uint32_t trait_make(enum role role, uint32_t service, enum tool tool) {
-    return service << TRAIT_SERVICE_SHIFT | (uint32_t)tool << TRAIT_TOOL_SHIFT | (uint32_t)role;
+static inline uint32_t meta_make(enum role role, uint32_t service, enum tool tool) {
+    return service << META_SERVICE_SHIFT | (uint32_t)tool << META_TOOL_SHIFT | (uint32_t)role;
 }
 
-static inline uint32_t trait_service(uint32_t trait) {
-    return trait >> TRAIT_SERVICE_SHIFT & ((1U << SERVICE_BITS) - 1);
+static inline uint32_t meta_service(uint32_t meta) {
+    return meta >> META_SERVICE_SHIFT & ((1U << SERVICE_BITS) - 1);
 }
 
 /* A tool, or MARK_FROM_SERVER_PORT. */
-static inline uint32_t trait_mark(uint32_t trait) {
-    return trait >> TRAIT_TOOL_SHIFT & 7;
+static inline uint32_t meta_mark(uint32_t meta) {
+    return meta >> META_TOOL_SHIFT & 7;
 }
 
-static inline enum protocol trait_protocol(uint32_t trait) {
-    return (enum protocol)(trait_service(trait) >> 16);
+static inline enum protocol meta_protocol(uint32_t meta) {
+    return (enum protocol)(meta_service(meta) >> 16);
 }
 
 /* Writes "tcp/23", "icmp/8" or "ip/47", and returns the text's length. */

@@ -1,8 +1,8 @@
 /* A bounded queue of whole lines, and a thread that carries them to a destination which may be slow or gone.
- * Lines leave in order. A line that was taken stays until it is delivered or the outbox closes; a line that
- * does not fit is refused, and counted as lost. The notifier hears once of trouble, and once of its end.
+ * Lines leave in order. A line that was taken stays until it is delivered or the send queue closes; a line
+ * that does not fit is refused, and counted as lost. The notifier hears once of trouble, and once of its end.
  * Memory: nothing until lines wait, and at most about twice the capacity.
- * Threads: outbox_get_tally() from any; all else from one at a time. */
+ * Threads: send_queue_get_counters() from any; all else from one at a time. */
 #pragma once
 
 #include "base/error.h"
@@ -16,50 +16,51 @@ enum delivery_outcome {
 struct delivery {
     size_t n_bytes;     /* Of the whole lines that were delivered. */
     struct error cause; /* Of an outcome other than DELIVERY_OK, with the remedy. */
-    int fatal_errno;    /* If set, the outbox ends, and leaves the wording to its owner. */
+    int fatal_errno;    /* If set, the send queue ends, and leaves the wording to its owner. */
 };
 
-/* The way to one destination. The outbox's thread calls it, with all signals blocked. */
-struct carrier {
+/* The way to one destination. The send queue's thread calls it, with all signals blocked. */
+struct transport {
     /* Delivers the first lines, and is called again with the rest in front. While no lines wait, it is called
-     * every second with none. It should return within a second, but the outbox closes on time if it hangs. */
-    enum delivery_outcome (*deliver)(struct carrier *carrier, const char *lines, size_t n_bytes,
+     * every second with none. It should return within a second, but the send queue closes on time if it
+     * hangs. */
+    enum delivery_outcome (*deliver)(struct transport *transport, const char *lines, size_t n_bytes,
                                      struct delivery *delivery);
-    void (*destroy)(struct carrier *carrier);
+    void (*destroy)(struct transport *transport);
     char name[320]; /* Of the destination, for messages. */
 };
 
-struct outbox_options {
+struct send_queue_options {
     const char *noun; /* What the lines are, for messages: a literal such as "alerts". */
     size_t capacity_bytes;
-    bool is_lossless;     /* A full outbox makes the caller wait. */
+    bool is_lossless;     /* A full send queue makes the caller wait. */
     int64_t stalled_ms;   /* The longest wait for a destination that is there and takes nothing, */
     int64_t absent_ms;    /* and for one that is out of reach. */
-    int64_t closing_ms;   /* Unless lossless, the longest wait in outbox_close() however it goes. */
-    bool loss_is_failure; /* What outbox_close() says of lost lines is a NOTICE_FAILURE, not a warning. */
+    int64_t closing_ms;   /* Unless lossless, the longest wait in send_queue_close() however it goes. */
+    bool loss_is_failure; /* What send_queue_close() says of lost lines is a NOTICE_FAILURE, not a warning. */
 };
 
-struct outbox_tally {
+struct send_queue_counters {
     uint64_t delivered, waiting, lost; /* Lines. Each one offered is in one of these. */
     uint64_t resets;
     bool in_trouble; /* The destination failed, stalled or fell behind, and has not caught up since. */
     int fatal_errno;
 };
 
-struct outbox;
+struct send_queue;
 
-/* Owns the carrier, also when it fails. */
-int outbox_open(struct outbox **out, const struct outbox_options *options, struct carrier *carrier,
-                const struct notifier *notifier, struct error *err);
+/* Owns the transport, also when it fails. */
+int send_queue_open(struct send_queue **out, const struct send_queue_options *options,
+                    struct transport *transport, const struct notifier *notifier, struct error *err);
 
 /* Offers lines that each end in a newline. Returns false if any was lost. */
-bool outbox_put(struct outbox *outbox, const char *lines, size_t n_bytes);
+bool send_queue_put(struct send_queue *send_queue, const char *lines, size_t n_bytes);
 
-/* Owns `carrier`, and gives it the lines that wait and all later ones. */
-void outbox_redirect(struct outbox *outbox, struct carrier *carrier);
+/* Owns `transport`, and gives it the lines that wait and all later ones. */
+void send_queue_redirect(struct send_queue *send_queue, struct transport *transport);
 
-struct outbox_tally outbox_get_tally(struct outbox *outbox);
+struct send_queue_counters send_queue_get_counters(struct send_queue *send_queue);
 
-/* Waits for the lines to leave, says how many were lost, and frees the outbox, which may be NULL.
- * Returns the carrier's fatal_errno. */
-int outbox_close(struct outbox *outbox);
+/* Waits for the lines to leave, says how many were lost, and frees the send queue, which may be NULL.
+ * Returns the transport's fatal_errno. */
+int send_queue_close(struct send_queue *send_queue);

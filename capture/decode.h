@@ -22,7 +22,7 @@ enum skip_reason {
 /* The key in JSON and metrics, such as "not_ip". */
 const char *skip_reason_name(enum skip_reason reason);
 
-struct decode_tally {
+struct decode_counters {
     uint64_t packets, wire_bytes;
     uint64_t ip_packets;
     uint64_t tunnelled; /* Without `decap`: IP packets that have the protocol or the port of a tunnel. */
@@ -58,7 +58,7 @@ int decoder_create(struct decoder **out, const struct decode_options *options,
                    const struct notifier *notifier, struct error *err);
 void decoder_free(struct decoder *decoder);
 
-/* Fills `batch` from up to BATCH_MAX frames, in their order within each family, and adds to `tally`.
+/* Fills `batch` from up to BATCH_MAX frames, in their order within each family, and adds to `counters`.
  * What lies in the batch's columns past `n` is arbitrary. */
 void decoder_run(struct decoder *decoder, const struct frame *frames, size_t n_frames, struct batch *batch,
-                 struct decode_tally *tally);
+                 struct decode_counters *counters);

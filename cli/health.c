@@ -38,14 +38,14 @@ void health_free(struct health *health) {
 
 /* Returns whether there were any. */
 static bool tell_of_drops(struct health *health, const struct settings *settings,
-                          const struct packet_tally *tally) {
-    uint64_t n_new = tally->dropped - health->told_drops;
+                          const struct packet_counters *counters) {
+    uint64_t n_new = counters->dropped - health->told_drops;
     if (n_new == 0) return false;
-    health->told_drops = tally->dropped;
+    health->told_drops = counters->dropped;
     notify(health->notifier, NOTICE_WARNING,
            "%s packet%s dropped unseen (%s of all so far), so findings may be missing; %s",
            units_count(n_new).text, units_plural(n_new),
-           units_share(tally->dropped, tally->dropped + tally->decoded.packets).text,
+           units_share(counters->dropped, counters->dropped + counters->decoded.packets).text,
            settings->live.dpdk_arguments ? "add --threads, and give them idle cores with --pin-cores"
                                          : "raise --ring-size or --threads, or narrow the traffic with -f");
     return true;
@@ -85,9 +85,9 @@ void health_check_window(struct health *health, const struct window_summary *win
     check_floor(health, FINDING_HOT, window->destinations.floor, window->destinations.threshold, now_ns);
 }
 
-void health_check(struct health *health, const struct settings *settings, const struct watch_status *status,
+void health_check(struct health *health, const struct settings *settings, const struct live_status *status,
                   int64_t now_ns) {
-    if (now_ns >= health->next_drop_warning_ns && tell_of_drops(health, settings, &status->tally))
+    if (now_ns >= health->next_drop_warning_ns && tell_of_drops(health, settings, &status->counters))
         health->next_drop_warning_ns = now_ns + DROP_WARNING_PAUSE_SECONDS * NS_PER_SECOND;
     for (size_t i = 0; i < health->tap->n_links; i++)
         check_silence(health, &health->links[i], &health->tap->links[i], settings, now_ns);
@@ -96,7 +96,6 @@ void health_check(struct health *health, const struct settings *settings, const 
     check_floor(health, FINDING_HOT, status->hot_floor, settings->detect.hot_threshold, now_ns);
 }
 
-void health_finish(struct health *health, const struct settings *settings,
-                   const struct watch_status *status) {
-    tell_of_drops(health, settings, &status->tally);
+void health_finish(struct health *health, const struct settings *settings, const struct live_status *status) {
+    tell_of_drops(health, settings, &status->counters);
 }

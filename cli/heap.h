@@ -11,7 +11,7 @@
 
 static inline void heap_use_huge_pages(size_t n_threads) {
     enum { BYTES_EACH = 12 << 20, OWN_MAPPING_BYTES = 3 << 20, USUAL_PAD_BYTES = 128 << 10 };
-    int reserve_bytes = BYTES_EACH * (1 + (int)MIN_OF(n_threads, CREW_HANDS_MAX));
+    int reserve_bytes = BYTES_EACH * (1 + (int)MIN_OF(n_threads, TASK_WORKERS_MAX));
     static void *volatile filler; /* Never touched: it takes the small pages before the first huge one. */
     mallopt(M_ARENA_MAX, 1);
     mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_BYTES);

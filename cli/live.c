@@ -14,7 +14,7 @@
 #include <stdio.h>
 #include <string.h>
 
-struct live {
+struct live_command {
     const struct settings *started;
     struct settings *reloaded; /* NULL until the first SIGHUP. */
     /* What the watch is given. It uses one of the two until it has taken the other. */
@@ -25,16 +25,16 @@ struct live {
     struct tap *tap;
     struct health *health;
     struct outputs *outputs;
-    struct watch *watch;
+    struct live *watch;
     bool outputs_are_gone;
 };
 
-static const struct settings *in_force(const struct live *live) {
+static const struct settings *in_force(const struct live_command *live) {
     return live->reloaded ? live->reloaded : live->started;
 }
 
 /* libpcap has the kernel apply the filter, so only DPDK leaves it to the decoder. */
-static const struct settings *settings_for_watch(struct live *live, const struct settings *settings) {
+static const struct settings *settings_for_watch(struct live_command *live, const struct settings *settings) {
     struct settings *copy = &live->for_watch[live->n_given_to_watch++ % COUNT_OF(live->for_watch)];
     *copy = *settings;
     if (!settings->live.dpdk_arguments) copy->decode.filter = NULL;
@@ -45,7 +45,7 @@ static size_t count_threads(const struct settings *settings) {
     bool is_given = settings_given(settings, &settings->detect.threads);
     size_t n_pinned = settings->live.pinned_cores.n;
     size_t n_wanted = !is_given && n_pinned > 0 ? n_pinned : settings->detect.threads;
-    size_t n_possible = watch_max_queues(&settings->detect);
+    size_t n_possible = live_max_queues(&settings->detect);
     if (n_wanted > n_possible && (is_given || n_pinned > 0))
         notify(&messages, NOTICE_WARNING, "there is memory for only %zu of %zu threads; raise --memory",
                n_possible, n_wanted);
@@ -76,7 +76,7 @@ static int open_tap(struct tap **out, const struct settings *settings, struct er
 }
 
 static bool pass_to_outputs(void *context, const struct report *report) {
-    struct live *live = context;
+    struct live_command *live = context;
     struct report_sink sink = outputs_sink(live->outputs);
     if (!sink.report(sink.context, report)) live->outputs_are_gone = true;
     health_check_window(live->health, &report->window, clock_monotonic_ns());
@@ -86,21 +86,21 @@ static bool pass_to_outputs(void *context, const struct report *report) {
 /* In a reload the outputs already have the new settings, while the watch closes a window under the old. */
 static void keep_in_outputs(void *context, const struct window_summary *window,
                             const struct sketch_set *const *parts, size_t n_parts) {
-    struct live *live = context;
+    struct live_command *live = context;
     outputs_keep(live->outputs, &(struct snapshot_content){in_force(live), window, parts, n_parts});
 }
 
 /* Only the tap is opened with privileges. An output that the user cannot write then fails now, not at the
  * first window or SIGHUP, and its files belong to the user. */
-static int start(struct live *live, const struct account *account, struct error *err) {
+static int start(struct live_command *live, const struct account *account, struct error *err) {
     const struct settings *settings = live->started;
     if (open_tap(&live->tap, settings, err) != 0) return -1;
     if (settings->live.user && privileges_drop(account, err) != 0) return -1;
     if (messages_start_queue(err) != 0) return -1;
     if (health_create(&live->health, live->tap, &messages, clock_monotonic_ns(), err) != 0) return -1;
     if (outputs_open(&live->outputs, settings, &messages, err) != 0) return -1;
-    return watch_start(&live->watch, settings_for_watch(live, settings), live->tap,
-                       (struct report_sink){pass_to_outputs, live, keep_in_outputs}, &messages, err);
+    return live_start(&live->watch, settings_for_watch(live, settings), live->tap,
+                      (struct report_sink){pass_to_outputs, live, keep_in_outputs}, &messages, err);
 }
 
 static void announce(const struct tap *tap) {
@@ -113,7 +113,7 @@ static void announce(const struct tap *tap) {
 }
 
 /* A bad file still lets the outputs be reopened, since that is what log rotation sends SIGHUP for. */
-static void reload(struct live *live) {
+static void reload(struct live_command *live) {
     struct settings *settings = NULL;
     struct error err;
     if (reload_settings(&settings, live->started, &messages, &err) != 0 ||
@@ -124,22 +124,22 @@ static void reload(struct live *live) {
             notify(&messages, NOTICE_WARNING, "%s", err.text);
         return;
     }
-    watch_reload(live->watch, settings_for_watch(live, settings));
+    live_reload(live->watch, settings_for_watch(live, settings));
     if (live->reloaded) settings_free(live->reloaded);
     live->reloaded = settings;
     notify(&messages, NOTICE_INFO, "reloaded the settings");
 }
 
-static void step(struct live *live, int64_t now_ns) {
-    struct watch_status status;
-    watch_step(live->watch);
-    watch_get_status(live->watch, &status);
+static void step(struct live_command *live, int64_t now_ns) {
+    struct live_status status;
+    live_step(live->watch);
+    live_get_status(live->watch, &status);
     outputs_set_status(live->outputs, &status);
     health_check(live->health, in_force(live), &status, now_ns);
     systemd_keep_alive(&live->systemd, now_ns);
 }
 
-static void run_until_stopped(struct live *live) {
+static void run_until_stopped(struct live_command *live) {
     int64_t now_ns = clock_monotonic_ns(), next_tend_ns = now_ns;
     int64_t end_ns =
         live->started->duration_ms > 0 ? clock_deadline_ns(live->started->duration_ms) : INT64_MAX;
@@ -152,7 +152,7 @@ static void run_until_stopped(struct live *live) {
         if (live->outputs_are_gone) return;
 
         int own_wait_ms = clock_ms_until(MIN_OF(next_tend_ns, end_ns));
-        int merge_wait_ms = watch_wait_ms(live->watch);
+        int merge_wait_ms = live_wait_ms(live->watch);
         enum request request = signals_wait(MIN_OF(own_wait_ms, merge_wait_ms));
         if (request == REQUEST_STOP) return;
         if (request == REQUEST_RELOAD) {
@@ -164,10 +164,10 @@ static void run_until_stopped(struct live *live) {
 }
 
 /* Takes down as much as was started. */
-static void finish(struct live *live) {
+static void finish(struct live_command *live) {
     if (live->watch) {
-        struct watch_status status;
-        watch_stop(live->watch, &status);
+        struct live_status status;
+        live_stop(live->watch, &status);
         health_finish(live->health, in_force(live), &status);
     }
     struct error err;
@@ -186,7 +186,7 @@ enum exit_status live_command(const struct settings *settings) {
         messages_fail(&err);
         return STATUS_USAGE;
     }
-    struct live live = {.started = settings};
+    struct live_command live = {.started = settings};
     systemd_open(&live.systemd, &messages);
     enum exit_status status = start(&live, &account, &err) == 0 ? STATUS_DONE : messages_fail(&err);
     if (status == STATUS_DONE) {

@@ -9,7 +9,7 @@ static enum exit_status report_on(const struct archive *archive, const struct se
 
     struct merger_job job = {.settings = settings,
                              .model = &archive->model,
-                             .outlet = outputs_merger_outlet(outputs),
+                             .sink = outputs_merger_sink(outputs),
                              .notifier = &messages};
     struct merger *merger = NULL;
     if (merger_create(&merger, &job, &err))

@@ -23,7 +23,7 @@ static atomic_bool had_failure;
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* Guards all below. */
 static bool shows_progress;
-static struct outbox *queue;
+static struct send_queue *queue;
 static size_t n_untold_losses;
 static struct error recent_failures[RECENT_FAILURES];
 static size_t n_failures;
@@ -58,7 +58,7 @@ static bool tell_of_losses(void) {
     int length = snprintf(text, sizeof text,
                           "pairwatch: warning: standard error: lost %zu messages; check what reads it\n",
                           n_untold_losses);
-    if (!outbox_put(queue, text, (size_t)length)) return false;
+    if (!send_queue_put(queue, text, (size_t)length)) return false;
     n_untold_losses = 0;
     return true;
 }
@@ -66,7 +66,7 @@ static bool tell_of_losses(void) {
 static void queue_line(const char *lead, const struct line *line) {
     char text[sizeof line->text + 32];
     int length = snprintf(text, sizeof text, "%s%s\n", lead, line->text);
-    if (!tell_of_losses() || !outbox_put(queue, text, (size_t)length)) n_untold_losses++;
+    if (!tell_of_losses() || !send_queue_put(queue, text, (size_t)length)) n_untold_losses++;
 }
 
 static void write_line(const char *lead, const char *text, bool is_progress) {
@@ -108,7 +108,7 @@ const struct notifier messages_without_repeats = {.say = say_unless_repeated};
 /* The queue has nowhere to tell of its own trouble, so its notifier is silent. */
 int messages_start_queue(struct error *err) {
     pthread_mutex_lock(&lock);
-    int result = fd_outbox_open(&queue, STDERR_FILENO, "standard error", QUEUE_BYTES, &silent_notifier, err);
+    int result = fd_queue_open(&queue, STDERR_FILENO, "standard error", QUEUE_BYTES, &silent_notifier, err);
     pthread_mutex_unlock(&lock);
     return result;
 }
@@ -116,7 +116,7 @@ int messages_start_queue(struct error *err) {
 void messages_end_queue(void) {
     pthread_mutex_lock(&lock);
     tell_of_losses();
-    outbox_close(queue);
+    send_queue_close(queue);
     queue = NULL;
     pthread_mutex_unlock(&lock);
 }

@@ -13,8 +13,6 @@
 
 enum { WINDOW_LENGTHS_MAX = 4, THREADS_MAX = 256, SAMPLE_SIZE_MAX = 32768 };
 
-/* The length of a window that spans the whole run. */
-
 struct window_lengths {
     int64_t seconds[WINDOW_LENGTHS_MAX]; /* Ascending and distinct. */
     size_t n;

@@ -1,5 +1,5 @@
 /* From a window's sketches to its findings and its summary. The result is that of the parts' merge.
- * Threads: one at a time, which may have a crew's help. */
+ * Threads: one at a time, which may have a worker pool's help. */
 #pragma once
 
 #include "base/worker_pool.h"
@@ -30,8 +30,8 @@ int detector_create(struct detector **out, const struct detect_settings *setting
                     struct error *err);
 void detector_free(struct detector *detector);
 
-/* `settings` may differ from those of its creation in thresholds and lists. `crew` may be NULL.
+/* `settings` may differ from those of its creation in thresholds and lists. `worker pool` may be NULL.
  * On failure, `detection` still has what was found. */
 int detector_run(struct detector *detector, const struct detect_settings *settings,
-                 const struct window_sketches *sketches, struct crew *crew, struct detection *detection,
-                 struct error *err);
+                 const struct window_sketches *sketches, struct worker_pool *worker_pool,
+                 struct detection *detection, struct error *err);

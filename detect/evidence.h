@@ -15,14 +15,14 @@ enum {
 
 /* Flipping the service by the peer's id makes the greatest one a different choice for each peer. */
 static inline uint32_t evidence_flip(uint32_t word, uint32_t peer_id) {
-    return word ^ peer_id >> (32 - SERVICE_BITS) << TRAIT_SERVICE_SHIFT;
+    return word ^ peer_id >> (32 - SERVICE_BITS) << META_SERVICE_SHIFT;
 }
 
 /* A probe outranks any other packet. */
-static inline uint32_t evidence_from_trait(uint32_t trait) {
-    uint32_t protocol = trait_protocol(trait), is_probe = trait & ROLE_PROBE;
+static inline uint32_t evidence_from_meta(uint32_t meta) {
+    uint32_t protocol = meta_protocol(meta), is_probe = meta & ROLE_PROBE;
     uint32_t is_ping = (uint32_t)(protocol == PROTOCOL_ICMP) | (protocol == PROTOCOL_ICMPV6);
-    return trait | is_probe << 31 | (is_probe & is_ping) * EVIDENCE_PINGED |
+    return meta | is_probe << 31 | (is_probe & is_ping) * EVIDENCE_PINGED |
            (is_probe & (protocol == PROTOCOL_TCP)) * EVIDENCE_TCP_PROBED;
 }
 

@@ -1,6 +1,6 @@
 #include "detect/report.h"
 
-void packet_tally_add(struct packet_tally *to, const struct packet_tally *more) {
+void packet_counters_add(struct packet_counters *to, const struct packet_counters *more) {
     if (more->last_ns) {
         to->first_ns = to->last_ns ? MIN_OF(to->first_ns, more->first_ns) : more->first_ns;
         to->last_ns = MAX_OF(to->last_ns, more->last_ns);

@@ -60,22 +60,22 @@ struct side_summary {
     size_t n_runners_up;
 };
 
-struct packet_tally {
-    struct decode_tally decoded;
+struct packet_counters {
+    struct decode_counters decoded;
     uint64_t counted; /* IP packets that passed --dark and the ignore lists. */
     uint64_t outside_dark;
     uint64_t dropped, late;
     int64_t first_ns, last_ns; /* Of the packets that were not late. */
 };
 
-/* An empty tally has no times. */
-void packet_tally_add(struct packet_tally *to, const struct packet_tally *more);
+/* An empty counters has no times. */
+void packet_counters_add(struct packet_counters *to, const struct packet_counters *more);
 
 struct window_summary {
     int64_t start_seconds, end_seconds;
     int64_t length_seconds; /* As configured: may be WINDOW_ALL. */
     bool is_shortest;       /* Windows of the shortest length hold each packet once: add up only those. */
-    struct packet_tally tally;
+    struct packet_counters counters;
     struct side_summary sources, destinations;
     uint64_t pairs;
     bool one_way; /* The link shows one direction of its conversations only. */
@@ -87,7 +87,7 @@ struct window_summary {
 };
 
 /* Which sensors of a fleet a window has. */
-struct attendance {
+struct sensor_presence {
     size_t n_sensors;
     const char *const *missing; /* By name. */
     size_t n_missing;
@@ -99,7 +99,7 @@ struct report {
     struct window_summary window;
     const struct finding *findings; /* By type, then most peers, then address. */
     size_t n_findings;
-    const struct attendance *attendance; /* Only from `collect`. */
+    const struct sensor_presence *sensor_presence; /* Only from `collect`. */
 };
 
 struct sketch_set;

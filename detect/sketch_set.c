@@ -141,8 +141,8 @@ void sketch_set_free(struct sketch_set *set) {
 }
 
 void sketch_set_clear(struct sketch_set *set) {
-    if (set->tally.counted) memset(set->distinct, 0, sizeof set->distinct);
-    set->tally = (struct packet_tally){0};
+    if (set->counters.counted) memset(set->distinct, 0, sizeof set->distinct);
+    set->counters = (struct packet_counters){0};
     store_clear(set->store);
     lossy_counting_clear(&set->services);
     lossy_counting_clear(&set->former_talkers);
@@ -153,10 +153,10 @@ void sketch_set_clear(struct sketch_set *set) {
 }
 
 void sketch_set_merge(struct sketch_set *into, const struct sketch_set *from) {
-    packet_tally_add(&into->tally, &from->tally);
+    packet_counters_add(&into->counters, &from->counters);
     bloom_merge(&into->alive, &from->alive);
     into->is_learning |= from->is_learning;
-    if (!from->tally.counted) return;
+    if (!from->counters.counted) return;
     for (size_t use = 0; use < N_SYNOPSES; use++) synopsis_merge(into->synopses[use], from->synopses[use]);
     for (size_t which = 0; which < N_DISTINCT_COUNTS; which++)
         hyperloglog_merge(&into->distinct[which], &from->distinct[which]);

@@ -33,7 +33,7 @@ extern const struct peer_limits conversation_limits;
 struct sketch_set {
     struct hash_key key;
     unsigned ipv6_prefix;
-    struct packet_tally tally;
+    struct packet_counters counters;
     struct store *store;
     struct synopsis *synopses[N_SYNOPSES];
     struct hyperloglog distinct[N_DISTINCT_COUNTS];
@@ -77,7 +77,7 @@ void sketch_set_clear(struct sketch_set *set);
 void sketch_set_merge(struct sketch_set *into, const struct sketch_set *from);
 
 static inline bool sketch_set_is_empty(const struct sketch_set *set) {
-    return !set->tally.decoded.packets && !set->tally.dropped;
+    return !set->counters.decoded.packets && !set->counters.dropped;
 }
 
 /* The address or prefix that a key of that synopsis stands for. */

@@ -14,7 +14,7 @@ enum { BARE_SEGMENT_BYTES = 128 };
 /* One family's part of a batch. Addresses are uint32_t or struct ipv6. */
 struct columns {
     void *sources, *destinations;
-    uint32_t *wire_bytes, *traits;
+    uint32_t *wire_bytes, *metas;
     size_t n;
     enum family family;
 };
@@ -42,7 +42,7 @@ ALWAYS_INLINE void select_pairs(struct columns *pairs, const struct prefix_set *
         memmove(sources + n_kept * width, sources + i * width, width);
         memmove(destinations + n_kept * width, destinations + i * width, width);
         pairs->wire_bytes[n_kept] = pairs->wire_bytes[i];
-        pairs->traits[n_kept] = pairs->traits[i];
+        pairs->metas[n_kept] = pairs->metas[i];
         n_kept += inside[i] == keeps_inside;
     }
     pairs->n = n_kept;
@@ -60,7 +60,7 @@ ALWAYS_INLINE void flag_inside(struct columns *pairs, const struct prefix_set *l
                                uint32_t flag) {
     uint8_t inside[BATCH_MAX];
     if (!list || !match(list, pairs, addresses, inside)) return;
-    for (size_t i = 0; i < pairs->n; i++) pairs->traits[i] |= inside[i] * flag;
+    for (size_t i = 0; i < pairs->n; i++) pairs->metas[i] |= inside[i] * flag;
 }
 
 ALWAYS_INLINE void select_counted(struct sketch_set *set, const struct detect_settings *settings,
@@ -68,10 +68,10 @@ ALWAYS_INLINE void select_counted(struct sketch_set *set, const struct detect_se
     size_t n_decoded = pairs->n;
     if (settings->home) note_alive(set, settings->home, pairs);
     select_pairs(pairs, settings->dark, pairs->destinations, true);
-    set->tally.outside_dark += n_decoded - pairs->n;
+    set->counters.outside_dark += n_decoded - pairs->n;
     select_pairs(pairs, settings->ignored_sources, pairs->sources, false);
     select_pairs(pairs, settings->ignored_destinations, pairs->destinations, false);
-    set->tally.counted += pairs->n;
+    set->counters.counted += pairs->n;
     flag_inside(pairs, settings->home, pairs->destinations, EVIDENCE_AT_HOME);
     if (!needs_answers(settings)) return;
     flag_inside(pairs, settings->ignored_sources, pairs->destinations, EVIDENCE_ANSWERS_IGNORED);
@@ -90,7 +90,7 @@ ALWAYS_INLINE void count_peers(struct synopsis *synopsis, const struct columns *
     size_t stride = pairs->family == FAMILY_IPV4 ? NARROW_STRIDE : WIDE_STRIDE;
     uint32_t evidence[BATCH_MAX];
     for (size_t i = 0; i < pairs->n; i++)
-        evidence[i] = evidence_flip(evidence_from_trait(pairs->traits[i]), peers[i]);
+        evidence[i] = evidence_flip(evidence_from_meta(pairs->metas[i]), peers[i]);
     for (size_t i = 0; i < pairs->n; i++) {
         rows[i * stride] = (struct logged_pair){ids[i], peers[i], pairs->wire_bytes[i], evidence[i]};
         if (stride == WIDE_STRIDE) logged_pair_put_address(&rows[i * stride], wide_keys[i]);
@@ -106,7 +106,7 @@ static void count_totals(struct sketch_set *set, const struct columns *pairs, co
     size_t n = pairs->n;
     for (size_t i = 0; i < n; i++) {
         pair_ids[i] = hash_pair(sources[i], destinations[i]);
-        service_ids[i] = service_id(key, trait_service(pairs->traits[i]));
+        service_ids[i] = service_id(key, meta_service(pairs->metas[i]));
     }
 #pragma GCC unroll 4
     for (size_t i = 0; i < n; i++) hyperloglog_add(&set->distinct[DISTINCT_PAIRS], pair_ids[i]);
@@ -121,10 +121,10 @@ static void sample_conversations(struct distinct_sample *sample, const struct co
     unsigned level = sample->set.level;
     for (size_t i = 0; i < pairs->n; i++) {
         if (LIKELY(!level_admits(level, ids[i])) ||
-            pairs->traits[i] & (ROLE_PROBE | ROLE_CHATTER | EVIDENCE_ANSWERS_IGNORED))
+            pairs->metas[i] & (ROLE_PROBE | ROLE_CHATTER | EVIDENCE_ANSWERS_IGNORED))
             continue;
         uint32_t flags = sources[i] < destinations[i] ? CONVERSATION_UPWARD : CONVERSATION_DOWNWARD;
-        if (pairs->traits[i] & ROLE_FOLLOW)
+        if (pairs->metas[i] & ROLE_FOLLOW)
             flags |= CONVERSATION_CARRIED_ON |
                      (pairs->wire_bytes[i] > BARE_SEGMENT_BYTES ? CONVERSATION_HAS_DATA : 0);
         distinct_sample_add(sample, ids[i], flags);
@@ -133,7 +133,7 @@ static void sample_conversations(struct distinct_sample *sample, const struct co
 
 static void count_ipv4(struct sketch_set *set, const struct detect_settings *settings,
                        struct ipv4_pairs *batch) {
-    struct columns pairs = {batch->sources, batch->destinations, batch->wire_bytes, batch->traits,
+    struct columns pairs = {batch->sources, batch->destinations, batch->wire_bytes, batch->metas,
                             batch->n,       FAMILY_IPV4};
     select_counted(set, settings, &pairs);
 
@@ -155,7 +155,7 @@ ALWAYS_INLINE void hash_prefixes(const struct sketch_set *set, const struct colu
 
 static void count_ipv6(struct sketch_set *set, const struct detect_settings *settings,
                        struct ipv6_pairs *batch) {
-    struct columns pairs = {batch->sources, batch->destinations, batch->wire_bytes, batch->traits,
+    struct columns pairs = {batch->sources, batch->destinations, batch->wire_bytes, batch->metas,
                             batch->n,       FAMILY_IPV6};
     select_counted(set, settings, &pairs);
 

@@ -8,13 +8,13 @@ typedef void count_kernel(struct sketch_set *set, const struct detect_settings *
                           struct batch *batch);
 KERNEL_DECLARE(count_kernel, count_batch);
 
-static inline void feed_frames(struct sketch_set *set, const struct detect_settings *settings,
-                               struct decoder *decoder, const struct frame *frames, size_t n_frames) {
+static inline void update_sketches(struct sketch_set *set, const struct detect_settings *settings,
+                                   struct decoder *decoder, const struct frame *frames, size_t n_frames) {
     count_kernel *count = KERNEL_PICK(count_batch);
     struct batch batch;
     for (size_t first = 0; first < n_frames; first += BATCH_MAX) {
         decoder_run(decoder, frames + first, MIN_OF(n_frames - first, BATCH_MAX), &batch,
-                    &set->tally.decoded);
+                    &set->counters.decoded);
         count(set, settings, &batch);
     }
 }

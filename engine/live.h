@@ -7,10 +7,10 @@
 #include "config/settings.h"
 #include "detect/report.h"
 
-struct watch;
+struct live;
 
-struct watch_status {
-    struct packet_tally tally;         /* Since the start, up to the last merge. */
+struct live_status {
+    struct packet_counters counters;   /* Since the start, up to the last merge. */
     uint64_t scanner_floor, hot_floor; /* Of the shortest window that is open. */
     int64_t open_since_seconds;        /* The windows that end by then have been reported. */
     uint64_t sketch_bytes;
@@ -19,23 +19,23 @@ struct watch_status {
 };
 
 /* The most capture threads that the memory budget has room for. */
-size_t watch_max_queues(const struct detect_settings *settings);
+size_t live_max_queues(const struct detect_settings *settings);
 
 /* The tap and the settings stay the caller's, and must outlive their use here.
  * The tap has applied the filter. */
-int watch_start(struct watch **out, const struct settings *settings, struct tap *tap, struct report_sink sink,
-                const struct notifier *notifier, struct error *err);
+int live_start(struct live **out, const struct settings *settings, struct tap *tap, struct report_sink sink,
+               const struct notifier *notifier, struct error *err);
 
-/* Milliseconds until watch_step() has work: a merge, or the end of a window. */
-int watch_wait_ms(const struct watch *watch);
+/* Milliseconds until live_step() has work: a merge, or the end of a window. */
+int live_wait_ms(const struct live *live);
 
 /* Merges the cores if that is due, and reports new findings and the windows that have ended. */
-void watch_step(struct watch *watch);
+void live_step(struct live *live);
 
 /* Takes the thresholds and address lists of `settings`. On return the earlier settings are out of use. */
-void watch_reload(struct watch *watch, const struct settings *settings);
+void live_reload(struct live *live, const struct settings *settings);
 
-void watch_get_status(const struct watch *watch, struct watch_status *status);
+void live_get_status(const struct live *live, struct live_status *status);
 
 /* Drains the tap, ends the threads, reports the open windows and frees the watch. */
-void watch_stop(struct watch *watch, struct watch_status *last_status);
+void live_stop(struct live *live, struct live_status *last_status);

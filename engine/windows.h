@@ -25,22 +25,22 @@ void windows_free(struct windows *windows);
 /* For other thresholds and lists. */
 void windows_use_settings(struct windows *windows, const struct detect_settings *settings);
 
-/* A tick that has ended, as parts whose merge it is. Its tallies have the times of its packets. */
+/* A tick that has ended, as parts whose merge it is. Its counters have the times of its packets. */
 struct tick {
     struct sketch_set *const *parts;
     size_t n_parts;
     int64_t start_seconds;
-    struct crew *crew; /* Or NULL. */
+    struct worker_pool *worker_pool; /* Or NULL. */
 };
 
 /* Reports the tick if it is a window, adds it to the longer ones, and clears its parts. */
 void windows_add_tick(struct windows *windows, const struct tick *tick);
 
 /* Reports the longer windows that do not hold this time. */
-void windows_move_to(struct windows *windows, int64_t time_seconds, struct crew *crew);
+void windows_move_to(struct windows *windows, int64_t time_seconds, struct worker_pool *worker_pool);
 
 /* Reports all that are open, or all but the one that spans the whole run. */
-void windows_close(struct windows *windows, bool includes_whole_run, struct crew *crew);
+void windows_close(struct windows *windows, bool includes_whole_run, struct worker_pool *worker_pool);
 
 /* Reports, as not final, the findings of the open windows that are new to them. `tick` is still open.
  * Returns true if some wait to be confirmed by another look, since their answers may still be on the way. */

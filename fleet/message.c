@@ -36,29 +36,29 @@ struct subject message_subjects(const char *stream) {
     return pattern;
 }
 
-static struct subject subject_of(const char *stream, const struct parcel *parcel) {
+static struct subject subject_of(const char *stream, const struct envelope *envelope) {
     struct subject subject = message_subjects(stream);
     char *at = stpcpy(strchr(subject.text, '>'), VERSION_TOKEN);
-    at = stpcpy(at, parcel_is_quiet(parcel) ? QUIET_TOKEN : SNAPSHOT_TOKEN);
-    stpcpy(at, parcel->sensor);
+    at = stpcpy(at, envelope_is_quiet(envelope) ? QUIET_TOKEN : SNAPSHOT_TOKEN);
+    stpcpy(at, envelope->sensor);
     replace_all(at, '.', DOT_STAND_IN);
     return subject;
 }
 
 struct message message_write(struct message_room *room, const char *stream, const struct part *part) {
-    const struct parcel *parcel = &part->parcel;
+    const struct envelope *envelope = &part->envelope;
     const uint64_t numbers[N_HEADERS] = {
-        [HEADER_START] = (uint64_t)parcel->start_seconds,
-        [HEADER_END] = (uint64_t)parcel->end_seconds,
-        [HEADER_WINDOW] = parcel->length_seconds == WINDOW_ALL ? 0 : (uint64_t)parcel->length_seconds,
-        [HEADER_IDENTITY] = parcel->identity,
-        [HEADER_SIZE] = parcel->n_bytes,
+        [HEADER_START] = (uint64_t)envelope->start_seconds,
+        [HEADER_END] = (uint64_t)envelope->end_seconds,
+        [HEADER_WINDOW] = envelope->length_seconds == WINDOW_ALL ? 0 : (uint64_t)envelope->length_seconds,
+        [HEADER_IDENTITY] = envelope->identity,
+        [HEADER_SIZE] = envelope->n_bytes,
         [HEADER_DIGEST] = part->digest,
         [HEADER_OFFSET] = part->offset,
     };
-    *room = (struct message_room){.subject = subject_of(stream, parcel)};
+    *room = (struct message_room){.subject = subject_of(stream, envelope)};
     struct message message = {room->subject.text, {0}, room->id, part->bytes, part->n_bytes};
-    for (enum message_header i = 0; i < (parcel_is_quiet(parcel) ? HEADER_IDENTITY : N_HEADERS); i++) {
+    for (enum message_header i = 0; i < (envelope_is_quiet(envelope) ? HEADER_IDENTITY : N_HEADERS); i++) {
         snprintf(room->headers[i], sizeof room->headers[i], is_hexadecimal(i) ? "%016" PRIx64 : "%" PRIu64,
                  numbers[i]);
         message.headers[i] = room->headers[i];
@@ -106,21 +106,21 @@ int message_read(struct part *part, const char *stream, const struct message *me
         if (!read_number(message->headers[i], is_hexadecimal(i), &numbers[i]))
             return refuse(message, "it has no valid ", message_header_names[i], err);
     *part = (struct part){
-        .parcel = {.start_seconds = (int64_t)numbers[HEADER_START],
-                   .end_seconds = (int64_t)numbers[HEADER_END],
-                   .length_seconds = numbers[HEADER_WINDOW] ? (int64_t)numbers[HEADER_WINDOW] : WINDOW_ALL,
-                   .identity = numbers[HEADER_IDENTITY],
-                   .n_bytes = numbers[HEADER_SIZE]},
+        .envelope = {.start_seconds = (int64_t)numbers[HEADER_START],
+                     .end_seconds = (int64_t)numbers[HEADER_END],
+                     .length_seconds = numbers[HEADER_WINDOW] ? (int64_t)numbers[HEADER_WINDOW] : WINDOW_ALL,
+                     .identity = numbers[HEADER_IDENTITY],
+                     .n_bytes = numbers[HEADER_SIZE]},
         .digest = numbers[HEADER_DIGEST],
         .offset = numbers[HEADER_OFFSET],
         .bytes = message->bytes,
         .n_bytes = is_quiet ? 0 : message->n_bytes,
     };
-    stpcpy(part->parcel.sensor, at);
-    replace_all(part->parcel.sensor, DOT_STAND_IN, '.');
-    if (!parcel_is_valid(&part->parcel))
+    stpcpy(part->envelope.sensor, at);
+    replace_all(part->envelope.sensor, DOT_STAND_IN, '.');
+    if (!envelope_is_valid(&part->envelope))
         return refuse(message, "its sensor, window or size is not valid", "", err);
-    if (!is_quiet && (part->n_bytes == 0 || part->offset + part->n_bytes > part->parcel.n_bytes))
+    if (!is_quiet && (part->n_bytes == 0 || part->offset + part->n_bytes > part->envelope.n_bytes))
         return refuse(message, "its bytes do not lie within its snapshot", "", err);
     return 0;
 }

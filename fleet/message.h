@@ -1,6 +1,5 @@
-/* A parcel as NATS messages: their subjects and headers, which docs/fleet.md describes. Streams keep them, so
- * a change in what they mean needs a new version in the subject.
- * Threads: any. */
+/* An envelope as NATS messages: their subjects and headers, which docs/fleet.md describes. Streams keep them,
+ * so a change in what they mean needs a new version in the subject. Threads: any. */
 #pragma once
 
 #include "fleet/envelope.h"
@@ -30,9 +29,9 @@ struct message {
     size_t n_bytes;
 };
 
-/* A stretch of a parcel's bytes. A quiet parcel has one part, which is empty. */
+/* A stretch of an envelope's bytes. A quiet envelope has one part, which is empty. */
 struct part {
-    struct parcel parcel;
+    struct envelope envelope;
     uint64_t digest; /* Of all the bytes, so that the parts of two encodings of one identity do not mix. */
     uint64_t offset;
     const char *bytes;

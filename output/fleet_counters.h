@@ -4,7 +4,7 @@
 
 #include "base/common.h"
 
-struct fleet_tally {
+struct fleet_counters {
     _Atomic bool is_connected;
     _Atomic uint64_t waiting, waiting_bytes; /* In the spool, or in the collector's folder. */
 

@@ -37,18 +37,18 @@ static void add_by_type(struct buffer *out, const char *name, const uint64_t *nu
         add_labelled(out, name, "type", finding_type_name(type), numbers[type]);
 }
 
-static void add_packets(struct buffer *out, const struct packet_tally *tally) {
-    add_single(out, "packets_total", tally->decoded.packets, "Packets captured.");
-    add_single(out, "wire_bytes_total", tally->decoded.wire_bytes, "Their lengths on the wire.");
-    add_single(out, "ip_packets_total", tally->decoded.ip_packets, "Packets decoded as IPv4 or IPv6.");
-    add_single(out, "counted_packets_total", tally->counted, "IP packets that passed the address lists.");
-    add_single(out, "dropped_packets_total", tally->dropped, "Packets lost by the kernel or the card.");
-    add_single(out, "late_packets_total", tally->late,
+static void add_packets(struct buffer *out, const struct packet_counters *counters) {
+    add_single(out, "packets_total", counters->decoded.packets, "Packets captured.");
+    add_single(out, "wire_bytes_total", counters->decoded.wire_bytes, "Their lengths on the wire.");
+    add_single(out, "ip_packets_total", counters->decoded.ip_packets, "Packets decoded as IPv4 or IPv6.");
+    add_single(out, "counted_packets_total", counters->counted, "IP packets that passed the address lists.");
+    add_single(out, "dropped_packets_total", counters->dropped, "Packets lost by the kernel or the card.");
+    add_single(out, "late_packets_total", counters->late,
                "Packets stamped outside the window that counted them.");
     add_family(out, "skipped_packets_total", "Packets that were not decoded.");
     for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++)
         add_labelled(out, "skipped_packets_total", "reason", skip_reason_name(reason),
-                     tally->decoded.skipped[reason]);
+                     counters->decoded.skipped[reason]);
 }
 
 static void add_detection(struct buffer *out, const struct metrics *metrics,
@@ -73,46 +73,50 @@ static void add_detection(struct buffer *out, const struct metrics *metrics,
     add_by_type(out, "threshold_peers", thresholds, COUNT_OF(thresholds), "Peers that make a finding.");
 }
 
-static void add_merges(struct buffer *out, const struct watch_status *status) {
+static void add_merges(struct buffer *out, const struct live_status *status) {
     add_single(out, "merges_total", status->merges, "Merges of the cores' sketches.");
     add_family(out, "last_merge_duration_seconds", "How long the last merge took, detection included.");
     buffer_printf(out, "pairwatch_last_merge_duration_seconds %" PRId64 ".%09" PRId64 "\n",
                   status->merge_ns / NS_PER_SECOND, status->merge_ns % NS_PER_SECOND);
 }
 
-static void add_alerts(struct buffer *out, const struct alert_tally *tally) {
-    add_single(out, "alerts_sent_total", tally->outbox.delivered, "Lines delivered to syslog.");
-    add_single(out, "alerts_suppressed_total", tally->suppressed, "Findings that an earlier alert covered.");
-    add_single(out, "alerts_held_back_total", tally->held_back, "Alerts over the rate limit.");
-    add_single(out, "alerts_lost_total", tally->outbox.lost, "Alerts that found the queue full.");
-    add_single(out, "alerts_waiting", tally->outbox.waiting, "Alerts in the queue.");
+static void add_alerts(struct buffer *out, const struct alert_counters *counters) {
+    add_single(out, "alerts_sent_total", counters->send_queue.delivered, "Lines delivered to syslog.");
+    add_single(out, "alerts_suppressed_total", counters->suppressed,
+               "Findings that an earlier alert covered.");
+    add_single(out, "alerts_held_back_total", counters->held_back, "Alerts over the rate limit.");
+    add_single(out, "alerts_lost_total", counters->send_queue.lost, "Alerts that found the queue full.");
+    add_single(out, "alerts_waiting", counters->send_queue.waiting, "Alerts in the queue.");
 }
 
-static void add_publishing(struct buffer *out, const struct fleet_tally *tally) {
-    add_single(out, "published_windows_total", tally->published, "Windows that the NATS server has stored.");
-    add_single(out, "spool_windows", tally->waiting, "Windows that wait to be published.");
-    add_single(out, "spool_bytes", tally->waiting_bytes, "Their size.");
-    add_single(out, "spool_dropped_windows_total", tally->dropped, "Windows that were dropped unpublished.");
+static void add_publishing(struct buffer *out, const struct fleet_counters *counters) {
+    add_single(out, "published_windows_total", counters->published,
+               "Windows that the NATS server has stored.");
+    add_single(out, "spool_windows", counters->waiting, "Windows that wait to be published.");
+    add_single(out, "spool_bytes", counters->waiting_bytes, "Their size.");
+    add_single(out, "spool_dropped_windows_total", counters->dropped,
+               "Windows that were dropped unpublished.");
 }
 
-static void add_collecting(struct buffer *out, const struct fleet_tally *tally) {
-    add_single(out, "snapshots_merged_total", tally->merged, "Snapshots of sensors that were merged.");
-    add_single(out, "snapshots_late_total", tally->late, "Those that came after their window was reported.");
-    add_single(out, "snapshots_repeated_total", tally->repeated,
+static void add_collecting(struct buffer *out, const struct fleet_counters *counters) {
+    add_single(out, "snapshots_merged_total", counters->merged, "Snapshots of sensors that were merged.");
+    add_single(out, "snapshots_late_total", counters->late,
+               "Those that came after their window was reported.");
+    add_single(out, "snapshots_repeated_total", counters->repeated,
                "Snapshots that came again, and did not count.");
-    add_single(out, "snapshots_passed_over_total", tally->passed_over,
+    add_single(out, "snapshots_passed_over_total", counters->passed_over,
                "Snapshots and messages that could not be used.");
-    add_single(out, "snapshots_waiting", tally->waiting, "Windows of sensors that wait to be reported.");
-    add_single(out, "snapshots_waiting_bytes", tally->waiting_bytes, "Their size.");
-    add_single(out, "sensors_present", tally->sensors_present, "Sensors in the last window.");
-    add_single(out, "sensors_missing", tally->sensors_missing, "Sensors that it lacked.");
+    add_single(out, "snapshots_waiting", counters->waiting, "Windows of sensors that wait to be reported.");
+    add_single(out, "snapshots_waiting_bytes", counters->waiting_bytes, "Their size.");
+    add_single(out, "sensors_present", counters->sensors_present, "Sensors in the last window.");
+    add_single(out, "sensors_missing", counters->sensors_missing, "Sensors that it lacked.");
 }
 
 void metrics_render(struct buffer *out, const struct metrics *metrics, const struct settings *settings) {
     bool is_live = settings->command == COMMAND_LIVE;
     add_family(out, "build_info", "Always 1; the label has the version.");
     add_labelled(out, "build_info", "version", PAIRWATCH_VERSION, 1);
-    add_packets(out, is_live ? &metrics->status.tally : &metrics->totals.tally);
+    add_packets(out, is_live ? &metrics->status.counters : &metrics->totals.counters);
     add_detection(out, metrics, &settings->detect);
     add_single(out, "sketch_memory_bytes",
                is_live ? metrics->status.sketch_bytes : metrics->window_sketch_bytes,
@@ -121,7 +125,7 @@ void metrics_render(struct buffer *out, const struct metrics *metrics, const str
     if (is_live) add_merges(out, &metrics->status);
     add_alerts(out, &metrics->alerts);
     if (settings->syslog.receiver.scheme != SCHEME_NONE)
-        add_single(out, "syslog_up", !metrics->alerts.outbox.in_trouble,
+        add_single(out, "syslog_up", !metrics->alerts.send_queue.in_trouble,
                    "Whether the receiver is taking alerts.");
     add_single(out, "output_lines_lost_total", metrics->standard_output.lost,
                "Lines that standard output was too slow to take.");

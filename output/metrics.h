@@ -18,10 +18,10 @@ struct metrics {
     uint64_t final_findings[N_FINDING_TYPES], early_findings[N_FINDING_TYPES];
 
     /* Filled by the owner. A watch's status is fresher than its reports, and has the open window too. */
-    struct watch_status status;
-    struct alert_tally alerts;
-    struct outbox_tally standard_output;
-    struct fleet_tally fleet;
+    struct live_status status;
+    struct alert_counters alerts;
+    struct send_queue_counters standard_output;
+    struct fleet_counters fleet;
 };
 
 void metrics_add(struct metrics *metrics, const struct report *report);

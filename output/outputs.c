@@ -25,26 +25,27 @@ struct outputs {
     const struct settings *settings;
     const struct notifier *notifier;
     struct results results;
-    struct digest digest;
+    struct run_summary run_summary;
     struct hints hints;
     int64_t page_renewed_seconds;
     bool page_is_failing;
 
-    struct outbox *standard_output; /* Only if the results are streamed. */
+    struct send_queue *standard_output; /* Only if the results are streamed. */
     struct alerts *alerts;
     struct publisher *publisher;
-    struct keeper *keeper;
+    struct snapshot_writer *snapshot_writer;
     struct http *http;
     struct metrics metrics;
-    pthread_mutex_t lock; /* Keeps the HTTP server's thread from the settings, digest, alerts and metrics. */
+    pthread_mutex_t
+        lock; /* Keeps the HTTP server's thread from the settings, run summary, alerts and metrics. */
 };
 
 /* A collector loses nothing by waiting, so it keeps to the pace of a reader that has not stalled. */
-static void await_reader(struct outbox *outbox) {
+static void await_reader(struct send_queue *send_queue) {
     int64_t deadline_ns = clock_deadline_ns(DELIVERY_WAIT_MS);
     for (;; usleep(DELIVERY_CHECK_US)) {
-        struct outbox_tally tally = outbox_get_tally(outbox);
-        if (tally.waiting < COLLECTOR_LINES_AHEAD || tally.in_trouble || tally.fatal_errno ||
+        struct send_queue_counters counters = send_queue_get_counters(send_queue);
+        if (counters.waiting < COLLECTOR_LINES_AHEAD || counters.in_trouble || counters.fatal_errno ||
             clock_monotonic_ns() >= deadline_ns)
             return;
     }
@@ -54,16 +55,17 @@ static int write_standard_output(void *context, const char *bytes, size_t n_byte
     struct outputs *outputs = context;
     if (!outputs->standard_output) return file_write_all(STDOUT_FILENO, bytes, n_bytes);
     if (outputs->settings->command == COMMAND_COLLECT) await_reader(outputs->standard_output);
-    outbox_put(outputs->standard_output, bytes, n_bytes);
-    return outbox_get_tally(outputs->standard_output).fatal_errno;
+    send_queue_put(outputs->standard_output, bytes, n_bytes);
+    return send_queue_get_counters(outputs->standard_output).fatal_errno;
 }
 
 static void serve_metrics(void *context, struct buffer *out) {
     struct outputs *outputs = context;
     struct metrics *metrics = &outputs->metrics;
     pthread_mutex_lock(&outputs->lock);
-    metrics->alerts = outputs->alerts ? alerts_get_tally(outputs->alerts) : (struct alert_tally){0};
-    if (outputs->standard_output) metrics->standard_output = outbox_get_tally(outputs->standard_output);
+    metrics->alerts = outputs->alerts ? alerts_get_counters(outputs->alerts) : (struct alert_counters){0};
+    if (outputs->standard_output)
+        metrics->standard_output = send_queue_get_counters(outputs->standard_output);
     metrics_render(out, metrics, outputs->settings);
     pthread_mutex_unlock(&outputs->lock);
 }
@@ -71,7 +73,7 @@ static void serve_metrics(void *context, struct buffer *out) {
 static void serve_page(void *context, struct buffer *out) {
     struct outputs *outputs = context;
     pthread_mutex_lock(&outputs->lock);
-    page_render(out, &outputs->digest, outputs->settings, RUN_GOING);
+    page_render(out, &outputs->run_summary, outputs->settings, RUN_GOING);
     pthread_mutex_unlock(&outputs->lock);
 }
 
@@ -105,7 +107,8 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
     if (wanted->html_path && page_check_path(settings, err)) return -1;
     bool is_for_people =
         wanted->format == FORMAT_TEXT || wanted->html_path || wanted->http.scheme != SCHEME_NONE;
-    if (is_for_people && !outputs->digest.ranking && ranking_create(&outputs->digest.ranking, err)) return -1;
+    if (is_for_people && !outputs->run_summary.ranking && ranking_create(&outputs->run_summary.ranking, err))
+        return -1;
 
     struct http *http = is_served_at(outputs, &wanted->http) ? outputs->http : NULL;
     if (!http && wanted->http.scheme != SCHEME_NONE && open_server(&http, outputs, &wanted->http, err))
@@ -121,27 +124,27 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
 }
 
 static void outputs_free(struct outputs *outputs) {
-    outbox_close(outputs->standard_output);
+    send_queue_close(outputs->standard_output);
     alerts_close(outputs->alerts);
-    keeper_close(outputs->keeper);
+    snapshot_writer_close(outputs->snapshot_writer);
     publisher_close(outputs->publisher);
     pthread_mutex_destroy(&outputs->lock);
     results_free(&outputs->results);
-    ranking_free(outputs->digest.ranking);
+    ranking_free(outputs->run_summary.ranking);
     free(outputs);
 }
 
 /* One encoding of a window serves both --snapshot-dir and --publish. */
 static int open_keeping(struct outputs *outputs, struct error *err) {
     const struct settings *settings = outputs->settings;
-    struct snapshot_outlet outlet = {0};
+    struct snapshot_sink sink = {0};
     if (settings->fleet.servers.n > 0 && settings->command != COMMAND_COLLECT) {
         if (publisher_open(&outputs->publisher, settings, &outputs->metrics.fleet, outputs->notifier, err))
             return -1;
-        outlet = publisher_outlet(outputs->publisher);
+        sink = publisher_sink(outputs->publisher);
     }
     if (!settings->fleet.snapshot_dir && !outputs->publisher) return 0;
-    return keeper_open(&outputs->keeper, settings, outlet, outputs->notifier, err);
+    return snapshot_writer_open(&outputs->snapshot_writer, settings, sink, outputs->notifier, err);
 }
 
 int outputs_open(struct outputs **out, const struct settings *settings, const struct notifier *notifier,
@@ -161,8 +164,8 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
         .writer = {write_standard_output, outputs},
     };
     if ((outputs->results.is_streamed &&
-         fd_outbox_open(&outputs->standard_output, STDOUT_FILENO, "standard output", WAITING_RESULTS_BYTES,
-                        notifier, err)) ||
+         fd_queue_open(&outputs->standard_output, STDOUT_FILENO, "standard output", WAITING_RESULTS_BYTES,
+                       notifier, err)) ||
         open_keeping(outputs, err) || outputs_reopen(outputs, settings, err)) {
         outputs_free(outputs);
         return -1;
@@ -178,7 +181,7 @@ static void renew_page(struct outputs *outputs, int64_t now_seconds) {
     if (llabs(now_seconds - outputs->page_renewed_seconds) < PAGE_RENEWAL_SECONDS) return;
     outputs->page_renewed_seconds = now_seconds;
     struct error err;
-    bool failed = page_save(&outputs->digest, outputs->settings, RUN_GOING, &err) != 0;
+    bool failed = page_save(&outputs->run_summary, outputs->settings, RUN_GOING, &err) != 0;
     if (failed && !outputs->page_is_failing) notify(outputs->notifier, NOTICE_FAILURE, "%s", err.text);
     outputs->page_is_failing = failed;
 }
@@ -188,10 +191,10 @@ static bool take_report(void *context, const struct report *report) {
     pthread_mutex_lock(&outputs->lock);
     if (outputs->alerts) alerts_send(outputs->alerts, report);
     metrics_add(&outputs->metrics, report);
-    digest_add(&outputs->digest, report);
+    run_summary_add(&outputs->run_summary, report);
     results_add(&outputs->results, report);
     if (report->final && outputs->results.is_streamed) {
-        hints_check_so_far(&outputs->hints, &outputs->digest.totals, outputs->settings);
+        hints_check_so_far(&outputs->hints, &outputs->run_summary.totals, outputs->settings);
         renew_page(outputs, report->window.end_seconds);
     }
     pthread_mutex_unlock(&outputs->lock);
@@ -199,7 +202,7 @@ static bool take_report(void *context, const struct report *report) {
 }
 
 void outputs_keep(struct outputs *outputs, const struct snapshot_content *content) {
-    if (outputs->keeper) keeper_keep(outputs->keeper, content);
+    if (outputs->snapshot_writer) snapshot_writer_add(outputs->snapshot_writer, content);
 }
 
 static void take_window(void *context, const struct window_summary *window,
@@ -220,27 +223,28 @@ static void take_merged_window(void *outputs, const struct snapshot_content *con
     outputs_keep(outputs, content);
 }
 
-struct merger_outlet outputs_merger_outlet(struct outputs *outputs) {
-    return (struct merger_outlet){take_merged_settings, take_report, take_merged_window, outputs};
+struct merger_sink outputs_merger_sink(struct outputs *outputs) {
+    return (struct merger_sink){take_merged_settings, take_report, take_merged_window, outputs};
 }
 
-void outputs_set_status(struct outputs *outputs, const struct watch_status *status) {
+void outputs_set_status(struct outputs *outputs, const struct live_status *status) {
     pthread_mutex_lock(&outputs->lock);
     outputs->metrics.status = *status;
     pthread_mutex_unlock(&outputs->lock);
-    if (outputs->keeper) keeper_pass_time(outputs->keeper, outputs->settings, status->open_since_seconds);
+    if (outputs->snapshot_writer)
+        snapshot_writer_pass_time(outputs->snapshot_writer, outputs->settings, status->open_since_seconds);
 }
 
-struct fleet_tally *outputs_fleet_tally(struct outputs *outputs) {
+struct fleet_counters *outputs_fleet_counters(struct outputs *outputs) {
     return &outputs->metrics.fleet;
 }
 
 static enum outputs_delivery check_delivery(struct outputs *outputs) {
-    struct outbox_tally lines = outbox_get_tally(outputs->standard_output), alerts = {0};
-    if (outputs->alerts) alerts = alerts_get_tally(outputs->alerts).outbox;
+    struct send_queue_counters lines = send_queue_get_counters(outputs->standard_output), alerts = {0};
+    if (outputs->alerts) alerts = alerts_get_counters(outputs->alerts).send_queue;
     if (outputs->results.cause != 0 || lines.fatal_errno || lines.lost > 0) return OUTPUTS_GONE;
     bool is_delivered = lines.waiting == 0 && (alerts.waiting == 0 || alerts.in_trouble) &&
-                        (!outputs->keeper || keeper_is_idle(outputs->keeper));
+                        (!outputs->snapshot_writer || snapshot_writer_is_idle(outputs->snapshot_writer));
     return is_delivered ? OUTPUTS_DELIVERED : OUTPUTS_STALLED;
 }
 
@@ -254,7 +258,7 @@ enum outputs_delivery outputs_await_delivery(struct outputs *outputs) {
 
 void outputs_mark_incomplete(struct outputs *outputs) {
     pthread_mutex_lock(&outputs->lock);
-    outputs->digest.totals.is_incomplete = true;
+    outputs->run_summary.totals.is_incomplete = true;
     pthread_mutex_unlock(&outputs->lock);
 }
 
@@ -267,14 +271,14 @@ int outputs_close(struct outputs *outputs, struct error *err) {
     const struct settings *settings = outputs->settings;
     http_close(outputs->http);
     enum run_state state =
-        outputs->digest.totals.is_incomplete || outputs->results.cause != 0 ? RUN_INCOMPLETE : RUN_ENDED;
-    int result = settings->output.html_path ? page_save(&outputs->digest, settings, state, err) : 0;
-    results_end(&outputs->results, &outputs->digest, settings);
+        outputs->run_summary.totals.is_incomplete || outputs->results.cause != 0 ? RUN_INCOMPLETE : RUN_ENDED;
+    int result = settings->output.html_path ? page_save(&outputs->run_summary, settings, state, err) : 0;
+    results_end(&outputs->results, &outputs->run_summary, settings);
 
-    int cause = outbox_close(outputs->standard_output);
+    int cause = send_queue_close(outputs->standard_output);
     outputs->standard_output = NULL;
     if (cause == 0) cause = outputs->results.cause;
-    if (cause == 0) hints_check_run(&outputs->hints, &outputs->digest.totals, settings);
+    if (cause == 0) hints_check_run(&outputs->hints, &outputs->run_summary.totals, settings);
     if (cause != 0 && cause != EPIPE) {
         if (result != 0) notify(outputs->notifier, NOTICE_FAILURE, "%s", err->text);
         result = fail_on_standard_output(cause, err);

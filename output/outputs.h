@@ -21,7 +21,7 @@ int outputs_open(struct outputs **out, const struct settings *settings, const st
 struct report_sink outputs_sink(struct outputs *outputs);
 
 /* The same for a merger, whose settings they then go by. */
-struct merger_outlet outputs_merger_outlet(struct outputs *outputs);
+struct merger_sink outputs_merger_sink(struct outputs *outputs);
 
 /* What the sink's `keep` does, for a window that was counted under other settings than the outputs have. */
 void outputs_keep(struct outputs *outputs, const struct snapshot_content *content);
@@ -31,10 +31,10 @@ void outputs_keep(struct outputs *outputs, const struct snapshot_content *conten
 int outputs_reopen(struct outputs *outputs, const struct settings *settings, struct error *err);
 
 /* For /metrics and --publish. `live` calls it after every step. */
-void outputs_set_status(struct outputs *outputs, const struct watch_status *status);
+void outputs_set_status(struct outputs *outputs, const struct live_status *status);
 
 /* For /metrics. A collector keeps it up to date. */
-struct fleet_tally *outputs_fleet_tally(struct outputs *outputs);
+struct fleet_counters *outputs_fleet_counters(struct outputs *outputs);
 
 enum outputs_delivery { OUTPUTS_DELIVERED, OUTPUTS_STALLED, OUTPUTS_GONE };
 

@@ -136,7 +136,7 @@ static int read_one(const struct archive *archive, const struct archived *snapsh
 /* Snapshots are of one kind if they agree in all that the model takes from them. */
 static int compare_kinds(const struct snapshot_header *a, const struct snapshot_header *b) {
     const int orders[] = {
-        snapshot_meaning_compare(&a->meaning, &b->meaning),
+        merge_params_compare(&a->meaning, &b->meaning),
         COMPARE(a->length_seconds, b->length_seconds),
         COMPARE(a->scanner_threshold, b->scanner_threshold),
         COMPARE(a->hot_threshold, b->hot_threshold),

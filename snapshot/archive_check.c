@@ -15,8 +15,8 @@ enum { MISFITS_NAMED_MAX = 10 };
 /* Copies of one snapshot come together, with the fullest first. */
 static int compare_times(const void *left, const void *right) {
     const struct archived *a = left, *b = right;
-    if (a->header.tally.first_ns != b->header.tally.first_ns)
-        return COMPARE(a->header.tally.first_ns, b->header.tally.first_ns);
+    if (a->header.counters.first_ns != b->header.counters.first_ns)
+        return COMPARE(a->header.counters.first_ns, b->header.counters.first_ns);
     if (a->header.identity != b->header.identity) return COMPARE(a->header.identity, b->header.identity);
     if (a->file_bytes != b->file_bytes) return COMPARE(b->file_bytes, a->file_bytes);
     return a->header.checksum != b->header.checksum ? COMPARE(a->header.checksum, b->header.checksum)
@@ -31,7 +31,7 @@ static int compare_starts(const void *left, const void *right) {
 
 static int compare_meanings(const void *left, const void *right) {
     const struct archived *a = left, *b = right;
-    int order = snapshot_meaning_compare(&a->header.meaning, &b->header.meaning);
+    int order = merge_params_compare(&a->header.meaning, &b->header.meaning);
     return order ? order : compare_times(a, b);
 }
 
@@ -71,11 +71,10 @@ static struct archived find_typical(struct archive *archive) {
     for (const struct archived *first = best, *next; first < end; first = next) {
         uint64_t n_snapshots = 0, packets = 0;
         for (next = first;
-             next < end && !snapshot_meaning_conflict(&first->header.meaning, &next->header.meaning);
-             next++) {
+             next < end && !merge_params_conflict(&first->header.meaning, &next->header.meaning); next++) {
             if (next != first && next->header.identity == next[-1].header.identity) continue;
             n_snapshots++;
-            packets += next->header.tally.decoded.packets;
+            packets += next->header.counters.decoded.packets;
         }
         if (n_snapshots != best_snapshots ? n_snapshots < best_snapshots : packets <= best_packets) continue;
         best = first;
@@ -92,7 +91,7 @@ static void warn_of_overlap(struct archive *archive) {
         const struct archived *earlier = &archive->snapshots.items[i - 1], *later = earlier + 1;
         if (strcmp(earlier->header.sensor, later->header.sensor) ||
             earlier->header.identity == later->header.identity ||
-            later->header.tally.first_ns >= earlier->header.tally.last_ns)
+            later->header.counters.first_ns >= earlier->header.counters.last_ns)
             continue;
         notify(archive->notifier, NOTICE_WARNING,
                "%s and %s are from one sensor and overlap in time, so any packets in both count twice; "

@@ -7,7 +7,7 @@
 
 struct snapshot_codec {
     struct blocks blocks;
-    struct overview overview;
+    struct global_sketches global_sketches;
     struct line *room;
     struct volume *cells;
     struct snapshot_source source; /* Of the snapshot that was verified, */
@@ -20,7 +20,7 @@ int snapshot_codec_create(struct snapshot_codec **out, struct error *err) {
         codec->room = peer_set_room_create();
         codec->cells = malloc(count_min_bytes(STORED_WIDTH_MAX));
     }
-    if (!codec || !codec->room || !codec->cells || overview_init(&codec->overview, err)) {
+    if (!codec || !codec->room || !codec->cells || global_sketches_init(&codec->global_sketches, err)) {
         snapshot_codec_free(codec);
         return error_set(err, "out of memory for snapshots; lower --memory");
     }
@@ -31,40 +31,44 @@ int snapshot_codec_create(struct snapshot_codec **out, struct error *err) {
 void snapshot_codec_free(struct snapshot_codec *codec) {
     if (!codec) return;
     blocks_release(&codec->blocks);
-    overview_release(&codec->overview);
+    global_sketches_release(&codec->global_sketches);
     free(codec->room);
     free(codec->cells);
     free(codec);
 }
 
 static void describe(struct snapshot_header *header, const struct snapshot_content *content,
-                     const struct overview *overview) {
+                     const struct global_sketches *global_sketches) {
     const struct settings *settings = content->settings;
     *header = (struct snapshot_header){
-        .meaning = snapshot_meaning_of(settings),
+        .meaning = merge_params_of(settings),
         .start_seconds = content->window->start_seconds,
         .end_seconds = content->window->end_seconds,
         .length_seconds = content->window->length_seconds,
         .scanner_threshold = settings->detect.scanner_threshold,
         .hot_threshold = settings->detect.hot_threshold,
         .sample_size = settings->detect.sample_size,
-        .alive_bytes = overview->alive.is_used ? overview->alive.n_words * sizeof *overview->alive.words : 0,
-        .tally = content->window->tally,
+        .alive_bytes = global_sketches->alive.is_used
+                           ? global_sketches->alive.n_words * sizeof *global_sketches->alive.words
+                           : 0,
+        .counters = content->window->counters,
     };
     snprintf(header->sensor, sizeof header->sensor, "%s", settings->fleet.sensor);
     for (size_t part = 0; part < content->n_parts; part++)
         header->is_learning |= content->parts[part]->is_learning;
-    snapshot_header_identify(header, overview_hash(overview, content->parts[0]));
+    snapshot_header_identify(header, global_sketches_hash(global_sketches, content->parts[0]));
 }
 
 int snapshot_encode(struct snapshot_codec *codec, const struct snapshot_content *content,
                     struct snapshot_target target, struct snapshot_header *header, struct error *err) {
-    overview_gather(&codec->overview, content->settings->detect.dark, content->parts, content->n_parts);
-    describe(header, content, &codec->overview);
+    global_sketches_gather(&codec->global_sketches, content->settings->detect.dark, content->parts,
+                           content->n_parts);
+    describe(header, content, &codec->global_sketches);
     snapshot_header_write(target.bytes, header);
     blocks_begin_writing(&codec->blocks, target, header->checksum);
-    overview_write(&codec->overview, &codec->blocks, header->tally.counted);
-    if (header->tally.counted) shards_write(&codec->blocks, content->parts, content->n_parts, codec->cells);
+    global_sketches_write(&codec->global_sketches, &codec->blocks, header->counters.counted);
+    if (header->counters.counted)
+        shards_write(&codec->blocks, content->parts, content->n_parts, codec->cells);
     if (blocks_end_writing(&codec->blocks))
         return error_set(err, "out of memory for a snapshot, so its window is not kept; lower --memory");
     return 0;
@@ -84,10 +88,10 @@ static int walk(struct snapshot_codec *codec, const struct shard_visitor *visito
     while ((status = blocks_next_section(&codec->blocks, &section, err)) > 0) {
         if (shards_have_tag(section.tag))
             shards_read(&shards, &section);
-        else if (!overview_has_tag(section.tag) && section.tag < SECTION_FIRST_OPTIONAL)
+        else if (!global_sketches_has_tag(section.tag) && section.tag < SECTION_FIRST_OPTIONAL)
             return snapshot_fail_too_new(err, codec->source.name);
-        else if (overview_has_tag(section.tag) && !visitor)
-            overview_read(&codec->overview, &section, header->tally.counted, codec->room);
+        else if (global_sketches_has_tag(section.tag) && !visitor)
+            global_sketches_read(&codec->global_sketches, &section, header->counters.counted, codec->room);
         if (section.fields.fault) return snapshot_fail_damaged(err, codec->source.name, section.fields.fault);
     }
     return status;
@@ -101,12 +105,12 @@ int snapshot_verify(struct snapshot_codec *codec, const struct snapshot_source *
     if (!bytes || snapshot_header_read(header, bytes, n_bytes, source->name, err)) return -1;
     codec->source = *source;
     codec->header = *header;
-    overview_clear(&codec->overview);
+    global_sketches_clear(&codec->global_sketches);
     return walk(codec, NULL, err);
 }
 
-const struct overview *snapshot_overview(const struct snapshot_codec *codec) {
-    return &codec->overview;
+const struct global_sketches *snapshot_global_sketches(const struct snapshot_codec *codec) {
+    return &codec->global_sketches;
 }
 
 int snapshot_visit(struct snapshot_codec *codec, const struct shard_visitor *visitor, struct error *err) {
@@ -133,8 +137,8 @@ static void merge_pairs(void *set, const struct stored_shard *shard, struct log_
 }
 
 int snapshot_merge(struct snapshot_codec *codec, struct sketch_set *into, struct error *err) {
-    packet_tally_add(&into->tally, &codec->header.tally);
+    packet_counters_add(&into->counters, &codec->header.counters);
     into->is_learning |= codec->header.is_learning;
-    overview_merge_into(&codec->overview, into);
+    global_sketches_merge_into(&codec->global_sketches, into);
     return walk(codec, &(struct shard_visitor){merge_losses, merge_tuple, merge_pairs, into}, err);
 }

@@ -34,7 +34,7 @@ int snapshot_encode(struct snapshot_codec *codec, const struct snapshot_content 
 int snapshot_verify(struct snapshot_codec *codec, const struct snapshot_source *source,
                     struct snapshot_header *header, struct error *err);
 
-const struct overview *snapshot_overview(const struct snapshot_codec *codec);
+const struct global_sketches *snapshot_global_sketches(const struct snapshot_codec *codec);
 
 /* These two read the source again. They fail, part of the way through, only if a file has changed since. */
 int snapshot_visit(struct snapshot_codec *codec, const struct shard_visitor *visitor, struct error *err);

@@ -43,7 +43,7 @@ int fit_check_settings(const struct settings *settings, const struct snapshot_he
 
 int fit_check_meaning(const struct snapshot_header *header, const char *name,
                       const struct snapshot_header *other, const char *other_name, struct error *err) {
-    const char *option = snapshot_meaning_conflict(&header->meaning, &other->meaning);
+    const char *option = merge_params_conflict(&header->meaning, &other->meaning);
     if (!option) return 0;
     return error_set(err,
                      "%s: differs from %s in %s, so it is left out; "

@@ -205,18 +205,19 @@ static void take_pairs(void *context, const struct stored_shard *shard, struct l
 
 /* Packets that neither the synopses nor the volumes know of could be anyone's. */
 static struct volume unplaced_volume(const struct side *side, const struct prefix_volumes *volumes,
-                                     const struct packet_tally *tally) {
+                                     const struct packet_counters *counters) {
     struct volume placed = side->held;
     for (size_t family = 0; family < N_FAMILIES; family++) volume_add(&placed, volumes->totals[family]);
-    if (placed.packets >= tally->counted) return (struct volume){0};
-    return volume_less((struct volume){tally->counted, tally->decoded.wire_bytes}, placed);
+    if (placed.packets >= counters->counted) return (struct volume){0};
+    return volume_less((struct volume){counters->counted, counters->decoded.wire_bytes}, placed);
 }
 
 /* A packet that was forgotten took at most one peer with it. */
-static void add_forgotten(struct lookup *lookup, enum direction direction, const struct packet_tally *tally) {
+static void add_forgotten(struct lookup *lookup, enum direction direction,
+                          const struct packet_counters *counters) {
     struct side *side = &lookup->sides[direction];
-    const struct prefix_volumes *volumes = &snapshot_overview(lookup->codec)->forgotten[direction];
-    struct volume unplaced = unplaced_volume(side, volumes, tally), load = prefix_volumes_load(volumes);
+    const struct prefix_volumes *volumes = &snapshot_global_sketches(lookup->codec)->forgotten[direction];
+    struct volume unplaced = unplaced_volume(side, volumes, counters), load = prefix_volumes_load(volumes);
     side->held = (struct volume){0};
     for (struct subject *subject = side->subjects; subject < side->subjects + lookup->n_addresses;
          subject++) {
@@ -252,7 +253,7 @@ int lookup_add(struct lookup *lookup, const struct snapshot_source *source, stru
         status = snapshot_visit(lookup->codec,
                                 &(struct shard_visitor){charge_keys, take_tuple, take_pairs, lookup}, err);
         for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
-            add_forgotten(lookup, direction, &header.tally);
+            add_forgotten(lookup, direction, &header.counters);
     }
     if (!lookup->is_out_of_memory) return status;
     return error_set(err, "%s: out of memory, so counts are too low; ask for fewer addresses at a time",

@@ -12,7 +12,7 @@
 struct merger {
     struct merger_job job;
     struct snapshot_header model;
-    struct settings shown;    /* For the outlet, whose threads may read them at any time. */
+    struct settings shown;    /* For the sink, whose threads may read them at any time. */
     struct settings in_force; /* The same, but with the dark space of the snapshots so far. */
     struct prefix_set *no_dark, *dark;
     ARRAY_OF(struct prefix) dark_prefixes; /* All of `dark`, and then those that came in the open tick. */
@@ -55,7 +55,7 @@ static bool pass_on_report(void *context, const struct report *report) {
     struct report amended = *report;
     merger->is_withheld = job->amend && !job->amend(job->context, &amended);
     if (merger->is_withheld) return true;
-    bool goes_on = !job->outlet.report || job->outlet.report(job->outlet.context, &amended);
+    bool goes_on = !job->sink.report || job->sink.report(job->sink.context, &amended);
     if (job->observe) job->observe(job->context, &amended);
     return goes_on;
 }
@@ -63,9 +63,9 @@ static bool pass_on_report(void *context, const struct report *report) {
 static void pass_on_window(void *context, const struct window_summary *window,
                            const struct sketch_set *const *parts, size_t n_parts) {
     struct merger *merger = context;
-    const struct merger_outlet *outlet = &merger->job.outlet;
-    if (outlet->keep && !merger->is_withheld)
-        outlet->keep(outlet->context, &(struct snapshot_content){&merger->in_force, window, parts, n_parts});
+    const struct merger_sink *sink = &merger->job.sink;
+    if (sink->keep && !merger->is_withheld)
+        sink->keep(sink->context, &(struct snapshot_content){&merger->in_force, window, parts, n_parts});
 }
 
 static int prepare(struct merger *merger, struct error *err) {
@@ -78,7 +78,7 @@ static int prepare(struct merger *merger, struct error *err) {
         windows_create(&merger->windows, detect, 1, sink, job->notifier, err) ||
         sketch_set_create(&merger->tick, detect, windows_share_bytes(detect, 1), err))
         return -1;
-    return job->outlet.adopt ? job->outlet.adopt(job->outlet.context, &merger->shown, err) : 0;
+    return job->sink.adopt ? job->sink.adopt(job->sink.context, &merger->shown, err) : 0;
 }
 
 int merger_create(struct merger **out, const struct merger_job *job, struct error *err) {
@@ -119,10 +119,10 @@ static void unite_dark(struct merger *merger) {
     merger->in_force.detect.dark = merger->dark = dark;
 }
 
-static int note_dark(struct merger *merger, const struct overview *overview) {
+static int note_dark(struct merger *merger, const struct global_sketches *global_sketches) {
     if (!merger->model.meaning.is_dark || merger->job.settings->detect.dark) return 0;
     if (merger->dark_prefixes.n > 8 * DARK_PREFIXES_MAX) unite_dark(merger);
-    return ARRAY_APPEND(&merger->dark_prefixes, &overview->dark);
+    return ARRAY_APPEND(&merger->dark_prefixes, &global_sketches->dark);
 }
 
 static void close_tick(struct merger *merger) {
@@ -156,9 +156,9 @@ int merger_add(struct merger *merger, const struct snapshot_source *source, stru
     int novelty = identities_add(&merger->identities, header.identity);
     if (novelty == 0) return 0;
 
-    if (novelty < 0 || note_dark(merger, snapshot_overview(merger->codec)))
+    if (novelty < 0 || note_dark(merger, snapshot_global_sketches(merger->codec)))
         return error_set(err, "%s: out of memory, so it is left out; lower --memory", source->name);
-    merger->run_packets += header.tally.decoded.packets + header.tally.dropped;
+    merger->run_packets += header.counters.decoded.packets + header.counters.dropped;
     return snapshot_merge(merger->codec, merger->tick, err) ? -1 : 1;
 }
 

@@ -1,6 +1,6 @@
 /* From snapshots, in order of time, to reports: it merges those of one tick, and hands the tick to the
  * windows. The snapshots supply the seed and the meaning, and whatever else the user did not set.
- * Ownership: the job's settings, outlet and notifier must outlive the merger's last call. The outlet goes by
+ * Ownership: the job's settings, sink and notifier must outlive the merger's last call. The sink goes by
  * the merger's settings from its creation on, so close it before freeing the merger.
  * Threads: one at a time. */
 #pragma once
@@ -8,7 +8,7 @@
 #include "snapshot/codec.h"
 
 /* Where the merged windows go. All zeros is nowhere. */
-struct merger_outlet {
+struct merger_sink {
     /* Gets the settings, as the snapshots have completed them, before any report. */
     int (*adopt)(void *context, const struct settings *settings, struct error *err);
     bool (*report)(void *context, const struct report *report); /* Returns false to stop the run. */
@@ -21,8 +21,8 @@ struct merger_job {
     /* Stands for all the snapshots: it gives the meaning, the sample size, the size of the filter, and the
      * defaults of the thresholds and the window. Its sensor, unless empty, is that of the snapshots kept. */
     const struct snapshot_header *model;
-    struct merger_outlet outlet;
-    void (*observe)(void *context, const struct report *report); /* Optional; called after the outlet. */
+    struct merger_sink sink;
+    void (*observe)(void *context, const struct report *report); /* Optional; called after the sink. */
     /* Optional. Gets each report first, and may add to it. For false, its window goes nowhere. */
     bool (*amend)(void *context, struct report *report);
     void *context;
@@ -44,5 +44,5 @@ void merger_move_to(struct merger *merger, int64_t time_seconds);
 /* Reports all that is open. */
 void merger_finish(struct merger *merger);
 
-/* Whether the outlet has asked to stop. */
+/* Whether the sink has asked to stop. */
 bool merger_is_refused(const struct merger *merger);

@@ -12,7 +12,7 @@ struct ballot {
 };
 
 /* The sum over one site's reports. */
-struct site_tally {
+struct site_counters {
     struct sighting sum;
     uint64_t n_reports;
 };
@@ -42,7 +42,7 @@ static size_t list_ballots(struct ballot *ballots, char *const *paths, size_t n_
 }
 
 static void count_report(const struct shared_report *report, const struct prefix_list *addresses,
-                         struct site_tally *tallies) {
+                         struct site_counters *counters) {
     double density = response_density(&report->row);
     for (size_t i = 0; i < addresses->n; i++) {
         unsigned length = addresses->items[i].family == FAMILY_IPV4 ? 32 : report->ipv6_prefix;
@@ -50,39 +50,39 @@ static void count_report(const struct shared_report *report, const struct prefix
         struct prefix source = prefix_widen(addresses->items[i], length);
         struct sighting sighting =
             response_estimate(&report->row, report->salt, report->flip_chance, density, &source);
-        tallies[i].sum.sites += sighting.sites;
-        tallies[i].sum.variance += sighting.variance;
-        tallies[i].n_reports++;
+        counters[i].sum.sites += sighting.sites;
+        counters[i].sum.variance += sighting.variance;
+        counters[i].n_reports++;
     }
 }
 
 /* A site's reports share their permanent noise, so their mean is taken to be no surer than one of them. */
-static void count_site(struct site_tally *tallies, struct poll_result *results, size_t n_addresses) {
+static void count_site(struct site_counters *counters, struct poll_result *results, size_t n_addresses) {
     for (size_t i = 0; i < n_addresses; i++) {
-        if (tallies[i].n_reports == 0) continue;
+        if (counters[i].n_reports == 0) continue;
         results[i].n_sites++;
-        results[i].sighting.sites += tallies[i].sum.sites / (double)tallies[i].n_reports;
-        results[i].sighting.variance += tallies[i].sum.variance / (double)tallies[i].n_reports;
-        tallies[i] = (struct site_tally){0};
+        results[i].sighting.sites += counters[i].sum.sites / (double)counters[i].n_reports;
+        results[i].sighting.variance += counters[i].sum.variance / (double)counters[i].n_reports;
+        counters[i] = (struct site_counters){0};
     }
 }
 
 int poll_reports(char *const *paths, size_t n_paths, const struct prefix_list *addresses,
                  struct poll_result *results, const struct notifier *notifier, struct error *err) {
     struct ballot *ballots = calloc(n_paths, sizeof *ballots);
-    struct site_tally *tallies = calloc(addresses->n, sizeof *tallies);
-    bool has_memory = ballots && tallies;
+    struct site_counters *counters = calloc(addresses->n, sizeof *counters);
+    bool has_memory = ballots && counters;
     size_t n_ballots = has_memory ? list_ballots(ballots, paths, n_paths, notifier) : 0;
     memset(results, 0, addresses->n * sizeof *results);
     for (size_t i = 0; i < n_ballots; i++) {
         struct shared_report report;
         bool is_copy = i > 0 && compare_ballots(&ballots[i - 1], &ballots[i]) == 0;
         if (!is_copy && read_report(&report, ballots[i].path, notifier))
-            count_report(&report, addresses, tallies);
+            count_report(&report, addresses, counters);
         if (i + 1 == n_ballots || ballots[i + 1].salt != ballots[i].salt)
-            count_site(tallies, results, addresses->n);
+            count_site(counters, results, addresses->n);
     }
     free(ballots);
-    free(tallies);
+    free(counters);
     return has_memory ? 0 : error_set(err, "out of memory for the query; ask for fewer addresses at a time");
 }

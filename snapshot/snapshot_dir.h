@@ -7,7 +7,7 @@
 #include "snapshot/format/header.h"
 
 /* The caller sets the first three, and the rest starts as zeros. */
-struct shelf {
+struct snapshot_dir {
     const char *folder;
     int64_t retention_seconds; /* 0 for ever. */
     const struct notifier *notifier;
@@ -20,10 +20,10 @@ struct shelf {
     uint64_t n_repeats;
 };
 
-void shelf_begin(struct shelf *shelf, const struct snapshot_header *header);
-void shelf_add(struct shelf *shelf, const char *bytes, size_t n_bytes);
-void shelf_end(struct shelf *shelf, bool is_whole);
+void snapshot_dir_begin(struct snapshot_dir *snapshot_dir, const struct snapshot_header *header);
+void snapshot_dir_add(struct snapshot_dir *snapshot_dir, const char *bytes, size_t n_bytes);
+void snapshot_dir_end(struct snapshot_dir *snapshot_dir, bool is_whole);
 
 /* For when no more is waiting to be written. */
-void shelf_rest(struct shelf *shelf);
-void shelf_close(struct shelf *shelf);
+void snapshot_dir_rest(struct snapshot_dir *snapshot_dir);
+void snapshot_dir_close(struct snapshot_dir *snapshot_dir);

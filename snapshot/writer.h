@@ -1,27 +1,28 @@
-/* Keeps windows in --snapshot-dir, and passes them to an outlet; either is optional. The caller's thread
+/* Keeps windows in --snapshot-dir, and passes them to a sink; either is optional. The caller's thread
  * encodes them, since their sketches are about to be cleared; a thread of its own waits for the disk. Between
  * the two lie at most 32 MiB. When those are full a command that reads files waits, and one that watches
  * gives the snapshot up after two seconds. A snapshot that is lost is a NOTICE_FAILURE, leaves no file, and
  * does not end the run.
- * Ownership: the folder's name and the notifier must outlive the keeper.
+ * Ownership: the folder's name and the notifier must outlive the snapshot writer.
  * Threads: one at a time. */
 #pragma once
 
 #include "snapshot/codec.h"
 
-struct keeper;
+struct snapshot_writer;
 
 /* Fails if the folder cannot be made or written. */
-int keeper_open(struct keeper **out, const struct settings *settings, struct snapshot_outlet outlet,
-                const struct notifier *notifier, struct error *err);
+int snapshot_writer_open(struct snapshot_writer **out, const struct settings *settings,
+                         struct snapshot_sink sink, const struct notifier *notifier, struct error *err);
 
-void keeper_keep(struct keeper *keeper, const struct snapshot_content *content);
+void snapshot_writer_add(struct snapshot_writer *snapshot_writer, const struct snapshot_content *content);
 
-/* Says that all windows which end by this time were kept, so that the outlet hears of the quiet ones. */
-void keeper_pass_time(struct keeper *keeper, const struct settings *settings, int64_t time_seconds);
+/* Says that all windows which end by this time were kept, so that the sink hears of the quiet ones. */
+void snapshot_writer_pass_time(struct snapshot_writer *snapshot_writer, const struct settings *settings,
+                               int64_t time_seconds);
 
 /* Whether all is on the disk. */
-bool keeper_is_idle(struct keeper *keeper);
+bool snapshot_writer_is_idle(struct snapshot_writer *snapshot_writer);
 
-/* Waits until all is on the disk. `keeper` may be NULL. */
-void keeper_close(struct keeper *keeper);
+/* Waits until all is on the disk. `snapshot writer` may be NULL. */
+void snapshot_writer_close(struct snapshot_writer *snapshot_writer);

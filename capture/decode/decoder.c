@@ -29,12 +29,12 @@ const char *skip_reason_name(enum skip_reason reason) {
 /* At least 1, because a stated length of 0 is not to be taken at its word. */
 static int32_t plain_min_bytes(const struct stages *stages, enum family family, uint8_t protocol) {
     if (walk_continues_after(protocol, family, &stages->options)) return NEVER_PLAIN;
-    return MAX_OF(stages->outlines.rules[protocol].min_bytes, 1);
+    return MAX_OF(stages->l4_classes.rules[protocol].min_bytes, 1);
 }
 
 static void prepare_stages(struct stages *stages, const struct decode_options *options) {
     stages->options = *options;
-    outlines_fill(&stages->outlines);
+    l4_classes_fill(&stages->l4_classes);
     for (enum family family = FAMILY_IPV4; family < N_FAMILIES; family++)
         for (unsigned protocol = 0; protocol <= UINT8_MAX; protocol++)
             stages->plain_min_bytes[family][protocol] = plain_min_bytes(stages, family, (uint8_t)protocol);
@@ -65,25 +65,25 @@ void decoder_free(struct decoder *decoder) {
 
 /* Copies the frames that pass to `decoder->passed`, and returns their number. */
 static size_t apply_filter(struct decoder *decoder, const struct frame *frames, size_t n_frames,
-                           struct decode_tally *tally) {
+                           struct decode_counters *counters) {
     size_t n_passed = 0;
     for (size_t i = 0; i < n_frames; i++) {
         if (filter_passes(decoder->filter, &frames[i]))
             decoder->passed[n_passed++] = frames[i];
         else
-            tally->wire_bytes += frames[i].wire_bytes;
+            counters->wire_bytes += frames[i].wire_bytes;
     }
-    tally->packets += n_frames - n_passed;
-    tally->skipped[SKIP_FILTERED] += n_frames - n_passed;
+    counters->packets += n_frames - n_passed;
+    counters->skipped[SKIP_FILTERED] += n_frames - n_passed;
     return n_passed;
 }
 
 void decoder_run(struct decoder *decoder, const struct frame *frames, size_t n_frames, struct batch *batch,
-                 struct decode_tally *tally) {
+                 struct decode_counters *counters) {
     assert(n_frames <= BATCH_MAX);
     if (decoder->filter) {
-        n_frames = apply_filter(decoder, frames, n_frames, tally);
+        n_frames = apply_filter(decoder, frames, n_frames, counters);
         frames = decoder->passed;
     }
-    decoder->run_stages(&decoder->stages, frames, n_frames, batch, tally);
+    decoder->run_stages(&decoder->stages, frames, n_frames, batch, counters);
 }

@@ -43,41 +43,41 @@ static enum role icmpv6_role(uint32_t type) {
     return type == ICMP6_ECHO_REPLY ? ROLE_ANSWER : ROLE_PROBE;
 }
 
-static uint32_t outline_by_key(enum protocol protocol, uint32_t key) {
+static uint32_t l4_class_by_key(enum protocol protocol, uint32_t key) {
     switch (protocol) {
-    case PROTOCOL_TCP: return tcp_role(key) | OUTLINE_HAS_TCP_FLAGS;
+    case PROTOCOL_TCP: return tcp_role(key) | L4_CLASS_HAS_TCP_FLAGS;
     case PROTOCOL_SCTP: return sctp_role(key);
-    case PROTOCOL_ICMP: return icmp_role(key) | key << TRAIT_SERVICE_SHIFT;
-    case PROTOCOL_ICMPV6: return icmpv6_role(key) | key << TRAIT_SERVICE_SHIFT;
+    case PROTOCOL_ICMP: return icmp_role(key) | key << META_SERVICE_SHIFT;
+    case PROTOCOL_ICMPV6: return icmpv6_role(key) | key << META_SERVICE_SHIFT;
     default: return ROLE_PROBE;
     }
 }
 
-void outlines_fill(struct outlines *outlines) {
+void l4_classes_fill(struct l4_classes *l4_classes) {
     static const struct {
         uint8_t number;
         enum protocol protocol;
         uint32_t flags;
         uint8_t key_at, min_bytes;
     } known[] = {
-        {IPPROTO_TCP, PROTOCOL_TCP, OUTLINE_HAS_PORTS, 13, 14},
-        {IPPROTO_UDP, PROTOCOL_UDP, OUTLINE_HAS_PORTS, 0, PORTS_BYTES},
-        {IPPROTO_SCTP, PROTOCOL_SCTP, OUTLINE_HAS_PORTS, 12, 13},
+        {IPPROTO_TCP, PROTOCOL_TCP, L4_CLASS_HAS_PORTS, 13, 14},
+        {IPPROTO_UDP, PROTOCOL_UDP, L4_CLASS_HAS_PORTS, 0, PORTS_BYTES},
+        {IPPROTO_SCTP, PROTOCOL_SCTP, L4_CLASS_HAS_PORTS, 12, 13},
         {IPPROTO_ICMP, PROTOCOL_ICMP, 0, 0, 1},
         {IPPROTO_ICMPV6, PROTOCOL_ICMPV6, 0, 0, 1},
     };
     for (enum protocol protocol = PROTOCOL_IP; protocol < N_PROTOCOLS; protocol++)
         for (uint32_t key = 0; key <= UINT8_MAX; key++)
-            outlines->by_key[protocol][key] = outline_by_key(protocol, key);
+            l4_classes->by_key[protocol][key] = l4_class_by_key(protocol, key);
     for (uint32_t number = 0; number <= UINT8_MAX; number++)
-        outlines->rules[number] = (struct outline_rule){
-            .by_key = outlines->by_key[PROTOCOL_IP],
-            .common = service_make(PROTOCOL_IP, number) << TRAIT_SERVICE_SHIFT,
+        l4_classes->rules[number] = (struct l4_class_rule){
+            .by_key = l4_classes->by_key[PROTOCOL_IP],
+            .common = service_make(PROTOCOL_IP, number) << META_SERVICE_SHIFT,
         };
     for (size_t i = 0; i < COUNT_OF(known); i++)
-        outlines->rules[known[i].number] = (struct outline_rule){
-            .by_key = outlines->by_key[known[i].protocol],
-            .common = service_make(known[i].protocol, 0) << TRAIT_SERVICE_SHIFT | known[i].flags,
+        l4_classes->rules[known[i].number] = (struct l4_class_rule){
+            .by_key = l4_classes->by_key[known[i].protocol],
+            .common = service_make(known[i].protocol, 0) << META_SERVICE_SHIFT | known[i].flags,
             .key_at = known[i].key_at,
             .min_bytes = known[i].min_bytes,
         };

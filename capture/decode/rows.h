@@ -11,7 +11,7 @@ enum { ROW_BYTES = 16 };
 struct transport_rows {
     alignas(CACHE_LINE_BYTES) uint8_t starts[BATCH_MAX][ROW_BYTES];
     uint8_t options[BATCH_MAX][4];
-    uint32_t outlines[BATCH_MAX];
+    uint32_t l4_classes[BATCH_MAX];
     uint32_t n_bytes[BATCH_MAX];
 };
 
@@ -23,16 +23,16 @@ struct rows {
 
 /* TRANSPORT_SPAN_BYTES of the header must be readable, though fewer may be in sight. */
 static inline void transport_put(struct transport_rows *rows, size_t i, struct cursor header,
-                                 uint32_t outline) {
+                                 uint32_t l4_class) {
     memcpy(rows->starts[i], header.at, sizeof rows->starts[i]);
     memcpy(rows->options[i], header.at + OPTION_AT, sizeof rows->options[i]);
-    rows->outlines[i] = outline;
+    rows->l4_classes[i] = l4_class;
     rows->n_bytes[i] = (uint32_t)header.left_bytes;
 }
 
 static inline struct transport transport_get(const struct transport_rows *rows, size_t i) {
     return (struct transport){
-        .outline = rows->outlines[i],
+        .l4_class = rows->l4_classes[i],
         .n_bytes = rows->n_bytes[i],
         .ports = load_be32(rows->starts[i] + PORTS_AT),
         .sequence = load_be32(rows->starts[i] + SEQUENCE_AT),

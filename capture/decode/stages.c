@@ -2,7 +2,7 @@
  *
  *   gather    finds each frame's IP header, and copies a few bytes of the packet into rows;
  *   classify  turns the rows into addresses and traits, many packets an instruction;
- *   count     adds the batch to the tally.
+ *   count     adds the batch to the counters.
  *
  * Nearly all frames are plain: a common link, at most one VLAN tag, and an IP header with the transport
  * header right behind it. The gather stage knows those at a glance and leaves all others, sound or not, to
@@ -26,11 +26,11 @@ static inline struct ipv6 load_ipv6(const uint8_t *bytes) {
     return (struct ipv6){load_be64(bytes), load_be64(bytes + 8)};
 }
 
-ALWAYS_INLINE void put_packet(struct gathering *into, const struct packet *packet, uint32_t outline,
+ALWAYS_INLINE void put_packet(struct gathering *into, const struct packet *packet, uint32_t l4_class,
                               uint32_t wire_bytes) {
     struct rows *rows = &into->stages->rows;
     size_t i = packet->family == FAMILY_IPV4 ? into->n_ipv4++ : into->n_ipv6++;
-    transport_put(&rows->transports[packet->family], i, packet->transport, outline);
+    transport_put(&rows->transports[packet->family], i, packet->transport, l4_class);
     if (packet->family == FAMILY_IPV4) {
         memcpy(rows->ipv4_ends[i], packet->ip + IPV4_ID_AT, sizeof rows->ipv4_ends[i]);
         into->batch->ipv4.wire_bytes[i] = wire_bytes;
@@ -59,8 +59,8 @@ ALWAYS_INLINE bool gather_plain_packet(struct gathering *into, const struct fram
 
     struct packet packet = {
         .ip = ip, .transport = {frame->data + transport_at, (size_t)n_bytes}, .family = family};
-    uint32_t outline = outline_by_rule(&into->stages->outlines.rules[protocol], packet.transport.at);
-    put_packet(into, &packet, outline, frame->wire_bytes);
+    uint32_t l4_class = l4_class_by_rule(&into->stages->l4_classes.rules[protocol], packet.transport.at);
+    put_packet(into, &packet, l4_class, frame->wire_bytes);
     return true;
 }
 
@@ -113,43 +113,43 @@ ALWAYS_INLINE const struct frame *gather_plain_frames(struct gathering *into, co
 }
 
 ALWAYS_INLINE void gather_by_walk(struct gathering *into, const struct frame *frame,
-                                  struct decode_tally *tally) {
+                                  struct decode_counters *counters) {
     struct packet packet;
     enum skip_reason reason;
     if (!walk_frame(frame, &into->stages->options, &packet, &reason)) {
-        tally->skipped[reason]++;
+        counters->skipped[reason]++;
         into->wire_bytes += frame->wire_bytes;
         return;
     }
-    if (packet.transport.left_bytes < into->stages->outlines.rules[packet.protocol].min_bytes)
-        tally->cut_in_transport += !packet.is_later_fragment && frame->captured_bytes < frame->wire_bytes;
+    if (packet.transport.left_bytes < into->stages->l4_classes.rules[packet.protocol].min_bytes)
+        counters->cut_in_transport += !packet.is_later_fragment && frame->captured_bytes < frame->wire_bytes;
     uint8_t copy[TRANSPORT_SPAN_BYTES] = {0};
     size_t span_end = (size_t)(packet.transport.at - frame->data) + TRANSPORT_SPAN_BYTES;
     if (span_end > MAX_OF(frame->captured_bytes, FRAME_READABLE_BYTES))
         packet.transport.at = memcpy(copy, packet.transport.at, packet.transport.left_bytes);
-    uint32_t outline = packet.is_later_fragment
-                           ? outline_of_later_fragment(packet.protocol)
-                           : outline_of(&into->stages->outlines, packet.protocol, packet.transport);
-    put_packet(into, &packet, outline, frame->wire_bytes);
+    uint32_t l4_class = packet.is_later_fragment
+                            ? l4_class_of_later_fragment(packet.protocol)
+                            : l4_class_of(&into->stages->l4_classes, packet.protocol, packet.transport);
+    put_packet(into, &packet, l4_class, frame->wire_bytes);
 }
 
 static void gather(struct stages *stages, const struct frame *frames, size_t n_frames, struct batch *batch,
-                   struct decode_tally *tally) {
+                   struct decode_counters *counters) {
     struct gathering gathering = {.stages = stages, .batch = batch};
     for (const struct frame *frame = frames, *end = frames + n_frames; frame < end;) {
         frame = gather_plain_frames(&gathering, frame, end);
-        if (frame < end) gather_by_walk(&gathering, frame++, tally);
+        if (frame < end) gather_by_walk(&gathering, frame++, counters);
     }
     batch->ipv4.n = gathering.n_ipv4;
     batch->ipv6.n = gathering.n_ipv6;
-    tally->wire_bytes += gathering.wire_bytes;
+    counters->wire_bytes += gathering.wire_bytes;
 }
 
 /* Filling the last vector with stale rows is cheaper than ending row by row, unless the rows are few. */
 static size_t in_whole_vectors(size_t n_rows) {
-    enum { FEW_ROWS = 3, WIDEST_LANES = 16 };
-    static_assert(BATCH_MAX % WIDEST_LANES == 0, "the last vector must lie within the batch");
-    return n_rows <= FEW_ROWS ? n_rows : padded(n_rows, WIDEST_LANES);
+    enum { FEW_ROWS = 3, WIDEST_WORKERS = 16 };
+    static_assert(BATCH_MAX % WIDEST_WORKERS == 0, "the last vector must lie within the batch");
+    return n_rows <= FEW_ROWS ? n_rows : padded(n_rows, WIDEST_WORKERS);
 }
 
 static void classify(const struct rows *restrict rows, struct batch *restrict batch) {
@@ -158,12 +158,12 @@ static void classify(const struct rows *restrict rows, struct batch *restrict ba
                  id = ipv4_word(rows, i, IPV4_ID_AT) >> 16;
         batch->ipv4.sources[i] = ipv4_word(rows, i, IPV4_SOURCE_AT);
         batch->ipv4.destinations[i] = destination;
-        batch->ipv4.traits[i] =
+        batch->ipv4.metas[i] =
             classify_ipv4(transport_get(&rows->transports[FAMILY_IPV4], i), destination, id);
     }
     for (size_t i = 0, n = in_whole_vectors(batch->ipv6.n); i < n; i++)
-        batch->ipv6.traits[i] = classify_ipv6(transport_get(&rows->transports[FAMILY_IPV6], i),
-                                              load_be32(rows->ipv6_destination_starts[i]));
+        batch->ipv6.metas[i] = classify_ipv6(transport_get(&rows->transports[FAMILY_IPV6], i),
+                                             load_be32(rows->ipv6_destination_starts[i]));
 }
 
 static inline bool is_among(uint32_t service, const uint32_t services[static TUNNELS_A_PASS]) {
@@ -172,24 +172,24 @@ static inline bool is_among(uint32_t service, const uint32_t services[static TUN
     return is_found;
 }
 
-static uint32_t count_tunnels(const struct stages *stages, const uint32_t *traits, size_t n_traits) {
+static uint32_t count_tunnels(const struct stages *stages, const uint32_t *metas, size_t n_metas) {
     uint32_t count = 0;
     for (size_t first = 0; first < stages->n_closed_tunnels; first += TUNNELS_A_PASS)
-        for (size_t i = 0; i < n_traits; i++)
-            count += is_among(trait_service(traits[i]), stages->closed_tunnels + first);
+        for (size_t i = 0; i < n_metas; i++)
+            count += is_among(meta_service(metas[i]), stages->closed_tunnels + first);
     return count;
 }
 
-static void count(const struct stages *stages, const struct batch *batch, struct decode_tally *tally) {
-    tally->ip_packets += batch->ipv4.n + batch->ipv6.n;
-    tally->tunnelled += count_tunnels(stages, batch->ipv4.traits, batch->ipv4.n) +
-                        count_tunnels(stages, batch->ipv6.traits, batch->ipv6.n);
+static void count(const struct stages *stages, const struct batch *batch, struct decode_counters *counters) {
+    counters->ip_packets += batch->ipv4.n + batch->ipv6.n;
+    counters->tunnelled += count_tunnels(stages, batch->ipv4.metas, batch->ipv4.n) +
+                           count_tunnels(stages, batch->ipv6.metas, batch->ipv6.n);
 }
 
 void KERNEL(stages_run)(struct stages *stages, const struct frame *frames, size_t n_frames,
-                        struct batch *batch, struct decode_tally *tally) {
-    tally->packets += n_frames;
-    gather(stages, frames, n_frames, batch, tally);
+                        struct batch *batch, struct decode_counters *counters) {
+    counters->packets += n_frames;
+    gather(stages, frames, n_frames, batch, counters);
     classify(&stages->rows, batch);
-    count(stages, batch, tally);
+    count(stages, batch, counters);
 }

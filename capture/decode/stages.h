@@ -9,7 +9,7 @@ enum { NEVER_PLAIN = UINT16_MAX + 1, TUNNELS_A_PASS = 6 };
 /* What the options mean for each frame, worked out once, and room to work in. */
 struct stages {
     struct rows rows;
-    struct outlines outlines;
+    struct l4_classes l4_classes;
     /* By IP protocol: the fewest bytes that must follow a plain frame's IP header, or NEVER_PLAIN. */
     int32_t plain_min_bytes[N_FAMILIES][UINT8_MAX + 1];
     /* The services that count as `tunnelled`, and then values that no service has. */
@@ -19,5 +19,5 @@ struct stages {
 };
 
 typedef void stages_kernel(struct stages *stages, const struct frame *frames, size_t n_frames,
-                           struct batch *batch, struct decode_tally *tally);
+                           struct batch *batch, struct decode_counters *counters);
 KERNEL_DECLARE(stages_kernel, stages_run);

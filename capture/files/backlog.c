@@ -23,16 +23,16 @@ static void copy_span(struct frame *copies, uint8_t *bytes, const struct frame *
     }
 }
 
-int backlog_append(struct backlog *backlog, const struct slab *slab, struct error *err) {
-    if (slab->n_frames == 0) return 0;
-    size_t n_frames = backlog->n_frames + slab->n_frames;
+int backlog_append(struct backlog *backlog, const struct frame_block *frame_block, struct error *err) {
+    if (frame_block->n_frames == 0) return 0;
+    size_t n_frames = backlog->n_frames + frame_block->n_frames;
     size_t old_bytes = span_bytes(backlog->frames, backlog->n_frames);
-    struct frame *frames =
-        malloc(n_frames * sizeof *frames + old_bytes + span_bytes(slab->frames, slab->n_frames));
+    struct frame *frames = malloc(n_frames * sizeof *frames + old_bytes +
+                                  span_bytes(frame_block->frames, frame_block->n_frames));
     if (!frames) return error_set(err, "out of memory");
     uint8_t *bytes = (uint8_t *)(frames + n_frames);
     copy_span(frames, bytes, backlog->frames, backlog->n_frames);
-    copy_span(frames + backlog->n_frames, bytes + old_bytes, slab->frames, slab->n_frames);
+    copy_span(frames + backlog->n_frames, bytes + old_bytes, frame_block->frames, frame_block->n_frames);
     free(backlog->memory);
     backlog->memory = frames;
     backlog->frames = frames;

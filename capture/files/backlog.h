@@ -20,8 +20,8 @@ struct backlog {
     int64_t previous_ns; /* When the file's last frame to leave was due. */
 };
 
-/* The slab's frames must lie in order in one buffer. */
-int backlog_append(struct backlog *backlog, const struct slab *slab, struct error *err);
+/* The frame block's frames must lie in order in one buffer. */
+int backlog_append(struct backlog *backlog, const struct frame_block *frame_block, struct error *err);
 void backlog_free(struct backlog *backlog);
 
 /* These need at least one frame. */

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 enum {
-    PIPE_BYTES = 1 << 20, /* Lets the writer go on while a slab is worked on. */
+    PIPE_BYTES = 1 << 20, /* Lets the writer go on while a frame block is worked on. */
     PIPE_WAIT_MS = 100,
 };
 

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 struct search {
-    struct catalogue *catalogue;
+    struct file_list *file_list;
     const struct notifier *notifier;
     size_t argument;
     struct error *err;
@@ -21,9 +21,9 @@ static int out_of_memory(struct error *err) {
 }
 
 static int add(struct search *search, const char *path, const struct stat *status, struct input input) {
-    struct catalogue *catalogue = search->catalogue;
-    if (catalogue->n_inputs == catalogue->capacity &&
-        array_grow(&catalogue->inputs, &catalogue->capacity, catalogue->n_inputs + 1, sizeof input))
+    struct file_list *file_list = search->file_list;
+    if (file_list->n_inputs == file_list->capacity &&
+        array_grow(&file_list->inputs, &file_list->capacity, file_list->n_inputs + 1, sizeof input))
         return out_of_memory(search->err);
     input.path = strdup(path);
     if (!input.path) return out_of_memory(search->err);
@@ -32,8 +32,8 @@ static int add(struct search *search, const char *path, const struct stat *statu
     input.size_bytes = (uint64_t)status->st_size;
     input.is_pipe = input.is_standard_input || !S_ISREG(status->st_mode);
     input.argument = search->argument;
-    catalogue->inputs[catalogue->n_inputs++] = input;
-    catalogue->n_files[input.argument]++;
+    file_list->inputs[file_list->n_inputs++] = input;
+    file_list->n_files[input.argument]++;
     return 0;
 }
 
@@ -43,11 +43,11 @@ static int report_unreadable(const struct search *search, const char *path, int 
     return 0;
 }
 
-static void report_if_barren(const struct catalogue *catalogue, size_t argument,
+static void report_if_barren(const struct file_list *file_list, size_t argument,
                              const struct notifier *notifier) {
-    if (catalogue->n_files[argument] == 0)
+    if (file_list->n_files[argument] == 0)
         notify(notifier, NOTICE_FAILURE, "%s: the folder holds no captures; check the path",
-               catalogue->paths[argument]);
+               file_list->paths[argument]);
 }
 
 static int add_entry(struct search *search, const FTSENT *entry) {
@@ -77,7 +77,7 @@ static int add_folder(struct search *search, const char *path) {
     if (result == 0 && errno)
         report_unreadable(search, path, errno);
     else if (result == 0)
-        report_if_barren(search->catalogue, search->argument, search->notifier);
+        report_if_barren(search->file_list, search->argument, search->notifier);
     fts_close(tree);
     return result;
 }
@@ -112,11 +112,11 @@ static int compare_identities(const void *left, const void *right) {
     return compare_names(a, b);
 }
 
-static void drop_repeats(struct catalogue *catalogue, const struct notifier *notifier) {
-    struct input *inputs = catalogue->inputs;
-    qsort(inputs, catalogue->n_inputs, sizeof *inputs, compare_identities);
+static void drop_repeats(struct file_list *file_list, const struct notifier *notifier) {
+    struct input *inputs = file_list->inputs;
+    qsort(inputs, file_list->n_inputs, sizeof *inputs, compare_identities);
     struct input *kept = inputs;
-    for (size_t i = 1; i < catalogue->n_inputs; i++) {
+    for (size_t i = 1; i < file_list->n_inputs; i++) {
         if (inputs[i].device != kept->device || inputs[i].inode != kept->inode) {
             *++kept = inputs[i];
             continue;
@@ -128,30 +128,30 @@ static void drop_repeats(struct catalogue *catalogue, const struct notifier *not
             notify(notifier, NOTICE_INFO, "%s: is named twice, and is read once", kept->path);
         free(inputs[i].path);
     }
-    catalogue->n_inputs = (size_t)(kept + 1 - inputs);
+    file_list->n_inputs = (size_t)(kept + 1 - inputs);
 }
 
-int catalogue_fill(struct catalogue *catalogue, const char *const *paths, size_t n_paths,
+int file_list_fill(struct file_list *file_list, const char *const *paths, size_t n_paths,
                    const struct notifier *notifier, struct error *err) {
-    *catalogue = (struct catalogue){.paths = paths, .n_files = calloc(n_paths, sizeof *catalogue->n_files)};
-    if (!catalogue->n_files) return out_of_memory(err);
-    struct search search = {catalogue, notifier, 0, err};
+    *file_list = (struct file_list){.paths = paths, .n_files = calloc(n_paths, sizeof *file_list->n_files)};
+    if (!file_list->n_files) return out_of_memory(err);
+    struct search search = {file_list, notifier, 0, err};
     for (; search.argument < n_paths; search.argument++)
         if (add_path(&search, paths[search.argument])) return -1;
-    if (catalogue->n_inputs < 2) return 0;
-    drop_repeats(catalogue, notifier);
-    qsort(catalogue->inputs, catalogue->n_inputs, sizeof *catalogue->inputs, compare_names);
+    if (file_list->n_inputs < 2) return 0;
+    drop_repeats(file_list, notifier);
+    qsort(file_list->inputs, file_list->n_inputs, sizeof *file_list->inputs, compare_names);
     return 0;
 }
 
-void catalogue_free(struct catalogue *catalogue) {
-    for (size_t i = 0; i < catalogue->n_inputs; i++) free(catalogue->inputs[i].path);
-    free(catalogue->inputs);
-    free(catalogue->n_files);
+void file_list_free(struct file_list *file_list) {
+    for (size_t i = 0; i < file_list->n_inputs; i++) free(file_list->inputs[i].path);
+    free(file_list->inputs);
+    free(file_list->n_files);
 }
 
-void catalogue_strike(struct catalogue *catalogue, const struct input *input,
+void file_list_remove(struct file_list *file_list, const struct input *input,
                       const struct notifier *notifier) {
-    catalogue->n_files[input->argument]--;
-    report_if_barren(catalogue, input->argument, notifier);
+    file_list->n_files[input->argument]--;
+    report_if_barren(file_list, input->argument, notifier);
 }

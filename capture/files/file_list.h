@@ -5,7 +5,7 @@
 #include "base/error.h"
 #include "capture/files/input.h"
 
-struct catalogue {
+struct file_list {
     const char *const *paths;
     size_t *n_files; /* For each path, the files found under it that may be captures. */
     struct input *inputs;
@@ -13,11 +13,11 @@ struct catalogue {
 };
 
 /* Fails only for want of memory: what cannot be listed goes to the notifier. Free it in either case. */
-int catalogue_fill(struct catalogue *catalogue, const char *const *paths, size_t n_paths,
+int file_list_fill(struct file_list *file_list, const char *const *paths, size_t n_paths,
                    const struct notifier *notifier, struct error *err);
-void catalogue_free(struct catalogue *catalogue);
+void file_list_free(struct file_list *file_list);
 
 /* Notes that a file in a folder is no capture, and reports the folder if that leaves it with none. The paths
  * must still be valid. */
-void catalogue_strike(struct catalogue *catalogue, const struct input *input,
+void file_list_remove(struct file_list *file_list, const struct input *input,
                       const struct notifier *notifier);

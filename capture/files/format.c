@@ -11,15 +11,15 @@ enum { IDENTIFY_BYTES = 512 }; /* Holds every magic number. */
 static const struct format *const formats[] = {&format_pcap, &format_pcapng, &format_erf};
 
 #define MAGIC(offset, text) offset, sizeof(text) - 1, text
-#define CONVERT STRANGER_OTHER_CAPTURE, "convert it with `editcap -F pcapng FILE NEW`"
-#define EXTRACT STRANGER_NO_CAPTURE, "extract it, and give the folder"
-#define UNPACK(command) STRANGER_OTHER_CAPTURE, "unpack it with `" command " FILE | pairwatch replay -`"
+#define CONVERT UNKNOWN_FORMAT_OTHER_CAPTURE, "convert it with `editcap -F pcapng FILE NEW`"
+#define EXTRACT UNKNOWN_FORMAT_NO_CAPTURE, "extract it, and give the folder"
+#define UNPACK(command) UNKNOWN_FORMAT_OTHER_CAPTURE, "unpack it with `" command " FILE | pairwatch replay -`"
 
 /* What users may take for a capture that we read. */
 static const struct foreign_format {
     size_t offset, magic_bytes;
     const char *magic, *name;
-    enum stranger stranger;
+    enum unknown_format unknown_format;
     const char *remedy;
 } foreign_formats[] = {
     {MAGIC(0, "snoop\0\0\0"), "a snoop capture", CONVERT},
@@ -45,35 +45,35 @@ static const struct foreign_format {
     {MAGIC(257, "ustar"), "a tar archive", EXTRACT},
 };
 
-static enum stranger describe_stranger(const struct record_walk *walk, struct error *err) {
+static enum unknown_format describe_unknown_format(const struct record_walk *walk, struct error *err) {
     size_t n_bytes = walk_left_bytes(walk);
     for (size_t i = 0; i < COUNT_OF(foreign_formats); i++) {
         const struct foreign_format *foreign = &foreign_formats[i];
         if (n_bytes < foreign->offset + foreign->magic_bytes) continue;
         if (memcmp(walk->at + foreign->offset, foreign->magic, foreign->magic_bytes)) continue;
         error_set(err, "is %s; %s", foreign->name, foreign->remedy);
-        return foreign->stranger;
+        return foreign->unknown_format;
     }
     if (compression_identify(walk->at, n_bytes)) {
         error_set(err, "is compressed twice; unpack it once");
-        return STRANGER_OTHER_CAPTURE;
+        return UNKNOWN_FORMAT_OTHER_CAPTURE;
     }
     if (n_bytes == 0)
         error_set(err, "is empty; check the program that wrote it");
     else
         error_set(err, "is not a pcap, pcapng or ERF capture; if Wireshark opens it, save it as pcapng");
-    return STRANGER_NO_CAPTURE;
+    return UNKNOWN_FORMAT_NO_CAPTURE;
 }
 
-enum stranger format_identify(const struct record_walk *walk, const struct format **format,
-                              struct error *err) {
-    if (walk_left_bytes(walk) < IDENTIFY_BYTES && !walk->is_last) return STRANGER_NONE;
+enum unknown_format format_identify(const struct record_walk *walk, const struct format **format,
+                                    struct error *err) {
+    if (walk_left_bytes(walk) < IDENTIFY_BYTES && !walk->is_last) return UNKNOWN_FORMAT_NONE;
     for (size_t i = 0; i < COUNT_OF(formats); i++) {
         enum match match = formats[i]->match(walk);
         if (match == MATCH_YES) *format = formats[i];
-        if (match != MATCH_NO) return STRANGER_NONE;
+        if (match != MATCH_NO) return UNKNOWN_FORMAT_NONE;
     }
-    return describe_stranger(walk, err);
+    return describe_unknown_format(walk, err);
 }
 
 int format_cut_short(struct error *err) {

@@ -36,11 +36,11 @@ struct format {
 extern const struct format format_pcap, format_pcapng, format_erf;
 
 /* Why a file is in none of the formats. */
-enum stranger { STRANGER_NONE, STRANGER_NO_CAPTURE, STRANGER_OTHER_CAPTURE };
+enum unknown_format { UNKNOWN_FORMAT_NONE, UNKNOWN_FORMAT_NO_CAPTURE, UNKNOWN_FORMAT_OTHER_CAPTURE };
 
 /* Sets `format`, leaves it NULL to ask for more bytes, or fills `err` and says what the file is instead. */
-enum stranger format_identify(const struct record_walk *walk, const struct format **format,
-                              struct error *err);
+enum unknown_format format_identify(const struct record_walk *walk, const struct format **format,
+                                    struct error *err);
 
 /* These two fill `err` and return -1. */
 int format_cut_short(struct error *err);

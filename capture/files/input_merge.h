@@ -8,20 +8,21 @@
 #include "capture/files/block_buffer.h"
 #include "capture/reader.h"
 
-enum { TIMELINE_BLOCK_BYTES = 256 << 10 }; /* With its frames, it stays in a core's second-level cache. */
+enum { INPUT_MERGE_BLOCK_BYTES = 256 << 10 }; /* With its frames, it stays in a core's second-level cache. */
 
-struct timeline;
+struct input_merge;
 
 /* As reader_open(). */
-int timeline_create(struct timeline **out, const char *const *paths, size_t n_paths,
-                    const struct notifier *notifier, struct error *err);
-void timeline_free(struct timeline *timeline);
+int input_merge_create(struct input_merge **out, const char *const *paths, size_t n_paths,
+                       const struct notifier *notifier, struct error *err);
+void input_merge_free(struct input_merge *input_merge);
 
-/* The slab lies in `buffer`. Returns false at the end of all input. */
-bool timeline_take(struct timeline *timeline, struct block_buffer *buffer, struct slab *slab);
+/* The frame block lies in `buffer`. Returns false at the end of all input. */
+bool input_merge_take(struct input_merge *input_merge, struct block_buffer *buffer,
+                      struct frame_block *frame_block);
 
-/* The file whose stored bytes the next takes are expected to read, TIMELINE_BLOCK_BYTES each; or NULL. */
-const struct file *timeline_next_file(const struct timeline *timeline);
+/* The file whose stored bytes the next takes are expected to read, INPUT_MERGE_BLOCK_BYTES each; or NULL. */
+const struct file *input_merge_next_file(const struct input_merge *input_merge);
 
 /* As reader_progress(). */
-double timeline_progress(const struct timeline *timeline);
+double input_merge_progress(const struct input_merge *input_merge);

@@ -6,75 +6,76 @@
 enum {
     HOLDERS_MAX = 128,
     HELD_MAX_BYTES = 256 << 20,
-    /* A track reads its share of this at a time, between the two bounds. */
+    /* An open input reads its share of this at a time, between the two bounds. */
     SHARED_READ_BYTES = 1 << 20,
     READ_MIN_BYTES = 1 << 10,
     READ_MAX_BYTES = 64 << 10,
 };
 
-void track_budget_init(struct track_budget *budget) {
-    *budget = (struct track_budget){.holders_max = HOLDERS_MAX};
+void open_input_budget_init(struct open_input_budget *budget) {
+    *budget = (struct open_input_budget){.holders_max = HOLDERS_MAX};
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) == 0) budget->holders_max = MIN_OF(HOLDERS_MAX, limit.rlim_cur / 4);
 }
 
-void track_budget_free(struct track_budget *budget) {
+void open_input_budget_free(struct open_input_budget *budget) {
     block_buffer_free(&budget->buffer);
-    spool_close(&budget->spool);
+    temp_store_close(&budget->temp_store);
 }
 
-struct track *track_create(struct track_budget *budget, const struct input *input) {
-    struct track *track = calloc(1, sizeof *track);
-    if (!track) return NULL;
-    source_open(&track->source, input);
-    budget->n_tracks++;
-    return track;
+struct open_input *open_input_create(struct open_input_budget *budget, const struct input *input) {
+    struct open_input *open_input = calloc(1, sizeof *open_input);
+    if (!open_input) return NULL;
+    source_open(&open_input->source, input);
+    budget->n_open_inputs++;
+    return open_input;
 }
 
-void track_free(struct track *track, struct track_budget *budget) {
-    if (!track) return;
-    budget->n_tracks--;
-    budget->n_holders -= track->standing == TRACK_HOLDER;
-    budget->held_bytes -= track->held_bytes;
-    backlog_free(&track->backlog);
-    source_close(&track->source);
-    free(track);
+void open_input_free(struct open_input *open_input, struct open_input_budget *budget) {
+    if (!open_input) return;
+    budget->n_open_inputs--;
+    budget->n_holders -= open_input->standing == OPEN_INPUT_HOLDER;
+    budget->held_bytes -= open_input->held_bytes;
+    backlog_free(&open_input->backlog);
+    source_close(&open_input->source);
+    free(open_input);
 }
 
-void track_defer(struct track *track, const struct slab *slab) {
+void open_input_defer(struct open_input *open_input, const struct frame_block *frame_block) {
     struct error err;
-    if (backlog_append(&track->backlog, slab, &err)) source_fail(&track->source, &err);
+    if (backlog_append(&open_input->backlog, frame_block, &err)) source_fail(&open_input->source, &err);
 }
 
-static void read_enough(struct track *track, struct track_budget *budget, size_t block_bytes) {
-    while (track->backlog.n_frames < BACKLOG_ENOUGH_FRAMES && !track->source.has_ended) {
-        struct slab slab = source_read(&track->source, &budget->buffer, block_bytes);
-        track_defer(track, &slab);
+static void read_enough(struct open_input *open_input, struct open_input_budget *budget, size_t block_bytes) {
+    while (open_input->backlog.n_frames < BACKLOG_ENOUGH_FRAMES && !open_input->source.has_ended) {
+        struct frame_block frame_block = source_read(&open_input->source, &budget->buffer, block_bytes);
+        open_input_defer(open_input, &frame_block);
     }
 }
 
-void track_peek(struct track *track, struct track_budget *budget) {
-    read_enough(track, budget, READ_MIN_BYTES);
+void open_input_peek(struct open_input *open_input, struct open_input_budget *budget) {
+    read_enough(open_input, budget, READ_MIN_BYTES);
 }
 
-/* Only after its first read is it known what a track's decompressor takes. */
-static void fit_into_budget(struct track *track, struct track_budget *budget) {
-    struct stream *stream = &track->source.stream;
+/* Only after its first read is it known what an open input's decompressor takes. */
+static void fit_into_budget(struct open_input *open_input, struct open_input_budget *budget) {
+    struct stream *stream = &open_input->source.stream;
     size_t n_bytes = stream_memory_bytes(stream);
     bool fits = budget->n_holders < budget->holders_max && budget->held_bytes + n_bytes <= HELD_MAX_BYTES;
     if (fits || budget->n_holders == 0 || stream->file.input->is_pipe) {
-        track->standing = TRACK_HOLDER;
-        track->held_bytes = n_bytes;
+        open_input->standing = OPEN_INPUT_HOLDER;
+        open_input->held_bytes = n_bytes;
         budget->n_holders++;
         budget->held_bytes += n_bytes;
     } else {
-        track->standing = TRACK_PARKED;
-        stream_park(stream, &budget->spool);
+        open_input->standing = OPEN_INPUT_PARKED;
+        stream_park(stream, &budget->temp_store);
     }
 }
 
-void track_fill(struct track *track, struct track_budget *budget) {
-    size_t share_bytes = SHARED_READ_BYTES / budget->n_tracks;
-    read_enough(track, budget, MIN_OF(MAX_OF(share_bytes, READ_MIN_BYTES), READ_MAX_BYTES));
-    if (track->standing == TRACK_NEW && !track->source.has_ended) fit_into_budget(track, budget);
+void open_input_fill(struct open_input *open_input, struct open_input_budget *budget) {
+    size_t share_bytes = SHARED_READ_BYTES / budget->n_open_inputs;
+    read_enough(open_input, budget, MIN_OF(MAX_OF(share_bytes, READ_MIN_BYTES), READ_MAX_BYTES));
+    if (open_input->standing == OPEN_INPUT_NEW && !open_input->source.has_ended)
+        fit_into_budget(open_input, budget);
 }

@@ -11,7 +11,7 @@ void read_ahead_plan(struct read_ahead *ahead, const struct file *file, uint64_t
     ahead->into = into;
 }
 
-/* A read that fails or comes up short is made again in the lane's turn, which can report it. */
+/* A read that fails or comes up short is made again in the worker's turn, which can report it. */
 void read_ahead_run(struct read_ahead *ahead) {
     if (!ahead->descriptor || ahead->is_done) return;
     ssize_t got = pread(ahead->descriptor->fd, ahead->into, ahead->n_bytes, (off_t)ahead->offset);

@@ -5,17 +5,17 @@
 #include <stdlib.h>
 
 struct reader {
-    struct timeline *timeline;
-    size_t n_lanes;
-    struct block_buffer lanes[];
+    struct input_merge *input_merge;
+    size_t n_workers;
+    struct block_buffer workers[];
 };
 
-int reader_open(struct reader **out, const char *const *paths, size_t n_paths, size_t n_lanes,
+int reader_open(struct reader **out, const char *const *paths, size_t n_paths, size_t n_workers,
                 const struct notifier *notifier, struct error *err) {
-    struct reader *reader = calloc(1, sizeof *reader + n_lanes * sizeof *reader->lanes);
+    struct reader *reader = calloc(1, sizeof *reader + n_workers * sizeof *reader->workers);
     if (!reader) return error_set(err, "out of memory for the reader");
-    reader->n_lanes = n_lanes;
-    if (timeline_create(&reader->timeline, paths, n_paths, notifier, err)) {
+    reader->n_workers = n_workers;
+    if (input_merge_create(&reader->input_merge, paths, n_paths, notifier, err)) {
         reader_close(reader);
         return -1;
     }
@@ -25,27 +25,27 @@ int reader_open(struct reader **out, const char *const *paths, size_t n_paths, s
 
 void reader_close(struct reader *reader) {
     if (!reader) return;
-    for (size_t i = 0; i < reader->n_lanes; i++) block_buffer_free(&reader->lanes[i]);
-    timeline_free(reader->timeline);
+    for (size_t i = 0; i < reader->n_workers; i++) block_buffer_free(&reader->workers[i]);
+    input_merge_free(reader->input_merge);
     free(reader);
 }
 
-/* It touches only the lane's own buffer, and a descriptor that the lane has a share in. */
-void reader_read_ahead(struct reader *reader, size_t lane) {
-    read_ahead_run(&reader->lanes[lane].ahead);
+/* It touches only the worker's own buffer, and a descriptor that the worker has a share in. */
+void reader_read_ahead(struct reader *reader, size_t worker) {
+    read_ahead_run(&reader->workers[worker].ahead);
 }
 
-bool reader_take(struct reader *reader, size_t lane, struct slab *slab) {
-    struct block_buffer *buffer = &reader->lanes[lane];
-    bool has_slab = timeline_take(reader->timeline, buffer, slab);
+bool reader_take(struct reader *reader, size_t worker, struct frame_block *frame_block) {
+    struct block_buffer *buffer = &reader->workers[worker];
+    bool has_frame_block = input_merge_take(reader->input_merge, buffer, frame_block);
     read_ahead_cancel(&buffer->ahead);
 
-    /* Each of the other lanes takes a block before this one's next turn. */
-    const struct file *file = timeline_next_file(reader->timeline);
-    if (file && buffer->block_bytes >= TIMELINE_BLOCK_BYTES)
-        read_ahead_plan(&buffer->ahead, file, (reader->n_lanes - 1) * TIMELINE_BLOCK_BYTES, buffer->block,
-                        TIMELINE_BLOCK_BYTES);
-    return has_slab;
+    /* Each of the other workers takes a block before this one's next turn. */
+    const struct file *file = input_merge_next_file(reader->input_merge);
+    if (file && buffer->block_bytes >= INPUT_MERGE_BLOCK_BYTES)
+        read_ahead_plan(&buffer->ahead, file, (reader->n_workers - 1) * INPUT_MERGE_BLOCK_BYTES,
+                        buffer->block, INPUT_MERGE_BLOCK_BYTES);
+    return has_frame_block;
 }
 
 void reader_interrupt(void) {
@@ -53,5 +53,5 @@ void reader_interrupt(void) {
 }
 
 double reader_progress(const struct reader *reader) {
-    return timeline_progress(reader->timeline);
+    return input_merge_progress(reader->input_merge);
 }

@@ -17,8 +17,8 @@ void source_fail(struct source *source, const struct error *err) {
 
 static int identify(struct source *source, const struct record_walk *walk, struct error *err) {
     const struct format *format = NULL;
-    source->stranger = format_identify(walk, &format, err);
-    if (source->stranger != STRANGER_NONE) return -1;
+    source->unknown_format = format_identify(walk, &format, err);
+    if (source->unknown_format != UNKNOWN_FORMAT_NONE) return -1;
     if (format && format->state_bytes) {
         source->format_state = calloc(1, format->state_bytes);
         if (!source->format_state) return error_set(err, "out of memory");
@@ -43,13 +43,13 @@ static int walk_block(struct source *source, struct record_walk *walk, struct er
     return carry_over(source, walk, err);
 }
 
-struct slab source_read(struct source *source, struct block_buffer *buffer, size_t block_bytes) {
+struct frame_block source_read(struct source *source, struct block_buffer *buffer, size_t block_bytes) {
     struct error read_err, walk_err;
     /* Doubling keeps the copies of a long record in proportion to its length. */
     block_bytes = MAX_OF(block_bytes, source->carry_bytes);
     if (block_buffer_reserve(buffer, source->carry_bytes, block_bytes, &read_err)) {
         source_fail(source, &read_err);
-        return SLAB_EMPTY;
+        return FRAME_BLOCK_EMPTY;
     }
     size_t n_read = block_bytes;
     bool read_failed = !read_ahead_claim(&buffer->ahead, &source->stream.file, buffer->block, block_bytes) &&
@@ -66,18 +66,18 @@ struct slab source_read(struct source *source, struct block_buffer *buffer, size
     if (walk_block(source, &walk, &walk_err)) source_fail(source, &walk_err);
     if (read_failed) { /* Then whatever the walk found is only a symptom. */
         source_fail(source, &read_err);
-        source->stranger = STRANGER_NONE;
+        source->unknown_format = UNKNOWN_FORMAT_NONE;
     }
     if (source->has_ended) stream_close(&source->stream);
 
     size_t n_frames = (size_t)(walk.next_frame - buffer->frames);
     source->walked_bytes += (uint64_t)(walk.at - start);
     source->n_packets += n_frames;
-    return (struct slab){buffer->frames, n_frames, walk.earliest_ns, walk.latest_ns};
+    return (struct frame_block){buffer->frames, n_frames, walk.earliest_ns, walk.latest_ns};
 }
 
 bool source_is_stray(const struct source *source) {
-    return source->stranger == STRANGER_NO_CAPTURE && source->stream.file.input->is_in_folder;
+    return source->unknown_format == UNKNOWN_FORMAT_NO_CAPTURE && source->stream.file.input->is_in_folder;
 }
 
 void source_report(const struct source *source, const struct notifier *notifier) {

@@ -7,7 +7,7 @@
 #include "capture/files/format.h"
 #include "capture/files/stream.h"
 
-#define SLAB_EMPTY ((struct slab){.earliest_ns = INT64_MAX})
+#define FRAME_BLOCK_EMPTY ((struct frame_block){.earliest_ns = INT64_MAX})
 
 struct source {
     struct stream stream;
@@ -18,14 +18,14 @@ struct source {
     uint64_t walked_bytes, n_packets;
 
     bool has_ended, has_failed; /* Once it has ended, its stream is closed. */
-    enum stranger stranger;
+    enum unknown_format unknown_format;
     char *failure; /* The cause and the remedy; NULL if there was no memory to keep them. */
 };
 
 void source_open(struct source *source, const struct input *input);
 
-/* Reads the next `block_bytes` (more for a long record) into `buffer`. The slab may be empty. */
-struct slab source_read(struct source *source, struct block_buffer *buffer, size_t block_bytes);
+/* Reads the next `block_bytes` (more for a long record) into `buffer`. The frame block may be empty. */
+struct frame_block source_read(struct source *source, struct block_buffer *buffer, size_t block_bytes);
 
 /* Ends the source for a reason that its caller met. */
 void source_fail(struct source *source, const struct error *err);

@@ -54,7 +54,7 @@ size_t stream_memory_bytes(const struct stream *stream) {
     return stream->unpacker ? unpacker_memory_bytes(stream->unpacker) : 0;
 }
 
-static int unpack_into_spool(struct stream *stream, struct error *err) {
+static int unpack_into_temp_store(struct stream *stream, struct error *err) {
     uint8_t bytes[SPOOLING_BYTES];
     for (size_t n_read = sizeof bytes; n_read == sizeof bytes;) {
         int result = unpacker_read(stream->unpacker, &stream->file, bytes, sizeof bytes, &n_read, err);
@@ -63,11 +63,11 @@ static int unpack_into_spool(struct stream *stream, struct error *err) {
     return 0;
 }
 
-void stream_park(struct stream *stream, struct spool *spool) {
+void stream_park(struct stream *stream, struct temp_store *temp_store) {
     if (stream->kind == STREAM_PACKED) {
         struct error err;
-        stream->spooled = stretch_begin(spool);
-        stream->spooling_failed = unpack_into_spool(stream, &err) != 0;
+        stream->spooled = stretch_begin(temp_store);
+        stream->spooling_failed = unpack_into_temp_store(stream, &err) != 0;
         if (stream->spooling_failed) stream->spooling_failure = strdup(err.text);
         unpacker_free(stream->unpacker);
         stream->unpacker = NULL;

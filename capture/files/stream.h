@@ -1,5 +1,5 @@
 /* The bytes of a capture: an input, unpacked if its first bytes say that it is compressed.
- * Ownership: the input and the spool outlive the stream.
+ * Ownership: the input and the temp store outlive the stream.
  * Threads: one at a time. */
 #pragma once
 
@@ -32,5 +32,5 @@ static inline bool stream_is_compressed(const struct stream *stream) {
 size_t stream_memory_bytes(const struct stream *stream);
 
 /* From now on the stream holds neither a descriptor nor a decompressor between reads: a plain file is opened
- * for each read, and the rest of a compressed one is unpacked into the spool. Not for pipes. */
-void stream_park(struct stream *stream, struct spool *spool);
+ * for each read, and the rest of a compressed one is unpacked into the temp store. Not for pipes. */
+void stream_park(struct stream *stream, struct temp_store *temp_store);

@@ -20,32 +20,33 @@ static int fail(int cause, struct error *err) {
                      folder(), strerror(cause));
 }
 
-static int open_spool(struct spool *spool, struct error *err) {
+static int open_temp_store(struct temp_store *temp_store, struct error *err) {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/pairwatch-XXXXXX", folder());
-    spool->fd = mkostemp(path, O_CLOEXEC);
-    if (spool->fd < 0) return fail(errno, err);
+    temp_store->fd = mkostemp(path, O_CLOEXEC);
+    if (temp_store->fd < 0) return fail(errno, err);
     unlink(path);
-    spool->is_open = true;
+    temp_store->is_open = true;
     return 0;
 }
 
-void spool_close(struct spool *spool) {
-    if (spool->is_open) close(spool->fd);
+void temp_store_close(struct temp_store *temp_store) {
+    if (temp_store->is_open) close(temp_store->fd);
 }
 
-struct stretch stretch_begin(struct spool *spool) {
-    return (struct stretch){spool, spool->size_bytes, spool->size_bytes, spool->size_bytes};
+struct stretch stretch_begin(struct temp_store *temp_store) {
+    return (struct stretch){temp_store, temp_store->size_bytes, temp_store->size_bytes,
+                            temp_store->size_bytes};
 }
 
 int stretch_write(struct stretch *stretch, const uint8_t *bytes, size_t n_bytes, struct error *err) {
-    struct spool *spool = stretch->spool;
+    struct temp_store *temp_store = stretch->temp_store;
     for (size_t done_bytes = 0; done_bytes < n_bytes;) {
-        if (!spool->is_open && open_spool(spool, err)) return -1;
-        ssize_t written = write(spool->fd, bytes + done_bytes, n_bytes - done_bytes);
+        if (!temp_store->is_open && open_temp_store(temp_store, err)) return -1;
+        ssize_t written = write(temp_store->fd, bytes + done_bytes, n_bytes - done_bytes);
         if (written < 0) return fail(errno, err);
         done_bytes += (size_t)written;
-        stretch->end = spool->size_bytes += (size_t)written;
+        stretch->end = temp_store->size_bytes += (size_t)written;
     }
     return 0;
 }
@@ -54,16 +55,16 @@ int stretch_read(struct stretch *stretch, uint8_t *into, size_t n_bytes, size_t 
     *n_read = 0;
     n_bytes = MIN_OF(n_bytes, stretch->end - stretch->next);
     if (n_bytes == 0) return 0;
-    ssize_t got = pread(stretch->spool->fd, into, n_bytes, (off_t)stretch->next);
+    ssize_t got = pread(stretch->temp_store->fd, into, n_bytes, (off_t)stretch->next);
     if (got != (ssize_t)n_bytes) return fail(got < 0 ? errno : EIO, err);
     stretch->next += n_bytes;
     *n_read = n_bytes;
     return 0;
 }
 
-/* Where the file system cannot do this, the space comes back when the spool is closed. */
+/* Where the file system cannot do this, the space comes back when the temp store is closed. */
 void stretch_discard(const struct stretch *stretch) {
     if (stretch->end > stretch->start)
-        fallocate(stretch->spool->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)stretch->start,
+        fallocate(stretch->temp_store->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)stretch->start,
                   (off_t)(stretch->end - stretch->start));
 }

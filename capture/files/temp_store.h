@@ -5,21 +5,21 @@
 
 #include "base/error.h"
 
-struct spool {
+struct temp_store {
     bool is_open; /* From the first write on. */
     int fd;
     uint64_t size_bytes;
 };
 
 struct stretch {
-    struct spool *spool;
+    struct temp_store *temp_store;
     uint64_t start, next, end;
 };
 
-void spool_close(struct spool *spool);
+void temp_store_close(struct temp_store *temp_store);
 
-/* An empty stretch at the spool's end. Only the newest stretch may be written to. */
-struct stretch stretch_begin(struct spool *spool);
+/* An empty stretch at the temp store's end. Only the newest stretch may be written to. */
+struct stretch stretch_begin(struct temp_store *temp_store);
 int stretch_write(struct stretch *stretch, const uint8_t *bytes, size_t n_bytes, struct error *err);
 
 /* Reads fewer than `n_bytes` only at the stretch's end or on an error. */

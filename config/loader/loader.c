@@ -49,16 +49,16 @@ static bool may_be_none(const struct option *option) {
 static int fill_list(struct loader *loader, struct reading *reading, void *field) {
     const struct option *option = reading->option;
     struct origin *origin = origin_of(loader->settings, option);
-    struct list_tally tally = {0};
+    struct list_counters counters = {0};
     size_t index = 0;
     for (const struct entry *entry; (entry = next_entry(loader, option, &index));) {
         reading->place = origin->place = entry->place;
-        if (list_read(reading, entry->text, field, &tally)) return -1;
+        if (list_read(reading, entry->text, field, &counters)) return -1;
     }
-    origin->is_set = tally.n_items > 0;
+    origin->is_set = counters.n_items > 0;
     if (origin->is_set) return option->type->finish ? option->type->finish(reading, field) : 0;
     if (!may_be_none(option)) return reading_fail(reading, "needs a value, such as %s", option->preset);
-    if (option->needs_items && !tally.said_none)
+    if (option->needs_items && !counters.said_none)
         return reading_fail(reading, "the list is empty; give addresses, or write none to go without");
     return 0;
 }
@@ -89,7 +89,7 @@ static int fill(struct loader *loader, const struct option *option) {
         return option->type->is_list ? fill_list(loader, &reading, field)
                                      : fill_scalar(loader, &reading, field);
     if (!option->preset) return 0;
-    return option->type->is_list ? list_read(&reading, option->preset, field, &(struct list_tally){0})
+    return option->type->is_list ? list_read(&reading, option->preset, field, &(struct list_counters){0})
                                  : option->type->read(&reading, option->preset, field);
 }
 

@@ -7,11 +7,11 @@
 
 enum {
     TALKER_SHARE = 1000,
-    CREW_WORTHY_SIZE = 1 << 14, /* Less is done before a helper has woken. */
+    PARALLEL_WORTHY_SIZE = 1 << 14, /* Less is done before a helper has woken. */
 };
 
 struct detector {
-    struct survey surveys[CREW_HANDS_MAX];
+    struct survey surveys[TASK_WORKERS_MAX];
     struct totals totals;
     struct group_members groups;
     struct rules rules;
@@ -24,8 +24,8 @@ int detector_create(struct detector **out, const struct detect_settings *setting
     if (!detector) return error_set(err, "out of memory for detection; lower --memory");
     bool failed = totals_init(&detector->totals, err) ||
                   group_members_init(&detector->groups, settings, memory_bytes, err);
-    for (size_t hand = 0; hand < CREW_HANDS_MAX && !failed; hand++)
-        failed = survey_init(&detector->surveys[hand], settings, err);
+    for (size_t worker = 0; worker < TASK_WORKERS_MAX && !failed; worker++)
+        failed = survey_init(&detector->surveys[worker], settings, err);
     if (failed) {
         detector_free(detector);
         return -1;
@@ -36,15 +36,15 @@ int detector_create(struct detector **out, const struct detect_settings *setting
 
 void detector_free(struct detector *detector) {
     if (!detector) return;
-    for (size_t hand = 0; hand < CREW_HANDS_MAX; hand++) survey_release(&detector->surveys[hand]);
+    for (size_t worker = 0; worker < TASK_WORKERS_MAX; worker++) survey_release(&detector->surveys[worker]);
     totals_release(&detector->totals);
     group_members_release(&detector->groups);
     free(detector);
 }
 
-static void survey_task(void *context, size_t hand, size_t shard) {
+static void survey_task(void *context, size_t worker, size_t shard) {
     struct detector *detector = context;
-    survey_shard(&detector->surveys[hand], &detector->plan, (unsigned)shard);
+    survey_shard(&detector->surveys[worker], &detector->plan, (unsigned)shard);
 }
 
 /* Returns the tuples and pairs of all synopses. */
@@ -52,18 +52,18 @@ static size_t plan_survey(struct detector *detector, const struct window_summary
     size_t size = 0;
     detector->plan =
         (struct survey_plan){.rules = &detector->rules,
-                             .talker_packets = window->tally.counted / TALKER_SHARE + 1,
+                             .talker_packets = window->counters.counted / TALKER_SHARE + 1,
                              .usual_sources = window->pairs / MAX_OF(window->destinations.addresses, 1)};
     for (enum synopsis_use use = 0; use < N_SYNOPSES; use++)
         size += detector->plan.sizes[use] = rules_synopsis_size(&detector->rules, use);
     return size;
 }
 
-static struct survey *survey_all(struct detector *detector, struct crew *crew) {
-    for (size_t hand = 0; hand < CREW_HANDS_MAX; hand++) survey_clear(&detector->surveys[hand]);
-    crew_share(crew, survey_task, detector, SYNOPSIS_SHARDS);
-    for (size_t hand = 1; hand < CREW_HANDS_MAX; hand++)
-        survey_merge(&detector->surveys[0], &detector->surveys[hand]);
+static struct survey *survey_all(struct detector *detector, struct worker_pool *worker_pool) {
+    for (size_t worker = 0; worker < TASK_WORKERS_MAX; worker++) survey_clear(&detector->surveys[worker]);
+    worker_pool_run(worker_pool, survey_task, detector, SYNOPSIS_SHARDS);
+    for (size_t worker = 1; worker < TASK_WORKERS_MAX; worker++)
+        survey_merge(&detector->surveys[0], &detector->surveys[worker]);
     return &detector->surveys[0];
 }
 
@@ -86,17 +86,17 @@ static int compare_findings(const void *left, const void *right) {
 }
 
 int detector_run(struct detector *detector, const struct detect_settings *settings,
-                 const struct window_sketches *sketches, struct crew *crew, struct detection *detection,
-                 struct error *err) {
+                 const struct window_sketches *sketches, struct worker_pool *worker_pool,
+                 struct detection *detection, struct error *err) {
     struct window_summary *window = &detection->window;
     struct rules *rules = &detector->rules;
     *window = (struct window_summary){0};
     totals_merge(&detector->totals, sketches, window);
-    rules_make(rules, settings, sketches, &detector->totals.conversations.set, window->tally.counted);
+    rules_make(rules, settings, sketches, &detector->totals.conversations.set, window->counters.counted);
 
-    if (plan_survey(detector, window) < CREW_WORTHY_SIZE) crew = NULL;
-    struct survey *survey = survey_all(detector, crew);
-    bool failed = survey->is_out_of_memory || groups_find(&detector->groups, rules, survey, crew);
+    if (plan_survey(detector, window) < PARALLEL_WORTHY_SIZE) worker_pool = NULL;
+    struct survey *survey = survey_all(detector, worker_pool);
+    bool failed = survey->is_out_of_memory || groups_find(&detector->groups, rules, survey, worker_pool);
     ARRAY_SORT(&survey->findings, compare_findings);
     detection->findings = survey->findings.items;
     detection->n_findings = survey->findings.n;

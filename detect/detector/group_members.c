@@ -148,7 +148,8 @@ int group_members_plan(struct group_members *members, const struct group_search 
     if (!n_suspects) return 0;
     if (ARRAY_FILL_ZEROS(&members->own_weights, MIN_OF(n_suspects * OWN_CELLS_PER_SUSPECT, OWN_CELLS_MAX)) ||
         index_loners(members, search->found, family) ||
-        shortlist_make(&members->own_way, rules, side_synopsis(search->side, family), weights, search->crew))
+        shortlist_make(&members->own_way, rules, side_synopsis(search->side, family), weights,
+                       search->worker_pool))
         return -1;
     struct pass pass = begin_pass(members, search);
     shortlist_visit(&members->own_way, weigh_again, &pass);
@@ -156,7 +157,7 @@ int group_members_plan(struct group_members *members, const struct group_search 
     *n_rounds = count_rounds(members, search);
     if (!*n_rounds || !needs_answers(rules->settings)) return 0;
     enum synopsis_use other_way = search->side == SIDE_SOURCES ? listeners_of(family) : sources_of(family);
-    return shortlist_make(&members->other_way, rules, other_way, weights, search->crew);
+    return shortlist_make(&members->other_way, rules, other_way, weights, search->worker_pool);
 }
 
 void group_members_collect(struct group_members *members, const struct group_search *search, uint32_t round,

@@ -34,7 +34,7 @@ struct group_search {
     struct side_survey *found;
     enum side side;
     enum family family;
-    struct crew *crew; /* Or NULL. */
+    struct worker_pool *worker_pool; /* Or NULL. */
 };
 
 /* Marks the suspects in the survey's weights, and says in how many rounds they fit the store: 0 if there are

@@ -85,7 +85,7 @@ static uint64_t count_peers(const struct hearing *hearing, const struct profile 
     struct easel *easel = &hearing->survey->easel;
     size_t n_chosen = 0;
     easel_load(easel, &profile->peers);
-    for (size_t i = 0; i < easel->all.n; i++) n_chosen += ((easel->all.traits[i] & roles) != 0) == has_them;
+    for (size_t i = 0; i < easel->all.n; i++) n_chosen += ((easel->all.metas[i] & roles) != 0) == has_them;
     return portrait_count_share(profile, portrait_count(hearing->rules, profile), n_chosen).value;
 }
 
@@ -97,7 +97,7 @@ static bool is_flood(const struct hearing *hearing, const struct profile *group,
     for (size_t i = 0; i < finding->n_services; i++) n_focused += easel->services[i].peers;
     /* Reflectors answer from a few ports, to any. */
     for (size_t i = 0; !hearing->rules->is_one_way && i < easel->all.n; i++)
-        n_focused += trait_mark(easel->all.traits[i]) == MARK_FROM_SERVER_PORT;
+        n_focused += meta_mark(easel->all.metas[i]) == MARK_FROM_SERVER_PORT;
     if (3 * n_focused < 2 * easel->all.n && finding->peers / UNFOCUSED_FACTOR < hearing->rules->hot_threshold)
         return false;
 
@@ -205,10 +205,10 @@ static int hear(struct group_members *members, const struct group_search *search
 }
 
 int groups_find(struct group_members *members, const struct rules *rules, struct survey *survey,
-                struct crew *crew) {
+                struct worker_pool *worker_pool) {
     for (enum side side = 0; side < N_SIDES; side++)
         for (enum family family = 0; family < N_FAMILIES; family++)
-            if (hear(members, &(struct group_search){rules, &survey->sides[side], side, family, crew},
+            if (hear(members, &(struct group_search){rules, &survey->sides[side], side, family, worker_pool},
                      survey))
                 return -1;
     return 0;

@@ -5,4 +5,4 @@
 
 /* Adds its findings to a survey that covers all shards. Returns -1 for want of memory. */
 int groups_find(struct group_members *members, const struct rules *rules, struct survey *survey,
-                struct crew *crew);
+                struct worker_pool *worker_pool);

@@ -21,7 +21,7 @@ int easel_init(struct easel *easel, const struct detect_settings *settings, stru
                             .service_slots = calloc(slots_for(n), sizeof *easel->service_slots)};
     if (!words || !easel->services || !easel->service_slots)
         return error_set(err, "out of memory for detection; lower --memory");
-    easel->all.traits = words + n;
+    easel->all.metas = words + n;
     easel->chosen = (struct peer_list){words + 2 * n, words + 3 * n, 0};
     return 0;
 }
@@ -33,9 +33,9 @@ void easel_release(struct easel *easel) {
 }
 
 void easel_load(struct easel *easel, const struct peer_set *peers) {
-    uint32_t *ids = easel->all.ids, *traits = easel->all.traits;
-    size_t n = peer_set_list(peers, ids, traits);
-    for (size_t i = 0; i < n; i++) traits[i] = evidence_flip(traits[i], ids[i]);
+    uint32_t *ids = easel->all.ids, *metas = easel->all.metas;
+    size_t n = peer_set_list(peers, ids, metas);
+    for (size_t i = 0; i < n; i++) metas[i] = evidence_flip(metas[i], ids[i]);
     easel->all.n = n;
 }
 
@@ -60,7 +60,7 @@ void easel_count_services(struct easel *easel, const struct peer_list *list, con
     uint32_t n_slots = slots_for(list->n);
     size_t n_services = 0;
     for (size_t i = 0; i < list->n; i++) {
-        uint32_t service = trait_service(list->traits[i]), at = hash_reduce(service * 0x9e3779b1U, n_slots);
+        uint32_t service = meta_service(list->metas[i]), at = hash_reduce(service * 0x9e3779b1U, n_slots);
         while (UNLIKELY(slots[at] && services[slots[at] - 1].service != service))
             at = line_after(at, n_slots);
         if (UNLIKELY(!slots[at])) {
@@ -100,7 +100,7 @@ struct estimate portrait_count_share(const struct profile *profile, struct estim
 static enum tool main_tool(const struct peer_list *list) {
     for (uint32_t tool = TOOL_NONE + 1; tool < N_TOOLS; tool++) {
         uint32_t n_marked = 0;
-        for (size_t i = 0; i < list->n; i++) n_marked += trait_mark(list->traits[i]) == tool;
+        for (size_t i = 0; i < list->n; i++) n_marked += meta_mark(list->metas[i]) == tool;
         if (n_marked > list->n / 2) return (enum tool)tool;
     }
     return TOOL_NONE;

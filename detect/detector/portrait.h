@@ -6,7 +6,7 @@
 
 /* Some of a sample's peers, each with its evidence as a trait. */
 struct peer_list {
-    uint32_t *ids, *traits;
+    uint32_t *ids, *metas;
     size_t n;
 };
 

@@ -52,9 +52,9 @@ static void list_pairs(struct shortlist *list, uint16_t part, unsigned shard) {
     }
 }
 
-static void list_shard(void *context, size_t hand, size_t shard) {
+static void list_shard(void *context, size_t worker, size_t shard) {
     struct shortlist *list = context;
-    (void)hand;
+    (void)worker;
     list->shards[shard].runs.n = 0;
     list->shards[shard].is_out_of_memory = false;
     for (uint16_t part = 0; part < list->rules->sketches->n_parts; part++) {
@@ -64,11 +64,11 @@ static void list_shard(void *context, size_t hand, size_t shard) {
 }
 
 int shortlist_make(struct shortlist *list, const struct rules *rules, enum synopsis_use use,
-                   const struct group_weights *weights, struct crew *crew) {
+                   const struct group_weights *weights, struct worker_pool *worker_pool) {
     list->rules = rules;
     list->use = use;
     list->weights = weights;
-    crew_share(crew, list_shard, list, SYNOPSIS_SHARDS);
+    worker_pool_run(worker_pool, list_shard, list, SYNOPSIS_SHARDS);
     for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
         if (list->shards[shard].is_out_of_memory) return -1;
     return 0;

@@ -25,9 +25,9 @@ struct shortlist {
     } shards[SYNOPSIS_SHARDS];
 };
 
-/* Returns -1 for want of memory. `crew` may be NULL. */
+/* Returns -1 for want of memory. `worker pool` may be NULL. */
 int shortlist_make(struct shortlist *list, const struct rules *rules, enum synopsis_use use,
-                   const struct group_weights *weights, struct crew *crew);
+                   const struct group_weights *weights, struct worker_pool *worker_pool);
 void shortlist_release(struct shortlist *list);
 
 /* A logged pair comes as a tuple of one peer. `member` is the visitor's to change. */

@@ -32,7 +32,7 @@ void totals_merge(struct totals *totals, const struct window_sketches *sketches,
     distinct_sample_clear(&totals->conversations);
     for (size_t part = 0; part < sketches->n_parts; part++) {
         const struct sketch_set *set = sketches->parts[part];
-        packet_tally_add(&window->tally, &set->tally);
+        packet_counters_add(&window->counters, &set->counters);
         window->sketch_bytes += store_bytes_in_use(set->store);
         lossy_counting_merge(&totals->services, &set->services);
         lossy_counting_merge(&totals->talkers, &set->former_talkers);
@@ -42,9 +42,9 @@ void totals_merge(struct totals *totals, const struct window_sketches *sketches,
     uint64_t destinations = count_distinct(totals, sketches, DISTINCT_DESTINATIONS);
     uint64_t pairs = count_distinct(totals, sketches, DISTINCT_PAIRS);
     /* No estimate may say that there were more of anything than packets. */
-    window->sources.addresses = MIN_OF(sources, window->tally.counted);
-    window->destinations.addresses = MIN_OF(destinations, window->tally.counted);
-    window->pairs = MIN_OF(pairs, window->tally.counted);
+    window->sources.addresses = MIN_OF(sources, window->counters.counted);
+    window->destinations.addresses = MIN_OF(destinations, window->counters.counted);
+    window->pairs = MIN_OF(pairs, window->counters.counted);
 }
 
 /* The positions of up to TOP_MAX items with `min_count` or more: the most first, and equal ones by id. */

@@ -12,7 +12,7 @@ struct totals {
 int totals_init(struct totals *totals, struct error *err);
 void totals_release(struct totals *totals);
 
-/* Merges the parts, and fills in the window's tally and distinct counts. */
+/* Merges the parts, and fills in the window's counters and distinct counts. */
 void totals_merge(struct totals *totals, const struct window_sketches *sketches,
                   struct window_summary *window);
 

@@ -25,34 +25,34 @@ struct trial {
 };
 
 /* In unused space even a bare ACK is a probe, unless it belongs to a reply. */
-static bool probed_the_dark(uint32_t trait) {
-    return (trait & ROLE_PROBE) | ((trait & (ROLE_FOLLOW | ROLE_REPLY)) == ROLE_FOLLOW);
+static bool probed_the_dark(uint32_t meta) {
+    return (meta & ROLE_PROBE) | ((meta & (ROLE_FOLLOW | ROLE_REPLY)) == ROLE_FOLLOW);
 }
 
-static bool probed(uint32_t trait) {
-    return trait & ROLE_PROBE;
+static bool probed(uint32_t meta) {
+    return meta & ROLE_PROBE;
 }
 
-static bool only_replied(uint32_t trait) {
-    return (trait & ROLE_REPLY) && !(trait & ROLE_PROBE);
+static bool only_replied(uint32_t meta) {
+    return (meta & ROLE_REPLY) && !(meta & ROLE_PROBE);
 }
 
 /* Nmap's host discovery sends a ping, a SYN and a bare ACK; no client opens a conversation like that. */
-static bool carried_on(uint32_t trait) {
-    return (trait & (ROLE_FOLLOW | EVIDENCE_PINGED)) == ROLE_FOLLOW;
+static bool carried_on(uint32_t meta) {
+    return (meta & (ROLE_FOLLOW | EVIDENCE_PINGED)) == ROLE_FOLLOW;
 }
 
-ALWAYS_INLINE const struct peer_list *choose(struct easel *easel, bool (*is_chosen)(uint32_t trait)) {
+ALWAYS_INLINE const struct peer_list *choose(struct easel *easel, bool (*is_chosen)(uint32_t meta)) {
     const struct peer_list all = easel->all;
     size_t n_chosen = 0;
-    for (size_t i = 0; i < all.n; i++) n_chosen += is_chosen(all.traits[i]);
+    for (size_t i = 0; i < all.n; i++) n_chosen += is_chosen(all.metas[i]);
     if (n_chosen == all.n) return &easel->all;
 
-    struct peer_list chosen = {easel->chosen.ids, easel->chosen.traits, 0};
+    struct peer_list chosen = {easel->chosen.ids, easel->chosen.metas, 0};
     for (size_t i = 0; chosen.n < n_chosen; i++) {
         chosen.ids[chosen.n] = all.ids[i];
-        chosen.traits[chosen.n] = all.traits[i];
-        chosen.n += is_chosen(all.traits[i]);
+        chosen.metas[chosen.n] = all.metas[i];
+        chosen.n += is_chosen(all.metas[i]);
     }
     easel->chosen = chosen;
     return &easel->chosen;
@@ -60,12 +60,12 @@ ALWAYS_INLINE const struct peer_list *choose(struct easel *easel, bool (*is_chos
 
 static size_t count_with(const struct peer_list *list, uint32_t flag) {
     size_t n = 0;
-    for (size_t i = 0; i < list->n; i++) n += (list->traits[i] & flag) != 0;
+    for (size_t i = 0; i < list->n; i++) n += (list->metas[i] & flag) != 0;
     return n;
 }
 
-static bool came_from_server_port(uint32_t trait) {
-    return trait_mark(trait) == MARK_FROM_SERVER_PORT;
+static bool came_from_server_port(uint32_t meta) {
+    return meta_mark(meta) == MARK_FROM_SERVER_PORT;
 }
 
 /* UDP has no flag for a reply. But a server replies to each client at that client's own port, while a scanner
@@ -75,8 +75,8 @@ static void recognise_udp_replies(struct easel *easel) {
     if (!marked->n) return;
     easel_count_services(easel, marked, NULL);
     if (2 * easel->n_services <= marked->n) return;
-    for (uint32_t *trait = easel->all.traits; trait < easel->all.traits + easel->all.n; trait++)
-        if (came_from_server_port(*trait)) *trait = (*trait & ~(uint32_t)ROLE_PROBE) | ROLE_ANSWER;
+    for (uint32_t *meta = easel->all.metas; meta < easel->all.metas + easel->all.n; meta++)
+        if (came_from_server_port(*meta)) *meta = (*meta & ~(uint32_t)ROLE_PROBE) | ROLE_ANSWER;
 }
 
 /* A few peers of a thin sample stand for very many, so a minority must reach the threshold beyond doubt. */
@@ -90,8 +90,8 @@ static uint32_t heard_from(const struct trial *trial, uint32_t peer) {
 }
 
 /* How many peers of the source's sample this one stands for when it was not heard from; 0 if unknown. */
-static uint8_t silence_weight(const struct trial *trial, uint32_t peer, uint32_t trait) {
-    if (trial->is_one_way || (trait & EVIDENCE_ANSWERS_IGNORED)) return 0;
+static uint8_t silence_weight(const struct trial *trial, uint32_t peer, uint32_t meta) {
+    if (trial->is_one_way || (meta & EVIDENCE_ANSWERS_IGNORED)) return 0;
     unsigned level = trial->heard->peers.level, gap = level - MIN_OF(level, trial->source->peers.level);
     return (uint8_t)(gap <= LEVEL_GAP_MAX && level_admits(level, peer) ? 1U << gap : 0);
 }
@@ -104,7 +104,7 @@ static size_t benefit_of_doubt(const struct trial *trial) {
 static bool has_unseen_answers(const struct trial *trial) {
     const struct peer_list *all = &trial->easel->all;
     size_t n_carried_on = 0;
-    for (size_t i = 0; i < all->n; i++) n_carried_on += carried_on(all->traits[i]);
+    for (size_t i = 0; i < all->n; i++) n_carried_on += carried_on(all->metas[i]);
     return n_carried_on >= UNSEEN_CONVERSATIONS && !trial->heard->peers.count && !trial->heard->peers.level;
 }
 
@@ -113,14 +113,14 @@ static bool has_unseen_answers(const struct trial *trial) {
 static size_t mark_failures(const struct trial *trial, const struct peer_list *targets, uint8_t *marks) {
     size_t n_failed = 0, n_unproven = 0;
     for (size_t i = 0; i < targets->n; i++) {
-        uint32_t trait = targets->traits[i];
-        bool succeeded = carried_on(trait) || (trait & ROLE_ANSWER) ||
+        uint32_t meta = targets->metas[i];
+        bool succeeded = carried_on(meta) || (meta & ROLE_ANSWER) ||
                          (heard_from(trial, targets->ids[i]) & (ROLE_PROBE | ROLE_ANSWER | ROLE_FOLLOW));
-        marks[i] = (uint8_t)(succeeded                     ? 0
-                             : trait & EVIDENCE_TCP_PROBED ? 1
-                                                           : silence_weight(trial, targets->ids[i], trait));
+        marks[i] = (uint8_t)(succeeded                    ? 0
+                             : meta & EVIDENCE_TCP_PROBED ? 1
+                                                          : silence_weight(trial, targets->ids[i], meta));
         n_failed += marks[i];
-        n_unproven += trait & EVIDENCE_TCP_PROBED ? 0 : marks[i];
+        n_unproven += meta & EVIDENCE_TCP_PROBED ? 0 : marks[i];
     }
     return n_failed - MIN_OF(n_unproven, benefit_of_doubt(trial));
 }
@@ -129,8 +129,8 @@ static size_t mark_failures(const struct trial *trial, const struct peer_list *t
 static bool fails_throughout(const struct peer_list *targets, const uint8_t *marks) {
     size_t n_failed = 0, n_carried_on = 0;
     for (size_t i = 0; i < targets->n; i++) {
-        n_failed += marks[i] && (targets->traits[i] & EVIDENCE_TCP_PROBED);
-        n_carried_on += carried_on(targets->traits[i]);
+        n_failed += marks[i] && (targets->metas[i] & EVIDENCE_TCP_PROBED);
+        n_carried_on += carried_on(targets->metas[i]);
     }
     return 100 * n_failed >= (n_carried_on ? 95 : 80) * targets->n;
 }
@@ -173,7 +173,7 @@ static bool probes_unused_space(const struct trial *trial) {
     if (trial->rules->unused_threshold == UINT64_MAX) return false;
     size_t n_unused = 0;
     for (size_t i = 0; i < all->n; i++)
-        n_unused += (all->traits[i] & EVIDENCE_AT_HOME) && probed_the_dark(all->traits[i]) &&
+        n_unused += (all->metas[i] & EVIDENCE_AT_HOME) && probed_the_dark(all->metas[i]) &&
                     !rules_is_alive(trial->rules, all->ids[i]);
     return reaches(trial, n_unused, trial->rules->unused_threshold);
 }
@@ -181,18 +181,18 @@ static bool probes_unused_space(const struct trial *trial) {
 /* A UDP server may just have been asked out of sight. Routers send ICMP errors to hosts that never addressed
  * them. Where only one direction shows, every refusal and echo looks unasked, and only a SYN+ACK that leads
  * nowhere is telling. */
-static uint8_t unasked_weight(const struct trial *trial, uint32_t peer, uint32_t trait) {
-    bool is_tcp = trait_protocol(trait) == PROTOCOL_TCP;
-    if ((trait & ROLE_FOLLOW) || trait_protocol(trait) == PROTOCOL_UDP || heard_from(trial, peer)) return 0;
-    if (trial->is_one_way) return is_tcp && (trait & ROLE_ANSWER);
-    if (trial->rules->has_conversations && !is_tcp && !(trait & ROLE_ANSWER)) return 0;
-    return silence_weight(trial, peer, trait);
+static uint8_t unasked_weight(const struct trial *trial, uint32_t peer, uint32_t meta) {
+    bool is_tcp = meta_protocol(meta) == PROTOCOL_TCP;
+    if ((meta & ROLE_FOLLOW) || meta_protocol(meta) == PROTOCOL_UDP || heard_from(trial, peer)) return 0;
+    if (trial->is_one_way) return is_tcp && (meta & ROLE_ANSWER);
+    if (trial->rules->has_conversations && !is_tcp && !(meta & ROLE_ANSWER)) return 0;
+    return silence_weight(trial, peer, meta);
 }
 
 static bool replies_unasked(const struct trial *trial, const struct peer_list *replied) {
     size_t n_unasked = 0;
     for (size_t i = 0; i < replied->n; i++)
-        n_unasked += unasked_weight(trial, replied->ids[i], replied->traits[i]);
+        n_unasked += unasked_weight(trial, replied->ids[i], replied->metas[i]);
     n_unasked = MIN_OF(n_unasked - MIN_OF(n_unasked, benefit_of_doubt(trial)), replied->n);
     return 2 * n_unasked > replied->n && reaches(trial, n_unasked, trial->rules->scanner_threshold);
 }

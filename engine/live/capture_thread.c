@@ -36,15 +36,15 @@ static size_t count_late(const struct capture_orders *orders, const struct frame
 static size_t receive(struct capture_thread *self) {
     struct frame frames[BATCH_MAX];
     size_t n_frames = self->tap->receive(self->tap, self->queue, frames);
-    self->set->tally.late += count_late(&self->orders, frames, n_frames);
-    feed_frames(self->set, self->orders.settings, self->decoder, frames, n_frames);
+    self->set->counters.late += count_late(&self->orders, frames, n_frames);
+    update_sketches(self->set, self->orders.settings, self->decoder, frames, n_frames);
     return n_frames;
 }
 
 static void swap_sets(struct capture_thread *self) {
     uint64_t dropped = self->tap->dropped(self->tap, self->queue);
     struct sketch_set *filled = self->set;
-    filled->tally.dropped += dropped - self->dropped;
+    filled->counters.dropped += dropped - self->dropped;
     self->dropped = dropped;
     self->set = self->idle_set;
     self->idle_set = filled;

@@ -14,7 +14,7 @@ enum {
     TOLD_STEP_SECONDS = 2,
 };
 
-struct watch {
+struct live {
     const struct detect_settings *settings;
     const struct notifier *notifier;
     struct windows *windows;
@@ -24,23 +24,23 @@ struct watch {
     int64_t wall_lead_ns; /* Over the monotonic clock. */
     int64_t next_look_ns;
     bool wants_look;
-    struct watch_status status;
+    struct live_status status;
     size_t n_threads;
     struct capture_thread *threads[THREADS_MAX];
 };
 
-size_t watch_max_queues(const struct detect_settings *settings) {
+size_t live_max_queues(const struct detect_settings *settings) {
     return MAX_OF(windows_share_bytes(settings, OWN_SHARES) / 2 / SKETCH_SET_BYTES_MIN, 1);
 }
 
-static int64_t tick_start_at(const struct watch *watch, int64_t wall_ns) {
-    return wall_ns / NS_PER_SECOND / watch->tick_seconds * watch->tick_seconds;
+static int64_t tick_start_at(const struct live *live, int64_t wall_ns) {
+    return wall_ns / NS_PER_SECOND / live->tick_seconds * live->tick_seconds;
 }
 
 /* The wall clock, but a small step back does not lead into a window that has been reported. */
-static int64_t watch_wall_ns(const struct watch *watch) {
-    int64_t wall_ns = clock_wall_ns(), start_ns = watch->tick_start_seconds * NS_PER_SECOND;
-    int64_t held_ns = MIN_OF(watch->tick_seconds, HELD_STEP_SECONDS) * NS_PER_SECOND;
+static int64_t live_wall_ns(const struct live *live) {
+    int64_t wall_ns = clock_wall_ns(), start_ns = live->tick_start_seconds * NS_PER_SECOND;
+    int64_t held_ns = MIN_OF(live->tick_seconds, HELD_STEP_SECONDS) * NS_PER_SECOND;
     return wall_ns < start_ns - held_ns ? wall_ns : MAX_OF(wall_ns, start_ns);
 }
 
@@ -51,92 +51,91 @@ static bool read_wall_lead(int64_t *lead_ns) {
     return clock_monotonic_ns() - before_ns < NS_PER_SECOND / 10;
 }
 
-static void warn_of_clock_step(struct watch *watch) {
+static void warn_of_clock_step(struct live *live) {
     int64_t lead_ns;
     if (!read_wall_lead(&lead_ns)) return;
-    long long seconds = llround((double)(lead_ns - watch->wall_lead_ns) / (double)NS_PER_SECOND);
-    watch->wall_lead_ns = lead_ns;
+    long long seconds = llround((double)(lead_ns - live->wall_lead_ns) / (double)NS_PER_SECOND);
+    live->wall_lead_ns = lead_ns;
     if (llabs(seconds) < TOLD_STEP_SECONDS) return;
-    notify(watch->notifier, NOTICE_WARNING,
+    notify(live->notifier, NOTICE_WARNING,
            "the system's clock stepped %s by %lld s, so a window may be %s; have NTP slew the clock instead",
            seconds < 0 ? "back" : "forward", llabs(seconds),
            seconds < 0 ? "too long, or be reported twice" : "cut short");
 }
 
-static struct capture_orders orders_for(const struct watch *watch, const struct detect_settings *settings,
+static struct capture_orders orders_for(const struct live *live, const struct detect_settings *settings,
                                         int64_t start_seconds) {
-    bool has_end = watch->tick_seconds < INT64_MAX / NS_PER_SECOND - start_seconds;
+    bool has_end = live->tick_seconds < INT64_MAX / NS_PER_SECOND - start_seconds;
     return (struct capture_orders){settings, start_seconds * NS_PER_SECOND,
-                                   has_end ? (start_seconds + watch->tick_seconds) * NS_PER_SECOND
+                                   has_end ? (start_seconds + live->tick_seconds) * NS_PER_SECOND
                                            : INT64_MAX};
 }
 
 /* Takes what the threads were asked for into the open tick.
  * Their packets came between the last merge and `wall_ns`. */
-static void merge_threads(struct watch *watch, int64_t wall_ns) {
-    int64_t last_ns = MAX_OF(wall_ns, watch->merged_wall_ns);
-    if (tick_start_at(watch, last_ns) != watch->tick_start_seconds)
-        last_ns = (watch->tick_start_seconds + watch->tick_seconds) * NS_PER_SECOND - 1;
-    watch->status.sketch_bytes = 0;
-    for (size_t i = 0; i < watch->n_threads; i++) {
-        struct sketch_set *set = capture_thread_collect(watch->threads[i]);
+static void merge_threads(struct live *live, int64_t wall_ns) {
+    int64_t last_ns = MAX_OF(wall_ns, live->merged_wall_ns);
+    if (tick_start_at(live, last_ns) != live->tick_start_seconds)
+        last_ns = (live->tick_start_seconds + live->tick_seconds) * NS_PER_SECOND - 1;
+    live->status.sketch_bytes = 0;
+    for (size_t i = 0; i < live->n_threads; i++) {
+        struct sketch_set *set = capture_thread_collect(live->threads[i]);
         if (sketch_set_is_empty(set)) continue;
-        set->tally.first_ns = watch->merged_wall_ns;
-        set->tally.last_ns = last_ns;
-        packet_tally_add(&watch->status.tally, &set->tally);
-        watch->status.sketch_bytes += store_bytes_in_use(set->store);
-        watch->wants_look |= set->tally.counted > 0;
-        sketch_set_merge(watch->tick, set);
+        set->counters.first_ns = live->merged_wall_ns;
+        set->counters.last_ns = last_ns;
+        packet_counters_add(&live->status.counters, &set->counters);
+        live->status.sketch_bytes += store_bytes_in_use(set->store);
+        live->wants_look |= set->counters.counted > 0;
+        sketch_set_merge(live->tick, set);
         sketch_set_clear(set);
     }
-    watch->merged_wall_ns = wall_ns;
+    live->merged_wall_ns = wall_ns;
 
-    struct synopsis *const *synopses = watch->tick->synopses;
-    watch->status.scanner_floor =
+    struct synopsis *const *synopses = live->tick->synopses;
+    live->status.scanner_floor =
         MAX_OF(synopsis_floor(synopses[IPV4_SOURCES]), synopsis_floor(synopses[IPV6_SOURCES]));
-    watch->status.hot_floor =
+    live->status.hot_floor =
         MAX_OF(synopsis_floor(synopses[IPV4_DESTINATIONS]), synopsis_floor(synopses[IPV6_DESTINATIONS]));
-    watch->status.sketch_bytes +=
-        store_bytes_in_use(watch->tick->store) + windows_bytes_in_use(watch->windows);
-    watch->status.merges++;
+    live->status.sketch_bytes += store_bytes_in_use(live->tick->store) + windows_bytes_in_use(live->windows);
+    live->status.merges++;
 }
 
-static struct tick open_tick(struct watch *watch) {
-    return (struct tick){&watch->tick, 1, watch->tick_start_seconds, NULL};
+static struct tick open_tick(struct live *live) {
+    return (struct tick){&live->tick, 1, live->tick_start_seconds, NULL};
 }
 
-static void close_tick(struct watch *watch) {
-    struct tick tick = open_tick(watch);
-    windows_add_tick(watch->windows, &tick);
+static void close_tick(struct live *live) {
+    struct tick tick = open_tick(live);
+    windows_add_tick(live->windows, &tick);
 }
 
 /* Swaps every thread's set, merges them, and closes what has ended. The threads then go by `settings`. */
-static void merge(struct watch *watch, const struct detect_settings *settings) {
-    warn_of_clock_step(watch);
-    int64_t wall_ns = watch_wall_ns(watch), tick_start_seconds = tick_start_at(watch, wall_ns);
-    for (size_t i = 0; i < watch->n_threads; i++)
-        capture_thread_ask(watch->threads[i], orders_for(watch, settings, tick_start_seconds));
-    merge_threads(watch, wall_ns);
-    if (tick_start_seconds == watch->tick_start_seconds) return;
-    close_tick(watch);
-    windows_move_to(watch->windows, tick_start_seconds, NULL);
-    watch->tick_start_seconds = tick_start_seconds;
+static void merge(struct live *live, const struct detect_settings *settings) {
+    warn_of_clock_step(live);
+    int64_t wall_ns = live_wall_ns(live), tick_start_seconds = tick_start_at(live, wall_ns);
+    for (size_t i = 0; i < live->n_threads; i++)
+        capture_thread_ask(live->threads[i], orders_for(live, settings, tick_start_seconds));
+    merge_threads(live, wall_ns);
+    if (tick_start_seconds == live->tick_start_seconds) return;
+    close_tick(live);
+    windows_move_to(live->windows, tick_start_seconds, NULL);
+    live->tick_start_seconds = tick_start_seconds;
 }
 
-static void end_threads(struct watch *watch) {
-    for (size_t i = 0; i < watch->n_threads; i++) capture_thread_ask_to_end(watch->threads[i]);
-    merge_threads(watch, watch_wall_ns(watch));
-    for (size_t i = 0; i < watch->n_threads; i++) capture_thread_free(watch->threads[i]);
+static void end_threads(struct live *live) {
+    for (size_t i = 0; i < live->n_threads; i++) capture_thread_ask_to_end(live->threads[i]);
+    merge_threads(live, live_wall_ns(live));
+    for (size_t i = 0; i < live->n_threads; i++) capture_thread_free(live->threads[i]);
 }
 
-static void watch_free(struct watch *watch) {
-    sketch_set_free(watch->tick);
-    windows_free(watch->windows);
-    free(watch);
+static void live_free(struct live *live) {
+    sketch_set_free(live->tick);
+    windows_free(live->windows);
+    free(live);
 }
 
-int watch_start(struct watch **out, const struct settings *settings, struct tap *tap, struct report_sink sink,
-                const struct notifier *notifier, struct error *err) {
+int live_start(struct live **out, const struct settings *settings, struct tap *tap, struct report_sink sink,
+               const struct notifier *notifier, struct error *err) {
     const struct detect_settings *detect = &settings->detect;
     size_t share_bytes = windows_share_bytes(detect, OWN_SHARES), set_bytes = share_bytes / 2 / tap->n_queues;
     if (set_bytes < SKETCH_SET_BYTES_MIN)
@@ -144,82 +143,82 @@ int watch_start(struct watch **out, const struct settings *settings, struct tap 
             err,
             "--memory is too small for live capture with these windows and threads; give it %zuM or more",
             (OWN_SHARES + detect->windows.n) * tap->n_queues + 1);
-    struct watch *watch = calloc(1, sizeof *watch);
-    if (!watch) return error_set(err, "out of memory; lower --memory");
-    *watch = (struct watch){.settings = detect,
-                            .notifier = notifier,
-                            .tick_seconds = tick_seconds(&detect->windows),
-                            .merged_wall_ns = clock_wall_ns(),
-                            .next_merge_ns = clock_monotonic_ns() + detect->merge_interval_ms * NS_PER_MS};
-    watch->tick_start_seconds = tick_start_at(watch, watch->merged_wall_ns);
-    while (!read_wall_lead(&watch->wall_lead_ns)) continue;
-    struct capture_orders orders = orders_for(watch, detect, watch->tick_start_seconds);
-    if (windows_create(&watch->windows, detect, OWN_SHARES, sink, notifier, err) ||
-        sketch_set_create(&watch->tick, detect, share_bytes, err))
+    struct live *live = calloc(1, sizeof *live);
+    if (!live) return error_set(err, "out of memory; lower --memory");
+    *live = (struct live){.settings = detect,
+                          .notifier = notifier,
+                          .tick_seconds = tick_seconds(&detect->windows),
+                          .merged_wall_ns = clock_wall_ns(),
+                          .next_merge_ns = clock_monotonic_ns() + detect->merge_interval_ms * NS_PER_MS};
+    live->tick_start_seconds = tick_start_at(live, live->merged_wall_ns);
+    while (!read_wall_lead(&live->wall_lead_ns)) continue;
+    struct capture_orders orders = orders_for(live, detect, live->tick_start_seconds);
+    if (windows_create(&live->windows, detect, OWN_SHARES, sink, notifier, err) ||
+        sketch_set_create(&live->tick, detect, share_bytes, err))
         goto fail;
-    for (; watch->n_threads < tap->n_queues; watch->n_threads++) {
-        if (capture_thread_start(&watch->threads[watch->n_threads], &settings->decode, orders, tap,
-                                 watch->n_threads, set_bytes, notifier, err)) {
-            end_threads(watch);
+    for (; live->n_threads < tap->n_queues; live->n_threads++) {
+        if (capture_thread_start(&live->threads[live->n_threads], &settings->decode, orders, tap,
+                                 live->n_threads, set_bytes, notifier, err)) {
+            end_threads(live);
             goto fail;
         }
     }
-    *out = watch;
+    *out = live;
     return 0;
 fail:
-    watch_free(watch);
+    live_free(live);
     return -1;
 }
 
-int watch_wait_ms(const struct watch *watch) {
-    int64_t wall_ns = watch_wall_ns(watch), wait_ns = watch->next_merge_ns - clock_monotonic_ns();
-    if (tick_start_at(watch, wall_ns) != watch->tick_start_seconds) return 0;
+int live_wait_ms(const struct live *live) {
+    int64_t wall_ns = live_wall_ns(live), wait_ns = live->next_merge_ns - clock_monotonic_ns();
+    if (tick_start_at(live, wall_ns) != live->tick_start_seconds) return 0;
     /* In seconds first, since a tick may be too long for nanoseconds. */
-    int64_t left_seconds = watch->tick_seconds - (wall_ns / NS_PER_SECOND - watch->tick_start_seconds);
+    int64_t left_seconds = live->tick_seconds - (wall_ns / NS_PER_SECOND - live->tick_start_seconds);
     wait_ns = MIN_OF(wait_ns, MIN_OF(left_seconds, 60) * NS_PER_SECOND - wall_ns % NS_PER_SECOND);
     return wait_ns > 0 ? (int)((wait_ns + NS_PER_MS - 1) / NS_PER_MS) : 0;
 }
 
 /* However often the cores are merged, a look that confirms findings leaves their answers time to arrive. */
-static void look_early(struct watch *watch, int64_t swapped_ns) {
-    if (!watch->wants_look || swapped_ns < watch->next_look_ns) return;
-    struct tick tick = open_tick(watch);
-    watch->wants_look = windows_look_early(watch->windows, &tick);
-    if (watch->wants_look) watch->next_look_ns = swapped_ns + CONFIRMATION_MS * NS_PER_MS;
+static void look_early(struct live *live, int64_t swapped_ns) {
+    if (!live->wants_look || swapped_ns < live->next_look_ns) return;
+    struct tick tick = open_tick(live);
+    live->wants_look = windows_look_early(live->windows, &tick);
+    if (live->wants_look) live->next_look_ns = swapped_ns + CONFIRMATION_MS * NS_PER_MS;
 }
 
-void watch_step(struct watch *watch) {
-    if (watch_wait_ms(watch) > 0) return;
+void live_step(struct live *live) {
+    if (live_wait_ms(live) > 0) return;
     int64_t began_ns = clock_monotonic_ns();
-    merge(watch, watch->settings);
-    look_early(watch, began_ns);
-    watch->next_merge_ns = began_ns + watch->settings->merge_interval_ms * NS_PER_MS;
-    if (watch->wants_look) watch->next_merge_ns = MIN_OF(watch->next_merge_ns, watch->next_look_ns);
-    watch->status.merge_ns = clock_monotonic_ns() - began_ns;
+    merge(live, live->settings);
+    look_early(live, began_ns);
+    live->next_merge_ns = began_ns + live->settings->merge_interval_ms * NS_PER_MS;
+    if (live->wants_look) live->next_merge_ns = MIN_OF(live->next_merge_ns, live->next_look_ns);
+    live->status.merge_ns = clock_monotonic_ns() - began_ns;
 }
 
-void watch_reload(struct watch *watch, const struct settings *settings) {
-    merge(watch, &settings->detect);
+void live_reload(struct live *live, const struct settings *settings) {
+    merge(live, &settings->detect);
     /* Traffic in dark space and outside it cannot be judged by one rule. */
-    if (!settings->detect.dark != !watch->settings->dark) {
-        close_tick(watch);
-        windows_close(watch->windows, true, NULL);
+    if (!settings->detect.dark != !live->settings->dark) {
+        close_tick(live);
+        windows_close(live->windows, true, NULL);
     }
-    watch->settings = &settings->detect;
-    watch->wants_look = true;
-    windows_use_settings(watch->windows, watch->settings);
+    live->settings = &settings->detect;
+    live->wants_look = true;
+    windows_use_settings(live->windows, live->settings);
 }
 
-void watch_get_status(const struct watch *watch, struct watch_status *status) {
-    *status = watch->status;
-    status->open_since_seconds = watch->tick_start_seconds;
+void live_get_status(const struct live *live, struct live_status *status) {
+    *status = live->status;
+    status->open_since_seconds = live->tick_start_seconds;
 }
 
-void watch_stop(struct watch *watch, struct watch_status *last_status) {
-    watch_step(watch);
-    end_threads(watch);
-    close_tick(watch);
-    windows_close(watch->windows, true, NULL);
-    *last_status = watch->status;
-    watch_free(watch);
+void live_stop(struct live *live, struct live_status *last_status) {
+    live_step(live);
+    end_threads(live);
+    close_tick(live);
+    windows_close(live->windows, true, NULL);
+    *last_status = live->status;
+    live_free(live);
 }

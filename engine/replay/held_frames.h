@@ -1,4 +1,5 @@
-/* The last few frames of a slab, kept until the next slab brings the witnesses that the clock needs. */
+/* The last few frames of a frame block, kept until the next frame block brings the witnesses that the clock
+ * needs. */
 #pragma once
 
 #include "base/array.h"
@@ -11,10 +12,10 @@ struct held_frames {
     uint8_t *bytes;
 };
 
-/* Copies the slab's frames, which may be those held now. Both return -1 for want of memory. */
-int held_frames_keep(struct held_frames *held, const struct slab *slab);
+/* Copies the frame block's frames, which may be those held now. Both return -1 for want of memory. */
+int held_frames_keep(struct held_frames *held, const struct frame_block *frame_block);
 
-/* Puts the held frames in front of the slab's. They stay valid until the next held_frames_keep(). */
-int held_frames_prepend(struct held_frames *held, struct slab *slab);
+/* Puts the held frames in front of the frame block's. They stay valid until the next held_frames_keep(). */
+int held_frames_prepend(struct held_frames *held, struct frame_block *frame_block);
 
 void held_frames_release(struct held_frames *held);

@@ -98,19 +98,19 @@ static enum clock_stop take_stray(struct packet_clock *clock, const struct frame
     return CLOCK_USED_ALL;
 }
 
-size_t packet_clock_take(struct packet_clock *clock, const struct slab *slab, bool is_last,
+size_t packet_clock_take(struct packet_clock *clock, const struct frame_block *frame_block, bool is_last,
                          enum clock_stop *stop) {
     *stop = CLOCK_USED_ALL;
-    if (slab->n_frames && is_within(clock, slab->earliest_ns, slab->latest_ns)) {
-        note_span(clock, slab->earliest_ns, slab->latest_ns);
-        return slab->n_frames;
+    if (frame_block->n_frames && is_within(clock, frame_block->earliest_ns, frame_block->latest_ns)) {
+        note_span(clock, frame_block->earliest_ns, frame_block->latest_ns);
+        return frame_block->n_frames;
     }
-    for (size_t i = 0; i < slab->n_frames; i++) {
-        const struct frame *frame = &slab->frames[i];
+    for (size_t i = 0; i < frame_block->n_frames; i++) {
+        const struct frame *frame = &frame_block->frames[i];
         if (is_within(clock, frame->time_ns, frame->time_ns))
             note_span(clock, frame->time_ns, frame->time_ns);
-        else if ((*stop = take_stray(clock, frame, slab->n_frames - i - 1, is_last)) != CLOCK_USED_ALL)
+        else if ((*stop = take_stray(clock, frame, frame_block->n_frames - i - 1, is_last)) != CLOCK_USED_ALL)
             return i;
     }
-    return slab->n_frames;
+    return frame_block->n_frames;
 }

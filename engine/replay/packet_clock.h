@@ -27,7 +27,7 @@ enum clock_stop {
 struct packet_clock packet_clock_make(int64_t length_seconds);
 
 /* Returns how many frames, from the first on, belong to the open window. With `is_last`, no more come. */
-size_t packet_clock_take(struct packet_clock *clock, const struct slab *slab, bool is_last,
+size_t packet_clock_take(struct packet_clock *clock, const struct frame_block *frame_block, bool is_last,
                          enum clock_stop *stop);
 
 /* Closes the open window, and opens the one that holds `time_ns`. */

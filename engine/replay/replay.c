@@ -1,6 +1,6 @@
-/* Each thread reads a slab ahead, takes its turn to find the slab's records and their window, and then counts
- * them into its own sketches while the next thread has the turn. Whoever meets the end of a window closes it
- * for all. */
+/* Each thread reads a frame block ahead, takes its turn to find the frame block's records and their window,
+ * and then counts them into its own sketches while the next thread has the turn. Whoever meets the end of a
+ * window closes it for all. */
 #include "engine/replay.h"
 
 #include "base/spread.h"
@@ -15,7 +15,7 @@
 #include <time.h>
 
 enum {
-    SLABS_PER_PROGRESS = 32,
+    FRAME_BLOCKS_PER_PROGRESS = 32,
     STEP_WARNINGS_MAX = 5,
     /* A window of the whole run needs no ticks, but wild stamps are still told by which hour they fall in. */
     WHOLE_RUN_TICK_SECONDS = 3600,
@@ -24,49 +24,50 @@ enum {
     AMPLE_THREAD_BYTES = 16 << 20,
 };
 
-struct lane {
+struct worker {
     struct replay *replay;
     size_t number;
     struct decoder *decoder;
     pthread_t thread;
 };
 
-/* Apart from its own sketch set, a lane touches this only during its turn. */
+/* Apart from its own sketch set, a worker touches this only during its turn. */
 struct replay {
     const struct replay_job *job;
     const struct detect_settings *settings;
     struct reader *reader;
-    struct crew *crew;
+    struct worker_pool *worker_pool;
     struct windows *windows;
     struct packet_clock clock;
     struct held_frames held;
-    uint64_t n_slabs, n_packets, n_steps_back;
-    size_t n_lanes;
-    struct lane lanes[THREADS_MAX];
+    uint64_t n_frame_blocks, n_packets, n_steps_back;
+    size_t n_workers;
+    struct worker workers[THREADS_MAX];
     struct sketch_set *sets[THREADS_MAX];
 };
 
-static void feed(struct lane *lane, const struct frame *frames, size_t n_frames) {
-    struct replay *replay = lane->replay;
-    feed_frames(replay->sets[lane->number], replay->settings, lane->decoder, frames, n_frames);
+static void feed(struct worker *worker, const struct frame *frames, size_t n_frames) {
+    struct replay *replay = worker->replay;
+    update_sketches(replay->sets[worker->number], replay->settings, worker->decoder, frames, n_frames);
 }
 
 /* Hands the clock's counts to a set that has packets, since empty ones are passed over. */
 static void settle_clock(struct replay *replay) {
     const struct packet_clock *clock = &replay->clock;
-    crew_await_rest(replay->crew);
-    for (size_t lane = 0; lane < replay->n_lanes; lane++) {
-        if (sketch_set_is_empty(replay->sets[lane])) continue;
-        packet_tally_add(&replay->sets[lane]->tally, &(struct packet_tally){.late = clock->late,
-                                                                            .first_ns = clock->first_ns,
-                                                                            .last_ns = clock->last_ns});
+    worker_pool_await_idle(replay->worker_pool);
+    for (size_t worker = 0; worker < replay->n_workers; worker++) {
+        if (sketch_set_is_empty(replay->sets[worker])) continue;
+        packet_counters_add(&replay->sets[worker]->counters,
+                            &(struct packet_counters){
+                                .late = clock->late, .first_ns = clock->first_ns, .last_ns = clock->last_ns});
         break;
     }
 }
 
 static void close_tick(struct replay *replay) {
-    windows_add_tick(replay->windows, &(struct tick){replay->sets, replay->n_lanes,
-                                                     replay->clock.start_ns / NS_PER_SECOND, replay->crew});
+    windows_add_tick(replay->windows,
+                     &(struct tick){replay->sets, replay->n_workers, replay->clock.start_ns / NS_PER_SECOND,
+                                    replay->worker_pool});
 }
 
 static void warn_of_step(struct replay *replay, int64_t time_ns) {
@@ -87,49 +88,50 @@ static void change_window(struct replay *replay, int64_t time_ns, bool is_step_b
         close_tick(replay);
         if (is_step_back) {
             warn_of_step(replay, time_ns);
-            windows_close(replay->windows, false, replay->crew);
+            windows_close(replay->windows, false, replay->worker_pool);
         }
     }
     packet_clock_move(&replay->clock, time_ns);
 }
 
-/* Counts the slab's frames up to its last change of window, and leaves in it those that can be counted after
- * the turn. */
-static int place_in_windows(struct lane *lane, struct slab *slab, bool is_last) {
-    struct replay *replay = lane->replay;
+/* Counts the frame block's frames up to its last change of window, and leaves in it those that can be counted
+ * after the turn. */
+static int place_in_windows(struct worker *worker, struct frame_block *frame_block, bool is_last) {
+    struct replay *replay = worker->replay;
     bool has_held = replay->held.n_held > 0;
-    if (!has_held && !slab->n_frames) return 0;
-    if (has_held && held_frames_prepend(&replay->held, slab)) return -1;
+    if (!has_held && !frame_block->n_frames) return 0;
+    if (has_held && held_frames_prepend(&replay->held, frame_block)) return -1;
     for (;;) {
         enum clock_stop stop;
-        size_t n_taken = packet_clock_take(&replay->clock, slab, is_last, &stop);
+        size_t n_taken = packet_clock_take(&replay->clock, frame_block, is_last, &stop);
         if (stop == CLOCK_USED_ALL && !has_held) return 0;
-        feed(lane, slab->frames, n_taken);
-        *slab = (struct slab){slab->frames + n_taken, slab->n_frames - n_taken, INT64_MIN, INT64_MAX};
-        if (!slab->n_frames) return 0;
+        feed(worker, frame_block->frames, n_taken);
+        *frame_block = (struct frame_block){frame_block->frames + n_taken, frame_block->n_frames - n_taken,
+                                            INT64_MIN, INT64_MAX};
+        if (!frame_block->n_frames) return 0;
         if (stop == CLOCK_NEEDS_WITNESSES) {
-            int status = held_frames_keep(&replay->held, slab);
-            slab->n_frames = 0;
+            int status = held_frames_keep(&replay->held, frame_block);
+            frame_block->n_frames = 0;
             return status;
         }
-        change_window(replay, slab->frames->time_ns, stop == CLOCK_STEPPED_BACK);
+        change_window(replay, frame_block->frames->time_ns, stop == CLOCK_STEPPED_BACK);
     }
 }
 
-static void show_progress(struct replay *replay, const struct slab *slab) {
+static void show_progress(struct replay *replay, const struct frame_block *frame_block) {
     const struct replay_job *job = replay->job;
-    replay->n_packets += slab->n_frames;
-    if (job->progress && ++replay->n_slabs % SLABS_PER_PROGRESS == 0)
+    replay->n_packets += frame_block->n_frames;
+    if (job->progress && ++replay->n_frame_blocks % FRAME_BLOCKS_PER_PROGRESS == 0)
         job->progress(job->sink.context, reader_progress(replay->reader), replay->n_packets);
 }
 
 /* Returns false when the replay is over. */
-static bool take_turn(struct lane *lane, struct slab *slab) {
-    struct replay *replay = lane->replay;
-    bool goes_on = reader_take(replay->reader, lane->number, slab);
-    if (!goes_on) *slab = (struct slab){0};
-    show_progress(replay, slab);
-    if (place_in_windows(lane, slab, !goes_on)) {
+static bool take_turn(struct worker *worker, struct frame_block *frame_block) {
+    struct replay *replay = worker->replay;
+    bool goes_on = reader_take(replay->reader, worker->number, frame_block);
+    if (!goes_on) *frame_block = (struct frame_block){0};
+    show_progress(replay, frame_block);
+    if (place_in_windows(worker, frame_block, !goes_on)) {
         notify(replay->job->notifier, NOTICE_FAILURE,
                "out of memory while reading, so the rest is unread; lower --memory");
         goes_on = false;
@@ -137,27 +139,27 @@ static bool take_turn(struct lane *lane, struct slab *slab) {
     if (goes_on && !windows_are_refused(replay->windows)) return true;
     settle_clock(replay);
     close_tick(replay);
-    windows_close(replay->windows, true, replay->crew);
+    windows_close(replay->windows, true, replay->worker_pool);
     return false;
 }
 
-static void *run_lane(void *argument) {
-    struct lane *lane = argument;
-    struct replay *replay = lane->replay;
+static void *run_worker(void *argument) {
+    struct worker *worker = argument;
+    struct replay *replay = worker->replay;
     for (;;) {
-        struct slab slab;
-        reader_read_ahead(replay->reader, lane->number);
-        if (!crew_await_turn(replay->crew, lane->number)) return NULL;
-        if (!take_turn(lane, &slab)) break;
-        crew_pass_turn(replay->crew, lane->number);
-        feed(lane, slab.frames, slab.n_frames);
-        crew_rest(replay->crew, lane->number);
+        struct frame_block frame_block;
+        reader_read_ahead(replay->reader, worker->number);
+        if (!worker_pool_await_turn(replay->worker_pool, worker->number)) return NULL;
+        if (!take_turn(worker, &frame_block)) break;
+        worker_pool_pass_turn(replay->worker_pool, worker->number);
+        feed(worker, frame_block.frames, frame_block.n_frames);
+        worker_pool_mark_idle(replay->worker_pool, worker->number);
     }
-    crew_dismiss(replay->crew);
+    worker_pool_stop(replay->worker_pool);
     return NULL;
 }
 
-static size_t count_lanes(const struct settings *settings, size_t memory_bytes) {
+static size_t count_workers(const struct settings *settings, size_t memory_bytes) {
     size_t least_bytes =
         settings_given(settings, &settings->detect.threads) ? SKETCH_SET_BYTES_MIN : AMPLE_THREAD_BYTES;
     return MAX_OF(MIN_OF(settings->detect.threads, memory_bytes / least_bytes), 1);
@@ -167,33 +169,34 @@ static int prepare(struct replay *replay, struct error *err) {
     const struct replay_job *job = replay->job;
     if (windows_create(&replay->windows, replay->settings, 1, job->sink, job->notifier, err)) return -1;
     size_t memory_bytes = windows_share_bytes(replay->settings, 1);
-    replay->n_lanes = count_lanes(job->settings, memory_bytes);
-    for (size_t number = 0; number < replay->n_lanes; number++) {
-        struct lane *lane = &replay->lanes[number];
-        *lane = (struct lane){.replay = replay, .number = number};
-        if (sketch_set_create(&replay->sets[number], replay->settings, memory_bytes / replay->n_lanes, err) ||
-            decoder_create(&lane->decoder, &job->settings->decode, job->notifier, err))
+    replay->n_workers = count_workers(job->settings, memory_bytes);
+    for (size_t number = 0; number < replay->n_workers; number++) {
+        struct worker *worker = &replay->workers[number];
+        *worker = (struct worker){.replay = replay, .number = number};
+        if (sketch_set_create(&replay->sets[number], replay->settings, memory_bytes / replay->n_workers,
+                              err) ||
+            decoder_create(&worker->decoder, &job->settings->decode, job->notifier, err))
             return -1;
     }
     int64_t tick = tick_seconds(&replay->settings->windows);
     replay->clock = packet_clock_make(tick == WINDOW_ALL ? WHOLE_RUN_TICK_SECONDS : tick);
-    if (crew_create(&replay->crew, replay->n_lanes, err)) return -1;
-    return reader_open(&replay->reader, job->paths, job->n_paths, replay->n_lanes, job->notifier, err);
+    if (worker_pool_create(&replay->worker_pool, replay->n_workers, err)) return -1;
+    return reader_open(&replay->reader, job->paths, job->n_paths, replay->n_workers, job->notifier, err);
 }
 
-static int run_lanes(struct replay *replay, struct error *err) {
+static int run_workers(struct replay *replay, struct error *err) {
     size_t n_started = 1;
     int failure = 0;
-    for (struct lane *lane; n_started < replay->n_lanes && !failure; n_started += !failure) {
-        lane = &replay->lanes[n_started];
-        failure = pthread_create(&lane->thread, NULL, run_lane, lane);
-        if (!failure) spread_thread(lane->thread, n_started);
+    for (struct worker *worker; n_started < replay->n_workers && !failure; n_started += !failure) {
+        worker = &replay->workers[n_started];
+        failure = pthread_create(&worker->thread, NULL, run_worker, worker);
+        if (!failure) spread_thread(worker->thread, n_started);
     }
     if (failure)
-        crew_dismiss(replay->crew);
+        worker_pool_stop(replay->worker_pool);
     else
-        run_lane(&replay->lanes[0]);
-    for (size_t number = 1; number < n_started; number++) pthread_join(replay->lanes[number].thread, NULL);
+        run_worker(&replay->workers[0]);
+    for (size_t number = 1; number < n_started; number++) pthread_join(replay->workers[number].thread, NULL);
     return failure ? error_set(err, "cannot start a thread: %s; lower --threads", strerror(failure)) : 0;
 }
 
@@ -202,14 +205,14 @@ int replay_run(const struct replay_job *job, struct error *err) {
     if (!replay) return error_set(err, "out of memory; lower --memory");
     replay->job = job;
     replay->settings = &job->settings->detect;
-    int status = prepare(replay, err) ? -1 : run_lanes(replay, err);
+    int status = prepare(replay, err) ? -1 : run_workers(replay, err);
 
-    for (size_t number = 0; number < replay->n_lanes; number++) {
+    for (size_t number = 0; number < replay->n_workers; number++) {
         sketch_set_free(replay->sets[number]);
-        if (replay->lanes[number].decoder) decoder_free(replay->lanes[number].decoder);
+        if (replay->workers[number].decoder) decoder_free(replay->workers[number].decoder);
     }
     if (replay->reader) reader_close(replay->reader);
-    crew_free(replay->crew);
+    worker_pool_free(replay->worker_pool);
     windows_free(replay->windows);
     held_frames_release(&replay->held);
     free(replay);

@@ -15,11 +15,11 @@ void liveness_forget(struct liveness *liveness) {
 
 void liveness_learn(struct liveness *liveness, const struct detect_settings *settings,
                     const struct sketch_set *const *parts, size_t n_parts) {
-    struct packet_tally tally = {0};
-    for (size_t part = 0; part < n_parts; part++) packet_tally_add(&tally, &parts[part]->tally);
+    struct packet_counters counters = {0};
+    for (size_t part = 0; part < n_parts; part++) packet_counters_add(&counters, &parts[part]->counters);
 
     /* Hosts that came up while nobody watched would look unused. */
-    int64_t hole_ns = tally.first_ns - liveness->last_ns;
+    int64_t hole_ns = counters.first_ns - liveness->last_ns;
     if (!liveness->last_ns || hole_ns / NS_PER_SECOND > settings->home_idle_seconds / 2) {
         liveness_forget(liveness);
         hole_ns = 0;
@@ -30,10 +30,10 @@ void liveness_learn(struct liveness *liveness, const struct detect_settings *set
     }
     for (size_t part = 0; part < n_parts; part++) bloom_merge(&liveness->alive.young, &parts[part]->alive);
 
-    int64_t watched_ns = MIN_OF(MAX_OF(hole_ns, 0) + tally.last_ns - tally.first_ns, INT64_MAX / 4);
+    int64_t watched_ns = MIN_OF(MAX_OF(hole_ns, 0) + counters.last_ns - counters.first_ns, INT64_MAX / 4);
     liveness->watched_ns = MIN_OF(liveness->watched_ns + watched_ns, INT64_MAX / 4);
     liveness->young_ns += watched_ns;
-    liveness->last_ns = tally.last_ns;
+    liveness->last_ns = counters.last_ns;
 }
 
 void liveness_stamp(const struct liveness *liveness, const struct detect_settings *settings,

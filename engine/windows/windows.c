@@ -114,7 +114,7 @@ void windows_use_settings(struct windows *windows, const struct detect_settings 
 }
 
 static void detect(struct windows *windows, const struct window *window, struct window_sketches *sketches,
-                   struct crew *crew, struct detection *detection) {
+                   struct worker_pool *worker_pool, struct detection *detection) {
     /* Without --home the sketches are stored ones, and know for themselves. */
     if (windows->settings->home) {
         sketches->alive_before = &windows->liveness.alive;
@@ -124,15 +124,16 @@ static void detect(struct windows *windows, const struct window *window, struct 
         sketches->is_learning |= sketches->parts[part]->is_learning;
 
     struct error err;
-    if (detector_run(windows->detector, windows->settings, sketches, crew, detection, &err))
+    if (detector_run(windows->detector, windows->settings, sketches, worker_pool, detection, &err))
         notify(windows->notifier, NOTICE_FAILURE, "%s", err.text);
 
     struct window_summary *summary = &detection->window;
     bool is_whole_run = window->length_seconds == WINDOW_ALL;
     summary->length_seconds = window->length_seconds;
     summary->is_shortest = window == windows->windows;
-    summary->start_seconds = is_whole_run ? summary->tally.first_ns / NS_PER_SECOND : window->start_seconds;
-    summary->end_seconds = is_whole_run ? summary->tally.last_ns / NS_PER_SECOND + 1
+    summary->start_seconds =
+        is_whole_run ? summary->counters.first_ns / NS_PER_SECOND : window->start_seconds;
+    summary->end_seconds = is_whole_run ? summary->counters.last_ns / NS_PER_SECOND + 1
                                         : window->start_seconds + window->length_seconds;
 }
 
@@ -143,9 +144,11 @@ static void report(struct windows *windows, const struct detection *detection, b
 }
 
 static void close_window(struct windows *windows, struct window *window,
-                         const struct sketch_set *const *parts, size_t n_parts, struct crew *crew) {
+                         const struct sketch_set *const *parts, size_t n_parts,
+                         struct worker_pool *worker_pool) {
     struct detection detection;
-    detect(windows, window, &(struct window_sketches){.parts = parts, .n_parts = n_parts}, crew, &detection);
+    detect(windows, window, &(struct window_sketches){.parts = parts, .n_parts = n_parts}, worker_pool,
+           &detection);
     report(windows, &detection, true);
     if (detection.window.is_shortest && windows->sink.keep)
         windows->sink.keep(windows->sink.context, &detection.window, parts, n_parts);
@@ -170,10 +173,10 @@ struct growth {
     size_t n_parts;
 };
 
-static void grow_window(void *context, size_t hand, size_t position) {
+static void grow_window(void *context, size_t worker, size_t position) {
     const struct growth *growth = context;
     struct sketch_set *ticks = growth->windows->windows[position].ticks;
-    (void)hand;
+    (void)worker;
     for (size_t part = 0; ticks && part < growth->n_parts; part++)
         sketch_set_merge(ticks, growth->parts[part]);
 }
@@ -182,39 +185,40 @@ void windows_add_tick(struct windows *windows, const struct tick *tick) {
     const struct sketch_set *parts[WINDOW_PARTS_MAX];
     size_t n_parts = list_parts(tick, parts);
     if (n_parts) {
-        windows_move_to(windows, tick->start_seconds, tick->crew);
+        windows_move_to(windows, tick->start_seconds, tick->worker_pool);
         if (windows->settings->home) liveness_learn(&windows->liveness, windows->settings, parts, n_parts);
         for (size_t i = 0; i < tick->n_parts && windows->settings->home; i++)
             if (tick->parts[i] == parts[0])
                 liveness_stamp(&windows->liveness, windows->settings, tick->parts[i]);
         if (!windows->windows[0].ticks)
-            close_window(windows, &windows->windows[0], parts, n_parts, tick->crew);
-        crew_share(windows->n_windows > 2 ? tick->crew : NULL, grow_window,
-                   &(struct growth){windows, parts, n_parts}, windows->n_windows);
+            close_window(windows, &windows->windows[0], parts, n_parts, tick->worker_pool);
+        worker_pool_run(windows->n_windows > 2 ? tick->worker_pool : NULL, grow_window,
+                        &(struct growth){windows, parts, n_parts}, windows->n_windows);
     }
     for (size_t i = 0; i < tick->n_parts; i++) sketch_set_clear(tick->parts[i]);
 }
 
-static void close_if_open(struct windows *windows, struct window *window, struct crew *crew) {
+static void close_if_open(struct windows *windows, struct window *window, struct worker_pool *worker_pool) {
     if (!window->ticks || sketch_set_is_empty(window->ticks)) return;
     const struct sketch_set *ticks = window->ticks;
-    close_window(windows, window, &ticks, 1, crew);
+    close_window(windows, window, &ticks, 1, worker_pool);
     sketch_set_clear(window->ticks);
 }
 
-void windows_move_to(struct windows *windows, int64_t time_seconds, struct crew *crew) {
+void windows_move_to(struct windows *windows, int64_t time_seconds, struct worker_pool *worker_pool) {
     for (struct window *window = windows->windows; window < windows->windows + windows->n_windows; window++) {
         if (time_seconds >= window->start_seconds &&
             time_seconds - window->start_seconds < window->length_seconds)
             continue;
-        close_if_open(windows, window, crew);
+        close_if_open(windows, window, worker_pool);
         place_window(window, time_seconds);
     }
 }
 
-void windows_close(struct windows *windows, bool includes_whole_run, struct crew *crew) {
+void windows_close(struct windows *windows, bool includes_whole_run, struct worker_pool *worker_pool) {
     for (struct window *window = windows->windows; window < windows->windows + windows->n_windows; window++)
-        if (includes_whole_run || window->length_seconds != WINDOW_ALL) close_if_open(windows, window, crew);
+        if (includes_whole_run || window->length_seconds != WINDOW_ALL)
+            close_if_open(windows, window, worker_pool);
 }
 
 /* Outside dark space these rest on silence, and a busy client is briefly silent to all its peers at once. */
@@ -250,7 +254,7 @@ bool windows_look_early(struct windows *windows, const struct tick *tick) {
     const struct sketch_set *parts[WINDOW_PARTS_MAX + 1];
     size_t n_tick_parts = list_parts(tick, parts);
     bool any_waiting = false;
-    windows_move_to(windows, tick->start_seconds, tick->crew);
+    windows_move_to(windows, tick->start_seconds, tick->worker_pool);
     for (struct window *window = windows->windows; window < windows->windows + windows->n_windows; window++) {
         struct window_sketches sketches = {.parts = parts, .n_parts = n_tick_parts, .is_open = true};
         if (window->ticks && !sketch_set_is_empty(window->ticks)) parts[sketches.n_parts++] = window->ticks;
@@ -258,7 +262,7 @@ bool windows_look_early(struct windows *windows, const struct tick *tick) {
         if (!sketches.n_parts || (window != windows->windows && sketches.n_parts == n_tick_parts)) continue;
 
         struct detection detection;
-        detect(windows, window, &sketches, tick->crew, &detection);
+        detect(windows, window, &sketches, tick->worker_pool, &detection);
         any_waiting |= keep_confirmed(windows, window, &detection);
         /* What a short window has told is no news in the longer ones. */
         for (struct window *told = window; told < windows->windows + windows->n_windows; told++)

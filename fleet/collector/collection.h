@@ -1,4 +1,5 @@
-/* What the two halves of a collector share: the intake fills the roster, and the reporter empties it. */
+/* What the two halves of a collector share: the ingest fills the sensor table, and the reporter empties it.
+ */
 #pragma once
 
 #include "fleet/collector/sensor_table.h"
@@ -8,7 +9,7 @@
 struct collection {
     const struct settings *settings;
     const struct notifier *notifier;
-    struct fleet_tally *tally;
+    struct fleet_counters *counters;
     struct state state;
-    struct roster roster;
+    struct sensor_table sensor_table;
 };

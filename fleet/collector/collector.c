@@ -17,7 +17,7 @@ enum {
 
 struct collector {
     struct collection collection;
-    struct intake *intake;
+    struct ingest *ingest;
     struct reporter *reporter;
     struct schedule schedule;
     struct broker *broker;
@@ -33,13 +33,13 @@ int collector_open(struct collector **out, const struct settings *settings, stru
     if (!collector) return error_set(err, "out of memory; lower --memory");
     struct collection *collection = &collector->collection;
     *collection = (struct collection){
-        .settings = settings, .notifier = notifier, .tally = outputs_fleet_tally(outputs)};
+        .settings = settings, .notifier = notifier, .counters = outputs_fleet_counters(outputs)};
     collector->schedule.wait_ns = settings->fleet.wait_ms * NS_PER_MS;
     collector->has_library = broker_library_open(&settings->fleet, err) == 0;
     if (!collector->has_library || state_open(&collection->state, &settings->fleet, notifier, err)) return -1;
-    if (roster_list(&collection->roster, &settings->fleet.expected_sensors))
+    if (sensor_table_list(&collection->sensor_table, &settings->fleet.expected_sensors))
         return error_set(err, "out of memory for --sensors; lower --memory");
-    if (intake_open(&collector->intake, collection, err) ||
+    if (ingest_open(&collector->ingest, collection, err) ||
         reporter_open(&collector->reporter, collection, outputs, err))
         return -1;
     collector->opened_ns = clock_monotonic_ns();
@@ -51,8 +51,8 @@ void collector_free(struct collector *collector) {
     broker_close(collector->broker);
     if (collector->has_library) broker_library_close();
     reporter_free(collector->reporter);
-    intake_close(collector->intake);
-    roster_release(&collector->collection.roster);
+    ingest_close(collector->ingest);
+    sensor_table_release(&collector->collection.sensor_table);
     state_close(&collector->collection.state);
     free(collector);
 }
@@ -60,7 +60,7 @@ void collector_free(struct collector *collector) {
 static void disconnect(struct collector *collector, const struct error *why) {
     broker_close(collector->broker);
     collector->broker = NULL;
-    collector->collection.tally->is_connected = false;
+    collector->collection.counters->is_connected = false;
     if (!collector->absence.text[0])
         notify(collector->collection.notifier, NOTICE_WARNING, "%s (trying again)", why->text);
     collector->absence = *why;
@@ -69,14 +69,14 @@ static void disconnect(struct collector *collector, const struct error *why) {
 /* The default folder goes by the server's address alone, and what another stream held there is no guide. */
 static int note_stream(struct collector *collector, const struct subscription *subscription,
                        struct error *err) {
-    struct ledger *ledger = collector->collection.state.ledger;
-    struct ledger_place *place = ledger_place(ledger);
+    struct journal *journal = collector->collection.state.journal;
+    struct journal_place *place = journal_place(journal);
     int64_t created_ns = broker_facts(collector->broker)->stream_created_ns;
     if (place->stream_created_ns == created_ns) return 0;
     place->stream_created_ns = created_ns;
     bool starts_afresh =
         subscription->is_new && !collector->was_connected && !collector->collection.settings->fleet.state_dir;
-    return starts_afresh ? ledger_forget(ledger, err) : ledger_commit(ledger, err);
+    return starts_afresh ? journal_forget(journal, err) : journal_commit(journal, err);
 }
 
 static int connect_and_subscribe(struct collector *collector, struct error *err) {
@@ -85,7 +85,7 @@ static int connect_and_subscribe(struct collector *collector, struct error *err)
     struct subscription subscription;
     int status = broker_open(&collector->broker, fleet, "pairwatch collect", err);
     if (status != 0) return status;
-    if (broker_subscribe(collector->broker, ledger_place(collection->state.ledger)->collector_id,
+    if (broker_subscribe(collector->broker, journal_place(collection->state.journal)->collector_id,
                          &subscription, err))
         return BROKER_AWAY;
     if (note_stream(collector, &subscription, err))
@@ -122,7 +122,7 @@ static void note_contact(struct collector *collector) {
         notify(collector->collection.notifier, NOTICE_INFO, "%s: collecting again",
                broker_facts(collector->broker)->server_name);
     collector->absence.text[0] = '\0';
-    collector->collection.tally->is_connected = true;
+    collector->collection.counters->is_connected = true;
 }
 
 static void take_batch(struct collector *collector) {
@@ -134,8 +134,8 @@ static void take_batch(struct collector *collector) {
     }
     note_contact(collector);
     int64_t fetched_ns = clock_monotonic_ns(), wall_ns = clock_wall_ns();
-    size_t n_taken = intake_take(collector->intake, batch.messages, batch.n_messages);
-    collector->is_drained = batch.is_last && !intake_is_failing(collector->intake);
+    size_t n_taken = ingest_take(collector->ingest, batch.messages, batch.n_messages);
+    collector->is_drained = batch.is_last && !ingest_is_failing(collector->ingest);
     if (collector->is_drained) {
         collector->schedule.drained_ns = fetched_ns;
         collector->schedule.wall_ns = wall_ns;
@@ -155,17 +155,18 @@ static void tell_of_fullness(struct collector *collector) {
 
 /* Returns 1 if it reported anything. */
 static int report_next_round(struct collector *collector, bool is_last_call, struct error *err) {
-    const struct roster *roster = &collector->collection.roster;
+    const struct sensor_table *sensor_table = &collector->collection.sensor_table;
     struct schedule *schedule = &collector->schedule;
     struct round round;
-    bool is_full = intake_is_full(collector->intake);
-    if (roster->n_waiting == 0 || !(collector->may_have_round || is_full || is_last_call)) return 0;
+    bool is_full = ingest_is_full(collector->ingest);
+    if (sensor_table->n_waiting == 0 || !(collector->may_have_round || is_full || is_last_call)) return 0;
     int status = reporter_consult(collector->reporter, &schedule->tick_seconds, err);
     if (status != 0) return status;
     collector->may_have_round =
-        !is_last_call && schedule->drained_ns > 0 && schedule_next_round(schedule, roster, &round);
+        !is_last_call && schedule->drained_ns > 0 && schedule_next_round(schedule, sensor_table, &round);
     if (!collector->may_have_round) {
-        if (!(is_full || is_last_call) || !roster_find_round(roster, schedule->tick_seconds, 0, &round))
+        if (!(is_full || is_last_call) ||
+            !sensor_table_find_round(sensor_table, schedule->tick_seconds, 0, &round))
             return 0;
         if (!is_last_call) tell_of_fullness(collector);
     }
@@ -174,8 +175,8 @@ static int report_next_round(struct collector *collector, bool is_last_call, str
 
 int collector_step(struct collector *collector, struct error *err) {
     struct collection *collection = &collector->collection;
-    collection->tally->waiting = collection->roster.n_waiting;
-    collection->tally->waiting_bytes = collection->roster.waiting_bytes;
+    collection->counters->waiting = collection->sensor_table.n_waiting;
+    collection->counters->waiting_bytes = collection->sensor_table.waiting_bytes;
     switch (reporter_settle(collector->reporter)) {
     case OUTPUTS_GONE: return COLLECTOR_OUTPUTS_ARE_GONE;
     case OUTPUTS_STALLED: return RETRY_MS;
@@ -184,16 +185,16 @@ int collector_step(struct collector *collector, struct error *err) {
     int status = report_next_round(collector, false, err);
     if (status < 0) return -1;
     /* A disk that failed may have room again after one round, which only another try shows. */
-    if (status > 0 && !intake_is_failing(collector->intake)) return 0;
+    if (status > 0 && !ingest_is_failing(collector->ingest)) return 0;
     if (status > 0 && reporter_settle(collector->reporter) != OUTPUTS_DELIVERED) return 0;
     if (!collector->broker) return try_to_connect(collector, err);
     take_batch(collector);
-    return !collector->broker || intake_is_failing(collector->intake) ? RETRY_MS : 0;
+    return !collector->broker || ingest_is_failing(collector->ingest) ? RETRY_MS : 0;
 }
 
 static void read_to_the_end(struct collector *collector) {
     int64_t deadline_ns = clock_deadline_ns(LAST_READING_MS);
-    while (collector->broker && !intake_is_full(collector->intake) && clock_monotonic_ns() < deadline_ns) {
+    while (collector->broker && !ingest_is_full(collector->ingest) && clock_monotonic_ns() < deadline_ns) {
         take_batch(collector);
         if (collector->is_drained) return;
     }

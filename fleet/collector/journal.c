@@ -21,31 +21,31 @@
 
 enum { WORD_BYTES = sizeof(uint64_t) };
 
-struct ledger {
+struct journal {
     const struct folder *folder;
     size_t generation_keys;
     uint64_t hash_seed; /* Keys come from the network. */
-    struct ledger_place place;
-    struct hash_set old_keys, new_keys;
+    struct journal_place place;
+    struct id_set old_keys, new_keys;
     struct buffer uncommitted;
     uint64_t good_bytes; /* Of the new file; 0 if there is none. */
 };
 
-static uint64_t hash_of(const struct ledger *ledger, uint64_t key) {
-    uint64_t hash = XXH3_64bits_withSeed(&key, sizeof key, ledger->hash_seed);
+static uint64_t hash_of(const struct journal *journal, uint64_t key) {
+    uint64_t hash = XXH3_64bits_withSeed(&key, sizeof key, journal->hash_seed);
     return hash ? hash : 1;
 }
 
-static int fail(const struct ledger *ledger, const char *action, int cause, struct error *err) {
-    return error_set(err, "%s: cannot %s the ledger: %s; %s", ledger->folder->path, action, strerror(cause),
+static int fail(const struct journal *journal, const char *action, int cause, struct error *err) {
+    return error_set(err, "%s: cannot %s the ledger: %s; %s", journal->folder->path, action, strerror(cause),
                      folder_remedy(cause));
 }
 
 /* Returns 1 for a whole record, 0 for none, or -1 for want of memory. */
-static int take_record(struct ledger *ledger, struct hash_set *set, struct fields *in) {
+static int take_record(struct journal *journal, struct id_set *set, struct fields *in) {
     struct fields record = *in;
     uint64_t n_keys = take_u64(&record);
-    struct ledger_place place;
+    struct journal_place place;
     place.collector_id = take_u64(&record);
     place.stream_created_ns = (int64_t)take_u64(&record);
     place.position_seconds = (int64_t)take_u64(&record);
@@ -56,8 +56,8 @@ static int take_record(struct ledger *ledger, struct hash_set *set, struct field
     if (take_u64(&record) != checksum || record.fault) return 0;
 
     for (uint64_t i = 0; i < n_keys; i++)
-        if (hash_set_add(set, hash_of(ledger, take_u64(&keys)))) return -1;
-    ledger->place = place;
+        if (id_set_add(set, hash_of(journal, take_u64(&keys)))) return -1;
+    journal->place = place;
     *in = record;
     return 1;
 }
@@ -73,7 +73,7 @@ static int read_file(const struct folder *folder, const char *name, struct buffe
     return bytes->failed ? ENOMEM : cause;
 }
 
-static int take_file(struct ledger *ledger, struct hash_set *set, const struct buffer *bytes,
+static int take_file(struct journal *journal, struct id_set *set, const struct buffer *bytes,
                      const struct notifier *notifier, struct error *err) {
     struct fields in = {(const uint8_t *)bytes->bytes, bytes->length, NULL};
     const uint8_t *magic = take_bytes(&in, strlen(MAGIC));
@@ -81,126 +81,127 @@ static int take_file(struct ledger *ledger, struct hash_set *set, const struct b
         return error_set(err,
                          "%s: its ledger is damaged, or of a later version; "
                          "upgrade pairwatch, or start afresh with another --state-dir",
-                         ledger->folder->path);
+                         journal->folder->path);
     int status;
-    while ((status = take_record(ledger, set, &in)) > 0) continue;
-    if (status < 0) return fail(ledger, "read", ENOMEM, err);
+    while ((status = take_record(journal, set, &in)) > 0) continue;
+    if (status < 0) return fail(journal, "read", ENOMEM, err);
     if (in.left_bytes > 0)
         notify(notifier, NOTICE_WARNING,
                "%s: the end of the ledger is damaged, so the last windows may be reported again",
-               ledger->folder->path);
-    ledger->good_bytes = bytes->length - in.left_bytes;
+               journal->folder->path);
+    journal->good_bytes = bytes->length - in.left_bytes;
     return 0;
 }
 
-static int load(struct ledger *ledger, const char *name, struct hash_set *set,
+static int load(struct journal *journal, const char *name, struct id_set *set,
                 const struct notifier *notifier, struct error *err) {
     struct buffer bytes = {0};
-    int cause = read_file(ledger->folder, name, &bytes), status = 0;
-    ledger->good_bytes = 0;
+    int cause = read_file(journal->folder, name, &bytes), status = 0;
+    journal->good_bytes = 0;
     if (cause == 0)
-        status = take_file(ledger, set, &bytes, notifier, err);
+        status = take_file(journal, set, &bytes, notifier, err);
     else if (cause != ENOENT)
-        status = fail(ledger, "read", cause, err);
+        status = fail(journal, "read", cause, err);
     buffer_free(&bytes);
     return status;
 }
 
-int ledger_open(struct ledger **out, const struct folder *folder, size_t generation_keys,
-                const struct notifier *notifier, struct error *err) {
+int journal_open(struct journal **out, const struct folder *folder, size_t generation_keys,
+                 const struct notifier *notifier, struct error *err) {
     uint64_t randoms[2];
     if (getentropy(randoms, sizeof randoms))
         return error_set(err, "cannot get random bytes: %s; allow the getrandom system call",
                          strerror(errno));
-    struct ledger *ledger = malloc(sizeof *ledger);
-    if (!ledger) return error_set(err, "out of memory for the ledger; lower --memory");
-    *ledger = (struct ledger){folder, generation_keys, randoms[0], .place.collector_id = randoms[1]};
-    if (load(ledger, OLD_NAME, &ledger->old_keys, notifier, err) ||
-        load(ledger, NEW_NAME, &ledger->new_keys, notifier, err) || ledger_commit(ledger, err)) {
-        ledger_close(ledger);
+    struct journal *journal = malloc(sizeof *journal);
+    if (!journal) return error_set(err, "out of memory for the ledger; lower --memory");
+    *journal = (struct journal){folder, generation_keys, randoms[0], .place.collector_id = randoms[1]};
+    if (load(journal, OLD_NAME, &journal->old_keys, notifier, err) ||
+        load(journal, NEW_NAME, &journal->new_keys, notifier, err) || journal_commit(journal, err)) {
+        journal_close(journal);
         return -1;
     }
-    *out = ledger;
+    *out = journal;
     return 0;
 }
 
-void ledger_close(struct ledger *ledger) {
-    if (!ledger) return;
-    hash_set_clear(&ledger->old_keys);
-    hash_set_clear(&ledger->new_keys);
-    buffer_free(&ledger->uncommitted);
-    free(ledger);
+void journal_close(struct journal *journal) {
+    if (!journal) return;
+    id_set_clear(&journal->old_keys);
+    id_set_clear(&journal->new_keys);
+    buffer_free(&journal->uncommitted);
+    free(journal);
 }
 
-struct ledger_place *ledger_place(struct ledger *ledger) {
-    return &ledger->place;
+struct journal_place *journal_place(struct journal *journal) {
+    return &journal->place;
 }
 
-bool ledger_has(const struct ledger *ledger, uint64_t key) {
-    uint64_t hash = hash_of(ledger, key);
-    return hash_set_has(&ledger->new_keys, hash) || hash_set_has(&ledger->old_keys, hash);
+bool journal_has(const struct journal *journal, uint64_t key) {
+    uint64_t hash = hash_of(journal, key);
+    return id_set_has(&journal->new_keys, hash) || id_set_has(&journal->old_keys, hash);
 }
 
-int ledger_add(struct ledger *ledger, uint64_t key) {
-    put_u64(&ledger->uncommitted, key);
-    return ledger->uncommitted.failed ? -1 : hash_set_add(&ledger->new_keys, hash_of(ledger, key));
+int journal_add(struct journal *journal, uint64_t key) {
+    put_u64(&journal->uncommitted, key);
+    return journal->uncommitted.failed ? -1 : id_set_add(&journal->new_keys, hash_of(journal, key));
 }
 
-static void put_record(struct buffer *out, const struct ledger *ledger) {
+static void put_record(struct buffer *out, const struct journal *journal) {
     size_t start = out->length;
-    put_u64(out, ledger->uncommitted.length / WORD_BYTES);
-    put_u64(out, ledger->place.collector_id);
-    put_u64(out, (uint64_t)ledger->place.stream_created_ns);
-    put_u64(out, (uint64_t)ledger->place.position_seconds);
-    buffer_add_bytes(out, ledger->uncommitted.bytes, ledger->uncommitted.length);
+    put_u64(out, journal->uncommitted.length / WORD_BYTES);
+    put_u64(out, journal->place.collector_id);
+    put_u64(out, (uint64_t)journal->place.stream_created_ns);
+    put_u64(out, (uint64_t)journal->place.position_seconds);
+    buffer_add_bytes(out, journal->uncommitted.bytes, journal->uncommitted.length);
     if (!out->failed) put_u64(out, XXH3_64bits(out->bytes + start, out->length - start));
 }
 
 /* What a crash or a full disk has left of an earlier record goes first. */
-static int append(const struct ledger *ledger, const struct buffer *record) {
-    int fd = openat(ledger->folder->fd, NEW_NAME, O_WRONLY | O_APPEND | O_CLOEXEC | O_NOFOLLOW);
+static int append(const struct journal *journal, const struct buffer *record) {
+    int fd = openat(journal->folder->fd, NEW_NAME, O_WRONLY | O_APPEND | O_CLOEXEC | O_NOFOLLOW);
     if (fd < 0) return errno;
     int cause =
-        ftruncate(fd, (off_t)ledger->good_bytes) ? errno : file_write_all(fd, record->bytes, record->length);
+        ftruncate(fd, (off_t)journal->good_bytes) ? errno : file_write_all(fd, record->bytes, record->length);
     if (cause == 0 && fdatasync(fd)) cause = errno;
     close(fd);
     return cause;
 }
 
-static int begin_file(const struct ledger *ledger, const struct buffer *content) {
-    int cause = folder_put(ledger->folder, NEW_NAME, content->bytes, content->length);
-    if (cause == 0) private_folder_sync(ledger->folder->path);
+static int begin_file(const struct journal *journal, const struct buffer *content) {
+    int cause = folder_put(journal->folder, NEW_NAME, content->bytes, content->length);
+    if (cause == 0) private_folder_sync(journal->folder->path);
     return cause;
 }
 
-static int retire_new_file(struct ledger *ledger) {
-    if (renameat(ledger->folder->fd, NEW_NAME, ledger->folder->fd, OLD_NAME)) return errno;
-    hash_set_clear(&ledger->old_keys);
-    ledger->old_keys = ledger->new_keys;
-    ledger->new_keys = (struct hash_set){0};
-    ledger->good_bytes = 0;
+static int retire_new_file(struct journal *journal) {
+    if (renameat(journal->folder->fd, NEW_NAME, journal->folder->fd, OLD_NAME)) return errno;
+    id_set_clear(&journal->old_keys);
+    journal->old_keys = journal->new_keys;
+    journal->new_keys = (struct id_set){0};
+    journal->good_bytes = 0;
     return 0;
 }
 
-int ledger_commit(struct ledger *ledger, struct error *err) {
+int journal_commit(struct journal *journal, struct error *err) {
     struct buffer bytes = {0};
-    if (ledger->good_bytes == 0) buffer_add(&bytes, MAGIC);
-    put_record(&bytes, ledger);
-    int cause = bytes.failed ? ENOMEM : (ledger->good_bytes == 0 ? begin_file : append)(ledger, &bytes);
+    if (journal->good_bytes == 0) buffer_add(&bytes, MAGIC);
+    put_record(&bytes, journal);
+    int cause = bytes.failed ? ENOMEM : (journal->good_bytes == 0 ? begin_file : append)(journal, &bytes);
     if (cause == 0) {
-        ledger->good_bytes += bytes.length;
-        ledger->uncommitted.length = 0;
+        journal->good_bytes += bytes.length;
+        journal->uncommitted.length = 0;
     }
     buffer_free(&bytes);
-    if (cause == 0 && ledger->new_keys.n_hashes >= ledger->generation_keys) cause = retire_new_file(ledger);
-    return cause == 0 ? 0 : fail(ledger, "write", cause, err);
+    if (cause == 0 && journal->new_keys.n_hashes >= journal->generation_keys)
+        cause = retire_new_file(journal);
+    return cause == 0 ? 0 : fail(journal, "write", cause, err);
 }
 
-int ledger_forget(struct ledger *ledger, struct error *err) {
-    folder_remove(ledger->folder, OLD_NAME);
-    folder_remove(ledger->folder, NEW_NAME);
-    hash_set_clear(&ledger->old_keys);
-    hash_set_clear(&ledger->new_keys);
-    ledger->uncommitted.length = ledger->good_bytes = 0;
-    return ledger_commit(ledger, err);
+int journal_forget(struct journal *journal, struct error *err) {
+    folder_remove(journal->folder, OLD_NAME);
+    folder_remove(journal->folder, NEW_NAME);
+    id_set_clear(&journal->old_keys);
+    id_set_clear(&journal->new_keys);
+    journal->uncommitted.length = journal->good_bytes = 0;
+    return journal_commit(journal, err);
 }

@@ -8,29 +8,29 @@
 #include "fleet/folder.h"
 
 /* A thousand sensors make as many in a week of five-minute windows. */
-enum { LEDGER_GENERATION_KEYS = 1 << 21 };
+enum { JOURNAL_GENERATION_KEYS = 1 << 21 };
 
-struct ledger_place {
-    uint64_t collector_id;     /* Random, and made with the ledger. */
+struct journal_place {
+    uint64_t collector_id;     /* Random, and made with the journal. */
     int64_t stream_created_ns; /* Tells the stream from a later one of its name. */
     int64_t position_seconds;  /* The longer windows that hold this time are open; 0 for none. */
 };
 
-struct ledger;
+struct journal;
 
-int ledger_open(struct ledger **out, const struct folder *folder, size_t generation_keys,
-                const struct notifier *notifier, struct error *err);
-void ledger_close(struct ledger *ledger);
+int journal_open(struct journal **out, const struct folder *folder, size_t generation_keys,
+                 const struct notifier *notifier, struct error *err);
+void journal_close(struct journal *journal);
 
 /* To be read and changed; a commit stores it. */
-struct ledger_place *ledger_place(struct ledger *ledger);
+struct journal_place *journal_place(struct journal *journal);
 
-bool ledger_has(const struct ledger *ledger, uint64_t key);
+bool journal_has(const struct journal *journal, uint64_t key);
 
 /* It counts at once, and is stored by the next commit that succeeds. Returns -1 for want of memory. */
-int ledger_add(struct ledger *ledger, uint64_t key);
+int journal_add(struct journal *journal, uint64_t key);
 
-int ledger_commit(struct ledger *ledger, struct error *err);
+int journal_commit(struct journal *journal, struct error *err);
 
 /* Commits the place with no keys at all. */
-int ledger_forget(struct ledger *ledger, struct error *err);
+int journal_forget(struct journal *journal, struct error *err);

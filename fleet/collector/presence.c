@@ -6,31 +6,33 @@
 
 enum { EXPECTED_SECONDS = 86400, NAMES_TOLD_MAX = 8 };
 
-static void begin(struct roll_call *call, bool is_supplement) {
-    call->attendance = (struct attendance){.is_supplement = is_supplement};
+static void begin(struct presence *call, bool is_supplement) {
+    call->sensor_presence = (struct sensor_presence){.is_supplement = is_supplement};
     call->names.n = 0;
 }
 
-static void note_missing(struct roll_call *call, const struct member *member) {
+static void note_missing(struct presence *call, const struct member *member) {
     if (ARRAY_PUSH(&call->names, member->name)) return;
-    call->attendance.missing = call->names.items;
-    call->attendance.n_missing = call->names.n;
+    call->sensor_presence.missing = call->names.items;
+    call->sensor_presence.n_missing = call->names.n;
 }
 
-static bool is_expected(const struct roster *roster, const struct member *member, struct round round) {
-    if (roster->n_listed > 0) return member->is_listed;
+static bool is_expected(const struct sensor_table *sensor_table, const struct member *member,
+                        struct round round) {
+    if (sensor_table->n_listed > 0) return member->is_listed;
     int64_t absent_seconds = round.start_seconds - member->present_until_seconds;
     return member->present_until_seconds > 0 && absent_seconds >= 0 && absent_seconds < EXPECTED_SECONDS;
 }
 
-void roll_call_take(struct roll_call *call, struct roster *roster, struct round round, bool is_supplement) {
+void presence_take(struct presence *call, struct sensor_table *sensor_table, struct round round,
+                   bool is_supplement) {
     begin(call, is_supplement);
-    for (size_t i = 0; i < roster->members.n; i++) {
-        struct member *member = roster->members.items[i];
+    for (size_t i = 0; i < sensor_table->members.n; i++) {
+        struct member *member = sensor_table->members.items[i];
         if (member->is_present) {
-            call->attendance.n_sensors++;
+            call->sensor_presence.n_sensors++;
             member->present_until_seconds = MAX_OF(member->present_until_seconds, round.end_seconds);
-        } else if (!is_supplement && is_expected(roster, member, round)) {
+        } else if (!is_supplement && is_expected(sensor_table, member, round)) {
             note_missing(call, member);
             member->missing_until_seconds = MAX_OF(member->missing_until_seconds, round.end_seconds);
         }
@@ -42,12 +44,12 @@ static bool is_within(const struct window_summary *window, int64_t end_seconds) 
     return end_seconds > window->start_seconds && end_seconds <= window->end_seconds;
 }
 
-void roll_call_sum_up(struct roll_call *call, const struct roster *roster,
-                      const struct window_summary *window) {
+void presence_sum_up(struct presence *call, const struct sensor_table *sensor_table,
+                     const struct window_summary *window) {
     begin(call, false);
-    for (size_t i = 0; i < roster->members.n; i++) {
-        const struct member *member = roster->members.items[i];
-        call->attendance.n_sensors += is_within(window, member->present_until_seconds);
+    for (size_t i = 0; i < sensor_table->members.n; i++) {
+        const struct member *member = sensor_table->members.items[i];
+        call->sensor_presence.n_sensors += is_within(window, member->present_until_seconds);
         if (is_within(window, member->missing_until_seconds)) note_missing(call, member);
     }
 }
@@ -64,17 +66,17 @@ static void add_name(struct name_list *list, const char *name) {
         sprintf(list->text + list->length, " and %zu more", list->n_names - NAMES_TOLD_MAX);
 }
 
-void roll_call_tell(const struct roll_call *call, const struct roster *roster, struct round round,
-                    const struct notifier *notifier) {
+void presence_tell(const struct presence *call, const struct sensor_table *sensor_table, struct round round,
+                   const struct notifier *notifier) {
     struct name_list list = {0};
     char window[64] = "the window of the whole run";
     if (round.end_seconds != WINDOW_ALL)
         snprintf(window, sizeof window, "the window of %s", units_timestamp(round.start_seconds).text);
     for (size_t i = 0; i < call->names.n; i++) add_name(&list, call->names.items[i]);
-    for (size_t i = 0; i < roster->members.n && call->attendance.is_supplement; i++)
-        if (roster->members.items[i]->is_present) add_name(&list, roster->members.items[i]->name);
+    for (size_t i = 0; i < sensor_table->members.n && call->sensor_presence.is_supplement; i++)
+        if (sensor_table->members.items[i]->is_present) add_name(&list, sensor_table->members.items[i]->name);
     if (list.n_names == 0) return;
-    if (call->attendance.is_supplement)
+    if (call->sensor_presence.is_supplement)
         notify(notifier, NOTICE_WARNING,
                "%s was already reported when %s came, "
                "so a supplement reports the late packets by themselves; raise --wait",

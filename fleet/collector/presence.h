@@ -6,18 +6,19 @@
 
 #include "fleet/collector/sensor_table.h"
 
-struct roll_call {
-    struct attendance attendance;
+struct presence {
+    struct sensor_presence sensor_presence;
     ARRAY_OF(const char *) names;
 };
 
 /* Enters a round, for which each member's `is_present` has been set. Nobody is missing from a supplement. */
-void roll_call_take(struct roll_call *call, struct roster *roster, struct round round, bool is_supplement);
+void presence_take(struct presence *call, struct sensor_table *sensor_table, struct round round,
+                   bool is_supplement);
 
 /* Gives a window of several rounds those that were in any of them, and those that any of them lacked. */
-void roll_call_sum_up(struct roll_call *call, const struct roster *roster,
-                      const struct window_summary *window);
+void presence_sum_up(struct presence *call, const struct sensor_table *sensor_table,
+                     const struct window_summary *window);
 
 /* Tells of a supplement, or of who is missing. */
-void roll_call_tell(const struct roll_call *call, const struct roster *roster, struct round round,
-                    const struct notifier *notifier);
+void presence_tell(const struct presence *call, const struct sensor_table *sensor_table, struct round round,
+                   const struct notifier *notifier);

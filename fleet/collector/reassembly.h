@@ -7,25 +7,25 @@
 
 #include "fleet/message.h"
 
-enum { ASSEMBLY_SNAPSHOTS_MAX = 4096, ASSEMBLY_PARTS_MAX = 32768 /* Of one snapshot. */ };
+enum { REASSEMBLY_SNAPSHOTS_MAX = 4096, REASSEMBLY_PARTS_MAX = 32768 /* Of one snapshot. */ };
 
-struct assembly;
+struct reassembly;
 
 /* Starts with what is in the folder. */
-int assembly_open(struct assembly **out, const struct folder *folder, uint64_t limit_bytes,
-                  const struct notifier *notifier, struct error *err);
+int reassembly_open(struct reassembly **out, const struct folder *folder, uint64_t limit_bytes,
+                    const struct notifier *notifier, struct error *err);
 
-/* Says what is still incomplete. `assembly` may be NULL. */
-void assembly_close(struct assembly *assembly);
+/* Says what is still incomplete. `reassembly` may be NULL. */
+void reassembly_close(struct reassembly *reassembly);
 
 /* Returns 0 or an errno value. The snapshot must be no larger than the limit. */
-int assembly_add(struct assembly *assembly, const struct part *part, bool *is_complete);
+int reassembly_add(struct reassembly *reassembly, const struct part *part, bool *is_complete);
 
 /* Writes the snapshot that this part has completed. Returns 0 or an errno value. */
-int assembly_join(struct assembly *assembly, const struct part *part, int fd);
+int reassembly_join(struct reassembly *reassembly, const struct part *part, int fd);
 
 /* Removes the parts of this snapshot, in every encoding. */
-void assembly_forget(struct assembly *assembly, const struct parcel *parcel);
+void reassembly_forget(struct reassembly *reassembly, const struct envelope *envelope);
 
-void assembly_expire(struct assembly *assembly, int64_t monotonic_ns);
-uint64_t assembly_bytes(const struct assembly *assembly);
+void reassembly_expire(struct reassembly *reassembly, int64_t monotonic_ns);
+uint64_t reassembly_bytes(const struct reassembly *reassembly);

@@ -14,8 +14,8 @@
 struct reporter {
     struct collection *collection;
     struct outputs *outputs;
-    struct settlement settlement;
-    struct roll_call of_round, of_window;
+    struct commit commit;
+    struct presence of_round, of_window;
 
     struct snapshot_header model;
     bool has_model, is_model_in_use;
@@ -29,11 +29,11 @@ static struct window_lengths lengths_in_force(const struct reporter *reporter) {
     const struct settings *settings = reporter->collection->settings;
     if (settings_given(settings, &settings->detect.windows)) return settings->detect.windows;
     if (reporter->has_model) return (struct window_lengths){{reporter->model.length_seconds}, 1};
-    const struct roster *roster = &reporter->collection->roster;
-    for (size_t i = 0; i < roster->members.n; i++) { /* So far every sensor has been quiet. */
-        const struct member *member = roster->members.items[i];
+    const struct sensor_table *sensor_table = &reporter->collection->sensor_table;
+    for (size_t i = 0; i < sensor_table->members.n; i++) { /* So far every sensor has been quiet. */
+        const struct member *member = sensor_table->members.items[i];
         if (member->waiting.n > 0)
-            return (struct window_lengths){{member->waiting.items[0].parcel.length_seconds}, 1};
+            return (struct window_lengths){{member->waiting.items[0].envelope.length_seconds}, 1};
     }
     return settings->detect.windows;
 }
@@ -41,10 +41,10 @@ static struct window_lengths lengths_in_force(const struct reporter *reporter) {
 static bool amend_report(void *context, struct report *report) {
     struct reporter *reporter = context;
     struct window_lengths lengths = lengths_in_force(reporter);
-    report->attendance = &reporter->of_round.attendance;
+    report->sensor_presence = &reporter->of_round.sensor_presence;
     if (!reporter->is_aside && report->window.length_seconds != tick_seconds(&lengths)) {
-        roll_call_sum_up(&reporter->of_window, &reporter->collection->roster, &report->window);
-        report->attendance = &reporter->of_window.attendance;
+        presence_sum_up(&reporter->of_window, &reporter->collection->sensor_table, &report->window);
+        report->sensor_presence = &reporter->of_window.sensor_presence;
     }
     return !reporter->is_rebuilding && (!reporter->is_aside || report->window.is_shortest);
 }
@@ -53,7 +53,7 @@ static int make_merger(struct reporter *reporter, struct merger **out, struct er
     const struct collection *collection = reporter->collection;
     struct merger_job job = {.settings = collection->settings,
                              .model = &reporter->model,
-                             .outlet = outputs_merger_outlet(reporter->outputs),
+                             .sink = outputs_merger_sink(reporter->outputs),
                              .amend = amend_report,
                              .context = reporter,
                              .notifier = collection->notifier};
@@ -75,12 +75,12 @@ static int put_model_to_use(struct reporter *reporter, struct error *err) {
 static int elect(struct reporter *reporter, const struct folder *folder, struct error *err) {
     struct collection *collection = reporter->collection;
     struct snapshot_header model;
-    int result = election_hold(&collection->roster, folder, collection->settings,
+    int result = quorum_decide(&collection->sensor_table, folder, collection->settings,
                                reporter->is_model_in_use ? &reporter->model : NULL, &model);
     if (result <= 0) return result < 0 ? error_set(err, "out of memory; lower --memory") : 0;
     bool is_a_change = reporter->is_model_in_use;
     if (is_a_change) {
-        const char *option = snapshot_meaning_conflict(&model.meaning, &reporter->model.meaning);
+        const char *option = merge_params_conflict(&model.meaning, &reporter->model.meaning);
         notify(collection->notifier, NOTICE_WARNING,
                "most sensors now have another %s, so the collector follows them",
                option ? option : "--window");
@@ -100,15 +100,15 @@ int reporter_consult(struct reporter *reporter, int64_t *tick, struct error *err
 }
 
 /* Returns 1 if it was merged, and otherwise 0 for a repeat or -1. */
-static int merge_snapshot(struct reporter *reporter, struct merger *merger, const struct parcel *parcel,
+static int merge_snapshot(struct reporter *reporter, struct merger *merger, const struct envelope *envelope,
                           struct error *err) {
     const struct state *state = &reporter->collection->state;
-    if (!reporter->is_rebuilding && ledger_has(state->ledger, parcel->identity)) return 0;
+    if (!reporter->is_rebuilding && journal_has(state->journal, envelope->identity)) return 0;
     if (!merger)
         return error_set(err, "%s: is passed over, as it is damaged or does not fit the options; check them",
-                         parcel_title(parcel).text);
+                         envelope_title(envelope).text);
     struct stored_snapshot snapshot;
-    if (state_open_snapshot(&snapshot, reporter->is_rebuilding ? &state->reported : &state->waiting, parcel,
+    if (state_open_snapshot(&snapshot, reporter->is_rebuilding ? &state->reported : &state->waiting, envelope,
                             err))
         return -1;
     int result = merger_add(merger, &snapshot.source, err);
@@ -116,11 +116,11 @@ static int merge_snapshot(struct reporter *reporter, struct merger *merger, cons
     return result;
 }
 
-static void tally_snapshot(struct fleet_tally *tally, int result, bool is_supplement) {
-    tally->merged += result > 0;
-    tally->late += result > 0 && is_supplement;
-    tally->repeated += result == 0;
-    tally->passed_over += result < 0;
+static void counters_snapshot(struct fleet_counters *counters, int result, bool is_supplement) {
+    counters->merged += result > 0;
+    counters->late += result > 0 && is_supplement;
+    counters->repeated += result == 0;
+    counters->passed_over += result < 0;
 }
 
 static int merge_member(struct reporter *reporter, struct merger *merger, struct member *member,
@@ -129,15 +129,15 @@ static int merge_member(struct reporter *reporter, struct merger *merger, struct
     struct span span = member_span(member, round);
     member->is_present = !is_supplement && member_quiet_beyond(member, round);
     for (size_t i = span.begin; i < span.end; i++) {
-        const struct parcel *parcel = &member->waiting.items[i].parcel;
+        const struct envelope *envelope = &member->waiting.items[i].envelope;
         struct error why;
         int result =
-            parcel_is_quiet(parcel) ? !is_supplement : merge_snapshot(reporter, merger, parcel, &why);
+            envelope_is_quiet(envelope) ? !is_supplement : merge_snapshot(reporter, merger, envelope, &why);
         if (result < 0) notify(collection->notifier, NOTICE_FAILURE, "%s", why.text);
         member->is_present |= result > 0;
         if (reporter->is_rebuilding) continue;
-        if (!parcel_is_quiet(parcel)) tally_snapshot(collection->tally, result, is_supplement);
-        if (settlement_add(&reporter->settlement, parcel, result > 0)) return -1;
+        if (!envelope_is_quiet(envelope)) counters_snapshot(collection->counters, result, is_supplement);
+        if (commit_add(&reporter->commit, envelope, result > 0)) return -1;
     }
     return 0;
 }
@@ -160,7 +160,7 @@ static bool would_tear(const struct window_lengths *lengths, int64_t position_se
 
 /* A late round leaves the position where it is, unless that lay in the future. */
 static void move_on(struct reporter *reporter, const struct window_lengths *lengths, struct round round) {
-    int64_t *position_seconds = &ledger_place(reporter->collection->state.ledger)->position_seconds;
+    int64_t *position_seconds = &journal_place(reporter->collection->state.journal)->position_seconds;
     if (lengths->n > 1 && !reporter->is_rebuilding &&
         (round.end_seconds > *position_seconds ||
          is_in_future(lengths, *position_seconds) > is_in_future(lengths, round.end_seconds)))
@@ -171,70 +171,70 @@ static void move_on(struct reporter *reporter, const struct window_lengths *leng
 
 static void tell_of_round(struct reporter *reporter, struct round round) {
     struct collection *collection = reporter->collection;
-    const struct attendance *attendance = &reporter->of_round.attendance;
-    roll_call_tell(&reporter->of_round, &collection->roster, round, collection->notifier);
-    if (reporter->is_aside && attendance->n_sensors > 0)
+    const struct sensor_presence *sensor_presence = &reporter->of_round.sensor_presence;
+    presence_tell(&reporter->of_round, &collection->sensor_table, round, collection->notifier);
+    if (reporter->is_aside && sensor_presence->n_sensors > 0)
         notify(collection->notifier, NOTICE_WARNING,
                "the window of %s lies outside the longer windows that are open, "
                "and what came for it now counts in none of them; raise --wait, or check the sensors' clocks",
                units_timestamp(round.start_seconds).text);
-    if (attendance->is_supplement) return;
-    collection->tally->sensors_present = attendance->n_sensors;
-    collection->tally->sensors_missing = attendance->n_missing;
+    if (sensor_presence->is_supplement) return;
+    collection->counters->sensors_present = sensor_presence->n_sensors;
+    collection->counters->sensors_missing = sensor_presence->n_missing;
 }
 
 int reporter_report(struct reporter *reporter, struct round round, struct error *err) {
     struct collection *collection = reporter->collection;
-    struct roster *roster = &collection->roster;
+    struct sensor_table *sensor_table = &collection->sensor_table;
     struct window_lengths lengths = lengths_in_force(reporter);
     if (reporter->has_model && !reporter->is_model_in_use && put_model_to_use(reporter, err)) return -1;
-    bool is_supplement = !reporter->is_rebuilding && settlement_knows_round(&reporter->settlement, round);
+    bool is_supplement = !reporter->is_rebuilding && commit_knows_round(&reporter->commit, round);
     bool is_aside = !reporter->is_rebuilding && reporter->has_model &&
-                    would_tear(&lengths, ledger_place(collection->state.ledger)->position_seconds, round);
+                    would_tear(&lengths, journal_place(collection->state.journal)->position_seconds, round);
     if (is_aside && !reporter->aside && make_merger(reporter, &reporter->aside, err)) return -1;
 
     /* The longer windows that end before this round must not hear of its sensors. */
     struct merger *merger = is_aside ? reporter->aside : reporter->merger;
     if (merger && !is_aside) merger_move_to(merger, round.start_seconds);
     reporter->is_aside = is_aside;
-    for (size_t i = 0; i < roster->members.n; i++)
-        if (merge_member(reporter, merger, roster->members.items[i], round, is_supplement))
+    for (size_t i = 0; i < sensor_table->members.n; i++)
+        if (merge_member(reporter, merger, sensor_table->members.items[i], round, is_supplement))
             return error_set(err, "out of memory; lower --memory");
-    roll_call_take(&reporter->of_round, roster, round, is_supplement);
+    presence_take(&reporter->of_round, sensor_table, round, is_supplement);
     if (!reporter->is_rebuilding) tell_of_round(reporter, round);
     if (is_aside)
         merger_finish(merger);
     else
         move_on(reporter, &lengths, round);
     reporter->is_aside = false;
-    roster_remove_round(roster, round);
-    if (reporter->is_rebuilding || settlement_add_round(&reporter->settlement, round) == 0) return 0;
+    sensor_table_remove_round(sensor_table, round);
+    if (reporter->is_rebuilding || commit_add_round(&reporter->commit, round) == 0) return 0;
     return error_set(err, "out of memory; lower --memory");
 }
 
 void reporter_finish(struct reporter *reporter) {
     if (reporter->is_model_in_use) merger_finish(reporter->merger);
-    ledger_place(reporter->collection->state.ledger)->position_seconds = 0;
-    reporter->settlement.is_pending = true;
+    journal_place(reporter->collection->state.journal)->position_seconds = 0;
+    reporter->commit.is_pending = true;
 }
 
 enum outputs_delivery reporter_settle(struct reporter *reporter) {
-    if (!reporter->settlement.is_pending) return OUTPUTS_DELIVERED;
+    if (!reporter->commit.is_pending) return OUTPUTS_DELIVERED;
     enum outputs_delivery delivery = outputs_await_delivery(reporter->outputs);
     if (delivery != OUTPUTS_DELIVERED) return delivery;
-    settlement_commit(&reporter->settlement);
-    roster_forget_idle(&reporter->collection->roster, clock_monotonic_ns());
+    commit_finish(&reporter->commit);
+    sensor_table_forget_idle(&reporter->collection->sensor_table, clock_monotonic_ns());
     return delivery;
 }
 
 static int enrol_folder(struct collection *collection, const struct folder *folder, struct error *err) {
-    parcel_list parcels = {0};
-    int result = parcels_in_folder(&parcels, folder, err);
+    envelope_list envelopes = {0};
+    int result = envelopes_in_folder(&envelopes, folder, err);
     int64_t now_ns = clock_monotonic_ns(), wall_seconds = clock_wall_ns() / NS_PER_SECOND;
-    for (size_t i = 0; i < parcels.n && result == 0; i++)
-        if (roster_add(&collection->roster, &parcels.items[i], now_ns, wall_seconds))
+    for (size_t i = 0; i < envelopes.n && result == 0; i++)
+        if (sensor_table_add(&collection->sensor_table, &envelopes.items[i], now_ns, wall_seconds))
             result = error_set(err, "out of memory; lower --memory");
-    free(parcels.items);
+    free(envelopes.items);
     return result;
 }
 
@@ -245,9 +245,10 @@ static int rebuild(struct reporter *reporter, struct error *err) {
     if (enrol_folder(collection, &state->reported, err) || elect(reporter, &state->reported, err)) return -1;
     struct window_lengths lengths = lengths_in_force(reporter);
     reporter->is_rebuilding = true;
-    for (struct round round; roster_find_round(&collection->roster, tick_seconds(&lengths), 0, &round);)
+    for (struct round round;
+         sensor_table_find_round(&collection->sensor_table, tick_seconds(&lengths), 0, &round);)
         if (reporter_report(reporter, round, err)) return -1;
-    if (reporter->merger) merger_move_to(reporter->merger, ledger_place(state->ledger)->position_seconds);
+    if (reporter->merger) merger_move_to(reporter->merger, journal_place(state->journal)->position_seconds);
     reporter->is_rebuilding = false;
     return 0;
 }
@@ -258,7 +259,7 @@ int reporter_open(struct reporter **out, struct collection *collection, struct o
     if (!reporter) return error_set(err, "out of memory; lower --memory");
     reporter->collection = collection;
     reporter->outputs = outputs;
-    if (settlement_open(&reporter->settlement, collection, err) || rebuild(reporter, err)) return -1;
+    if (commit_open(&reporter->commit, collection, err) || rebuild(reporter, err)) return -1;
     return enrol_folder(collection, &collection->state.waiting, err);
 }
 
@@ -266,7 +267,7 @@ void reporter_free(struct reporter *reporter) {
     if (!reporter) return;
     merger_free(reporter->merger);
     merger_free(reporter->aside);
-    settlement_release(&reporter->settlement);
+    commit_release(&reporter->commit);
     free(reporter->of_round.names.items);
     free(reporter->of_window.names.items);
     free(reporter);

@@ -1,7 +1,6 @@
-/* From the roster's rounds to the outputs, and then into the ledger. Between the two a round is unsettled: a
- * crash then has it reported again, and at no other time.
- * Ownership: the collection and the outputs must outlive its use. The outputs go by settings that it holds,
- * so close them before freeing it.
+/* From the sensor table's rounds to the outputs, and then into the journal. Between the two a round is
+ * unsettled: a crash then has it reported again, and at no other time. Ownership: the collection and the
+ * outputs must outlive its use. The outputs go by settings that it holds, so close them before freeing it.
  * Threads: one at a time. */
 #pragma once
 
@@ -10,8 +9,8 @@
 
 struct reporter;
 
-/* Fills the roster from the state folder, and rebuilds in silence the longer windows that were open. `*out`
- * is to be freed after a failure too. */
+/* Fills the sensor table from the state folder, and rebuilds in silence the longer windows that were open.
+ * `*out` is to be freed after a failure too. */
 int reporter_open(struct reporter **out, struct collection *collection, struct outputs *outputs,
                   struct error *err);
 void reporter_free(struct reporter *reporter);

@@ -1,13 +1,13 @@
-/* The sensors that a collector knows, and the parcels of each that wait to be reported. It holds no bytes of
- * theirs. A round is one tick of the collector's: the parcels in it are merged and reported together.
- * Ownership: all zeros is an empty roster.
+/* The sensors that a collector knows, and the envelopes of each that wait to be reported. It holds no bytes
+ * of theirs. A round is one tick of the collector's: the envelopes in it are merged and reported together.
+ * Ownership: all zeros is an empty sensor table.
  * Threads: one at a time. */
 #pragma once
 
 #include "fleet/envelope.h"
 
 struct arrival {
-    struct parcel parcel;
+    struct envelope envelope;
     int64_t monotonic_ns;
     bool is_early; /* It came while its window was running, so its sensor had stopped and may send more. */
 };
@@ -15,7 +15,7 @@ struct arrival {
 struct member {
     char name[SENSOR_NAME_MAX + 1];
     bool is_listed;                   /* In --sensors. */
-    ARRAY_OF(struct arrival) waiting; /* By parcel_time(). */
+    ARRAY_OF(struct arrival) waiting; /* By envelope_time(). */
     int64_t heard_ns;
 
     /* Its next snapshot's header, or its last; empty before the first. See election.h. */
@@ -26,42 +26,42 @@ struct member {
     int64_t present_until_seconds, missing_until_seconds;
 };
 
-struct roster {
+struct sensor_table {
     ARRAY_OF(struct member *) members; /* By name. */
     size_t n_listed, n_waiting;
     uint64_t waiting_bytes;
 };
 
-/* Past these a roster is full, and rounds are to be closed. It takes more all the same. */
-enum { ROSTER_MEMBERS_MAX = 16384, ROSTER_WAITING_MAX = 1 << 18 };
+/* Past these a sensor table is full, and rounds are to be closed. It takes more all the same. */
+enum { SENSOR_TABLE_MEMBERS_MAX = 16384, SENSOR_TABLE_WAITING_MAX = 1 << 18 };
 
-/* The time that decides a parcel's round. A quiet one may span many, and stays until the last. */
-static inline int64_t parcel_time(const struct parcel *parcel) {
-    return parcel_is_quiet(parcel) ? parcel->end_seconds - 1 : parcel->start_seconds;
+/* The time that decides an envelope's round. A quiet one may span many, and stays until the last. */
+static inline int64_t envelope_time(const struct envelope *envelope) {
+    return envelope_is_quiet(envelope) ? envelope->end_seconds - 1 : envelope->start_seconds;
 }
 
 /* These two return -1 for want of memory. */
-int roster_list(struct roster *roster, const struct text_list *names);
-int roster_add(struct roster *roster, const struct parcel *parcel, int64_t monotonic_ns,
-               int64_t wall_seconds);
+int sensor_table_list(struct sensor_table *sensor_table, const struct text_list *names);
+int sensor_table_add(struct sensor_table *sensor_table, const struct envelope *envelope, int64_t monotonic_ns,
+                     int64_t wall_seconds);
 
-void roster_release(struct roster *roster);
+void sensor_table_release(struct sensor_table *sensor_table);
 
 /* Whether it is waiting: a snapshot in any encoding, or the same quiet stretch. */
-bool roster_has(const struct roster *roster, const struct parcel *parcel);
+bool sensor_table_has(const struct sensor_table *sensor_table, const struct envelope *envelope);
 
-bool roster_is_full(const struct roster *roster);
+bool sensor_table_is_full(const struct sensor_table *sensor_table);
 
 /* Forgets the unlisted sensors with nothing waiting: after a day of silence, or if there are too many. */
-void roster_forget_idle(struct roster *roster, int64_t monotonic_ns);
+void sensor_table_forget_idle(struct sensor_table *sensor_table, int64_t monotonic_ns);
 
 struct round {
     int64_t start_seconds, end_seconds;
 };
 
-/* The first round at `from_seconds` or later that has a parcel. A tick may be WINDOW_ALL. */
-bool roster_find_round(const struct roster *roster, int64_t tick_seconds, int64_t from_seconds,
-                       struct round *round);
+/* The first round at `from_seconds` or later that has an envelope. A tick may be WINDOW_ALL. */
+bool sensor_table_find_round(const struct sensor_table *sensor_table, int64_t tick_seconds,
+                             int64_t from_seconds, struct round *round);
 
 /* Positions in a member's `waiting`. */
 struct span {
@@ -70,7 +70,7 @@ struct span {
 
 struct span member_span(const struct member *member, struct round round);
 
-/* The quiet parcel that waits for a later round and reaches back into this one, or NULL. */
+/* The quiet envelope that waits for a later round and reaches back into this one, or NULL. */
 const struct arrival *member_quiet_beyond(const struct member *member, struct round round);
 
-void roster_remove_round(struct roster *roster, struct round round);
+void sensor_table_remove_round(struct sensor_table *sensor_table, struct round round);

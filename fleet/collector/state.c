@@ -23,11 +23,11 @@ int state_open(struct state *state, const struct fleet_settings *fleet, const st
         folder_open(&state->waiting, state->root.path, "waiting", err) ||
         folder_open(&state->reported, state->root.path, "reported", err))
         return -1;
-    return ledger_open(&state->ledger, &state->root, LEDGER_GENERATION_KEYS, notifier, err);
+    return journal_open(&state->journal, &state->root, JOURNAL_GENERATION_KEYS, notifier, err);
 }
 
 void state_close(struct state *state) {
-    ledger_close(state->ledger);
+    journal_close(state->journal);
     folder_close(&state->reported);
     folder_close(&state->waiting);
     folder_close(&state->parts);
@@ -35,11 +35,12 @@ void state_close(struct state *state) {
 }
 
 int state_open_snapshot(struct stored_snapshot *snapshot, const struct folder *folder,
-                        const struct parcel *parcel, struct error *err) {
-    snapshot->name = parcel_title(parcel);
-    snapshot->source = (struct snapshot_source){.name = snapshot->name.text,
-                                                .fd = folder_open_file(folder, parcel_file_name(parcel).text),
-                                                .n_bytes = parcel->n_bytes};
+                        const struct envelope *envelope, struct error *err) {
+    snapshot->name = envelope_title(envelope);
+    snapshot->source =
+        (struct snapshot_source){.name = snapshot->name.text,
+                                 .fd = folder_open_file(folder, envelope_file_name(envelope).text),
+                                 .n_bytes = envelope->n_bytes};
     if (snapshot->source.fd >= 0) return 0;
     return error_set(err, "%s: cannot read %s: %s; %s", folder->path, snapshot->name.text, strerror(errno),
                      folder_remedy(errno));

@@ -1,7 +1,6 @@
-/* A collector's --state-dir. A message is acknowledged only once it is here, and a parcel leaves only after
- * the ledger says that it was reported. One collector at a time holds the folder.
- * Ownership: start with zeros, do not move it, and close it after a failure too.
- * Threads: one at a time. */
+/* A collector's --state-dir. A message is acknowledged only once it is here, and an envelope leaves only
+ * after the journal says that it was reported. One collector at a time holds the folder. Ownership: start
+ * with zeros, do not move it, and close it after a failure too. Threads: one at a time. */
 #pragma once
 
 #include "fleet/collector/journal.h"
@@ -11,9 +10,9 @@
 struct state {
     struct folder root;
     struct folder parts;    /* Of the snapshots that are still coming in. */
-    struct folder waiting;  /* Parcels that are yet to be reported. */
+    struct folder waiting;  /* Envelopes that are yet to be reported. */
     struct folder reported; /* Those that were, and are in a longer window that is still open. */
-    struct ledger *ledger;
+    struct journal *journal;
 };
 
 int state_open(struct state *state, const struct fleet_settings *fleet, const struct notifier *notifier,
@@ -23,9 +22,9 @@ void state_close(struct state *state);
 /* A snapshot that is open for reading. `name` is the source's. */
 struct stored_snapshot {
     struct snapshot_source source;
-    struct parcel_text name;
+    struct envelope_text name;
 };
 
 /* After a success the caller closes source.fd. */
 int state_open_snapshot(struct stored_snapshot *snapshot, const struct folder *folder,
-                        const struct parcel *parcel, struct error *err);
+                        const struct envelope *envelope, struct error *err);

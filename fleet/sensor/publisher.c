@@ -25,9 +25,9 @@ enum {
 
 struct publisher {
     const struct settings *settings;
-    struct fleet_tally *tally;
+    struct fleet_counters *counters;
     const struct notifier *notifier;
-    struct unsent *unsent;
+    struct spool *spool;
     pthread_t thread;
     _Atomic int64_t progress_ns; /* When the server last took a new part. */
     _Atomic bool is_refused;
@@ -35,7 +35,7 @@ struct publisher {
     /* The thread's own. */
     struct broker *broker;
     struct buffer body;
-    uint64_t next_new_offset; /* In the parcel at hand: getting less far again is no progress. */
+    uint64_t next_new_offset; /* In the envelope at hand: getting less far again is no progress. */
     int backoff_ms;           /* 0 while all is well. */
 };
 
@@ -44,7 +44,7 @@ enum outcome { SENT, UNREADABLE, NOT_SENT };
 /* Fills the part's bytes from its offset on. */
 static int read_part(struct publisher *publisher, int fd, struct part *part) {
     part->n_bytes =
-        MIN_OF(part->parcel.n_bytes - part->offset, broker_facts(publisher->broker)->body_bytes_max);
+        MIN_OF(part->envelope.n_bytes - part->offset, broker_facts(publisher->broker)->body_bytes_max);
     char *room = buffer_room(&publisher->body, part->n_bytes);
     part->bytes = room;
     if (!room) {
@@ -58,7 +58,7 @@ static int read_part(struct publisher *publisher, int fd, struct part *part) {
 
 /* It depends on the size of the parts, as does which of them the server knows for repeats. */
 static int compute_digest(struct publisher *publisher, int fd, struct part *part) {
-    for (part->offset = 0; part->offset < part->parcel.n_bytes; part->offset += part->n_bytes) {
+    for (part->offset = 0; part->offset < part->envelope.n_bytes; part->offset += part->n_bytes) {
         int cause = read_part(publisher, fd, part);
         if (cause != 0) return cause;
         part->digest = XXH3_64bits_withSeed(part->bytes, part->n_bytes, part->digest);
@@ -67,63 +67,63 @@ static int compute_digest(struct publisher *publisher, int fd, struct part *part
     return 0;
 }
 
-static enum outcome fail_to_read(const struct publisher *publisher, const struct parcel *parcel, int cause,
-                                 struct error *err) {
-    error_set(err, "%s/%s: cannot be published: %s; check the disk", unsent_folder(publisher->unsent)->path,
-              parcel_file_name(parcel).text, cause == ENODATA ? "it is cut short" : strerror(cause));
+static enum outcome fail_to_read(const struct publisher *publisher, const struct envelope *envelope,
+                                 int cause, struct error *err) {
+    error_set(err, "%s/%s: cannot be published: %s; check the disk", spool_folder(publisher->spool)->path,
+              envelope_file_name(envelope).text, cause == ENODATA ? "it is cut short" : strerror(cause));
     return cause == ENOMEM || cause == EMFILE || cause == ENFILE ? NOT_SENT : UNREADABLE;
 }
 
 /* Always from the first part, since the stream may have been made anew since the last try. */
-static enum outcome send_file(struct publisher *publisher, const struct parcel *parcel, int fd,
+static enum outcome send_file(struct publisher *publisher, const struct envelope *envelope, int fd,
                               struct error *err) {
-    struct part part = {.parcel = *parcel};
+    struct part part = {.envelope = *envelope};
     int cause = compute_digest(publisher, fd, &part);
     do {
         if (cause == 0) cause = read_part(publisher, fd, &part);
-        if (cause != 0) return fail_to_read(publisher, parcel, cause, err);
+        if (cause != 0) return fail_to_read(publisher, envelope, cause, err);
         struct message_room room;
         struct message message = message_write(&room, publisher->settings->fleet.nats_stream, &part);
         if (broker_publish(publisher->broker, &message, err)) return NOT_SENT;
         part.offset += part.n_bytes;
         if (part.offset >= publisher->next_new_offset) publisher->progress_ns = clock_monotonic_ns();
         publisher->next_new_offset = MAX_OF(publisher->next_new_offset, part.offset + 1);
-    } while (part.offset < parcel->n_bytes && unsent_pause(publisher->unsent, 0));
-    if (part.offset == parcel->n_bytes) return SENT;
+    } while (part.offset < envelope->n_bytes && spool_pause(publisher->spool, 0));
+    if (part.offset == envelope->n_bytes) return SENT;
     error_set(err, "%s: too slow to take the last windows; check the way to it",
               broker_facts(publisher->broker)->server_name);
     return NOT_SENT;
 }
 
-static int send_taken(struct publisher *publisher, const struct parcel *parcel, struct error *err) {
+static int send_taken(struct publisher *publisher, const struct envelope *envelope, struct error *err) {
     enum outcome outcome = SENT; /* If the file is gone, another run of this sensor has dealt with it. */
-    int fd = folder_open_file(unsent_folder(publisher->unsent), parcel_file_name(parcel).text);
+    int fd = folder_open_file(spool_folder(publisher->spool), envelope_file_name(envelope).text);
     if (fd >= 0) {
-        outcome = send_file(publisher, parcel, fd, err);
-        publisher->tally->published += outcome == SENT;
+        outcome = send_file(publisher, envelope, fd, err);
+        publisher->counters->published += outcome == SENT;
         close(fd);
     } else if (errno != ENOENT) {
-        outcome = fail_to_read(publisher, parcel, errno, err);
+        outcome = fail_to_read(publisher, envelope, errno, err);
     }
     if (outcome == UNREADABLE) notify(publisher->notifier, NOTICE_FAILURE, "%s", err->text);
-    publisher->tally->dropped += outcome == UNREADABLE;
+    publisher->counters->dropped += outcome == UNREADABLE;
     if (outcome != NOT_SENT) publisher->next_new_offset = 0;
-    unsent_release(publisher->unsent, outcome != NOT_SENT);
+    spool_release(publisher->spool, outcome != NOT_SENT);
     return outcome == NOT_SENT ? BROKER_AWAY : 0;
 }
 
-/* Connects if need be, and sends the oldest parcel if there is one. */
+/* Connects if need be, and sends the oldest envelope if there is one. */
 static int send_next(struct publisher *publisher, struct error *err) {
     const struct fleet_settings *fleet = &publisher->settings->fleet;
-    struct parcel parcel;
+    struct envelope envelope;
     if (!publisher->broker) {
         char name[SENSOR_NAME_MAX + sizeof "pairwatch "];
         snprintf(name, sizeof name, "pairwatch %s", fleet->sensor);
         int status = broker_open(&publisher->broker, fleet, name, err);
         if (status != 0) return status;
     }
-    if (publisher->backoff_ms == 0) publisher->tally->is_connected = true;
-    if (unsent_take(publisher->unsent, &parcel, IDLE_CHECK_MS)) return send_taken(publisher, &parcel, err);
+    if (publisher->backoff_ms == 0) publisher->counters->is_connected = true;
+    if (spool_take(publisher->spool, &envelope, IDLE_CHECK_MS)) return send_taken(publisher, &envelope, err);
     if (broker_is_connected(publisher->broker)) return 0;
     return error_set(err, "%s: the connection is lost; check the server and the way to it",
                      broker_facts(publisher->broker)->server_name);
@@ -133,26 +133,26 @@ static void note_trouble(struct publisher *publisher, int status, const struct e
     bool is_refused = status == BROKER_REFUSES;
     if (publisher->backoff_ms == 0 || (is_refused && !publisher->is_refused))
         notify(publisher->notifier, NOTICE_WARNING, "%s (windows wait in %s)", err->text,
-               unsent_folder(publisher->unsent)->path);
+               spool_folder(publisher->spool)->path);
     broker_close(publisher->broker);
     publisher->broker = NULL;
-    publisher->tally->is_connected = false;
+    publisher->counters->is_connected = false;
     publisher->is_refused = is_refused;
     publisher->backoff_ms = MIN_OF(MAX_OF(2 * publisher->backoff_ms, BACKOFF_MIN_MS), BACKOFF_MAX_MS);
-    unsent_set_server_away(publisher->unsent, true);
+    spool_set_server_away(publisher->spool, true);
 }
 
 static void note_recovery(struct publisher *publisher) {
     notify(publisher->notifier, NOTICE_INFO, "%s: publishing again; windows dropped so far: %s",
-           broker_facts(publisher->broker)->server_name, units_count(publisher->tally->dropped).text);
+           broker_facts(publisher->broker)->server_name, units_count(publisher->counters->dropped).text);
     publisher->backoff_ms = 0;
     publisher->is_refused = false;
-    unsent_set_server_away(publisher->unsent, false);
+    spool_set_server_away(publisher->spool, false);
 }
 
 static void *run_sender(void *argument) {
     struct publisher *publisher = argument;
-    while (unsent_pause(publisher->unsent, publisher->backoff_ms)) {
+    while (spool_pause(publisher->spool, publisher->backoff_ms)) {
         struct error err;
         int status = send_next(publisher, &err);
         if (status != 0)
@@ -166,7 +166,7 @@ static void *run_sender(void *argument) {
 }
 
 static void publisher_free(struct publisher *publisher) {
-    unsent_close(publisher->unsent);
+    spool_close(publisher->spool);
     buffer_free(&publisher->body);
     free(publisher);
     broker_library_close();
@@ -178,16 +178,16 @@ static int start_sender(struct publisher *publisher, struct error *err) {
                  : 0;
 }
 
-int publisher_open(struct publisher **out, const struct settings *settings, struct fleet_tally *tally,
+int publisher_open(struct publisher **out, const struct settings *settings, struct fleet_counters *counters,
                    const struct notifier *notifier, struct error *err) {
     struct publisher *publisher = malloc(sizeof *publisher);
     if (!publisher) return error_set(err, "out of memory for --publish; lower --memory");
-    *publisher = (struct publisher){.settings = settings, .tally = tally, .notifier = notifier};
+    *publisher = (struct publisher){.settings = settings, .counters = counters, .notifier = notifier};
     if (broker_library_open(&settings->fleet, err)) {
         free(publisher);
         return -1;
     }
-    if (unsent_open(&publisher->unsent, settings, tally, notifier, err) || start_sender(publisher, err)) {
+    if (spool_open(&publisher->spool, settings, counters, notifier, err) || start_sender(publisher, err)) {
         publisher_free(publisher);
         return -1;
     }
@@ -195,8 +195,8 @@ int publisher_open(struct publisher **out, const struct settings *settings, stru
     return 0;
 }
 
-struct snapshot_outlet publisher_outlet(struct publisher *publisher) {
-    return unsent_outlet(publisher->unsent);
+struct snapshot_sink publisher_sink(struct publisher *publisher) {
+    return spool_sink(publisher->spool);
 }
 
 static int64_t patience_ends_ns(const struct publisher *publisher, int64_t closing_ns) {
@@ -208,10 +208,10 @@ static int64_t patience_ends_ns(const struct publisher *publisher, int64_t closi
 void publisher_close(struct publisher *publisher) {
     if (!publisher) return;
     int64_t closing_ns = clock_monotonic_ns();
-    while (!unsent_await_empty(publisher->unsent, CLOSING_CHECK_MS) && !publisher->is_refused &&
+    while (!spool_await_empty(publisher->spool, CLOSING_CHECK_MS) && !publisher->is_refused &&
            clock_monotonic_ns() < patience_ends_ns(publisher, closing_ns))
         continue;
-    unsent_interrupt(publisher->unsent);
+    spool_interrupt(publisher->spool);
     pthread_join(publisher->thread, NULL);
     publisher_free(publisher);
 }

@@ -1,7 +1,7 @@
-/* --publish. Windows come in through an outlet and go into the spool, from which a thread of its own sends
+/* --publish. Windows come in through a sink and go into the spool, from which a thread of its own sends
  * them, so that nothing else ever waits for the server. The notifier hears once when the server goes away,
  * and once when it is back.
- * Ownership: the settings, the tally and the notifier must outlive it. */
+ * Ownership: the settings, the counters and the notifier must outlive it. */
 #pragma once
 
 #include "config/settings.h"
@@ -11,11 +11,11 @@
 struct publisher;
 
 /* Does not wait for the server. */
-int publisher_open(struct publisher **out, const struct settings *settings, struct fleet_tally *tally,
+int publisher_open(struct publisher **out, const struct settings *settings, struct fleet_counters *counters,
                    const struct notifier *notifier, struct error *err);
 
-struct snapshot_outlet publisher_outlet(struct publisher *publisher);
+struct snapshot_sink publisher_sink(struct publisher *publisher);
 
-/* Call it when the outlet is no longer in use. Waits for the spool to empty: in `replay` for as long as the
+/* Call it when the sink is no longer in use. Waits for the spool to empty: in `replay` for as long as the
  * server takes parts, and in `live` for a few seconds. `publisher` may be NULL. */
 void publisher_close(struct publisher *publisher);

@@ -1,37 +1,37 @@
-/* A sensor's spool: the parcels that the server has not yet acknowledged, on the disk and in order. Every
+/* A sensor's spool: the envelopes that the server has not yet acknowledged, on the disk and in order. Every
  * window passes through it, so a crash loses none that was whole. Past --spool-size the oldest are dropped
- * and counted; but while the server is there, `replay` waits for room, and the newest parcel always stays.
- * Ownership: the settings, the tally and the notifier must outlive it.
- * Threads: one fills it through the outlet, one takes from it, and a third may wait or interrupt. */
+ * and counted; but while the server is there, `replay` waits for room, and the newest envelope always stays.
+ * Ownership: the settings, the counters and the notifier must outlive it.
+ * Threads: one fills it through the sink, one takes from it, and a third may wait or interrupt. */
 #pragma once
 
 #include "fleet/envelope.h"
 #include "output/fleet_counters.h"
 #include "snapshot/format/stream.h"
 
-struct unsent;
+struct spool;
 
 /* Starts with what an earlier run has left. */
-int unsent_open(struct unsent **out, const struct settings *settings, struct fleet_tally *tally,
-                const struct notifier *notifier, struct error *err);
+int spool_open(struct spool **out, const struct settings *settings, struct fleet_counters *counters,
+               const struct notifier *notifier, struct error *err);
 
 /* Says what is left and what was dropped. `unsent` may be NULL. */
-void unsent_close(struct unsent *unsent);
+void spool_close(struct spool *spool);
 
-struct snapshot_outlet unsent_outlet(struct unsent *unsent);
-const struct folder *unsent_folder(const struct unsent *unsent);
+struct snapshot_sink spool_sink(struct spool *spool);
+const struct folder *spool_folder(const struct spool *spool);
 
-/* Waits up to this long for the oldest parcel. After a success, call unsent_release() before the next. */
-bool unsent_take(struct unsent *unsent, struct parcel *parcel, int wait_ms);
+/* Waits up to this long for the oldest envelope. After a success, call spool_release() before the next. */
+bool spool_take(struct spool *spool, struct envelope *envelope, int wait_ms);
 
-/* Deletes the parcel that was taken, or puts it back in front. */
-void unsent_release(struct unsent *unsent, bool is_done);
+/* Deletes the envelope that was taken, or puts it back in front. */
+void spool_release(struct spool *spool, bool is_done);
 
-void unsent_set_server_away(struct unsent *unsent, bool is_away);
+void spool_set_server_away(struct spool *spool, bool is_away);
 
 /* Returns whether it is empty. */
-bool unsent_await_empty(struct unsent *unsent, int wait_ms);
+bool spool_await_empty(struct spool *spool, int wait_ms);
 
-/* Ends all waits, now and from now on. unsent_pause() then returns false. */
-void unsent_interrupt(struct unsent *unsent);
-bool unsent_pause(struct unsent *unsent, int wait_ms);
+/* Ends all waits, now and from now on. spool_pause() then returns false. */
+void spool_interrupt(struct spool *spool);
+bool spool_pause(struct spool *spool, int wait_ms);

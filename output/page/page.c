@@ -20,16 +20,16 @@ static void add_verdict(struct buffer *out, const struct run_totals *totals, con
         buffer_add(out, state == RUN_GOING ? "No findings yet" : "No packets");
 }
 
-void page_render(struct buffer *out, const struct digest *digest, const struct settings *settings,
+void page_render(struct buffer *out, const struct run_summary *run_summary, const struct settings *settings,
                  enum run_state state) {
-    struct ranking_list list = ranking_sort(digest->ranking);
+    struct ranking_list list = ranking_sort(run_summary->ranking);
     const char *rest = page_frame;
     for (const char *slot = strstr(rest, "{{"); slot; slot = strstr(rest, "{{")) {
         buffer_add_bytes(out, rest, (size_t)(slot - rest));
-        if (is_slot(slot, "{{verdict}}")) add_verdict(out, &digest->totals, &list, state);
+        if (is_slot(slot, "{{verdict}}")) add_verdict(out, &run_summary->totals, &list, state);
         if (is_slot(slot, "{{style}}")) buffer_add(out, page_style);
         if (is_slot(slot, "{{script}}")) buffer_add(out, page_script);
-        if (is_slot(slot, "{{data}}")) page_add_data(out, digest, &list, settings, state);
+        if (is_slot(slot, "{{data}}")) page_add_data(out, run_summary, &list, settings, state);
         rest = strstr(slot, "}}") + strlen("}}");
     }
     buffer_add(out, rest);
@@ -57,11 +57,11 @@ int page_check_path(const struct settings *settings, struct error *err) {
     return cause == 0 ? 0 : fail(path, cause, err);
 }
 
-int page_save(const struct digest *digest, const struct settings *settings, enum run_state state,
+int page_save(const struct run_summary *run_summary, const struct settings *settings, enum run_state state,
               struct error *err) {
     const char *path = settings->output.html_path;
     struct buffer page = {0};
-    page_render(&page, digest, settings, state);
+    page_render(&page, run_summary, settings, state);
     int cause = page.failed ? ENOMEM : file_replace(path, page.bytes, page.length);
     buffer_free(&page);
     return cause == 0 ? 0 : fail(path, cause, err);

@@ -8,13 +8,13 @@
 
 enum run_state { RUN_GOING, RUN_ENDED, RUN_INCOMPLETE };
 
-/* The digest needs its ranking. */
-void page_render(struct buffer *out, const struct digest *digest, const struct settings *settings,
+/* The run summary needs its ranking. */
+void page_render(struct buffer *out, const struct run_summary *run_summary, const struct settings *settings,
                  enum run_state state);
 
 /* Whether the page could be saved under --html, without overwriting an input. */
 int page_check_path(const struct settings *settings, struct error *err);
 
 /* Renders the page and puts it under --html in one step. */
-int page_save(const struct digest *digest, const struct settings *settings, enum run_state state,
+int page_save(const struct run_summary *run_summary, const struct settings *settings, enum run_state state,
               struct error *err);

@@ -55,18 +55,18 @@ static void add_run(struct buffer *out, const struct settings *settings) {
 }
 
 static void add_totals(struct buffer *out, const struct run_totals *totals) {
-    const struct packet_tally *tally = &totals->tally;
+    const struct packet_counters *counters = &totals->counters;
     json_add_field(out, "n_windows", totals->n_windows);
-    json_add_field(out, "packets", tally->decoded.packets);
-    json_add_field(out, "bytes", tally->decoded.wire_bytes);
-    json_add_field(out, "counted", tally->counted);
-    json_add_field(out, "dropped", tally->dropped);
-    json_add_field(out, "late", tally->late);
+    json_add_field(out, "packets", counters->decoded.packets);
+    json_add_field(out, "bytes", counters->decoded.wire_bytes);
+    json_add_field(out, "counted", counters->counted);
+    json_add_field(out, "dropped", counters->dropped);
+    json_add_field(out, "late", counters->late);
     json_add_field(out, "skipped", run_totals_skipped(totals));
     buffer_add(out, ",\"skip_reasons\":\"");
-    wording_add_skipped(out, &tally->decoded);
+    wording_add_skipped(out, &counters->decoded);
     buffer_add(out, "\",\"span\":\"");
-    if (totals->tally.last_ns != 0) wording_add_span(out, totals);
+    if (totals->counters.last_ns != 0) wording_add_span(out, totals);
     buffer_add(out, "\"");
 }
 
@@ -168,19 +168,19 @@ static void add_rows(struct buffer *out, const struct ranking_list *list) {
     end_list(out);
 }
 
-void page_add_data(struct buffer *out, const struct digest *digest, const struct ranking_list *list,
+void page_add_data(struct buffer *out, const struct run_summary *run_summary, const struct ranking_list *list,
                    const struct settings *settings, enum run_state state) {
     static const char *const states[] = {
         [RUN_GOING] = "going", [RUN_ENDED] = "ended", [RUN_INCOMPLETE] = "incomplete"};
     buffer_printf(out, "{\"state\":\"%s\"", states[state]);
     add_run(out, settings);
-    add_totals(out, &digest->totals);
-    add_side(out, "sources", &digest->totals.sources, &digest->unreported_sources);
-    add_side(out, "destinations", &digest->totals.destinations, &digest->unreported_destinations);
-    add_hints(out, &digest->totals, settings);
-    add_leaders(out, "ports", &digest->ports, TOP_MAX);
-    add_leaders(out, "talkers", &digest->talkers, TOP_MAX);
-    add_timeline(out, &digest->timeline);
+    add_totals(out, &run_summary->totals);
+    add_side(out, "sources", &run_summary->totals.sources, &run_summary->unreported_sources);
+    add_side(out, "destinations", &run_summary->totals.destinations, &run_summary->unreported_destinations);
+    add_hints(out, &run_summary->totals, settings);
+    add_leaders(out, "ports", &run_summary->ports, TOP_MAX);
+    add_leaders(out, "talkers", &run_summary->talkers, TOP_MAX);
+    add_timeline(out, &run_summary->timeline);
     add_types(out);
     add_rows(out, list);
     buffer_add(out, "}");

@@ -3,5 +3,5 @@
 
 #include "output/page/page.h"
 
-void page_add_data(struct buffer *out, const struct digest *digest, const struct ranking_list *list,
+void page_add_data(struct buffer *out, const struct run_summary *run_summary, const struct ranking_list *list,
                    const struct settings *settings, enum run_state state);

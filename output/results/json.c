@@ -94,34 +94,34 @@ static void add_tops(struct buffer *out, const struct window_summary *window) {
     buffer_add(out, "]");
 }
 
-static void add_attendance(struct buffer *out, const struct attendance *attendance) {
-    json_add_field(out, "sensors", attendance->n_sensors);
+static void add_sensor_presence(struct buffer *out, const struct sensor_presence *sensor_presence) {
+    json_add_field(out, "sensors", sensor_presence->n_sensors);
     buffer_add(out, ",\"missing\":[");
-    for (size_t i = 0; i < attendance->n_missing; i++) {
+    for (size_t i = 0; i < sensor_presence->n_missing; i++) {
         if (i > 0) buffer_add(out, ",");
-        buffer_add_json_string(out, attendance->missing[i]);
+        buffer_add_json_string(out, sensor_presence->missing[i]);
     }
     buffer_add(out, "]");
-    add_flag(out, "supplement", attendance->is_supplement);
+    add_flag(out, "supplement", sensor_presence->is_supplement);
 }
 
 void json_add_window(struct buffer *out, const struct report *report) {
     const struct window_summary *window = &report->window;
-    const struct packet_tally *tally = &window->tally;
+    const struct packet_counters *counters = &window->counters;
     buffer_add(out, "{\"type\":\"window\"");
     buffer_add(out, span_fields(window).text);
-    json_add_field(out, "packets", tally->decoded.packets);
-    json_add_field(out, "ip_packets", tally->decoded.ip_packets);
-    json_add_field(out, "counted", tally->counted);
+    json_add_field(out, "packets", counters->decoded.packets);
+    json_add_field(out, "ip_packets", counters->decoded.ip_packets);
+    json_add_field(out, "counted", counters->counted);
     json_add_field(out, "sources", window->sources.addresses);
     json_add_field(out, "destinations", window->destinations.addresses);
     json_add_field(out, "pairs", window->pairs);
     json_add_field(out, "scanner_floor", window->sources.floor);
     json_add_field(out, "hot_floor", window->destinations.floor);
-    json_add_field(out, "dropped", tally->dropped);
-    json_add_field(out, "late", tally->late);
-    add_skipped(out, tally->decoded.skipped);
-    json_add_field(out, "bytes", tally->decoded.wire_bytes);
+    json_add_field(out, "dropped", counters->dropped);
+    json_add_field(out, "late", counters->late);
+    add_skipped(out, counters->decoded.skipped);
+    json_add_field(out, "bytes", counters->decoded.wire_bytes);
     buffer_add(out, ",\"window\":");
     buffer_add_json_string(out, units_window(window->length_seconds).text);
     json_add_field(out, "scanner_threshold", window->sources.threshold);
@@ -129,6 +129,6 @@ void json_add_window(struct buffer *out, const struct report *report) {
     json_add_field(out, "excused", window->sources.excused + window->destinations.excused);
     add_flag(out, "one_way", window->one_way);
     add_tops(out, window);
-    if (report->attendance) add_attendance(out, report->attendance);
+    if (report->sensor_presence) add_sensor_presence(out, report->sensor_presence);
     buffer_add(out, "}\n");
 }

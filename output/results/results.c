@@ -42,12 +42,13 @@ void results_add(struct results *results, const struct report *report) {
     flush(results);
 }
 
-void results_end(struct results *results, const struct digest *digest, const struct settings *settings) {
+void results_end(struct results *results, const struct run_summary *run_summary,
+                 const struct settings *settings) {
     if (results->format != FORMAT_TEXT) return;
     if (results->is_streamed)
-        text_add_ending(&results->pending, digest, settings, &results->terminal);
+        text_add_ending(&results->pending, run_summary, settings, &results->terminal);
     else
-        text_add_report(&results->pending, digest, settings, &results->terminal);
+        text_add_report(&results->pending, run_summary, settings, &results->terminal);
     flush(results);
 }
 

@@ -68,7 +68,7 @@ static void add_if_any(struct buffer *out, uint64_t count, const char *state) {
 
 void text_add_window_line(struct buffer *out, const struct report *report, const struct terminal *terminal) {
     const struct window_summary *window = &report->window;
-    const struct decode_tally *decoded = &window->tally.decoded;
+    const struct decode_counters *decoded = &window->counters.decoded;
     struct line_start start = line_start(window);
     uint64_t floor = MAX_OF(window->sources.floor, window->destinations.floor);
 
@@ -79,9 +79,9 @@ void text_add_window_line(struct buffer *out, const struct report *report, const
                   units_count(decoded->packets).text, units_plural(decoded->packets),
                   units_count(window->sources.addresses).text, units_plural(window->sources.addresses));
     add_if_any(out, decoded->packets - decoded->ip_packets, "skipped");
-    add_if_any(out, window->tally.late, "late");
+    add_if_any(out, window->counters.late, "late");
     terminal_set_style(out, terminal, STYLE_PLAIN);
-    add_if_any(out, window->tally.dropped, "dropped");
+    add_if_any(out, window->counters.dropped, "dropped");
     if (floor > 0) buffer_printf(out, ", floor %s", units_count(floor).text);
     buffer_add(out, "\n");
 }

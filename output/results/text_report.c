@@ -10,7 +10,7 @@ enum { LABEL_COLUMNS = 12 };
 
 struct sheet {
     struct buffer *out;
-    const struct digest *digest;
+    const struct run_summary *run_summary;
     const struct settings *settings;
     const struct terminal *terminal;
 };
@@ -23,14 +23,14 @@ static struct buffer *line(const struct sheet *sheet, const char *label) {
     return sheet->out;
 }
 
-static void add_packets(const struct sheet *sheet, const struct packet_tally *tally) {
-    buffer_printf(line(sheet, "Packets"), "%s (%s)", units_count(tally->decoded.packets).text,
-                  units_bytes(tally->decoded.wire_bytes).text);
-    if (tally->counted < tally->decoded.packets)
-        buffer_printf(sheet->out, ", of which %s counted", units_count(tally->counted).text);
+static void add_packets(const struct sheet *sheet, const struct packet_counters *counters) {
+    buffer_printf(line(sheet, "Packets"), "%s (%s)", units_count(counters->decoded.packets).text,
+                  units_bytes(counters->decoded.wire_bytes).text);
+    if (counters->counted < counters->decoded.packets)
+        buffer_printf(sheet->out, ", of which %s counted", units_count(counters->counted).text);
 }
 
-static void add_rate(const struct sheet *sheet, const struct decode_tally *decoded, double seconds) {
+static void add_rate(const struct sheet *sheet, const struct decode_counters *decoded, double seconds) {
     static const char *const prefixes[] = {"", "k", "M", "G", "T"};
     double packet_rate = (double)decoded->packets / seconds;
     double bit_rate = 8 * (double)decoded->wire_bytes / seconds;
@@ -68,26 +68,26 @@ static void add_rules(const struct sheet *sheet, const struct run_totals *totals
 }
 
 static void add_losses(const struct sheet *sheet, const struct run_totals *totals) {
-    const struct packet_tally *tally = &totals->tally;
-    if (run_totals_skipped(totals) > 0) wording_add_skipped(line(sheet, "Skipped"), &tally->decoded);
-    if (tally->late > 0)
+    const struct packet_counters *counters = &totals->counters;
+    if (run_totals_skipped(totals) > 0) wording_add_skipped(line(sheet, "Skipped"), &counters->decoded);
+    if (counters->late > 0)
         buffer_printf(line(sheet, "Late"), "%s counted outside their own window",
-                      units_count(tally->late).text);
-    if (tally->dropped > 0)
+                      units_count(counters->late).text);
+    if (counters->dropped > 0)
         buffer_printf(line(sheet, "Dropped"), "%s (%s) lost by the kernel or the card",
-                      units_count(tally->dropped).text,
-                      units_share(tally->dropped, tally->dropped + tally->decoded.packets).text);
+                      units_count(counters->dropped).text,
+                      units_share(counters->dropped, counters->dropped + counters->decoded.packets).text);
     if (totals->sources.floor > 0 || totals->destinations.floor > 0)
         buffer_printf(line(sheet, "Floors"), "memory was full: a source may lack %s peers, a destination %s",
                       units_count(totals->sources.floor).text, units_count(totals->destinations.floor).text);
 }
 
 static void add_summary(const struct sheet *sheet, const struct ranking_list *list) {
-    const struct run_totals *totals = &sheet->digest->totals;
-    add_packets(sheet, &totals->tally);
-    if (totals->tally.last_ns != 0) wording_add_span(line(sheet, "Time"), totals);
+    const struct run_totals *totals = &sheet->run_summary->totals;
+    add_packets(sheet, &totals->counters);
+    if (totals->counters.last_ns != 0) wording_add_span(line(sheet, "Time"), totals);
     if (run_totals_span_seconds(totals) >= 0.001)
-        add_rate(sheet, &totals->tally.decoded, run_totals_span_seconds(totals));
+        add_rate(sheet, &totals->counters.decoded, run_totals_span_seconds(totals));
     add_windows(sheet, totals->n_windows, &sheet->settings->detect.windows);
     add_rules(sheet, totals);
     add_losses(sheet, totals);
@@ -98,9 +98,9 @@ static void add_summary(const struct sheet *sheet, const struct ranking_list *li
 }
 
 static void add_advice(const struct sheet *sheet) {
-    const struct run_totals *totals = &sheet->digest->totals;
+    const struct run_totals *totals = &sheet->run_summary->totals;
     const struct detect_settings *detect = &sheet->settings->detect;
-    if (totals->tally.counted == 0) return; /* A hint says why. */
+    if (totals->counters.counted == 0) return; /* A hint says why. */
     buffer_add(sheet->out, "\nTo look harder, try\n");
     buffer_add(sheet->out, detect->gamma > 0 ? "  a lower --gamma\n"
                                              : "  a lower --scanner-threshold or --hot-threshold\n");
@@ -113,18 +113,18 @@ static void add_advice(const struct sheet *sheet) {
 }
 
 static void add_report(const struct sheet *sheet, bool with_tables) {
-    const struct run_totals *totals = &sheet->digest->totals;
+    const struct run_totals *totals = &sheet->run_summary->totals;
     if (totals->n_windows == 0) {
         buffer_add(sheet->out, "No packets, so nothing to report.\n");
         return;
     }
-    struct ranking_list list = ranking_sort(sheet->digest->ranking);
+    struct ranking_list list = ranking_sort(sheet->run_summary->ranking);
     terminal_set_style(sheet->out, sheet->terminal, STYLE_STRONG);
     wording_add_verdict(sheet->out, &list);
     terminal_set_style(sheet->out, sheet->terminal, STYLE_PLAIN);
     buffer_add(sheet->out, "\n");
     if (list.n_rows == 0) {
-        text_add_runners_up(sheet->out, sheet->digest, sheet->terminal);
+        text_add_runners_up(sheet->out, sheet->run_summary, sheet->terminal);
         add_advice(sheet);
     } else if (with_tables) {
         text_add_findings(sheet->out, &list, totals, &sheet->settings->detect.windows, sheet->terminal);
@@ -132,13 +132,13 @@ static void add_report(const struct sheet *sheet, bool with_tables) {
     add_summary(sheet, &list);
 }
 
-void text_add_report(struct buffer *out, const struct digest *digest, const struct settings *settings,
-                     const struct terminal *terminal) {
-    add_report(&(struct sheet){out, digest, settings, terminal}, true);
+void text_add_report(struct buffer *out, const struct run_summary *run_summary,
+                     const struct settings *settings, const struct terminal *terminal) {
+    add_report(&(struct sheet){out, run_summary, settings, terminal}, true);
 }
 
-void text_add_ending(struct buffer *out, const struct digest *digest, const struct settings *settings,
-                     const struct terminal *terminal) {
-    if (digest->totals.n_windows > 0) buffer_add(out, "\n");
-    add_report(&(struct sheet){out, digest, settings, terminal}, false);
+void text_add_ending(struct buffer *out, const struct run_summary *run_summary,
+                     const struct settings *settings, const struct terminal *terminal) {
+    if (run_summary->totals.n_windows > 0) buffer_add(out, "\n");
+    add_report(&(struct sheet){out, run_summary, settings, terminal}, false);
 }

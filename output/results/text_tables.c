@@ -16,13 +16,13 @@ struct layout {
 
 static struct layout layout_for(const struct run_totals *totals, const struct window_lengths *lengths,
                                 const struct terminal *terminal) {
-    const struct packet_tally *tally = &totals->tally;
+    const struct packet_counters *counters = &totals->counters;
     struct layout layout = {
         .terminal = terminal,
         .shows_length = lengths->n > 1,
         .shows_times = totals->n_windows > 1,
-        .shows_date =
-            tally->first_ns / NS_PER_SECOND / DAY_SECONDS != tally->last_ns / NS_PER_SECOND / DAY_SECONDS,
+        .shows_date = counters->first_ns / NS_PER_SECOND / DAY_SECONDS !=
+                      counters->last_ns / NS_PER_SECOND / DAY_SECONDS,
     };
     for (size_t i = 0; i < lengths->n; i++)
         layout.shows_seconds |= lengths->seconds[i] != WINDOW_ALL && lengths->seconds[i] % 60 != 0;
@@ -141,11 +141,12 @@ static void add_runner_up_table(struct buffer *out, const char *side_name, const
     table_finish(&table, terminal, out);
 }
 
-void text_add_runners_up(struct buffer *out, const struct digest *digest, const struct terminal *terminal) {
-    if (digest->unreported_sources.n + digest->unreported_destinations.n == 0) return;
+void text_add_runners_up(struct buffer *out, const struct run_summary *run_summary,
+                         const struct terminal *terminal) {
+    if (run_summary->unreported_sources.n + run_summary->unreported_destinations.n == 0) return;
     buffer_add(out, "\nThe highest counts in one window:\n");
-    add_runner_up_table(out, "SOURCE", "DESTINATIONS", &digest->unreported_sources, &digest->totals.sources,
-                        terminal);
-    add_runner_up_table(out, "DESTINATION", "SOURCES", &digest->unreported_destinations,
-                        &digest->totals.destinations, terminal);
+    add_runner_up_table(out, "SOURCE", "DESTINATIONS", &run_summary->unreported_sources,
+                        &run_summary->totals.sources, terminal);
+    add_runner_up_table(out, "DESTINATION", "SOURCES", &run_summary->unreported_destinations,
+                        &run_summary->totals.destinations, terminal);
 }

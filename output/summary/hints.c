@@ -8,7 +8,7 @@ enum { EVIDENCE_PACKETS = 32, ABSENCE_EVIDENCE_SECONDS = 60 };
 
 static bool tunnelled(const struct run_totals *totals, const struct settings *settings,
                       struct error *message) {
-    const struct decode_tally *decoded = &totals->tally.decoded;
+    const struct decode_counters *decoded = &totals->counters.decoded;
     if (settings->decode.decap || decoded->tunnelled <= decoded->ip_packets / 2) return false;
     error_set(message,
               "%s of the IP packets carry a tunnel, and only its two ends were counted; "
@@ -18,7 +18,7 @@ static bool tunnelled(const struct run_totals *totals, const struct settings *se
 }
 
 /* The commonest reason, leaving out the filter, which is the user's wish. */
-static enum skip_reason main_skip_reason(const struct decode_tally *decoded, bool with_not_ip) {
+static enum skip_reason main_skip_reason(const struct decode_counters *decoded, bool with_not_ip) {
     enum skip_reason commonest = SKIP_TRUNCATED;
     for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++) {
         bool counts = reason != SKIP_FILTERED && (with_not_ip || reason != SKIP_NOT_IP);
@@ -27,7 +27,7 @@ static enum skip_reason main_skip_reason(const struct decode_tally *decoded, boo
     return commonest;
 }
 
-static void describe_skips(const struct decode_tally *decoded, uint64_t n_skipped, enum skip_reason reason,
+static void describe_skips(const struct decode_counters *decoded, uint64_t n_skipped, enum skip_reason reason,
                            struct error *message) {
     const struct skip_wording *wording = wording_of_skip(reason);
     error_set(message, "skipped %s of %s packet%s as %s%s; %s", units_count(n_skipped).text,
@@ -36,18 +36,18 @@ static void describe_skips(const struct decode_tally *decoded, uint64_t n_skippe
 }
 
 static uint64_t unwished_skips(const struct run_totals *totals) {
-    return run_totals_skipped(totals) - totals->tally.decoded.skipped[SKIP_FILTERED];
+    return run_totals_skipped(totals) - totals->counters.decoded.skipped[SKIP_FILTERED];
 }
 
 static bool most_skipped(const struct run_totals *totals, struct error *message) {
-    const struct decode_tally *decoded = &totals->tally.decoded;
+    const struct decode_counters *decoded = &totals->counters.decoded;
     if (unwished_skips(totals) <= decoded->ip_packets) return false;
     describe_skips(decoded, unwished_skips(totals), main_skip_reason(decoded, true), message);
     return true;
 }
 
 static bool some_skipped(const struct run_totals *totals, struct error *message) {
-    const struct decode_tally *decoded = &totals->tally.decoded;
+    const struct decode_counters *decoded = &totals->counters.decoded;
     uint64_t n_unreadable = unwished_skips(totals) - decoded->skipped[SKIP_NOT_IP];
     if (n_unreadable == 0 || most_skipped(totals, message)) return false;
     describe_skips(decoded, n_unreadable, main_skip_reason(decoded, false), message);
@@ -55,7 +55,7 @@ static bool some_skipped(const struct run_totals *totals, struct error *message)
 }
 
 static bool all_filtered(const struct run_totals *totals, struct error *message) {
-    const struct decode_tally *decoded = &totals->tally.decoded;
+    const struct decode_counters *decoded = &totals->counters.decoded;
     if (totals->is_incomplete) return false; /* As when the filter did not fit the link. */
     if (decoded->packets == 0 || decoded->skipped[SKIP_FILTERED] < decoded->packets) return false;
     error_set(message, "the filter matched no packet; %s", wording_of_skip(SKIP_FILTERED)->remedy);
@@ -64,9 +64,9 @@ static bool all_filtered(const struct run_totals *totals, struct error *message)
 
 static bool none_counted(const struct run_totals *totals, const struct settings *settings,
                          struct error *message) {
-    const struct packet_tally *tally = &totals->tally;
-    if (tally->decoded.ip_packets == 0 || tally->counted > 0) return false;
-    if (settings->detect.dark && tally->outside_dark == tally->decoded.ip_packets)
+    const struct packet_counters *counters = &totals->counters;
+    if (counters->decoded.ip_packets == 0 || counters->counted > 0) return false;
+    if (settings->detect.dark && counters->outside_dark == counters->decoded.ip_packets)
         error_set(message, "no packet was sent into the --dark space, so none counted; "
                            "give the unused prefixes that this link receives for, or leave --dark out");
     else
@@ -87,7 +87,7 @@ static bool one_way(const struct run_totals *totals, const struct settings *sett
 static bool answers_filtered(const struct run_totals *totals, const struct settings *settings,
                              struct error *message) {
     if (!settings->decode.filter || settings->detect.dark || settings->detect.count == COUNT_ALL ||
-        totals->has_conversations || totals->tally.counted < settings->detect.scanner_threshold)
+        totals->has_conversations || totals->counters.counted < settings->detect.scanner_threshold)
         return false;
     error_set(message, "no TCP conversation passed the filter; "
                        "if it removes the answers, busy clients look like scanners, "
@@ -97,7 +97,7 @@ static bool answers_filtered(const struct run_totals *totals, const struct setti
 
 static bool cut_in_transport(const struct run_totals *totals, const struct settings *settings,
                              struct error *message) {
-    uint64_t n_cut = totals->tally.decoded.cut_in_transport;
+    uint64_t n_cut = totals->counters.decoded.cut_in_transport;
     if (settings->detect.count == COUNT_ALL || n_cut < settings->detect.scanner_threshold) return false;
     error_set(message,
               "the snap length cut %s packet%s before the ports, TCP flags or ICMP type, "
@@ -150,7 +150,7 @@ static bool rests_on_absence(enum hint hint) {
 
 void hints_check_so_far(struct hints *hints, const struct run_totals *totals,
                         const struct settings *settings) {
-    if (totals->tally.decoded.packets < EVIDENCE_PACKETS) return;
+    if (totals->counters.decoded.packets < EVIDENCE_PACKETS) return;
     bool is_brief = run_totals_span_seconds(totals) < ABSENCE_EVIDENCE_SECONDS;
     for (enum hint hint = 0; hint < N_HINTS; hint++)
         if (!is_brief || !rests_on_absence(hint)) check(hints, hint, totals, settings);

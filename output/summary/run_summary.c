@@ -34,27 +34,27 @@ static void add_runners_up(struct leaders *leaders, const struct side_summary *s
 }
 
 /* The least first, so that it is the greatest newcomer that keeps the last place. */
-static void add_tops(struct digest *digest, const struct window_summary *window) {
+static void add_tops(struct run_summary *run_summary, const struct window_summary *window) {
     for (size_t i = window->n_top_services; i-- > 0;) {
         struct leader port = {.count = window->top_services[i].packets};
         service_format(window->top_services[i].service, port.name);
-        leaders_add(&digest->ports, port, COMBINE_SUM);
+        leaders_add(&run_summary->ports, port, COMBINE_SUM);
     }
     for (size_t i = window->n_top_talkers; i-- > 0;) {
         const struct top_talker *talker = &window->top_talkers[i];
-        leaders_add(&digest->talkers, address_leader(&talker->address, talker->packets), COMBINE_SUM);
+        leaders_add(&run_summary->talkers, address_leader(&talker->address, talker->packets), COMBINE_SUM);
     }
 }
 
-void digest_add(struct digest *digest, const struct report *report) {
+void run_summary_add(struct run_summary *run_summary, const struct report *report) {
     const struct window_summary *window = &report->window;
-    if (report->final) run_totals_add(&digest->totals, window);
-    if (!digest->ranking) return;
-    ranking_add(digest->ranking, report);
+    if (report->final) run_totals_add(&run_summary->totals, window);
+    if (!run_summary->ranking) return;
+    ranking_add(run_summary->ranking, report);
     if (!report->final) return;
-    add_runners_up(&digest->unreported_sources, &window->sources);
-    add_runners_up(&digest->unreported_destinations, &window->destinations);
+    add_runners_up(&run_summary->unreported_sources, &window->sources);
+    add_runners_up(&run_summary->unreported_destinations, &window->destinations);
     if (!window->is_shortest) return;
-    timeline_add(&digest->timeline, report);
-    add_tops(digest, window);
+    timeline_add(&run_summary->timeline, report);
+    add_tops(run_summary, window);
 }

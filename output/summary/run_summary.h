@@ -1,6 +1,6 @@
 /* All that a report for people shows of a run: the text and the page both draw on it. Its memory is
  * bounded however long the run is (see ranking.h).
- * Ownership: the caller sets `ranking` in a zeroed digest, and frees it.
+ * Ownership: the caller sets `ranking` in a zeroed run summary, and frees it.
  * Threads: one at a time. */
 #pragma once
 
@@ -19,7 +19,7 @@ struct leaders {
     size_t n;
 };
 
-struct digest {
+struct run_summary {
     struct run_totals totals;
     struct ranking *ranking; /* NULL if nobody will read more than the totals. */
     struct timeline timeline;
@@ -27,4 +27,4 @@ struct digest {
     struct leaders unreported_sources, unreported_destinations; /* The most peers in one window. */
 };
 
-void digest_add(struct digest *digest, const struct report *report);
+void run_summary_add(struct run_summary *run_summary, const struct report *report);

@@ -13,7 +13,7 @@ void run_totals_add(struct run_totals *totals, const struct window_summary *wind
     add_side(&totals->sources, &window->sources);
     add_side(&totals->destinations, &window->destinations);
     if (!window->is_shortest) return;
-    packet_tally_add(&totals->tally, &window->tally);
+    packet_counters_add(&totals->counters, &window->counters);
     totals->n_windows++;
     totals->n_one_way_windows += window->one_way;
     totals->has_conversations |= window->has_conversations;
@@ -21,11 +21,11 @@ void run_totals_add(struct run_totals *totals, const struct window_summary *wind
 
 uint64_t run_totals_skipped(const struct run_totals *totals) {
     uint64_t skipped = 0;
-    for (size_t i = 0; i < N_SKIP_REASONS; i++) skipped += totals->tally.decoded.skipped[i];
+    for (size_t i = 0; i < N_SKIP_REASONS; i++) skipped += totals->counters.decoded.skipped[i];
     return skipped;
 }
 
 double run_totals_span_seconds(const struct run_totals *totals) {
-    uint64_t span_ns = (uint64_t)totals->tally.last_ns - (uint64_t)totals->tally.first_ns;
+    uint64_t span_ns = (uint64_t)totals->counters.last_ns - (uint64_t)totals->counters.first_ns;
     return (double)span_ns / (double)NS_PER_SECOND;
 }

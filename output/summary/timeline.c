@@ -54,8 +54,8 @@ void timeline_add(struct timeline *timeline, const struct report *report) {
     if (timeline->n_bars == 0) timeline->bar_seconds = MAX_OF(window->end_seconds - window->start_seconds, 1);
     while (timeline->n_bars == TIMELINE_BARS_MAX) widen_bars(timeline);
     fold_into(bar_at(timeline, window->start_seconds),
-              &(struct timeline_bar){.packets = window->tally.decoded.packets,
-                                     .dropped = window->tally.dropped,
+              &(struct timeline_bar){.packets = window->counters.decoded.packets,
+                                     .dropped = window->counters.dropped,
                                      .findings = report->n_findings,
                                      .sources = window->sources.addresses,
                                      .floor = MAX_OF(window->sources.floor, window->destinations.floor)});

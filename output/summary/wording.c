@@ -45,11 +45,11 @@ void wording_add_verdict(struct buffer *out, const struct ranking_list *list) {
     }
 }
 
-void wording_add_skipped(struct buffer *out, const struct decode_tally *tally) {
+void wording_add_skipped(struct buffer *out, const struct decode_counters *counters) {
     const char *separator = "";
     for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++) {
-        if (tally->skipped[reason] == 0) continue;
-        buffer_printf(out, "%s%s %s", separator, units_count(tally->skipped[reason]).text,
+        if (counters->skipped[reason] == 0) continue;
+        buffer_printf(out, "%s%s %s", separator, units_count(counters->skipped[reason]).text,
                       wording_of_skip(reason)->state);
         separator = ", ";
     }
@@ -62,8 +62,8 @@ void wording_add_threshold(struct buffer *out, const struct side_totals *side) {
 }
 
 void wording_add_span(struct buffer *out, const struct run_totals *totals) {
-    struct phrase first = units_date_time(totals->tally.first_ns / NS_PER_SECOND);
-    struct phrase last = units_date_time(totals->tally.last_ns / NS_PER_SECOND);
+    struct phrase first = units_date_time(totals->counters.first_ns / NS_PER_SECOND);
+    struct phrase last = units_date_time(totals->counters.last_ns / NS_PER_SECOND);
     bool same_day = memcmp(first.text, last.text, UNITS_CLOCK_OFFSET) == 0;
     buffer_add(out, first.text);
     if (strcmp(first.text, last.text) != 0)

@@ -23,7 +23,7 @@ const struct skip_wording *wording_of_skip(enum skip_reason reason);
 void wording_add_verdict(struct buffer *out, const struct ranking_list *list);
 
 /* "12 not IP, 1 cut short". */
-void wording_add_skipped(struct buffer *out, const struct decode_tally *tally);
+void wording_add_skipped(struct buffer *out, const struct decode_counters *counters);
 
 /* "100", or "80 to 120" if it changed during the run. */
 void wording_add_threshold(struct buffer *out, const struct side_totals *side);

@@ -18,7 +18,7 @@ struct alerts {
     struct notifier notifier;
     enum command command;
     char host[HOST_NAME_MAX + 1];
-    struct outbox *outbox;
+    struct send_queue *send_queue;
     struct history *history;
     struct buffer line;
     uint64_t suppressed, held_back, resets;
@@ -28,7 +28,7 @@ struct alerts {
     int64_t turn_ns; /* When a command that waits may send its next alert. */
 };
 
-static const struct outbox_options for_watching = {
+static const struct send_queue_options for_watching = {
     .noun = "alerts",
     .capacity_bytes = ALERTS_CAPACITY_BYTES,
     .stalled_ms = 2000,
@@ -36,7 +36,7 @@ static const struct outbox_options for_watching = {
     .closing_ms = 5000,
 };
 
-static const struct outbox_options for_files = {
+static const struct send_queue_options for_files = {
     .noun = "alerts",
     .capacity_bytes = ALERTS_CAPACITY_BYTES,
     .is_lossless = true,
@@ -69,11 +69,11 @@ int alerts_open(struct alerts **out, const struct settings *settings, const stru
     alerts->allowance = (double)UINT64_MAX;
     take_settings(alerts, settings);
 
-    struct carrier *receiver;
-    const struct outbox_options *options =
+    struct transport *receiver;
+    const struct send_queue_options *options =
         command_runs_on_files(settings->command) ? &for_files : &for_watching;
     if (receiver_create(&receiver, &settings->syslog.receiver, err) ||
-        outbox_open(&alerts->outbox, options, receiver, notifier, err)) {
+        send_queue_open(&alerts->send_queue, options, receiver, notifier, err)) {
         alerts_close(alerts);
         return -1;
     }
@@ -82,9 +82,9 @@ int alerts_open(struct alerts **out, const struct settings *settings, const stru
 }
 
 int alerts_reopen(struct alerts *alerts, const struct settings *settings, struct error *err) {
-    struct carrier *receiver;
+    struct transport *receiver;
     if (receiver_create(&receiver, &settings->syslog.receiver, err)) return -1;
-    outbox_redirect(alerts->outbox, receiver);
+    send_queue_redirect(alerts->send_queue, receiver);
     take_settings(alerts, settings);
     return 0;
 }
@@ -136,7 +136,7 @@ static void remember(struct alerts *alerts, const struct finding *finding, const
 
 /* Nobody knows which alerts a receiver had not read when it reset the connection. */
 static void forget_after_reset(struct alerts *alerts) {
-    uint64_t resets = outbox_get_tally(alerts->outbox).resets;
+    uint64_t resets = send_queue_get_counters(alerts->send_queue).resets;
     if (resets != alerts->resets) history_clear(alerts->history);
     alerts->resets = resets;
 }
@@ -173,7 +173,7 @@ static bool passes_rate_limit(struct alerts *alerts) {
 }
 
 static bool post_line(struct alerts *alerts) {
-    bool is_posted = outbox_put(alerts->outbox, alerts->line.bytes, alerts->line.length);
+    bool is_posted = send_queue_put(alerts->send_queue, alerts->line.bytes, alerts->line.length);
     alerts->line.length = 0;
     return is_posted;
 }
@@ -213,13 +213,14 @@ void alerts_send(struct alerts *alerts, const struct report *report) {
     if (n_held_back > 0) tell_held_back(alerts, &header, n_held_back);
 }
 
-struct alert_tally alerts_get_tally(const struct alerts *alerts) {
-    return (struct alert_tally){outbox_get_tally(alerts->outbox), alerts->suppressed, alerts->held_back};
+struct alert_counters alerts_get_counters(const struct alerts *alerts) {
+    return (struct alert_counters){send_queue_get_counters(alerts->send_queue), alerts->suppressed,
+                                   alerts->held_back};
 }
 
 void alerts_close(struct alerts *alerts) {
     if (!alerts) return;
-    outbox_close(alerts->outbox);
+    send_queue_close(alerts->send_queue);
     history_free(alerts->history);
     buffer_free(&alerts->line);
     free(alerts);

@@ -1,5 +1,5 @@
 /* Findings to syslog. A finding becomes an alert unless it is suppressed or the rate limit holds it back;
- * both go by the findings' clock. Only an alert that entered the outbox suppresses later ones.
+ * both go by the findings' clock. Only an alert that entered the send queue suppresses later ones.
  * Ownership: it keeps no pointer to the settings. The notifier's context must outlive it.
  * Threads: one at a time. */
 #pragma once
@@ -10,8 +10,8 @@
 
 enum { ALERTS_CAPACITY_BYTES = 8 << 20, ALERTS_BURST_SECONDS = 10 };
 
-struct alert_tally {
-    struct outbox_tally outbox;
+struct alert_counters {
+    struct send_queue_counters send_queue;
     uint64_t suppressed, held_back;
 };
 
@@ -27,7 +27,7 @@ int alerts_reopen(struct alerts *alerts, const struct settings *settings, struct
 
 void alerts_send(struct alerts *alerts, const struct report *report);
 
-struct alert_tally alerts_get_tally(const struct alerts *alerts);
+struct alert_counters alerts_get_counters(const struct alerts *alerts);
 
 /* Waits for the last alerts to leave, and says how many were lost. NULL is allowed. */
 void alerts_close(struct alerts *alerts);

@@ -29,7 +29,7 @@ enum {
 };
 
 struct receiver {
-    struct carrier carrier;
+    struct transport transport;
     enum scheme scheme;
     char place[NI_MAXHOST]; /* The path or the host. */
     char port[8];
@@ -201,9 +201,9 @@ static int transmit(struct receiver *receiver, const char *lines, size_t n_bytes
     return send_datagrams(receiver->fd, lines, n_bytes, SIZE_MAX, n_delivered);
 }
 
-static enum delivery_outcome deliver(struct carrier *carrier, const char *lines, size_t n_bytes,
+static enum delivery_outcome deliver(struct transport *transport, const char *lines, size_t n_bytes,
                                      struct delivery *delivery) {
-    struct receiver *receiver = (struct receiver *)carrier;
+    struct receiver *receiver = (struct receiver *)transport;
     if (receiver->fd < 0 && !open_connection(receiver, &delivery->cause)) return DELIVERY_FAILED;
     int failure = transmit(receiver, lines, n_bytes, &delivery->n_bytes);
     if (delivery->n_bytes > 0) receiver->has_delivered = true;
@@ -219,20 +219,20 @@ static enum delivery_outcome deliver(struct carrier *carrier, const char *lines,
     return may_be_back && open_connection(receiver, &delivery->cause) ? DELIVERY_OK : DELIVERY_FAILED;
 }
 
-static void destroy(struct carrier *carrier) {
-    disconnect((struct receiver *)carrier);
-    free(carrier);
+static void destroy(struct transport *transport) {
+    disconnect((struct receiver *)transport);
+    free(transport);
 }
 
-int receiver_create(struct carrier **out, const struct endpoint *endpoint, struct error *err) {
+int receiver_create(struct transport **out, const struct endpoint *endpoint, struct error *err) {
     struct receiver *receiver = malloc(sizeof *receiver);
     if (!receiver) return error_set(err, "syslog %s: out of memory", endpoint->name);
     *receiver = (struct receiver){
-        .carrier = {.deliver = deliver, .destroy = destroy}, .scheme = endpoint->scheme, .fd = -1};
-    snprintf(receiver->carrier.name, sizeof receiver->carrier.name, "syslog %s", endpoint->name);
+        .transport = {.deliver = deliver, .destroy = destroy}, .scheme = endpoint->scheme, .fd = -1};
+    snprintf(receiver->transport.name, sizeof receiver->transport.name, "syslog %s", endpoint->name);
     snprintf(receiver->place, sizeof receiver->place, "%s",
              endpoint->scheme == SCHEME_UNIX ? endpoint->path : endpoint->host);
     snprintf(receiver->port, sizeof receiver->port, "%u", endpoint->port);
-    *out = &receiver->carrier;
+    *out = &receiver->transport;
     return 0;
 }

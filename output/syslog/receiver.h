@@ -8,5 +8,5 @@
 #include "base/send_queue.h"
 #include "config/endpoint.h"
 
-/* Leaves looking up and connecting to the outbox's thread. It keeps no pointer to `endpoint`. */
-int receiver_create(struct carrier **out, const struct endpoint *endpoint, struct error *err);
+/* Leaves looking up and connecting to the send queue's thread. It keeps no pointer to `endpoint`. */
+int receiver_create(struct transport **out, const struct endpoint *endpoint, struct error *err);

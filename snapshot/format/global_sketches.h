@@ -9,7 +9,7 @@
 
 enum { DARK_PREFIXES_MAX = 16384 };
 
-struct overview {
+struct global_sketches {
     ARRAY_OF(struct prefix) dark; /* Up to DARK_PREFIXES_MAX. */
     struct hyperloglog distinct[N_DISTINCT_COUNTS];
     struct lossy_counting services, former_talkers;
@@ -19,29 +19,30 @@ struct overview {
     unsigned tags_read;
 };
 
-/* `overview` starts as zeros. Release it after a failure too. */
-int overview_init(struct overview *overview, struct error *err);
-void overview_release(struct overview *overview);
-void overview_clear(struct overview *overview);
+/* `global sketches` starts as zeros. Release it after a failure too. */
+int global_sketches_init(struct global_sketches *global_sketches, struct error *err);
+void global_sketches_release(struct global_sketches *global_sketches);
+void global_sketches_clear(struct global_sketches *global_sketches);
 
 /* Makes it the merge of the parts'. `dark` may be NULL. */
-void overview_gather(struct overview *overview, const struct prefix_set *dark,
-                     const struct sketch_set *const *parts, size_t n_parts);
+void global_sketches_gather(struct global_sketches *global_sketches, const struct prefix_set *dark,
+                            const struct sketch_set *const *parts, size_t n_parts);
 
 /* A hash of what does not depend on threads or memory. `part` is one of those gathered. */
-uint64_t overview_hash(const struct overview *overview, const struct sketch_set *part);
+uint64_t global_sketches_hash(const struct global_sketches *global_sketches, const struct sketch_set *part);
 
-void overview_write(const struct overview *overview, struct blocks *blocks, uint64_t counted_packets);
+void global_sketches_write(const struct global_sketches *global_sketches, struct blocks *blocks,
+                           uint64_t counted_packets);
 
-static inline bool overview_has_tag(unsigned tag) {
+static inline bool global_sketches_has_tag(unsigned tag) {
     return tag >= SECTION_DARK && tag <= SECTION_FORGOTTEN_RECEIVED;
 }
 
 /* `room` is from peer_set_room_create(). */
-void overview_read(struct overview *overview, struct section *section, uint64_t counted_packets,
-                   struct line *room);
+void global_sketches_read(struct global_sketches *global_sketches, struct section *section,
+                          uint64_t counted_packets, struct line *room);
 
-void overview_merge_into(const struct overview *overview, struct sketch_set *set);
+void global_sketches_merge_into(const struct global_sketches *global_sketches, struct sketch_set *set);
 
 /* Copies the members of `set` to `out`, widening the longest until there are no more than `max`, at least 2.
  * Returns how many. */

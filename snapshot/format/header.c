@@ -26,15 +26,15 @@ enum {
 
 #define SECONDS_MAX (UINT64_C(1) << 36)
 
-struct snapshot_meaning snapshot_meaning_of(const struct settings *settings) {
+struct merge_params merge_params_of(const struct settings *settings) {
     const struct detect_settings *detect = &settings->detect;
-    return (struct snapshot_meaning){.seed = detect->seed,
-                                     .gamma = detect->gamma,
-                                     .epsilon = detect->epsilon,
-                                     .count = detect->count,
-                                     .ipv6_prefix = (unsigned)detect->ipv6_prefix,
-                                     .is_dark = detect->dark != NULL,
-                                     .decap = settings->decode.decap};
+    return (struct merge_params){.seed = detect->seed,
+                                 .gamma = detect->gamma,
+                                 .epsilon = detect->epsilon,
+                                 .count = detect->count,
+                                 .ipv6_prefix = (unsigned)detect->ipv6_prefix,
+                                 .is_dark = detect->dark != NULL,
+                                 .decap = settings->decode.decap};
 }
 
 struct difference {
@@ -42,8 +42,7 @@ struct difference {
     int order;
 };
 
-static struct difference first_difference(const struct snapshot_meaning *a,
-                                          const struct snapshot_meaning *b) {
+static struct difference first_difference(const struct merge_params *a, const struct merge_params *b) {
     const struct difference differences[] = {
         {"--seed", COMPARE(a->seed, b->seed)},
         {"--count", COMPARE(a->count, b->count)},
@@ -58,11 +57,11 @@ static struct difference first_difference(const struct snapshot_meaning *a,
     return (struct difference){NULL, 0};
 }
 
-const char *snapshot_meaning_conflict(const struct snapshot_meaning *a, const struct snapshot_meaning *b) {
+const char *merge_params_conflict(const struct merge_params *a, const struct merge_params *b) {
     return first_difference(a, b).option;
 }
 
-int snapshot_meaning_compare(const struct snapshot_meaning *a, const struct snapshot_meaning *b) {
+int merge_params_compare(const struct merge_params *a, const struct merge_params *b) {
     return first_difference(a, b).order;
 }
 
@@ -98,15 +97,15 @@ static double take_real(struct fields *in) {
     return real;
 }
 
-static uint64_t meaning_flags(const struct snapshot_meaning *meaning) {
+static uint64_t meaning_flags(const struct merge_params *meaning) {
     return (meaning->count == COUNT_ALL ? COUNTS_ALL : 0U) | (meaning->is_dark ? IS_DARK : 0U) |
            (meaning->decap ? DECAPSULATES : 0U);
 }
 
 /* A capture that fits one window has the same identity under any length of window. */
 void snapshot_header_identify(struct snapshot_header *header, uint64_t content_hash) {
-    const struct snapshot_meaning *meaning = &header->meaning;
-    const struct packet_tally *tally = &header->tally;
+    const struct merge_params *meaning = &header->meaning;
+    const struct packet_counters *counters = &header->counters;
     uint64_t words[] = {
         meaning->seed,
         meaning_flags(meaning),
@@ -114,51 +113,51 @@ void snapshot_header_identify(struct snapshot_header *header, uint64_t content_h
         bits_of(meaning->gamma),
         bits_of(meaning->epsilon),
         XXH3_64bits(header->sensor, strlen(header->sensor)),
-        (uint64_t)(tally->last_ns ? tally->first_ns : header->start_seconds),
-        (uint64_t)tally->last_ns,
-        tally->decoded.packets,
-        tally->decoded.wire_bytes,
-        tally->decoded.ip_packets,
-        tally->counted,
-        tally->dropped,
+        (uint64_t)(counters->last_ns ? counters->first_ns : header->start_seconds),
+        (uint64_t)counters->last_ns,
+        counters->decoded.packets,
+        counters->decoded.wire_bytes,
+        counters->decoded.ip_packets,
+        counters->counted,
+        counters->dropped,
         content_hash,
     };
     for (size_t i = 0; i < COUNT_OF(words); i++) words[i] = htole64(words[i]);
     header->identity = XXH3_64bits(words, sizeof words);
 }
 
-static void put_tally(struct buffer *out, const struct packet_tally *tally) {
-    const struct decode_tally *decoded = &tally->decoded;
-    const uint64_t numbers[] = {(uint64_t)tally->first_ns,
-                                (uint64_t)tally->last_ns,
+static void put_counters(struct buffer *out, const struct packet_counters *counters) {
+    const struct decode_counters *decoded = &counters->decoded;
+    const uint64_t numbers[] = {(uint64_t)counters->first_ns,
+                                (uint64_t)counters->last_ns,
                                 decoded->packets,
                                 decoded->wire_bytes,
                                 decoded->ip_packets,
                                 decoded->tunnelled,
-                                tally->counted,
-                                tally->outside_dark,
-                                tally->dropped,
-                                tally->late,
+                                counters->counted,
+                                counters->outside_dark,
+                                counters->dropped,
+                                counters->late,
                                 N_SKIP_REASONS};
     for (size_t i = 0; i < COUNT_OF(numbers); i++) put_number(out, numbers[i]);
     for (size_t reason = 0; reason < N_SKIP_REASONS; reason++) put_number(out, decoded->skipped[reason]);
 }
 
-static void take_tally(struct fields *in, struct packet_tally *tally) {
+static void take_counters(struct fields *in, struct packet_counters *counters) {
     static const char fault[] = "its counts of packets do not add up";
-    struct decode_tally *decoded = &tally->decoded;
-    tally->first_ns = (int64_t)take_number(in, INT64_MAX, "a time is out of range");
-    tally->last_ns = (int64_t)take_number(in, INT64_MAX, "a time is out of range");
-    expect(in, tally->first_ns <= tally->last_ns, "its first packet comes after its last");
+    struct decode_counters *decoded = &counters->decoded;
+    counters->first_ns = (int64_t)take_number(in, INT64_MAX, "a time is out of range");
+    counters->last_ns = (int64_t)take_number(in, INT64_MAX, "a time is out of range");
+    expect(in, counters->first_ns <= counters->last_ns, "its first packet comes after its last");
     decoded->packets = take_number(in, SNAPSHOT_PACKETS_MAX, fault);
     decoded->wire_bytes = take_number(in, UINT64_MAX, fault);
     decoded->ip_packets = take_number(in, decoded->packets, fault);
     decoded->tunnelled = take_number(in, decoded->packets, fault);
-    tally->counted = take_number(in, decoded->ip_packets, fault);
-    tally->outside_dark = take_number(in, decoded->ip_packets - tally->counted, fault);
-    tally->dropped = take_number(in, SNAPSHOT_PACKETS_MAX, fault);
-    tally->late = take_number(in, SNAPSHOT_PACKETS_MAX, fault);
-    expect(in, decoded->packets || tally->dropped, "it has no packets");
+    counters->counted = take_number(in, decoded->ip_packets, fault);
+    counters->outside_dark = take_number(in, decoded->ip_packets - counters->counted, fault);
+    counters->dropped = take_number(in, SNAPSHOT_PACKETS_MAX, fault);
+    counters->late = take_number(in, SNAPSHOT_PACKETS_MAX, fault);
+    expect(in, decoded->packets || counters->dropped, "it has no packets");
 
     uint64_t n_reasons = take_number(in, SNAPSHOT_HEADER_BYTES_MAX, fault), unexplained = decoded->packets;
     for (uint64_t reason = 0; reason < n_reasons; reason++) {
@@ -169,7 +168,7 @@ static void take_tally(struct fields *in, struct packet_tally *tally) {
 }
 
 void snapshot_header_write(struct buffer *out, struct snapshot_header *header) {
-    const struct snapshot_meaning *meaning = &header->meaning;
+    const struct merge_params *meaning = &header->meaning;
     size_t start = out->length;
     buffer_add(out, SNAPSHOT_MAGIC);
     put_u32(out, FORMAT_VERSION);
@@ -189,7 +188,7 @@ void snapshot_header_write(struct buffer *out, struct snapshot_header *header) {
     put_number(out, header->alive_bytes);
     put_number(out, strlen(header->sensor));
     buffer_add(out, header->sensor);
-    put_tally(out, &header->tally);
+    put_counters(out, &header->counters);
     if (out->failed) return;
 
     header->n_bytes = out->length - start + CHECKSUM_BYTES;
@@ -198,7 +197,7 @@ void snapshot_header_write(struct buffer *out, struct snapshot_header *header) {
     put_u64(out, header->checksum);
 }
 
-static void take_meaning(struct fields *in, uint64_t flags, struct snapshot_meaning *meaning) {
+static void take_meaning(struct fields *in, uint64_t flags, struct merge_params *meaning) {
     static const char fault[] = "a setting is out of range";
     meaning->count = flags & COUNTS_ALL ? COUNT_ALL : COUNT_PROBES;
     meaning->is_dark = flags & IS_DARK;
@@ -261,7 +260,7 @@ int snapshot_header_read(struct snapshot_header *header, const void *bytes, size
     take_meaning(&in, flags, &header->meaning);
     take_window(&in, header);
     take_settings(&in, header);
-    take_tally(&in, &header->tally);
+    take_counters(&in, &header->counters);
     return in.fault ? snapshot_fail_damaged(err, name, in.fault) : 0;
 }
 

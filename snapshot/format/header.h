@@ -16,7 +16,7 @@
 enum { SNAPSHOT_MAGIC_BYTES = 8, SNAPSHOT_HEADER_BYTES_MAX = 4096, SNAPSHOT_NAME_BYTES = 160 };
 
 /* Snapshots merge only if they agree in all of this. */
-struct snapshot_meaning {
+struct merge_params {
     uint64_t seed;
     double gamma, epsilon;
     enum count_rule count;
@@ -25,7 +25,7 @@ struct snapshot_meaning {
 };
 
 struct snapshot_header {
-    struct snapshot_meaning meaning;
+    struct merge_params meaning;
     char sensor[SENSOR_NAME_MAX + 1];
     /* The same for the same packets at the same sensor, whatever the threads, memory and thresholds. */
     uint64_t identity;
@@ -34,18 +34,18 @@ struct snapshot_header {
     uint64_t scanner_threshold, hot_threshold, sample_size;
     uint64_t alive_bytes; /* Of the filter of living home addresses, or 0. */
     bool is_learning;
-    struct packet_tally tally;
+    struct packet_counters counters;
     uint64_t checksum; /* Of the header alone. */
     size_t n_bytes;    /* Likewise. */
 };
 
-struct snapshot_meaning snapshot_meaning_of(const struct settings *settings);
+struct merge_params merge_params_of(const struct settings *settings);
 
 /* The first option in which they differ, such as "--seed", or NULL. */
-const char *snapshot_meaning_conflict(const struct snapshot_meaning *a, const struct snapshot_meaning *b);
+const char *merge_params_conflict(const struct merge_params *a, const struct merge_params *b);
 
 /* Orders meanings, with 0 for those without a conflict. */
-int snapshot_meaning_compare(const struct snapshot_meaning *a, const struct snapshot_meaning *b);
+int merge_params_compare(const struct merge_params *a, const struct merge_params *b);
 
 /* As in "20260101T000000Z_5m_north_0123456789abcdef.pws". These names sort by time. */
 void snapshot_header_name(const struct snapshot_header *header, char name[static SNAPSHOT_NAME_BYTES]);

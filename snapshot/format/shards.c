@@ -121,14 +121,14 @@ static void read_shard(struct shard_reader *reader, struct fields *in) {
     size_t place = (part * N_SYNOPSES + shard->use) * SYNOPSIS_SHARDS + shard->number;
     expect(in, shard->sampled_from > 0, fault);
     expect(in, place >= reader->next_place, "its shards are out of order");
-    expect(in, reader->header->tally.counted > 0, "it has sketches but no packets");
+    expect(in, reader->header->counters.counted > 0, "it has sketches but no packets");
     reader->next_place = place + 1;
     if (reader->visitor && !in->fault) reader->visitor->begin_shard(reader->visitor->context, shard);
 }
 
 static bool hold_packets(struct shard_reader *reader, struct fields *in, uint64_t packets) {
     uint64_t *held = &reader->held_packets[reader->shard.use];
-    bool fits = packets <= reader->header->tally.counted - *held;
+    bool fits = packets <= reader->header->counters.counted - *held;
     *held += packets;
     return expect(in, fits, "its sketches hold more packets than it counted");
 }

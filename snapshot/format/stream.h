@@ -14,7 +14,7 @@ struct snapshot_header;
 
 /* Takes snapshots one after the other, piece by piece. `end` may also come when none has begun. One with no
  * bytes stands for a quiet stretch: its header has only a sensor and the times in which no packet came. */
-struct snapshot_outlet {
+struct snapshot_sink {
     void (*begin)(void *context, const struct snapshot_header *header);
     void (*add)(void *context, const char *bytes, size_t n_bytes);
     void (*end)(void *context, bool is_whole);

@@ -70,8 +70,8 @@ static void fill_batch(struct batch *batch, struct truth *truth, struct rng *rng
         batch->ipv6.sources[i] = ipv6_of(source);
         batch->ipv6.destinations[i] = ipv6_of(destination);
         batch->ipv4.wire_bytes[i] = batch->ipv6.wire_bytes[i] = FRAME_BYTES;
-        batch->ipv4.traits[i] = batch->ipv6.traits[i] =
-            trait_make(1U << rng_below(rng, 4), service_make(PROTOCOL_TCP, rng_below(rng, 9)), TOOL_NONE);
+        batch->ipv4.metas[i] = batch->ipv6.metas[i] =
+            meta_make(1U << rng_below(rng, 4), service_make(PROTOCOL_TCP, rng_below(rng, 9)), TOOL_NONE);
     }
 }
 
@@ -179,7 +179,7 @@ static bool findings_equal(const struct finding *a, const struct finding *b) {
 static void check_same(const struct detection *a, const struct detection *b) {
     CU_ASSERT_FATAL(a->n_findings > 0 && a->n_findings == b->n_findings);
     for (size_t i = 0; i < a->n_findings; i++) CU_ASSERT(findings_equal(&a->findings[i], &b->findings[i]));
-    CU_ASSERT(a->window.pairs == b->window.pairs && a->window.tally.counted == b->window.tally.counted);
+    CU_ASSERT(a->window.pairs == b->window.pairs && a->window.counters.counted == b->window.counters.counted);
     CU_ASSERT(a->window.sources.excused == b->window.sources.excused &&
               a->window.one_way == b->window.one_way);
 }
@@ -211,11 +211,11 @@ TEST(only_packets_into_dark_space_and_on_no_ignore_list_are_counted) {
     struct settings *settings = load(WORDS("replay", "-", "--dark", "10.0.0.0/24,10.0.1.128/25",
                                            "--ignore-src", "192.0.2.0/24", "--ignore-dst", "10.0.0.16/28"));
     struct sketch_set *set = make_set(settings, SKETCH_SET_BYTES_MIN);
-    feed_sweep(set, settings, SCANNER, TARGETS, 513, SYN);
-    feed_sweep(set, settings, IPV4(192, 0, 2, 1), TARGETS, 100, SYN);
-    CU_ASSERT_EQUAL(set->tally.decoded.ip_packets, 613);
-    CU_ASSERT_EQUAL(set->tally.outside_dark, 129);
-    CU_ASSERT_EQUAL(set->tally.counted, 256 + 128 - 16);
+    add_sweep(set, settings, SCANNER, TARGETS, 513, SYN);
+    add_sweep(set, settings, IPV4(192, 0, 2, 1), TARGETS, 100, SYN);
+    CU_ASSERT_EQUAL(set->counters.decoded.ip_packets, 613);
+    CU_ASSERT_EQUAL(set->counters.outside_dark, 129);
+    CU_ASSERT_EQUAL(set->counters.counted, 256 + 128 - 16);
     sketch_set_free(set);
     settings_free(settings);
 }

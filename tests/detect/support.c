@@ -29,8 +29,8 @@ struct frame tcp_frame(struct packet *packet, uint32_t source, uint32_t destinat
     return (struct frame){packet->bytes, 0, PACKET_BYTES, PACKET_BYTES, LINKTYPE_RAW};
 }
 
-void feed_sweep(struct sketch_set *set, const struct settings *settings, uint32_t source, uint32_t first,
-                uint32_t n, uint8_t flags) {
+void add_sweep(struct sketch_set *set, const struct settings *settings, uint32_t source, uint32_t first,
+               uint32_t n, uint8_t flags) {
     enum { FRAMES_MAX = 2 * BATCH_MAX + 1 };
     struct packet packets[FRAMES_MAX];
     struct frame frames[FRAMES_MAX];
@@ -39,7 +39,7 @@ void feed_sweep(struct sketch_set *set, const struct settings *settings, uint32_
     CU_ASSERT_FATAL(n <= FRAMES_MAX);
     CU_ASSERT_FATAL(decoder_create(&decoder, &settings->decode, &strict_notifier, &err) == 0);
     for (uint32_t i = 0; i < n; i++) frames[i] = tcp_frame(&packets[i], source, first + i, flags);
-    feed_frames(set, &settings->detect, decoder, frames, n);
+    update_sketches(set, &settings->detect, decoder, frames, n);
     decoder_free(decoder);
 }
 
@@ -66,7 +66,7 @@ static void keep(void *context, const struct window_summary *window, const struc
     struct recorder *recorder = context;
     CU_ASSERT(window->is_shortest);
     for (size_t part = 0; part < n_parts; part++)
-        recorder->kept_packets += parts[part]->tally.decoded.packets;
+        recorder->kept_packets += parts[part]->counters.decoded.packets;
 }
 
 struct report_sink recorder_sink(struct recorder *recorder) {

@@ -26,8 +26,8 @@ struct packet {
 struct frame tcp_frame(struct packet *packet, uint32_t source, uint32_t destination, uint8_t flags);
 
 /* Feeds `set` one segment from `source` to each of `n` addresses from `first` on. */
-void feed_sweep(struct sketch_set *set, const struct settings *settings, uint32_t source, uint32_t first,
-                uint32_t n, uint8_t flags);
+void add_sweep(struct sketch_set *set, const struct settings *settings, uint32_t source, uint32_t first,
+               uint32_t n, uint8_t flags);
 
 struct sketch_set *make_set(const struct settings *settings, size_t memory_bytes);
 

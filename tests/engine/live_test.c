@@ -45,7 +45,7 @@ struct fixture {
     uint32_t n_targets, n_offered;
     int64_t stamp_ns;
     struct settings *settings;
-    struct watch *watch;
+    struct live *live;
     struct recorder recorder;
     struct notifier notifier;
     size_t n_clock_warnings;
@@ -104,13 +104,13 @@ static struct fixture *start(const char *const *words, uint32_t n_targets) {
     struct fixture *f = make_fixture(words, n_targets);
     struct error err;
     CU_ASSERT_FATAL(
-        watch_start(&f->watch, f->settings, &f->tap, recorder_sink(&f->recorder), &f->notifier, &err) == 0);
+        live_start(&f->live, f->settings, &f->tap, recorder_sink(&f->recorder), &f->notifier, &err) == 0);
     return f;
 }
 
-static struct watch_status stop(struct fixture *f) {
-    struct watch_status status;
-    watch_stop(f->watch, &status);
+static struct live_status stop(struct fixture *f) {
+    struct live_status status;
+    live_stop(f->live, &status);
     for (size_t i = 0; i < N_QUEUES; i++) CU_ASSERT(f->queues[i].is_attached && f->queues[i].is_shut);
     return status;
 }
@@ -126,11 +126,11 @@ static void offer(struct fixture *f, uint32_t n_frames_each) {
     f->n_offered += N_QUEUES * n_frames_each;
 }
 
-static struct watch_status step(struct fixture *f) {
-    struct watch_status status;
-    pause_ms(watch_wait_ms(f->watch));
-    watch_step(f->watch);
-    watch_get_status(f->watch, &status);
+static struct live_status step(struct fixture *f) {
+    struct live_status status;
+    pause_ms(live_wait_ms(f->live));
+    live_step(f->live);
+    live_get_status(f->live, &status);
     return status;
 }
 
@@ -139,7 +139,7 @@ static int64_t deadline_ns(void) {
 }
 
 static void merge_all_offered(struct fixture *f) {
-    for (int64_t end_ns = deadline_ns(); step(f).tally.decoded.packets < f->n_offered;)
+    for (int64_t end_ns = deadline_ns(); step(f).counters.decoded.packets < f->n_offered;)
         if (clock_monotonic_ns() > end_ns) abort();
 }
 
@@ -147,7 +147,7 @@ static void merge_all_offered(struct fixture *f) {
 static void reload(struct fixture *f, const char *const *words) {
     struct settings *settings = load(words);
     settings->detect.seed = f->settings->detect.seed;
-    watch_reload(f->watch, settings);
+    live_reload(f->live, settings);
     settings_free(f->settings);
     f->settings = settings;
 }
@@ -178,13 +178,14 @@ TEST(no_packet_or_drop_is_lost_across_swaps_window_edges_and_the_stop) {
     }
     CU_ASSERT(f->recorder.kept_packets > 0);
     offer(f, 5000);
-    struct watch_status status = stop(f);
-    CU_ASSERT(status.tally.counted == f->n_offered && status.tally.dropped == n_dropped);
+    struct live_status status = stop(f);
+    CU_ASSERT(status.counters.counted == f->n_offered && status.counters.dropped == n_dropped);
 
-    struct packet_tally in_seconds = {0};
+    struct packet_counters in_seconds = {0};
     for (size_t i = 0; i < f->recorder.n_reports; i++) {
         const struct kept_report *report = &f->recorder.reports[i];
-        if (report->final && report->window.is_shortest) packet_tally_add(&in_seconds, &report->window.tally);
+        if (report->final && report->window.is_shortest)
+            packet_counters_add(&in_seconds, &report->window.counters);
     }
     CU_ASSERT(in_seconds.counted == f->n_offered && in_seconds.dropped == n_dropped && in_seconds.late == 0);
     const struct kept_report *whole_run = &f->recorder.reports[f->recorder.n_reports - 1];
@@ -199,15 +200,16 @@ TEST(a_packet_stamped_before_or_after_its_window_counts_and_is_late) {
         struct fixture *f = start(DARK_LIVE("--window", "1h"), 1000);
         f->stamp_ns = clock_wall_ns() + hours * 3600 * NS_PER_SECOND;
         offer(f, 5);
-        struct watch_status status = stop(f);
-        CU_ASSERT(status.tally.counted == f->n_offered && status.tally.late == (hours ? f->n_offered : 0));
+        struct live_status status = stop(f);
+        CU_ASSERT(status.counters.counted == f->n_offered &&
+                  status.counters.late == (hours ? f->n_offered : 0));
         free_fixture(f);
     }
 }
 
 static void merge_once(struct fixture *f) {
-    struct watch_status before;
-    watch_get_status(f->watch, &before);
+    struct live_status before;
+    live_get_status(f->live, &before);
     while (step(f).merges == before.merges) continue;
 }
 
@@ -231,8 +233,8 @@ TEST(a_small_step_back_over_the_edge_of_a_window_reports_no_window_twice) {
     struct fixture *f = run_with_step(1, -20);
     const struct window_summary *window = &f->recorder.reports[0].window;
     CU_ASSERT(f->recorder.n_reports == 1 && window->start_seconds == START_SECONDS &&
-              window->tally.counted == 12);
-    CU_ASSERT(window->tally.first_ns >= START_SECONDS * NS_PER_SECOND);
+              window->counters.counted == 12);
+    CU_ASSERT(window->counters.first_ns >= START_SECONDS * NS_PER_SECOND);
     free_fixture(f);
 }
 
@@ -242,7 +244,8 @@ TEST(a_large_step_either_way_closes_the_window_and_is_warned_of) {
         const struct kept_report *reports = f->recorder.reports;
         CU_ASSERT(f->recorder.n_reports == 2 &&
                   reports[0].window.start_seconds == START_SECONDS + days * 86400);
-        CU_ASSERT(reports[1].window.start_seconds == START_SECONDS && reports[1].window.tally.counted == 6);
+        CU_ASSERT(reports[1].window.start_seconds == START_SECONDS &&
+                  reports[1].window.counters.counted == 6);
         free_fixture(f);
     }
 }
@@ -292,8 +295,8 @@ TEST(a_reloaded_list_holds_for_every_packet_after_it) {
     merge_all_offered(f);
     reload(f, DARK_LIVE("--window", "all", "--ignore-src", "198.51.100.0/24"));
     offer(f, 20);
-    struct watch_status status = stop(f);
-    CU_ASSERT(status.tally.decoded.packets == 120 && status.tally.counted == 60);
+    struct live_status status = stop(f);
+    CU_ASSERT(status.counters.decoded.packets == 120 && status.counters.counted == 60);
     free_fixture(f);
 }
 
@@ -307,7 +310,7 @@ TEST(reloads_under_traffic_lose_nothing_also_into_and_out_of_dark_space) {
     stop(f);
     uint64_t n_counted = 0;
     for (size_t i = 0; i < f->recorder.n_reports; i++)
-        if (f->recorder.reports[i].final) n_counted += f->recorder.reports[i].window.tally.counted;
+        if (f->recorder.reports[i].final) n_counted += f->recorder.reports[i].window.counters.counted;
     CU_ASSERT_EQUAL(n_counted, f->n_offered);
     free_fixture(f);
 }
@@ -315,9 +318,9 @@ TEST(reloads_under_traffic_lose_nothing_also_into_and_out_of_dark_space) {
 TEST(more_queues_than_the_memory_has_room_for_are_refused) {
     struct fixture *f = make_fixture(WORDS("live", "-i", "fake0", "--memory", "3M"), 1);
     struct error err;
-    CU_ASSERT_FATAL(watch_max_queues(&f->settings->detect) < N_QUEUES);
+    CU_ASSERT_FATAL(live_max_queues(&f->settings->detect) < N_QUEUES);
     CU_ASSERT_FATAL(
-        watch_start(&f->watch, f->settings, &f->tap, recorder_sink(&f->recorder), &strict_notifier, &err));
+        live_start(&f->live, f->settings, &f->tap, recorder_sink(&f->recorder), &strict_notifier, &err));
     CU_ASSERT_PTR_NOT_NULL(strstr(err.text, "--memory"));
     free_fixture(f);
 }

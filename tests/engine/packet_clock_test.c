@@ -33,13 +33,13 @@ static void add_frames(struct capture *capture, size_t n, double first_time, dou
         capture->frames[capture->n++].time_ns = stamp(first_time + (double)i * step);
 }
 
-static struct slab slab_of(const struct capture *capture, size_t first, size_t end) {
-    struct slab slab = {capture->frames + first, end - first, INT64_MAX, 0};
+static struct frame_block frame_block_of(const struct capture *capture, size_t first, size_t end) {
+    struct frame_block frame_block = {capture->frames + first, end - first, INT64_MAX, 0};
     for (size_t i = first; i < end; i++) {
-        slab.earliest_ns = MIN_OF(slab.earliest_ns, capture->frames[i].time_ns);
-        slab.latest_ns = MAX_OF(slab.latest_ns, capture->frames[i].time_ns);
+        frame_block.earliest_ns = MIN_OF(frame_block.earliest_ns, capture->frames[i].time_ns);
+        frame_block.latest_ns = MAX_OF(frame_block.latest_ns, capture->frames[i].time_ns);
     }
-    return slab;
+    return frame_block;
 }
 
 static void close_window(struct outcome *outcome, const struct packet_clock *clock) {
@@ -49,9 +49,9 @@ static void close_window(struct outcome *outcome, const struct packet_clock *clo
     outcome->last_ns[outcome->n++] = clock->last_ns;
 }
 
-/* Offers `slab_frames` more frames at a time, and then the end of the input, as a replay does. */
-static struct outcome run_in_slabs(const struct capture *capture, int64_t length_seconds,
-                                   size_t slab_frames) {
+/* Offers `frame_block_frames` more frames at a time, and then the end of the input, as a replay does. */
+static struct outcome run_in_frame_blocks(const struct capture *capture, int64_t length_seconds,
+                                          size_t frame_block_frames) {
     struct packet_clock clock = packet_clock_make(length_seconds);
     struct outcome outcome = {0};
     enum clock_stop stop = CLOCK_USED_ALL;
@@ -65,10 +65,10 @@ static struct outcome run_in_slabs(const struct capture *capture, int64_t length
         } else {
             CU_ASSERT_FATAL(!is_last && end - first <= CLOCK_WITNESSES);
             is_last = end == capture->n;
-            end = MIN_OF(end + slab_frames, capture->n);
+            end = MIN_OF(end + frame_block_frames, capture->n);
         }
-        struct slab slab = slab_of(capture, first, end);
-        size_t n_taken = packet_clock_take(&clock, &slab, is_last, &stop);
+        struct frame_block frame_block = frame_block_of(capture, first, end);
+        size_t n_taken = packet_clock_take(&clock, &frame_block, is_last, &stop);
         outcome.windows[outcome.n].n_frames += (int64_t)n_taken;
         first += n_taken;
     }
@@ -77,7 +77,7 @@ static struct outcome run_in_slabs(const struct capture *capture, int64_t length
 }
 
 static void check_windows(const struct capture *capture, const struct window *expected, size_t n_expected) {
-    struct outcome outcome = run_in_slabs(capture, LENGTH, FRAMES_MAX);
+    struct outcome outcome = run_in_frame_blocks(capture, LENGTH, FRAMES_MAX);
     CU_ASSERT(outcome.n == n_expected &&
               memcmp(outcome.windows, expected, n_expected * sizeof *expected) == 0);
 }
@@ -92,7 +92,7 @@ TEST(a_window_holds_its_start_but_not_its_end) {
     add_frames(&capture, 4, LENGTH - 2, 1);
     capture.frames[1].time_ns = stamp(LENGTH) - 1;
     CHECK_WINDOWS(&capture, {0, 2, 0, false}, {LENGTH, 2, 0, false});
-    struct outcome outcome = run_in_slabs(&capture, LENGTH, 1);
+    struct outcome outcome = run_in_frame_blocks(&capture, LENGTH, 1);
     CU_ASSERT(outcome.first_ns[0] == stamp(LENGTH - 2) && outcome.last_ns[0] == stamp(LENGTH) - 1);
 }
 
@@ -102,7 +102,7 @@ static void check_wild_burst(size_t first, size_t n_wild) {
         add_frames(&capture, 30, 10, 1);
         for (size_t i = first; i < first + n_wild; i++) capture.frames[i].time_ns = stamp(*wild);
         CHECK_WINDOWS(&capture, {0, 30, (int64_t)n_wild, false});
-        struct outcome outcome = run_in_slabs(&capture, LENGTH, FRAMES_MAX);
+        struct outcome outcome = run_in_frame_blocks(&capture, LENGTH, FRAMES_MAX);
         CU_ASSERT(outcome.first_ns[0] >= stamp(10) && outcome.last_ns[0] < stamp(40));
     }
 }
@@ -203,14 +203,14 @@ static struct capture draw_capture(struct rng *rng, int64_t length_seconds) {
 
 TEST(the_windows_do_not_depend_on_how_the_frames_are_cut_up) {
     static const int64_t lengths[] = {1, LENGTH, DAY, INT64_MAX};
-    static const size_t slab_sizes[] = {1, 2, CLOCK_WITNESSES, CLOCK_WITNESSES + 1, 31};
+    static const size_t frame_block_sizes[] = {1, 2, CLOCK_WITNESSES, CLOCK_WITNESSES + 1, 31};
     struct rng rng = {1};
     for (size_t trial = 0; trial < 400; trial++) {
         int64_t length = lengths[trial % COUNT_OF(lengths)];
         struct capture capture = draw_capture(&rng, length);
-        struct outcome whole = run_in_slabs(&capture, length, FRAMES_MAX);
-        for (size_t i = 0; i < COUNT_OF(slab_sizes); i++) {
-            struct outcome cut = run_in_slabs(&capture, length, slab_sizes[i]);
+        struct outcome whole = run_in_frame_blocks(&capture, length, FRAMES_MAX);
+        for (size_t i = 0; i < COUNT_OF(frame_block_sizes); i++) {
+            struct outcome cut = run_in_frame_blocks(&capture, length, frame_block_sizes[i]);
             CU_ASSERT(memcmp(&cut, &whole, sizeof whole) == 0);
         }
     }
@@ -220,7 +220,7 @@ TEST(a_frame_is_late_just_if_its_stamp_lies_outside_its_window) {
     struct rng rng = {2};
     for (size_t trial = 0; trial < 400; trial++) {
         struct capture capture = draw_capture(&rng, LENGTH);
-        struct outcome outcome = run_in_slabs(&capture, LENGTH, FRAMES_MAX);
+        struct outcome outcome = run_in_frame_blocks(&capture, LENGTH, FRAMES_MAX);
         const struct frame *frame = capture.frames + outcome.windows[0].n_frames;
         /* The first window may also hold frames that were doubted before the clock was set. */
         for (const struct window *window = outcome.windows + 1; window < outcome.windows + outcome.n;

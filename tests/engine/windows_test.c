@@ -43,9 +43,9 @@ static struct tick tick_at(struct fixture *f, int64_t minute) {
 /* The scanner probes `n` addresses that it has not probed in another minute, half of them on each part. */
 static void scan(struct fixture *f, int64_t minute, uint32_t n) {
     for (uint32_t part = 0; part < N_PARTS; part++) {
-        feed_sweep(f->parts[part], f->settings, SCANNER, TARGETS + (uint32_t)minute * 1024 + part * 512,
-                   n / N_PARTS, SYN);
-        f->parts[part]->tally.first_ns = f->parts[part]->tally.last_ns =
+        add_sweep(f->parts[part], f->settings, SCANNER, TARGETS + (uint32_t)minute * 1024 + part * 512,
+                  n / N_PARTS, SYN);
+        f->parts[part]->counters.first_ns = f->parts[part]->counters.last_ns =
             tick_at(f, minute).start_seconds * NS_PER_SECOND;
     }
 }
@@ -68,12 +68,12 @@ static void check_reports(struct fixture *f, const char *expected) {
     for (size_t i = 0; i < f->recorder.n_reports && length < sizeof text; i++) {
         const struct kept_report *report = &f->recorder.reports[i];
         const struct window_summary *window = &report->window;
-        length +=
-            (size_t)snprintf(text + length, sizeof text - length, "%s%s%d-%d:%d", i ? " " : "",
-                             report->final ? "" : "?", (int)(window->start_seconds - START_SECONDS) / MINUTE,
-                             (int)(window->end_seconds - START_SECONDS) / MINUTE, (int)window->tally.counted);
-        bool is_scan = window->tally.counted >= window->sources.threshold;
-        CU_ASSERT(is_scan ? names_scanner(report, SCANNER, window->tally.counted) : !report->n_findings);
+        length += (size_t)snprintf(
+            text + length, sizeof text - length, "%s%s%d-%d:%d", i ? " " : "", report->final ? "" : "?",
+            (int)(window->start_seconds - START_SECONDS) / MINUTE,
+            (int)(window->end_seconds - START_SECONDS) / MINUTE, (int)window->counters.counted);
+        bool is_scan = window->counters.counted >= window->sources.threshold;
+        CU_ASSERT(is_scan ? names_scanner(report, SCANNER, window->counters.counted) : !report->n_findings);
     }
     CU_assertImplementation(strcmp(text, expected) == 0, __LINE__, text, __FILE__, "", CU_FALSE);
     f->recorder.n_reports = 0;
@@ -156,9 +156,9 @@ TEST(a_slow_scan_is_found_early_from_ended_ticks_and_the_open_one) {
 TEST(outside_dark_space_an_early_finding_waits_a_look_for_its_answers) {
     const uint32_t client = IPV4(192, 0, 2, 1);
     struct fixture *f = open_fixture(REPLAY("--window", "1m"));
-    feed_sweep(f->parts[0], f->settings, client, TARGETS, 200, SYN);
+    add_sweep(f->parts[0], f->settings, client, TARGETS, 200, SYN);
     CU_ASSERT_TRUE(look_early(f, 0));
-    feed_sweep(f->parts[1], f->settings, client, TARGETS, 200, ACK);
+    add_sweep(f->parts[1], f->settings, client, TARGETS, 200, ACK);
     CU_ASSERT_FALSE(look_early(f, 0));
 
     scan(f, 0, 150);

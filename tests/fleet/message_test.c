@@ -2,7 +2,7 @@
 #include "tests/fleet/support.h"
 
 static struct part sample_part(void) {
-    return (struct part){parcel_in("north.example", 0, 1000), .digest = 0xabc, .offset = 996, "tail", 4};
+    return (struct part){envelope_in("north.example", 0, 1000), .digest = 0xabc, .offset = 996, "tail", 4};
 }
 
 TEST(version_1_of_a_message_stays_as_it_is) {
@@ -19,7 +19,7 @@ TEST(version_1_of_a_message_stays_as_it_is) {
         CU_ASSERT_STRING_EQUAL(message_header_names[i], headers[i][0]);
         CU_ASSERT_STRING_EQUAL(message.headers[i], headers[i][1]);
     }
-    message = message_write(&room, "fleet", &(struct part){.parcel = parcel_in("north", 0, 0)});
+    message = message_write(&room, "fleet", &(struct part){.envelope = envelope_in("north", 0, 0)});
     CU_ASSERT_STRING_EQUAL(message.subject, "pairwatch.fleet.v1.quiet.north");
     CU_ASSERT(message.headers[HEADER_WINDOW] && !message.headers[HEADER_IDENTITY]);
 }
@@ -28,17 +28,18 @@ TEST(the_longest_names_and_numbers_survive_a_message_and_a_file_name) {
     char name[SENSOR_NAME_MAX + 1] = "", stream[SENSOR_NAME_MAX + 1] = "";
     memset(name, '.', SENSOR_NAME_MAX);
     memset(stream, 's', SENSOR_NAME_MAX);
-    struct part part = {parcel_in(name, 200000000, UINT64_C(1) << 47), UINT64_MAX, UINT64_C(1) << 46, "x", 1};
+    struct part part = {envelope_in(name, 200000000, UINT64_C(1) << 47), UINT64_MAX, UINT64_C(1) << 46, "x",
+                        1};
     struct part read;
-    part.parcel.identity = UINT64_MAX;
-    part.parcel.length_seconds = WINDOW_ALL;
+    part.envelope.identity = UINT64_MAX;
+    part.envelope.length_seconds = WINDOW_ALL;
     struct message_room room;
     struct message message = message_write(&room, stream, &part);
     CU_ASSERT_FATAL(message_read(&read, stream, &message, &(struct error){0}) == 0);
-    CU_ASSERT(parcel_equals(&read.parcel, &part.parcel) && read.digest == part.digest &&
+    CU_ASSERT(envelope_equals(&read.envelope, &part.envelope) && read.digest == part.digest &&
               read.offset == part.offset);
-    CU_ASSERT(parcel_read_file_name(&read.parcel, parcel_file_name(&part.parcel).text));
-    CU_ASSERT(parcel_equals(&read.parcel, &part.parcel));
+    CU_ASSERT(envelope_read_file_name(&read.envelope, envelope_file_name(&part.envelope).text));
+    CU_ASSERT(envelope_equals(&read.envelope, &part.envelope));
 }
 
 TEST(parts_that_differ_in_any_way_have_different_ids) {
@@ -46,7 +47,7 @@ TEST(parts_that_differ_in_any_way_have_different_ids) {
     parts[1].offset--;
     parts[2].n_bytes--;
     parts[3].digest++;
-    parts[4].parcel.sensor[0] = 's';
+    parts[4].envelope.sensor[0] = 's';
     struct message_room rooms[COUNT_OF(parts)];
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
         message_write(&rooms[i], "fleet", &parts[i]);
@@ -79,7 +80,7 @@ TEST(a_message_with_a_bad_header_or_subject_is_refused) {
     }
 }
 
-TEST(a_file_that_is_not_named_as_a_parcel_is_none) {
+TEST(a_file_that_is_not_named_as_a_envelope_is_none) {
     static const char *const names[] = {"",
                                         ".",
                                         "notes.txt",
@@ -87,7 +88,7 @@ TEST(a_file_that_is_not_named_as_a_parcel_is_none) {
                                         "1_2_1_0000000000000001_5_north.quiet",
                                         "2_1_1_0000000000000001_5_north.pws",
                                         "01_2_1_0000000000000001_5_north.pws"};
-    struct parcel parcel;
-    CU_ASSERT(parcel_read_file_name(&parcel, "1_2_1_0000000000000001_5_north.pws"));
-    for (size_t i = 0; i < COUNT_OF(names); i++) CU_ASSERT(!parcel_read_file_name(&parcel, names[i]));
+    struct envelope envelope;
+    CU_ASSERT(envelope_read_file_name(&envelope, "1_2_1_0000000000000001_5_north.pws"));
+    for (size_t i = 0; i < COUNT_OF(names); i++) CU_ASSERT(!envelope_read_file_name(&envelope, names[i]));
 }

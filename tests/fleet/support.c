@@ -35,10 +35,10 @@ size_t count_files(const struct folder *folder) {
     return n_files;
 }
 
-struct parcel parcel_in(const char *sensor, int64_t window, uint64_t n_bytes) {
+struct envelope envelope_in(const char *sensor, int64_t window, uint64_t n_bytes) {
     int64_t start_seconds = WINDOW_START_SECONDS + 300 * window;
-    struct parcel parcel = {
+    struct envelope envelope = {
         "", start_seconds, start_seconds + 300, 300, n_bytes ? (uint64_t)start_seconds : 0, n_bytes};
-    snprintf(parcel.sensor, sizeof parcel.sensor, "%s", sensor);
-    return parcel;
+    snprintf(envelope.sensor, sizeof envelope.sensor, "%s", sensor);
+    return envelope;
 }

@@ -17,4 +17,4 @@ void scene_end(struct scene *scene);
 size_t count_files(const struct folder *folder);
 
 /* The five-minute window with this number. It is quiet if it has no bytes. */
-struct parcel parcel_in(const char *sensor, int64_t window, uint64_t n_bytes);
+struct envelope envelope_in(const char *sensor, int64_t window, uint64_t n_bytes);

@@ -33,10 +33,10 @@ static bool is_at(struct ipv6 address, const uint8_t *bytes) {
 
 /* `frame` ends with its captured bytes, so the sanitizer holds the walk to those. */
 static bool walk_agrees(const struct subject *subject, const struct frame *frame, const struct batch *batch,
-                        const struct decode_tally *tally) {
+                        const struct decode_counters *counters) {
     struct packet packet;
     enum skip_reason reason;
-    if (!walk_frame(frame, &subject->options, &packet, &reason)) return tally->skipped[reason] == 1;
+    if (!walk_frame(frame, &subject->options, &packet, &reason)) return counters->skipped[reason] == 1;
     if (packet.family == FAMILY_IPV4)
         return batch->ipv4.n == 1 && batch->ipv4.sources[0] == load_be32(packet.ip + IPV4_SOURCE_AT) &&
                batch->ipv4.destinations[0] == load_be32(packet.ip + IPV4_DESTINATION_AT);
@@ -53,17 +53,18 @@ static uint32_t decode(const struct subject *subject, const struct frame *frame,
     readable.data = memcpy(copy, frame->data, frame->captured_bytes);
 
     static struct batch batch;
-    struct decode_tally tally = {0};
-    decoder_run(subject->decoder, &readable, 1, &batch, &tally);
+    struct decode_counters counters = {0};
+    decoder_run(subject->decoder, &readable, 1, &batch, &counters);
     free(copy);
 
     uint64_t n_outcomes = batch.ipv4.n + batch.ipv6.n;
-    require(tally.ip_packets == n_outcomes && tally.packets == 1 && tally.wire_bytes == frame->wire_bytes);
-    for (size_t reason = 0; reason < N_SKIP_REASONS; reason++) n_outcomes += tally.skipped[reason];
+    require(counters.ip_packets == n_outcomes && counters.packets == 1 &&
+            counters.wire_bytes == frame->wire_bytes);
+    for (size_t reason = 0; reason < N_SKIP_REASONS; reason++) n_outcomes += counters.skipped[reason];
     require(n_outcomes == 1);
-    require(tally.skipped[SKIP_FILTERED] || walk_agrees(subject, frame, &batch, &tally));
-    if (batch.ipv4.n) return batch.ipv4.traits[0];
-    return batch.ipv6.n ? batch.ipv6.traits[0] : 0;
+    require(counters.skipped[SKIP_FILTERED] || walk_agrees(subject, frame, &batch, &counters));
+    if (batch.ipv4.n) return batch.ipv4.metas[0];
+    return batch.ipv6.n ? batch.ipv6.metas[0] : 0;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {

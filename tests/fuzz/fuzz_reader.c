@@ -8,7 +8,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum { N_COPIES = 2, N_LANES = 2, SLABS_MAX = 64 /* A few compressed bytes can stand for gigabytes. */ };
+enum {
+    N_COPIES = 2,
+    N_WORKERS = 2,
+    FRAME_BLOCKS_MAX = 64 /* A few compressed bytes can stand for gigabytes. */
+};
 
 struct outcome {
     size_t n_frames, n_failures;
@@ -21,11 +25,11 @@ static void count_failure(void *context, enum notice_kind kind, const char *text
     outcome->n_failures += kind == NOTICE_FAILURE;
 }
 
-static void check_slab(const struct slab *slab) {
-    for (size_t i = 0; i < slab->n_frames; i++) {
-        const struct frame *frame = &slab->frames[i];
+static void check_frame_block(const struct frame_block *frame_block) {
+    for (size_t i = 0; i < frame_block->n_frames; i++) {
+        const struct frame *frame = &frame_block->frames[i];
         if (frame->time_ns < 0 || frame->time_ns == INT64_MAX) abort();
-        if (frame->time_ns < slab->earliest_ns || frame->time_ns > slab->latest_ns) abort();
+        if (frame->time_ns < frame_block->earliest_ns || frame->time_ns > frame_block->latest_ns) abort();
         const volatile uint8_t *data = frame->data;
         (void)data[0];
         (void)data[MAX_OF(frame->captured_bytes, FRAME_READABLE_BYTES) - 1];
@@ -36,14 +40,14 @@ static struct outcome read_all(const char *const *paths, size_t n_paths) {
     struct outcome outcome = {0};
     struct reader *reader;
     struct error err;
-    if (reader_open(&reader, paths, n_paths, N_LANES, &(struct notifier){count_failure, &outcome}, &err))
+    if (reader_open(&reader, paths, n_paths, N_WORKERS, &(struct notifier){count_failure, &outcome}, &err))
         abort();
-    for (size_t turn = 0; turn < SLABS_MAX && !outcome.is_complete; turn++) {
-        struct slab slab = {0};
-        reader_read_ahead(reader, turn % N_LANES);
-        outcome.is_complete = !reader_take(reader, turn % N_LANES, &slab);
-        check_slab(&slab);
-        outcome.n_frames += slab.n_frames;
+    for (size_t turn = 0; turn < FRAME_BLOCKS_MAX && !outcome.is_complete; turn++) {
+        struct frame_block frame_block = {0};
+        reader_read_ahead(reader, turn % N_WORKERS);
+        outcome.is_complete = !reader_take(reader, turn % N_WORKERS, &frame_block);
+        check_frame_block(&frame_block);
+        outcome.n_frames += frame_block.n_frames;
     }
     reader_close(reader);
     return outcome;

@@ -31,8 +31,8 @@ static void tear_down(struct fixture *f) {
 }
 
 static uint64_t n_queued(struct fixture *f) {
-    struct outbox_tally tally = alerts_get_tally(f->alerts).outbox;
-    return tally.delivered + tally.waiting;
+    struct send_queue_counters counters = alerts_get_counters(f->alerts).send_queue;
+    return counters.delivered + counters.waiting;
 }
 
 /* Returns how many lines it made. */
@@ -72,7 +72,7 @@ TEST(a_steady_scanner_alerts_once_an_hour_by_the_windows_clock) {
     set_up(&f, COMMAND_COLLECT, HOUR, 0);
     for (int64_t i = 0; i < 30; i++)
         CU_ASSERT_EQUAL(alerts_in_window(&f, i, FINDING_SCANNER, 100), i % 12 == 0);
-    CU_ASSERT_EQUAL(alerts_get_tally(f.alerts).suppressed, 27);
+    CU_ASSERT_EQUAL(alerts_get_counters(f.alerts).suppressed, 27);
     CU_ASSERT(alerts_in_window(&f, 30, FINDING_HOT, 100));
     CU_ASSERT(alerts_in_window(&f, -1000, FINDING_SCANNER, 100)); /* The clock stepped back. */
     tear_down(&f);
@@ -131,7 +131,7 @@ TEST(the_rate_limit_says_what_it_held_back_and_lets_it_through_later) {
     CU_ASSERT_PTR_NOT_NULL(strstr(read_lines(&f, 1), " src=0.0.0.20 "));
     CU_ASSERT_PTR_NOT_NULL(strstr(read_lines(&f, 2), "]: type=held_back alerts=3"));
     CU_ASSERT_EQUAL(send_report(&f, crowd(1, 3, 25)), 3);
-    CU_ASSERT_EQUAL(alerts_get_tally(f.alerts).held_back, 8);
+    CU_ASSERT_EQUAL(alerts_get_counters(f.alerts).held_back, 8);
     CU_ASSERT_EQUAL(notices_count(&f.notices, "held back"), 1);
     tear_down(&f);
 }
@@ -141,7 +141,7 @@ TEST(a_collector_may_spend_a_whole_windows_allowance_at_once) {
     set_up(&f, COMMAND_COLLECT, 0, 1);
     CU_ASSERT_EQUAL(send_report(&f, crowd(60, 0, 60)), 60);
     send_report(&f, crowd(60, 1, 70));
-    CU_ASSERT_EQUAL(alerts_get_tally(f.alerts).held_back, 10);
+    CU_ASSERT_EQUAL(alerts_get_counters(f.alerts).held_back, 10);
     tear_down(&f);
 }
 
@@ -149,7 +149,7 @@ TEST(an_alert_that_was_lost_suppresses_nothing) {
     struct fixture f;
     set_up(&f, COMMAND_LIVE, HOUR, 0);
     uint64_t n_taken = send_report(&f, crowd(300, 0, FINDINGS_MAX));
-    uint64_t n_lost = alerts_get_tally(f.alerts).outbox.lost;
+    uint64_t n_lost = alerts_get_counters(f.alerts).send_queue.lost;
     CU_ASSERT(n_lost > 0 && n_taken + n_lost == FINDINGS_MAX);
     read_lines(&f, n_taken);
     CU_ASSERT(notices_await(&f.notices, "working again"));

@@ -36,8 +36,8 @@ static bool says_nothing(const struct window_summary *window) {
 
 static struct window_summary window_that_skipped(enum skip_reason reason, uint64_t n_skipped) {
     struct window_summary window = sample_report(300, 0, NULL, 0).window;
-    window.tally.decoded.skipped[reason] = n_skipped;
-    window.tally.counted = window.tally.decoded.ip_packets -= n_skipped;
+    window.counters.decoded.skipped[reason] = n_skipped;
+    window.counters.counted = window.counters.decoded.ip_packets -= n_skipped;
     return window;
 }
 
@@ -75,14 +75,14 @@ TEST(a_one_way_link_is_told) {
 
 TEST(a_few_stray_frames_in_a_quiet_window_prove_nothing) {
     struct window_summary window = sample_report(300, 0, NULL, 0).window;
-    window.tally = (struct packet_tally){.decoded = {.packets = 3, .skipped = {[SKIP_NOT_IP] = 3}}};
+    window.counters = (struct packet_counters){.decoded = {.packets = 3, .skipped = {[SKIP_NOT_IP] = 3}}};
     CU_ASSERT(says_nothing(&window));
 }
 
 TEST(one_window_in_which_nothing_counted_does_not_speak_for_the_run) {
     struct window_summary windows[] = {sample_report(300, 0, NULL, 0).window,
                                        sample_report(300, 1, NULL, 0).window};
-    windows[1].tally.counted = 0;
+    windows[1].counters.counted = 0;
     struct buffer said = said_of(windows, COUNT_OF(windows));
     CU_ASSERT_EQUAL(said.length, 0);
     buffer_free(&said);
@@ -91,7 +91,7 @@ TEST(one_window_in_which_nothing_counted_does_not_speak_for_the_run) {
 
 TEST(nor_do_the_few_seconds_before_the_first_window_ends) {
     struct window_summary window = sample_report(300, 0, NULL, 0).window;
-    window.tally.counted = 0;
-    window.tally.first_ns = window.tally.last_ns - 5 * NS_PER_SECOND;
+    window.counters.counted = 0;
+    window.counters.first_ns = window.counters.last_ns - 5 * NS_PER_SECOND;
     CU_ASSERT(says_nothing(&window));
 }

@@ -122,8 +122,8 @@ TEST(a_watch_shows_its_status_and_the_floor_of_the_window_just_closed) {
     struct report report = sample_report(300, 0, NULL, 0);
     report.window.sources.floor = 9;
     take(&f, report);
-    struct watch_status status = {
-        .tally = {.decoded = {.packets = 1500, .skipped[SKIP_TRUNCATED] = 4}, .dropped = 3},
+    struct live_status status = {
+        .counters = {.decoded = {.packets = 1500, .skipped[SKIP_TRUNCATED] = 4}, .dropped = 3},
         .scanner_floor = 1,
         .hot_floor = 2,
         .merge_ns = 1050000};

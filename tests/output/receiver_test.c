@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static const struct transport {
+static const struct socket_kind {
     int family, type;
 } transports[] = {{AF_UNIX, SOCK_DGRAM},  {AF_UNIX, SOCK_STREAM}, {AF_INET, SOCK_DGRAM},
                   {AF_INET, SOCK_STREAM}, {AF_INET6, SOCK_DGRAM}, {AF_INET6, SOCK_STREAM}};
@@ -14,31 +14,32 @@ static const struct transport {
 struct fixture {
     struct listener listener;
     struct notices notices;
-    struct outbox *outbox;
+    struct send_queue *send_queue;
 };
 
-static void open_outbox(struct fixture *f) {
-    struct outbox_options options = {"alerts", 1 << 24, false, PATIENCE_MS, PATIENCE_MS, PATIENCE_MS, false};
+static void open_send_queue(struct fixture *f) {
+    struct send_queue_options options = {"alerts",    1 << 24,     false, PATIENCE_MS,
+                                         PATIENCE_MS, PATIENCE_MS, false};
     struct notifier notifier = notices_open(&f->notices);
-    struct carrier *receiver;
+    struct transport *receiver;
     struct error err;
     CU_ASSERT_EQUAL_FATAL(receiver_create(&receiver, &f->listener.endpoint, &err), 0);
-    CU_ASSERT_EQUAL_FATAL(outbox_open(&f->outbox, &options, receiver, &notifier, &err), 0);
+    CU_ASSERT_EQUAL_FATAL(send_queue_open(&f->send_queue, &options, receiver, &notifier, &err), 0);
 }
 
 static void tear_down(struct fixture *f, size_t n_notices) {
-    outbox_close(f->outbox);
+    send_queue_close(f->send_queue);
     CU_ASSERT_EQUAL(notices_count(&f->notices, "\n"), n_notices);
     notices_close(&f->notices);
     listener_close(&f->listener);
 }
 
 static void put(struct fixture *f, const char *lines) {
-    CU_ASSERT(outbox_put(f->outbox, lines, strlen(lines)));
+    CU_ASSERT(send_queue_put(f->send_queue, lines, strlen(lines)));
 }
 
 static void await_delivery(struct fixture *f) {
-    for (int n_naps = 0; outbox_get_tally(f->outbox).waiting > 0;) CU_ASSERT_FATAL(nap(&n_naps));
+    for (int n_naps = 0; send_queue_get_counters(f->send_queue).waiting > 0;) CU_ASSERT_FATAL(nap(&n_naps));
 }
 
 static void pass_a_line(struct fixture *f) {
@@ -60,8 +61,8 @@ static void on_every_transport(void (*before)(struct fixture *), void (*after)(s
 static void miss_two_lines(struct fixture *f) {
     put(f, "one\ntwo\n");
     CU_ASSERT(notices_await(&f->notices, "check that a receiver listens there"));
-    CU_ASSERT(outbox_get_tally(f->outbox).in_trouble);
-    CU_ASSERT_EQUAL(outbox_get_tally(f->outbox).waiting, 2);
+    CU_ASSERT(send_queue_get_counters(f->send_queue).in_trouble);
+    CU_ASSERT_EQUAL(send_queue_get_counters(f->send_queue).waiting, 2);
     listener_return(&f->listener);
 }
 
@@ -75,7 +76,7 @@ static void expect_two_lines(struct fixture *f) {
 
 static void start_late(struct fixture *f) {
     listener_leave(&f->listener);
-    open_outbox(f);
+    open_send_queue(f);
     miss_two_lines(f);
 }
 
@@ -84,7 +85,7 @@ TEST(lines_wait_for_a_receiver_that_starts_late) {
 }
 
 static void stop_and_start(struct fixture *f) {
-    open_outbox(f);
+    open_send_queue(f);
     pass_a_line(f);
     listener_leave(&f->listener);
     miss_two_lines(f);
@@ -97,7 +98,7 @@ TEST(a_receiver_that_goes_and_returns_misses_no_line_and_is_warned_of_twice) {
 TEST(the_first_line_after_a_quick_restart_is_not_written_to_the_closed_peer) {
     struct fixture f;
     CU_ASSERT_FATAL(listener_open(&f.listener, AF_INET, SOCK_STREAM));
-    open_outbox(&f);
+    open_send_queue(&f);
     pass_a_line(&f);
     shutdown(f.listener.connection, SHUT_WR); /* Its kernel would still acknowledge a line. */
     int old_connection = f.listener.connection;
@@ -110,7 +111,7 @@ TEST(the_first_line_after_a_quick_restart_is_not_written_to_the_closed_peer) {
 TEST(a_receiver_that_closes_an_idle_connection_is_no_cause_for_a_warning) {
     struct fixture f;
     CU_ASSERT_FATAL(listener_open(&f.listener, AF_INET, SOCK_STREAM));
-    open_outbox(&f);
+    open_send_queue(&f);
     close(accept(f.listener.fd, NULL, NULL));
     f.listener.connection = accept(f.listener.fd, NULL, NULL);
     pass_a_line(&f);
@@ -143,7 +144,7 @@ TEST(a_slow_receiver_gets_every_line_in_order) {
         struct fixture f;
         if (transports[i].family != AF_UNIX && transports[i].type == SOCK_DGRAM) continue;
         if (!listener_open(&f.listener, transports[i].family, transports[i].type)) continue;
-        open_outbox(&f);
+        open_send_queue(&f);
         put_many(&f);
         CU_ASSERT_EQUAL(read_in_order(&f), 0);
         tear_down(&f, 0);
@@ -153,16 +154,16 @@ TEST(a_slow_receiver_gets_every_line_in_order) {
 TEST(what_a_dying_tcp_receiver_had_not_acknowledged_is_sent_again_from_the_start_of_a_line) {
     struct fixture f;
     CU_ASSERT_FATAL(listener_open(&f.listener, AF_INET, SOCK_STREAM));
-    open_outbox(&f);
+    open_send_queue(&f);
     put_many(&f);
-    for (int n_naps = 0; outbox_get_tally(f.outbox).delivered == 0;) CU_ASSERT_FATAL(nap(&n_naps));
+    for (int n_naps = 0; send_queue_get_counters(f.send_queue).delivered == 0;) CU_ASSERT_FATAL(nap(&n_naps));
     int buffer_bytes = 0;
     getsockopt(f.listener.fd, SOL_SOCKET, SO_RCVBUF, &buffer_bytes, &(socklen_t){sizeof buffer_bytes});
     listener_leave(&f.listener);
     CU_ASSERT(notices_await(&f.notices, "reset"));
-    long n_delivered = (long)outbox_get_tally(f.outbox).delivered;
+    long n_delivered = (long)send_queue_get_counters(f.send_queue).delivered;
     CU_ASSERT(n_delivered * 200 <= 2L * buffer_bytes);
-    CU_ASSERT_EQUAL(outbox_get_tally(f.outbox).resets, 1);
+    CU_ASSERT_EQUAL(send_queue_get_counters(f.send_queue).resets, 1);
 
     listener_return(&f.listener);
     CU_ASSERT_EQUAL(read_in_order(&f), n_delivered);

@@ -33,8 +33,8 @@ static struct finding mirai(void) {
 TEST(json_has_the_findings_and_then_their_window) {
     struct finding findings[] = {mirai(), sample_finding(FINDING_HOT, 0xc0000250, 1000)};
     struct report report = sample_report(300, 0, findings, 2);
-    report.window.tally.decoded.skipped[SKIP_NOT_IP] = 2;
-    report.window.tally.decoded.skipped[SKIP_TRUNCATED] = 1;
+    report.window.counters.decoded.skipped[SKIP_NOT_IP] = 2;
+    report.window.counters.decoded.skipped[SKIP_TRUNCATED] = 1;
     report.window.top_services[report.window.n_top_services++] =
         (struct top_service){findings[0].services[0], 7};
     report.window.top_talkers[report.window.n_top_talkers++] = (struct top_talker){findings[0].address, 9};
@@ -71,7 +71,7 @@ TEST(csv_has_a_header_and_a_row_for_each_finding) {
 TEST(streamed_text_has_a_line_for_each_finding_and_window) {
     struct finding finding = mirai();
     struct report report = sample_report(300, 0, &finding, 1);
-    report.window.tally.dropped = 5;
+    report.window.counters.dropped = 5;
     struct buffer text = printed(FORMAT_TEXT, &report);
     CU_ASSERT(text_was(
         &text, "2026-01-01T00:00:00Z 5m   scanner       198.51.100.7           ~4,120 peers     4,120 packets"

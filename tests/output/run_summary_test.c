@@ -6,7 +6,7 @@ TEST(totals_count_a_packet_once_but_take_the_floor_of_any_length) {
     longer.window.sources.floor = 12;
     run_totals_add(&totals, &shorter.window);
     run_totals_add(&totals, &longer.window);
-    CU_ASSERT(totals.tally.decoded.packets == 1000 && totals.n_windows == 1 && totals.sources.floor == 12);
+    CU_ASSERT(totals.counters.decoded.packets == 1000 && totals.n_windows == 1 && totals.sources.floor == 12);
     CU_ASSERT_DOUBLE_EQUAL(run_totals_span_seconds(&totals), 299, 1e-9);
 }
 
@@ -36,15 +36,15 @@ TEST(a_gap_of_years_takes_no_bars) {
 }
 
 TEST(a_talker_that_starts_late_can_reach_the_top) {
-    struct digest digest = {.ranking = sample_ranking()};
+    struct run_summary run_summary = {.ranking = sample_ranking()};
     for (uint32_t i = 0; i < LEADERS_MAX + 30; i++) {
         struct report report = sample_report(300, i, NULL, 0);
         report.window.n_top_talkers = 1;
         report.window.top_talkers[0] =
             (struct top_talker){prefix_from_ipv4(MIN_OF(i, LEADERS_MAX)), i < LEADERS_MAX ? 100 : 10};
-        digest_add(&digest, &report);
+        run_summary_add(&run_summary, &report);
     }
-    CU_ASSERT_STRING_EQUAL(digest.talkers.list[0].name, "0.0.0.64");
-    CU_ASSERT_EQUAL(digest.talkers.list[0].count, 300);
-    ranking_free(digest.ranking);
+    CU_ASSERT_STRING_EQUAL(run_summary.talkers.list[0].name, "0.0.0.64");
+    CU_ASSERT_EQUAL(run_summary.talkers.list[0].count, 300);
+    ranking_free(run_summary.ranking);
 }

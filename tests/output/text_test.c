@@ -3,11 +3,11 @@
 
 static struct buffer report_on(const struct report *reports, size_t n_reports, struct terminal terminal) {
     static const struct settings settings = {.detect.windows = {{300}, 1}};
-    struct digest digest = {.ranking = sample_ranking()};
+    struct run_summary run_summary = {.ranking = sample_ranking()};
     struct buffer text = {0};
-    for (size_t i = 0; i < n_reports; i++) digest_add(&digest, &reports[i]);
-    text_add_report(&text, &digest, &settings, &terminal);
-    ranking_free(digest.ranking);
+    for (size_t i = 0; i < n_reports; i++) run_summary_add(&run_summary, &reports[i]);
+    text_add_report(&text, &run_summary, &settings, &terminal);
+    ranking_free(run_summary.ranking);
     return text;
 }
 
@@ -19,8 +19,8 @@ TEST(the_report_is_a_verdict_aligned_tables_and_a_summary) {
     findings[1].tool = TOOL_MIRAI;
     findings[1].services[findings[1].n_services++] = service_make(PROTOCOL_TCP, 23);
     struct report reports[] = {sample_report(300, 0, findings, 3), sample_report(300, 287, findings, 1)};
-    reports[1].window.tally.late = 3;
-    reports[1].window.tally.dropped = 500;
+    reports[1].window.counters.late = 3;
+    reports[1].window.counters.dropped = 500;
     reports[1].window.sources.floor = 4;
     struct buffer text = report_on(reports, 2, (struct terminal){0});
     CU_ASSERT(text_was(&text,

@@ -6,9 +6,9 @@
 enum { KEY_SEED = 1, PEER_SEED = 2, PARTS_MAX = 4 };
 
 static void note_forgotten(void *context, const struct synopsis_key *key, struct volume volume) {
-    struct ledger *ledger = context;
+    struct exact_degrees *exact_degrees = context;
     (void)key;
-    volume_add(&ledger->forgotten, volume);
+    volume_add(&exact_degrees->forgotten, volume);
 }
 
 void bench_open(struct bench *bench, struct store_options options) {
@@ -16,24 +16,25 @@ void bench_open(struct bench *bench, struct store_options options) {
     *bench = (struct bench){.options = options};
     CU_ASSERT_FATAL(store_create(&bench->store, &options, &err) == 0);
     for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) {
-        struct ledger *ledger = &bench->ledgers[i];
-        ledger->is_wide = i % 2;
-        struct synopsis_options wiring = {.is_wide = ledger->is_wide,
+        struct exact_degrees *exact_degrees = &bench->ledgers[i];
+        exact_degrees->is_wide = i % 2;
+        struct synopsis_options wiring = {.is_wide = exact_degrees->is_wide,
                                           .expendable_peers = EXPENDABLE_PEERS,
                                           .on_tuple_forgotten = note_forgotten,
                                           .on_pair_forgotten = note_forgotten,
-                                          .context = ledger,
-                                          .distinct_keys = &ledger->distinct_keys};
-        ledger->synopsis = store_add_synopsis(bench->store, &wiring);
+                                          .context = exact_degrees,
+                                          .distinct_keys = &exact_degrees->distinct_keys};
+        exact_degrees->synopsis = store_add_synopsis(bench->store, &wiring);
     }
 }
 
 void bench_clear(struct bench *bench) {
     store_clear(bench->store);
-    for (struct ledger *ledger = bench->ledgers; ledger < bench->ledgers + STORE_SYNOPSES_MAX; ledger++) {
-        ledger->sightings.n = ledger->n_fed = 0;
-        ledger->forgotten = (struct volume){0};
-        ledger->distinct_keys = (struct hyperloglog){0};
+    for (struct exact_degrees *exact_degrees = bench->ledgers;
+         exact_degrees < bench->ledgers + STORE_SYNOPSES_MAX; exact_degrees++) {
+        exact_degrees->sightings.n = exact_degrees->n_fed = 0;
+        exact_degrees->forgotten = (struct volume){0};
+        exact_degrees->distinct_keys = (struct hyperloglog){0};
     }
 }
 
@@ -42,44 +43,47 @@ void bench_close(struct bench *bench) {
     store_free(bench->store);
 }
 
-struct synopsis_key ledger_key(const struct ledger *ledger, uint32_t number) {
-    if (!ledger->is_wide) return (struct synopsis_key){.id = id_of(KEY_SEED, number)};
+struct synopsis_key exact_degrees_key(const struct exact_degrees *exact_degrees, uint32_t number) {
+    if (!exact_degrees->is_wide) return (struct synopsis_key){.id = id_of(KEY_SEED, number)};
     return (struct synopsis_key){{number / 2, number % 2}, id_of(KEY_SEED, number / 2)};
 }
 
-void ledger_flush(struct ledger *ledger) {
+void exact_degrees_flush(struct exact_degrees *exact_degrees) {
     struct logged_pair pairs[WIDE_STRIDE * SYNOPSIS_BATCH_MAX];
     size_t n = 0;
-    for (; ledger->n_fed < ledger->sightings.n; ledger->n_fed++, n++) {
-        const struct sighting *sighting = &ledger->sightings.items[ledger->n_fed];
-        struct logged_pair *pair = &pairs[n * (ledger->is_wide ? WIDE_STRIDE : NARROW_STRIDE)];
+    for (; exact_degrees->n_fed < exact_degrees->sightings.n; exact_degrees->n_fed++, n++) {
+        const struct sighting *sighting = &exact_degrees->sightings.items[exact_degrees->n_fed];
+        struct logged_pair *pair = &pairs[n * (exact_degrees->is_wide ? WIDE_STRIDE : NARROW_STRIDE)];
         *pair = (struct logged_pair){sighting->key.id, sighting->peer, sighting->bytes, sighting->evidence};
-        if (ledger->is_wide) logged_pair_put_address(pair, sighting->key.address);
+        if (exact_degrees->is_wide) logged_pair_put_address(pair, sighting->key.address);
     }
-    synopsis_add(ledger->synopsis, pairs, n);
+    synopsis_add(exact_degrees->synopsis, pairs, n);
 }
 
-void ledger_record(struct ledger *ledger, struct sighting sighting) {
-    if (ARRAY_PUSH(&ledger->sightings, sighting)) abort();
-    if (ledger->sightings.n - ledger->n_fed == SYNOPSIS_BATCH_MAX) ledger_flush(ledger);
+void exact_degrees_record(struct exact_degrees *exact_degrees, struct sighting sighting) {
+    if (ARRAY_PUSH(&exact_degrees->sightings, sighting)) abort();
+    if (exact_degrees->sightings.n - exact_degrees->n_fed == SYNOPSIS_BATCH_MAX)
+        exact_degrees_flush(exact_degrees);
 }
 
-void ledger_add(struct ledger *ledger, struct synopsis_key key, uint32_t peer_number) {
-    uint32_t noise = hash_again((uint32_t)ledger->sightings.n, 7);
+void exact_degrees_add(struct exact_degrees *exact_degrees, struct synopsis_key key, uint32_t peer_number) {
+    uint32_t noise = hash_again((uint32_t)exact_degrees->sightings.n, 7);
     /* Each key has peers of its own, so that the errors of their samples are independent. */
     struct sighting sighting = {key, id_of(PEER_SEED + key.id, peer_number), 60 + noise % 1441,
                                 (noise & ~(uint32_t)EVIDENCE_FLAGS) | 1U << noise % 8};
-    ledger_record(ledger, sighting);
+    exact_degrees_record(exact_degrees, sighting);
 }
 
-void ledger_add_keys(struct ledger *ledger, uint32_t first, uint32_t n_keys, uint32_t n_peers) {
+void exact_degrees_add_keys(struct exact_degrees *exact_degrees, uint32_t first, uint32_t n_keys,
+                            uint32_t n_peers) {
     for (uint32_t number = first; number < first + n_keys; number++)
-        for (uint32_t peer = 0; peer < n_peers; peer++) ledger_add(ledger, ledger_key(ledger, number), peer);
+        for (uint32_t peer = 0; peer < n_peers; peer++)
+            exact_degrees_add(exact_degrees, exact_degrees_key(exact_degrees, number), peer);
 }
 
-void ledger_merge(struct ledger *into, struct ledger *from) {
-    ledger_flush(into);
-    ledger_flush(from);
+void exact_degrees_merge(struct exact_degrees *into, struct exact_degrees *from) {
+    exact_degrees_flush(into);
+    exact_degrees_flush(from);
     synopsis_merge(into->synopsis, from->synopsis);
     hyperloglog_merge(&into->distinct_keys, &from->distinct_keys);
     if (ARRAY_APPEND(&into->sightings, &from->sightings)) abort();
@@ -185,8 +189,8 @@ static void audit_key(struct auditor *auditor, const struct history *truth) {
     auditor->audit.digest = XXH3_64bits_withSeed(facts, sizeof facts, auditor->audit.digest);
 }
 
-static void audit_shard(struct auditor *auditor, struct ledger *const *parts, size_t n_parts, unsigned shard,
-                        struct sighting *begin, const struct sighting *end) {
+static void audit_shard(struct auditor *auditor, struct exact_degrees *const *parts, size_t n_parts,
+                        unsigned shard, struct sighting *begin, const struct sighting *end) {
     const struct synopsis *synopses[PARTS_MAX];
     for (size_t part = 0; part < n_parts; part++) synopses[part] = parts[part]->synopsis;
     qsort(begin, (size_t)(end - begin), sizeof *begin, compare_sightings);
@@ -200,7 +204,7 @@ static void audit_shard(struct auditor *auditor, struct ledger *const *parts, si
 }
 
 /* Returns a copy of all sightings. Those of a shard end at ends[shard]. */
-static struct sighting *sort_by_shard(struct ledger *const *parts, size_t n_parts, size_t *ends) {
+static struct sighting *sort_by_shard(struct exact_degrees *const *parts, size_t n_parts, size_t *ends) {
     size_t sizes[SYNOPSIS_SHARDS] = {0}, n = 0;
     for (size_t part = 0; part < n_parts; part++)
         for (size_t i = 0; i < parts[part]->sightings.n; i++)
@@ -221,18 +225,19 @@ static struct census *make_census(const struct bench *bench) {
     return census;
 }
 
-static bool has_counted_every_key(const struct ledger *ledger) {
+static bool has_counted_every_key(const struct exact_degrees *exact_degrees) {
     struct hyperloglog all = {0};
-    for (size_t i = 0; i < ledger->sightings.n; i++) hyperloglog_add(&all, ledger->sightings.items[i].key.id);
-    return !memcmp(&all, &ledger->distinct_keys, sizeof all);
+    for (size_t i = 0; i < exact_degrees->sightings.n; i++)
+        hyperloglog_add(&all, exact_degrees->sightings.items[i].key.id);
+    return !memcmp(&all, &exact_degrees->distinct_keys, sizeof all);
 }
 
-struct audit audit_parts(const struct bench *bench, struct ledger *const *parts, size_t n_parts) {
+struct audit audit_parts(const struct bench *bench, struct exact_degrees *const *parts, size_t n_parts) {
     struct auditor auditor = {.census = make_census(bench)};
     struct volume forgotten = {0};
     CU_ASSERT_FATAL(n_parts <= PARTS_MAX);
     for (size_t part = 0; part < n_parts; part++) {
-        ledger_flush(parts[part]);
+        exact_degrees_flush(parts[part]);
         CU_ASSERT(has_counted_every_key(parts[part]));
         auditor.floor += synopsis_floor(parts[part]->synopsis);
         volume_add(&forgotten, parts[part]->forgotten);
@@ -257,15 +262,15 @@ struct audit audit_parts(const struct bench *bench, struct ledger *const *parts,
     return auditor.audit;
 }
 
-struct audit audit_ledger(struct bench *bench, size_t ledger) {
-    return audit_parts(bench, (struct ledger *[]){&bench->ledgers[ledger]}, 1);
+struct audit audit_exact_degrees(struct bench *bench, size_t exact_degrees) {
+    return audit_parts(bench, (struct exact_degrees *[]){&bench->ledgers[exact_degrees]}, 1);
 }
 
-uint64_t held_peers(struct bench *bench, size_t ledger, uint32_t key_number) {
-    const struct synopsis *synopsis = bench->ledgers[ledger].synopsis;
-    struct synopsis_key key = ledger_key(&bench->ledgers[ledger], key_number);
+uint64_t held_peers(struct bench *bench, size_t exact_degrees, uint32_t key_number) {
+    const struct synopsis *synopsis = bench->ledgers[exact_degrees].synopsis;
+    struct synopsis_key key = exact_degrees_key(&bench->ledgers[exact_degrees], key_number);
     struct census *census = make_census(bench);
-    ledger_flush(&bench->ledgers[ledger]);
+    exact_degrees_flush(&bench->ledgers[exact_degrees]);
     CU_ASSERT_FATAL(census_begin(census, &synopsis, 1, shard_of(key.id)) == 0);
     census_want(census, key.id);
     CU_ASSERT_FATAL(census_gather(census) == 0);

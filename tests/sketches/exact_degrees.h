@@ -10,7 +10,7 @@ struct sighting {
     uint32_t peer, bytes, evidence;
 };
 
-struct ledger {
+struct exact_degrees {
     struct synopsis *synopsis;
     bool is_wide;
     ARRAY_OF(struct sighting) sightings;
@@ -23,7 +23,7 @@ struct ledger {
 struct bench {
     struct store *store;
     struct store_options options;
-    struct ledger ledgers[STORE_SYNOPSES_MAX];
+    struct exact_degrees ledgers[STORE_SYNOPSES_MAX];
 };
 
 enum { NARROW, WIDE, EXPENDABLE_PEERS = 8 };
@@ -32,16 +32,17 @@ void bench_open(struct bench *bench, struct store_options options);
 void bench_clear(struct bench *bench);
 void bench_close(struct bench *bench);
 
-/* In a wide ledger, keys 2n and 2n + 1 have the same id. */
-struct synopsis_key ledger_key(const struct ledger *ledger, uint32_t number);
+/* In a wide exact degrees, keys 2n and 2n + 1 have the same id. */
+struct synopsis_key exact_degrees_key(const struct exact_degrees *exact_degrees, uint32_t number);
 
-void ledger_record(struct ledger *ledger, struct sighting sighting);
-void ledger_add(struct ledger *ledger, struct synopsis_key key, uint32_t peer_number);
-void ledger_flush(struct ledger *ledger);
-void ledger_merge(struct ledger *into, struct ledger *from);
+void exact_degrees_record(struct exact_degrees *exact_degrees, struct sighting sighting);
+void exact_degrees_add(struct exact_degrees *exact_degrees, struct synopsis_key key, uint32_t peer_number);
+void exact_degrees_flush(struct exact_degrees *exact_degrees);
+void exact_degrees_merge(struct exact_degrees *into, struct exact_degrees *from);
 
 /* Keys `first` and up each meet `n_peers` peers, one key after the other. */
-void ledger_add_keys(struct ledger *ledger, uint32_t first, uint32_t n_keys, uint32_t n_peers);
+void exact_degrees_add_keys(struct exact_degrees *exact_degrees, uint32_t first, uint32_t n_keys,
+                            uint32_t n_peers);
 
 struct audit {
     size_t n_keys;
@@ -51,8 +52,8 @@ struct audit {
 };
 
 /* Asserts every promise of sketches/synopsis.h and sketches/census.h for every key of the parts' union. */
-struct audit audit_parts(const struct bench *bench, struct ledger *const *parts, size_t n_parts);
-struct audit audit_ledger(struct bench *bench, size_t ledger);
+struct audit audit_parts(const struct bench *bench, struct exact_degrees *const *parts, size_t n_parts);
+struct audit audit_exact_degrees(struct bench *bench, size_t exact_degrees);
 
 /* The peers that the synopsis holds for a key, by its best estimate. */
-uint64_t held_peers(struct bench *bench, size_t ledger, uint32_t key_number);
+uint64_t held_peers(struct bench *bench, size_t exact_degrees, uint32_t key_number);

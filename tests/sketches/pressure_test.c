@@ -8,37 +8,38 @@ static const struct store_options smallest = {.memory_bytes = STORE_BYTES_MIN, .
 
 enum phase { ONE_PEER, TWO_PEERS, A_DOZEN_PEERS, MANY_PEERS, ELEPHANTS, RETURNING, SKEWED, N_PHASES };
 
-static void add_phase(struct ledger *ledger, enum phase phase, uint32_t n_pairs, struct rng *rng) {
+static void add_phase(struct exact_degrees *exact_degrees, enum phase phase, uint32_t n_pairs,
+                      struct rng *rng) {
     static const uint32_t degrees[] = {
         [ONE_PEER] = 1, [TWO_PEERS] = 2, [A_DOZEN_PEERS] = 12, [MANY_PEERS] = 90};
     if (phase < COUNT_OF(degrees)) {
-        ledger_add_keys(ledger, FIRST_FLOOD_KEY + rng_below(rng, 1 << 16), n_pairs / degrees[phase],
-                        degrees[phase]);
+        exact_degrees_add_keys(exact_degrees, FIRST_FLOOD_KEY + rng_below(rng, 1 << 16),
+                               n_pairs / degrees[phase], degrees[phase]);
         return;
     }
     for (uint32_t i = 0; i < n_pairs; i++) {
         uint32_t number = phase == ELEPHANTS   ? rng_below(rng, 4)
                           : phase == RETURNING ? i % 3000
                                                : (uint32_t)pow(1 << 16, rng_unit(rng));
-        ledger_add(ledger, ledger_key(ledger, FIRST_FLOOD_KEY + number),
-                   rng_below(rng, number % 2 ? 1 << 20 : 3));
+        exact_degrees_add(exact_degrees, exact_degrees_key(exact_degrees, FIRST_FLOOD_KEY + number),
+                          rng_below(rng, number % 2 ? 1 << 20 : 3));
     }
 }
 
 static void add_random_phases(struct bench *bench, size_t n_phases, struct rng *rng) {
     for (size_t i = 0; i < n_phases; i++) {
-        struct ledger *ledger = &bench->ledgers[rng_below(rng, STORE_SYNOPSES_MAX)];
+        struct exact_degrees *exact_degrees = &bench->ledgers[rng_below(rng, STORE_SYNOPSES_MAX)];
         enum phase phase = rng_below(rng, N_PHASES);
-        add_phase(ledger, phase, 1000 + rng_below(rng, 12000), rng);
+        add_phase(exact_degrees, phase, 1000 + rng_below(rng, 12000), rng);
     }
-    for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) ledger_flush(&bench->ledgers[i]);
+    for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) exact_degrees_flush(&bench->ledgers[i]);
 }
 
 /* Returns a digest of all its synopses. */
 static uint64_t audit_full_store(struct bench *bench) {
     uint64_t digest = 0, floors = 0;
     for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) {
-        digest += audit_ledger(bench, i).digest;
+        digest += audit_exact_degrees(bench, i).digest;
         floors += synopsis_floor(bench->ledgers[i].synopsis);
     }
     CU_ASSERT(floors > 0);
@@ -52,7 +53,7 @@ TEST(every_kind_of_flood_keeps_the_bounds) {
     for (enum phase phase = 0; phase < N_PHASES; phase++) {
         for (size_t kind = NARROW; kind <= WIDE; kind++) {
             add_phase(&bench.ledgers[kind], phase, 40000, &rng);
-            struct audit audit = audit_ledger(&bench, kind);
+            struct audit audit = audit_exact_degrees(&bench, kind);
             CU_ASSERT(audit.n_exact < audit.n_keys);
             bench_clear(&bench);
         }
@@ -81,12 +82,13 @@ TEST(full_stores_of_any_size_merge_again_and_again_within_the_bounds) {
     bench_open(&tick, smallest);
     for (size_t round = 1; round <= 6; round++) {
         add_random_phases(&tick, 6, &rng);
-        for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) ledger_merge(&hour.ledgers[i], &tick.ledgers[i]);
+        for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++)
+            exact_degrees_merge(&hour.ledgers[i], &tick.ledgers[i]);
         bench_clear(&tick);
         if (round % 2) continue;
         for (size_t i = 0; i < STORE_SYNOPSES_MAX; i++) {
-            audit_parts(&hour, (struct ledger *[]){&day.ledgers[i], &hour.ledgers[i]}, 2);
-            ledger_merge(&day.ledgers[i], &hour.ledgers[i]);
+            audit_parts(&hour, (struct exact_degrees *[]){&day.ledgers[i], &hour.ledgers[i]}, 2);
+            exact_degrees_merge(&day.ledgers[i], &hour.ledgers[i]);
         }
         bench_clear(&hour);
         add_random_phases(&day, 1, &rng);
@@ -102,15 +104,15 @@ TEST(a_flood_cannot_take_the_logged_pairs_of_a_key_that_a_merge_gave_a_tuple) {
     struct bench into, from;
     bench_open(&into, (struct store_options){.memory_bytes = 2 << 20, .sample_size = smallest.sample_size});
     bench_open(&from, into.options);
-    struct ledger *ledger = &into.ledgers[NARROW];
+    struct exact_degrees *exact_degrees = &into.ledgers[NARROW];
     for (uint32_t number = 0; number < N_KEYS; number++)
-        ledger_add(ledger, ledger_key(ledger, number), BUSY_PEERS);
-    ledger_add_keys(&from.ledgers[NARROW], 0, N_KEYS, BUSY_PEERS);
-    ledger_add_keys(ledger, FIRST_FLOOD_KEY, 90000, 1);
-    ledger_merge(ledger, &from.ledgers[NARROW]);
-    ledger_add_keys(ledger, 2 * 90000, 90000, 1);
-    audit_ledger(&into, NARROW);
-    CU_ASSERT(synopsis_floor(ledger->synopsis) > 0);
+        exact_degrees_add(exact_degrees, exact_degrees_key(exact_degrees, number), BUSY_PEERS);
+    exact_degrees_add_keys(&from.ledgers[NARROW], 0, N_KEYS, BUSY_PEERS);
+    exact_degrees_add_keys(exact_degrees, FIRST_FLOOD_KEY, 90000, 1);
+    exact_degrees_merge(exact_degrees, &from.ledgers[NARROW]);
+    exact_degrees_add_keys(exact_degrees, 2 * 90000, 90000, 1);
+    audit_exact_degrees(&into, NARROW);
+    CU_ASSERT(synopsis_floor(exact_degrees->synopsis) > 0);
     bench_close(&into);
     bench_close(&from);
 }
@@ -121,11 +123,11 @@ static void check_busy_keys_make_room(uint32_t n_light) {
     _Static_assert(sizeof(struct logged_pair) * N_BUSY * N_ROUNDS > MEMORY_BYTES, "the logs must overflow");
     struct bench bench;
     bench_open(&bench, (struct store_options){.memory_bytes = MEMORY_BYTES, .sample_size = 1536});
-    struct ledger *ledger = &bench.ledgers[NARROW];
-    ledger_add_keys(ledger, N_BUSY, n_light, 1);
-    for (size_t round = 0; round < N_ROUNDS; round++) ledger_add_keys(ledger, 0, N_BUSY, 1);
-    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_exact, n_light + N_BUSY);
-    CU_ASSERT_EQUAL(synopsis_floor(ledger->synopsis), 0);
+    struct exact_degrees *exact_degrees = &bench.ledgers[NARROW];
+    exact_degrees_add_keys(exact_degrees, N_BUSY, n_light, 1);
+    for (size_t round = 0; round < N_ROUNDS; round++) exact_degrees_add_keys(exact_degrees, 0, N_BUSY, 1);
+    CU_ASSERT_EQUAL(audit_exact_degrees(&bench, NARROW).n_exact, n_light + N_BUSY);
+    CU_ASSERT_EQUAL(synopsis_floor(exact_degrees->synopsis), 0);
     bench_close(&bench);
 }
 
@@ -138,11 +140,11 @@ TEST(floors_add_in_a_merge) {
     struct bench full, roomy;
     bench_open(&full, smallest);
     bench_open(&roomy, (struct store_options){.memory_bytes = 32 << 20, .sample_size = smallest.sample_size});
-    ledger_add_keys(&full.ledgers[NARROW], 0, 20000, 2);
-    for (size_t i = 0; i < 3; i++) ledger_merge(&roomy.ledgers[NARROW], &full.ledgers[NARROW]);
+    exact_degrees_add_keys(&full.ledgers[NARROW], 0, 20000, 2);
+    for (size_t i = 0; i < 3; i++) exact_degrees_merge(&roomy.ledgers[NARROW], &full.ledgers[NARROW]);
     uint64_t floor = synopsis_floor(full.ledgers[NARROW].synopsis);
     CU_ASSERT(floor > 0 && synopsis_floor(roomy.ledgers[NARROW].synopsis) == 3 * floor);
-    audit_ledger(&roomy, NARROW);
+    audit_exact_degrees(&roomy, NARROW);
     bench_close(&full);
     bench_close(&roomy);
 }
@@ -152,12 +154,12 @@ static void check_scanners_survive(enum phase phase, const size_t *flooded, size
     enum { FLOOD_PAIRS_EACH_ROUND = 300 };
     struct bench bench;
     bench_open(&bench, (struct store_options){.memory_bytes = 1 << 20, .sample_size = smallest.sample_size});
-    struct ledger *scanned = &bench.ledgers[NARROW];
+    struct exact_degrees *scanned = &bench.ledgers[NARROW];
     struct rng rng = {4};
     for (uint32_t round = 0; round < SCANNER_PEERS; round++) {
         for (uint32_t scanner = 0; scanner < N_SCANNERS; scanner++)
-            ledger_add(scanned, ledger_key(scanned, scanner), round);
-        ledger_flush(scanned);
+            exact_degrees_add(scanned, exact_degrees_key(scanned, scanner), round);
+        exact_degrees_flush(scanned);
         add_phase(&bench.ledgers[flooded[round * n_flooded / SCANNER_PEERS]], phase, FLOOD_PAIRS_EACH_ROUND,
                   &rng);
     }
@@ -187,10 +189,11 @@ TEST(memory_that_one_flood_took_serves_the_next_and_costs_no_scanner_its_count) 
     enum { N_BUSY = 200, BUSY_PEERS = 14 };
     struct bench bench;
     bench_open(&bench, (struct store_options){.memory_bytes = 2 << 20, .sample_size = smallest.sample_size});
-    ledger_add_keys(&bench.ledgers[NARROW], 0, N_SCANNERS, SCANNER_PEERS);
-    for (struct ledger *ledger = bench.ledgers; ledger < bench.ledgers + STORE_SYNOPSES_MAX; ledger++) {
-        ledger_add_keys(ledger, N_SCANNERS, N_BUSY, BUSY_PEERS);
-        ledger_add_keys(ledger, FIRST_FLOOD_KEY, 60000, 2);
+    exact_degrees_add_keys(&bench.ledgers[NARROW], 0, N_SCANNERS, SCANNER_PEERS);
+    for (struct exact_degrees *exact_degrees = bench.ledgers;
+         exact_degrees < bench.ledgers + STORE_SYNOPSES_MAX; exact_degrees++) {
+        exact_degrees_add_keys(exact_degrees, N_SCANNERS, N_BUSY, BUSY_PEERS);
+        exact_degrees_add_keys(exact_degrees, FIRST_FLOOD_KEY, 60000, 2);
     }
     for (uint32_t scanner = 0; scanner < N_SCANNERS; scanner++)
         CU_ASSERT_EQUAL(held_peers(&bench, NARROW, scanner), SCANNER_PEERS);
@@ -206,13 +209,13 @@ TEST(keys_made_to_collide_in_a_shard_a_line_or_an_id_keep_the_bounds) {
         bench_open(&bench, (struct store_options){.memory_bytes = i % 2 ? STORE_BYTES_MIN : 8 << 20,
                                                   .sample_size = 100});
         for (size_t kind = NARROW; kind <= WIDE; kind++) {
-            struct ledger *ledger = &bench.ledgers[kind];
+            struct exact_degrees *exact_degrees = &bench.ledgers[kind];
             for (size_t n = 0; n < 20000; n++) {
-                struct synopsis_key key = ledger_key(ledger, rng_below(&rng, 1000));
+                struct synopsis_key key = exact_degrees_key(exact_degrees, rng_below(&rng, 1000));
                 key.id &= free_bits[i / 2];
-                ledger_add(ledger, key, rng_below(&rng, 30));
+                exact_degrees_add(exact_degrees, key, rng_below(&rng, 30));
             }
-            audit_ledger(&bench, kind);
+            audit_exact_degrees(&bench, kind);
         }
         bench_close(&bench);
     }

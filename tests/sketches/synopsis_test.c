@@ -6,29 +6,29 @@ enum { N_KEYS = 4000, N_PAIRS = 60000, SAMPLE_SIZE = 200 };
 static const struct store_options roomy = {.memory_bytes = 32 << 20, .sample_size = SAMPLE_SIZE};
 
 /* Keys of every degree, from one peer to thousands, with repeats. Each pair goes to one of the ledgers. */
-static void add_traffic(struct ledger *const *ledgers, uint32_t n_ledgers) {
+static void add_traffic(struct exact_degrees *const *ledgers, uint32_t n_ledgers) {
     struct rng rng = {1};
     for (size_t i = 0; i < N_PAIRS; i++) {
         uint32_t number = (uint32_t)pow(N_KEYS, rng_unit(&rng));
         uint32_t peer = rng_below(&rng, number % 3 ? 3 * N_KEYS / number : 2);
-        struct ledger *ledger = ledgers[(size_t)(n_ledgers * pow(rng_unit(&rng), 2))];
-        ledger_add(ledger, ledger_key(ledger, number), peer);
+        struct exact_degrees *exact_degrees = ledgers[(size_t)(n_ledgers * pow(rng_unit(&rng), 2))];
+        exact_degrees_add(exact_degrees, exact_degrees_key(exact_degrees, number), peer);
     }
 }
 
 static void open_with_traffic(struct bench *bench, size_t kind) {
     bench_open(bench, roomy);
-    add_traffic((struct ledger *[]){&bench->ledgers[kind]}, 1);
-    ledger_flush(&bench->ledgers[kind]);
+    add_traffic((struct exact_degrees *[]){&bench->ledgers[kind]}, 1);
+    exact_degrees_flush(&bench->ledgers[kind]);
 }
 
 TEST(a_synopsis_is_exact_below_the_sample_size_while_memory_lasts) {
     for (size_t kind = NARROW; kind <= WIDE; kind++) {
         struct bench bench;
         open_with_traffic(&bench, kind);
-        ledger_add_keys(&bench.ledgers[kind], N_KEYS, 20, SAMPLE_SIZE - 1);
-        ledger_add_keys(&bench.ledgers[kind], N_KEYS + 20, 20, SAMPLE_SIZE);
-        struct audit audit = audit_ledger(&bench, kind);
+        exact_degrees_add_keys(&bench.ledgers[kind], N_KEYS, 20, SAMPLE_SIZE - 1);
+        exact_degrees_add_keys(&bench.ledgers[kind], N_KEYS + 20, 20, SAMPLE_SIZE);
+        struct audit audit = audit_exact_degrees(&bench, kind);
         CU_ASSERT_EQUAL(synopsis_floor(bench.ledgers[kind].synopsis), 0);
         CU_ASSERT_EQUAL(synopsis_losses(bench.ledgers[kind].synopsis)->sampled_from, SAMPLE_SIZE);
         CU_ASSERT(audit.n_sampled > 20 && audit.n_exact == audit.n_keys - audit.n_sampled);
@@ -40,7 +40,7 @@ TEST(a_synopsis_is_exact_below_the_sample_size_while_memory_lasts) {
 static void check_parts_equal_whole(size_t kind) {
     struct bench whole, parts[3];
     bench_open(&whole, roomy);
-    struct ledger *ledgers[COUNT_OF(parts)];
+    struct exact_degrees *ledgers[COUNT_OF(parts)];
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
         bench_open(&parts[i], roomy);
         ledgers[i] = &parts[i].ledgers[kind];
@@ -48,20 +48,20 @@ static void check_parts_equal_whole(size_t kind) {
     add_traffic(ledgers, COUNT_OF(parts));
     struct audit by_census = audit_parts(&parts[0], ledgers, COUNT_OF(parts));
 
-    struct ledger *all = &whole.ledgers[kind];
+    struct exact_degrees *all = &whole.ledgers[kind];
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
         for (size_t k = 0; k < ledgers[i]->sightings.n; k++)
-            ledger_record(all, ledgers[i]->sightings.items[k]);
+            exact_degrees_record(all, ledgers[i]->sightings.items[k]);
     }
-    uint64_t expected = audit_ledger(&whole, kind).digest;
+    uint64_t expected = audit_exact_degrees(&whole, kind).digest;
     CU_ASSERT_EQUAL(by_census.digest, expected);
 
     bench_clear(&whole);
-    for (size_t i = 0; i < COUNT_OF(parts); i++) ledger_merge(all, ledgers[i]);
-    CU_ASSERT_EQUAL(audit_ledger(&whole, kind).digest, expected);
-    ledger_merge(ledgers[1], ledgers[0]);
-    ledger_merge(ledgers[2], ledgers[1]);
-    CU_ASSERT_EQUAL(audit_ledger(&parts[2], kind).digest, expected);
+    for (size_t i = 0; i < COUNT_OF(parts); i++) exact_degrees_merge(all, ledgers[i]);
+    CU_ASSERT_EQUAL(audit_exact_degrees(&whole, kind).digest, expected);
+    exact_degrees_merge(ledgers[1], ledgers[0]);
+    exact_degrees_merge(ledgers[2], ledgers[1]);
+    CU_ASSERT_EQUAL(audit_exact_degrees(&parts[2], kind).digest, expected);
 
     for (size_t i = 0; i < COUNT_OF(parts); i++) bench_close(&parts[i]);
     bench_close(&whole);
@@ -118,7 +118,7 @@ TEST(a_census_misses_no_heavy_key_however_it_is_split) {
     struct error err;
     bench_open(&bench, roomy);
     CU_ASSERT_FATAL(census_create(&census, &roomy, &err) == 0);
-    struct ledger *ledgers[] = {&bench.ledgers[0], &bench.ledgers[2], &bench.ledgers[4]};
+    struct exact_degrees *ledgers[] = {&bench.ledgers[0], &bench.ledgers[2], &bench.ledgers[4]};
     const struct synopsis *parts[] = {ledgers[0]->synopsis, ledgers[1]->synopsis, ledgers[2]->synopsis};
     add_traffic(ledgers, COUNT_OF(ledgers));
     for (size_t i = 0; i < COUNT_OF(bars); i++) {
@@ -134,9 +134,9 @@ TEST(the_largest_sample_size_is_kept_exactly) {
     enum { LARGEST = 32768 };
     struct bench bench;
     bench_open(&bench, (struct store_options){.memory_bytes = 32 << 20, .sample_size = LARGEST});
-    ledger_add_keys(&bench.ledgers[NARROW], 0, 1, LARGEST - 1);
-    ledger_add_keys(&bench.ledgers[NARROW], 1, 1, 2 * LARGEST);
-    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_exact, 1);
+    exact_degrees_add_keys(&bench.ledgers[NARROW], 0, 1, LARGEST - 1);
+    exact_degrees_add_keys(&bench.ledgers[NARROW], 1, 1, 2 * LARGEST);
+    CU_ASSERT_EQUAL(audit_exact_degrees(&bench, NARROW).n_exact, 1);
     CU_ASSERT_EQUAL(held_peers(&bench, NARROW, 0), LARGEST - 1);
     bench_close(&bench);
 }

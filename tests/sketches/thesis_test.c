@@ -47,26 +47,27 @@ static uint32_t draw_x(enum stream stream, uint64_t i, struct rng *rng) {
 }
 
 static void read_pairs(struct experiment *experiment, enum stream stream, size_t n_pairs) {
-    struct ledger *ledger = &experiment->bench.ledgers[experiment->kind];
+    struct exact_degrees *exact_degrees = &experiment->bench.ledgers[experiment->kind];
     for (size_t i = 0; i < n_pairs; i++) {
         uint32_t x = draw_x(stream, experiment->reference.i, &experiment->rng);
         uint32_t y = rng_below(&experiment->rng, x % 4 ? N_Y : 5);
-        ledger_add(ledger, ledger_key(ledger, x), y);
-        algorithm_3_read(&experiment->reference, x, ledger->sightings.items[ledger->sightings.n - 1].peer);
+        exact_degrees_add(exact_degrees, exact_degrees_key(exact_degrees, x), y);
+        algorithm_3_read(&experiment->reference, x,
+                         exact_degrees->sightings.items[exact_degrees->sightings.n - 1].peer);
         experiment->degrees[x] += !experiment->has_met[x][y];
         experiment->has_met[x][y] = true;
     }
-    ledger_flush(ledger);
-    experiment->most_tuples = MAX_OF(experiment->most_tuples, synopsis_size(ledger->synopsis));
+    exact_degrees_flush(exact_degrees);
+    experiment->most_tuples = MAX_OF(experiment->most_tuples, synopsis_size(exact_degrees->synopsis));
 }
 
 /* One with no packets if the synopsis does not hold x. */
 static struct tuple_view tuple_of(const struct experiment *experiment, uint32_t x) {
-    const struct ledger *ledger = &experiment->bench.ledgers[experiment->kind];
-    struct synopsis_key key = ledger_key(ledger, x);
-    for (uint32_t position = 0; position < synopsis_n_tuples(ledger->synopsis, shard_of(key.id));
+    const struct exact_degrees *exact_degrees = &experiment->bench.ledgers[experiment->kind];
+    struct synopsis_key key = exact_degrees_key(exact_degrees, x);
+    for (uint32_t position = 0; position < synopsis_n_tuples(exact_degrees->synopsis, shard_of(key.id));
          position++) {
-        struct tuple_view tuple = synopsis_tuple(ledger->synopsis, shard_of(key.id), position);
+        struct tuple_view tuple = synopsis_tuple(exact_degrees->synopsis, shard_of(key.id), position);
         if (tuple.key.id == key.id && ipv6_equal(tuple.key.address, key.address)) return tuple;
     }
     return (struct tuple_view){0};
@@ -131,7 +132,7 @@ TEST(with_ample_samples_nothing_is_missed_and_few_tuples_are_kept_by_theorems_5_
         }
         CU_ASSERT_EQUAL(n_out_of_bounds, 0);
         CU_ASSERT((double)experiment->most_tuples <= log(epsilon * N) / epsilon);
-        audit_ledger(&experiment->bench, NARROW);
+        audit_exact_degrees(&experiment->bench, NARROW);
         end(experiment);
     }
 }
@@ -157,8 +158,8 @@ TEST(a_bucket_too_large_for_the_memory_raises_the_floor_instead) {
     struct bench bench;
     bench_open(&bench, (struct store_options){STORE_BYTES_MIN, AMPLE_M, 1000000});
     for (size_t kind = NARROW; kind <= WIDE; kind++) {
-        ledger_add_keys(&bench.ledgers[kind], 0, 10000, 3);
-        audit_ledger(&bench, kind);
+        exact_degrees_add_keys(&bench.ledgers[kind], 0, 10000, 3);
+        audit_exact_degrees(&bench, kind);
         CU_ASSERT(synopsis_floor(bench.ledgers[kind].synopsis) > 0);
     }
     bench_close(&bench);
@@ -169,8 +170,8 @@ TEST(the_floor_covers_the_sampled_keys_that_a_full_memory_evicts) {
     enum { N_KEYS = 600, N_PEERS = 200 };
     struct bench bench;
     bench_open(&bench, (struct store_options){STORE_BYTES_MIN, AMPLE_M, 1000000});
-    ledger_add_keys(&bench.ledgers[NARROW], 0, N_KEYS, N_PEERS);
-    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_sampled, N_KEYS);
+    exact_degrees_add_keys(&bench.ledgers[NARROW], 0, N_KEYS, N_PEERS);
+    CU_ASSERT_EQUAL(audit_exact_degrees(&bench, NARROW).n_sampled, N_KEYS);
     CU_ASSERT(synopsis_size(bench.ledgers[NARROW].synopsis) < N_KEYS);
     bench_close(&bench);
 }
@@ -180,10 +181,11 @@ TEST(a_bucket_does_not_take_at_face_value_a_sample_that_memory_cut) {
     enum { N_KEYS = 400, N_PEERS = 60, W = 4000 };
     struct bench bench;
     bench_open(&bench, (struct store_options){STORE_BYTES_MIN, AMPLE_M, W});
-    struct ledger *ledger = &bench.ledgers[NARROW];
-    ledger_add_keys(ledger, 0, N_KEYS, N_PEERS);
-    while (ledger->sightings.n < (size_t)N_PEERS * W) ledger_add(ledger, ledger_key(ledger, 0), 0);
-    CU_ASSERT_EQUAL(audit_ledger(&bench, NARROW).n_sampled, N_KEYS);
-    CU_ASSERT_EQUAL(synopsis_floor(ledger->synopsis), N_PEERS - 1);
+    struct exact_degrees *exact_degrees = &bench.ledgers[NARROW];
+    exact_degrees_add_keys(exact_degrees, 0, N_KEYS, N_PEERS);
+    while (exact_degrees->sightings.n < (size_t)N_PEERS * W)
+        exact_degrees_add(exact_degrees, exact_degrees_key(exact_degrees, 0), 0);
+    CU_ASSERT_EQUAL(audit_exact_degrees(&bench, NARROW).n_sampled, N_KEYS);
+    CU_ASSERT_EQUAL(synopsis_floor(exact_degrees->synopsis), N_PEERS - 1);
     bench_close(&bench);
 }

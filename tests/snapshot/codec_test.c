@@ -61,7 +61,7 @@ static uint64_t check_round_trip(const char *const *words, size_t memory_bytes) 
     merge_snapshot(restored, &bytes);
 
     check_same_synopses(settings, direct, restored);
-    CU_ASSERT(!memcmp(&direct->tally, &restored->tally, sizeof direct->tally));
+    CU_ASSERT(!memcmp(&direct->counters, &restored->counters, sizeof direct->counters));
     CU_ASSERT(!memcmp(direct->distinct, restored->distinct, sizeof direct->distinct));
     CU_ASSERT(direct->services.n_items == restored->services.n_items && direct->services.n_items > 0);
     CU_ASSERT(direct->alive.is_used == restored->alive.is_used &&

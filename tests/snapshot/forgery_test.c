@@ -12,14 +12,15 @@
 #define SECTIONS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 static struct snapshot_header sound_header(void) {
-    return (struct snapshot_header){.meaning = {.seed = 1, .ipv6_prefix = 64},
-                                    .sensor = "north",
-                                    .end_seconds = 300,
-                                    .length_seconds = 300,
-                                    .scanner_threshold = 1,
-                                    .hot_threshold = 1,
-                                    .sample_size = 64,
-                                    .tally = {.decoded = {.packets = 10, .ip_packets = 10}, .counted = 10}};
+    return (struct snapshot_header){
+        .meaning = {.seed = 1, .ipv6_prefix = 64},
+        .sensor = "north",
+        .end_seconds = 300,
+        .length_seconds = 300,
+        .scanner_threshold = 1,
+        .hot_threshold = 1,
+        .sample_size = 64,
+        .counters = {.decoded = {.packets = 10, .ip_packets = 10}, .counted = 10}};
 }
 
 /* "ab*64" stands for that byte 64 times. */
@@ -123,9 +124,9 @@ TEST(the_small_sketches_are_checked) {
 TEST(a_header_is_checked) {
     struct snapshot_header headers[9];
     for (size_t i = 0; i < COUNT_OF(headers); i++) headers[i] = sound_header();
-    headers[0].tally.counted = 0;
-    headers[1].tally.counted = 11;
-    headers[2].tally.first_ns = 1;
+    headers[0].counters.counted = 0;
+    headers[1].counters.counted = 11;
+    headers[2].counters.first_ns = 1;
     headers[3].start_seconds = 7;
     headers[4].end_seconds = 0;
     headers[5].sample_size = 1;
@@ -151,7 +152,7 @@ TEST(a_block_may_not_stand_for_much_more_than_its_size) {
 }
 
 static void count_packets(void *packets, const struct report *report) {
-    *(uint64_t *)packets += report->window.tally.counted;
+    *(uint64_t *)packets += report->window.counters.counted;
     CU_ASSERT_EQUAL(report->n_findings, 0); /* The tuple before the fault would be a scanner. */
 }
 

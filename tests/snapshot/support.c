@@ -48,20 +48,20 @@ struct sketch_set *set_create(const struct settings *settings, size_t memory_byt
 }
 
 static void add_to_batch(struct batch *batch, const struct probe *probe) {
-    uint32_t trait =
-        trait_make(ROLE_PROBE, service_make(PROTOCOL_TCP, probe->source.bits.high >> 32 & 7), TOOL_NONE);
+    uint32_t meta =
+        meta_make(ROLE_PROBE, service_make(PROTOCOL_TCP, probe->source.bits.high >> 32 & 7), TOOL_NONE);
     if (probe->source.family == FAMILY_IPV4) {
         size_t i = batch->ipv4.n++;
         batch->ipv4.sources[i] = (uint32_t)(probe->source.bits.high >> 32);
         batch->ipv4.destinations[i] = (uint32_t)(probe->destination.bits.high >> 32);
         batch->ipv4.wire_bytes[i] = PROBE_BYTES;
-        batch->ipv4.traits[i] = trait;
+        batch->ipv4.metas[i] = meta;
     } else {
         size_t i = batch->ipv6.n++;
         batch->ipv6.sources[i] = probe->source.bits;
         batch->ipv6.destinations[i] = probe->destination.bits;
         batch->ipv6.wire_bytes[i] = PROBE_BYTES;
-        batch->ipv6.traits[i] = trait;
+        batch->ipv6.metas[i] = meta;
     }
 }
 
@@ -73,18 +73,20 @@ void set_feed(struct sketch_set *set, const struct settings *settings, const str
         KERNEL_PICK(count_batch)(set, &settings->detect, &batch);
     }
     int64_t start_ns = WINDOW_START_SECONDS * NS_PER_SECOND;
-    packet_tally_add(&set->tally, &(struct packet_tally){.decoded = {.packets = n_probes,
-                                                                     .wire_bytes = n_probes * PROBE_BYTES,
-                                                                     .ip_packets = n_probes},
-                                                         .first_ns = start_ns,
-                                                         .last_ns = start_ns + 1});
+    packet_counters_add(
+        &set->counters,
+        &(struct packet_counters){
+            .decoded = {.packets = n_probes, .wire_bytes = n_probes * PROBE_BYTES, .ip_packets = n_probes},
+            .first_ns = start_ns,
+            .last_ns = start_ns + 1});
 }
 
 struct window_summary window_of(const struct sketch_set *const *parts, size_t n_parts) {
     struct window_summary window = {.start_seconds = WINDOW_START_SECONDS,
                                     .end_seconds = WINDOW_START_SECONDS + 300,
                                     .length_seconds = 300};
-    for (size_t part = 0; part < n_parts; part++) packet_tally_add(&window.tally, &parts[part]->tally);
+    for (size_t part = 0; part < n_parts; part++)
+        packet_counters_add(&window.counters, &parts[part]->counters);
     return window;
 }
 

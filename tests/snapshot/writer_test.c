@@ -34,10 +34,10 @@ TEST(live_gives_up_a_snapshot_rather_than_wait_for_a_stalled_disk) {
         settings_from(OPTIONS("live", "-i", "unused", "--seed", "1", "--snapshot-dir", folder));
     struct stall stall = {.caller = pthread_self()};
     struct notifier notifier = {hold_writer, &stall};
-    struct keeper *keeper;
+    struct snapshot_writer *snapshot_writer;
     sem_init(&stall.released, 0, 0);
-    CU_ASSERT_FATAL(
-        keeper_open(&keeper, settings, (struct snapshot_outlet){0}, &notifier, &(struct error){0}) == 0);
+    CU_ASSERT_FATAL(snapshot_writer_open(&snapshot_writer, settings, (struct snapshot_sink){0}, &notifier,
+                                         &(struct error){0}) == 0);
     CU_ASSERT(rmdir(folder) == 0);
 
     struct probe *probes = probes_draw(1, N_PROBES);
@@ -47,11 +47,11 @@ TEST(live_gives_up_a_snapshot_rather_than_wait_for_a_stalled_disk) {
     struct window_summary window = window_of(&part, 1);
     size_t n_windows = 0;
     for (; n_windows < WINDOWS_MAX && !stall.was_given_up; n_windows++)
-        keeper_keep(keeper, &(struct snapshot_content){settings, &window, &part, 1});
+        snapshot_writer_add(snapshot_writer, &(struct snapshot_content){settings, &window, &part, 1});
     CU_ASSERT(stall.was_given_up && n_windows > 1);
 
     sem_post(&stall.released);
-    keeper_close(keeper);
+    snapshot_writer_close(snapshot_writer);
     sketch_set_free(set);
     free(probes);
     settings_free(settings);

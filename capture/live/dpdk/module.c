@@ -22,7 +22,7 @@ enum {
 };
 
 /* One receive queue of one port. */
-struct inlet {
+struct rx_queue {
     struct port *port;
     uint16_t queue;
     int64_t packets_left; /* As good as endless until the queue is shut. */
@@ -32,8 +32,8 @@ struct queue {
     alignas(CACHE_LINE_BYTES) struct rte_mbuf *held[BATCH_MAX]; /* Behind the frames last returned. */
     unsigned n_held;
     struct rte_mempool *only_pool; /* If all of those can go straight back to one; else NULL. */
-    struct inlet *inlets;
-    size_t n_inlets;
+    struct rx_queue *rx_queues;
+    size_t n_rx_queues;
     size_t n_polls;
 };
 
@@ -52,26 +52,26 @@ static void attach(struct tap *tap, size_t queue) {
     rte_thread_register(); /* For a cache of buffers. If it fails, the thread is only slower. */
 }
 
-static void read_inlet(struct queue *queue, struct inlet *inlet) {
+static void read_rx_queue(struct queue *queue, struct rx_queue *rx_queue) {
     uint16_t n_read = BURST;
-    while (n_read == BURST && queue->n_held + BURST <= BATCH_MAX && inlet->packets_left > 0) {
-        n_read = rte_eth_rx_burst(inlet->port->id, inlet->queue, queue->held + queue->n_held, BURST);
+    while (n_read == BURST && queue->n_held + BURST <= BATCH_MAX && rx_queue->packets_left > 0) {
+        n_read = rte_eth_rx_burst(rx_queue->port->id, rx_queue->queue, queue->held + queue->n_held, BURST);
         queue->n_held += n_read;
-        inlet->packets_left -= n_read;
+        rx_queue->packets_left -= n_read;
     }
 }
 
-/* Inlets take turns to go first, so that a busy one cannot starve the rest. */
-static bool poll_inlets(struct queue *queue) {
+/* Rx queues take turns to go first, so that a busy one cannot starve the rest. */
+static bool poll_rx_queues(struct queue *queue) {
     queue->n_polls++;
-    for (size_t turn = 0; turn < queue->n_inlets; turn++)
-        read_inlet(queue, &queue->inlets[(queue->n_polls + turn) % queue->n_inlets]);
+    for (size_t turn = 0; turn < queue->n_rx_queues; turn++)
+        read_rx_queue(queue, &queue->rx_queues[(queue->n_polls + turn) % queue->n_rx_queues]);
     return queue->n_held > 0;
 }
 
 static void wait_for_packets(struct queue *queue) {
     int64_t start_ns = clock_monotonic_ns(), waited_ns = 0;
-    while (!poll_inlets(queue) && waited_ns < TAP_WAIT_MS * NS_PER_MS) {
+    while (!poll_rx_queues(queue) && waited_ns < TAP_WAIT_MS * NS_PER_MS) {
         if (waited_ns > SPIN_NS) nanosleep(&(struct timespec){.tv_nsec = NAP_NS}, NULL);
         waited_ns = clock_monotonic_ns() - start_ns;
     }
@@ -95,7 +95,7 @@ static bool is_plain_buffer(const struct rte_mbuf *buffer, const struct rte_memp
 static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
     struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
     release_buffers(queue);
-    if (!poll_inlets(queue)) wait_for_packets(queue);
+    if (!poll_rx_queues(queue)) wait_for_packets(queue);
     struct rte_mempool *pool = queue->n_held ? queue->held[0]->pool : NULL;
     for (unsigned i = 0; i < queue->n_held; i++) {
         if (UNLIKELY(!is_plain_buffer(queue->held[i], pool))) pool = NULL;
@@ -114,17 +114,17 @@ static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
 static uint64_t dropped(struct tap *tap, size_t index) {
     const struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
     uint64_t n_dropped = 0;
-    for (size_t i = 0; i < queue->n_inlets; i++)
-        if (queue->inlets[i].queue == 0) n_dropped += queue->inlets[i].port->dropped;
+    for (size_t i = 0; i < queue->n_rx_queues; i++)
+        if (queue->rx_queues[i].queue == 0) n_dropped += queue->rx_queues[i].port->dropped;
     return n_dropped;
 }
 
 static void shut(struct tap *tap, size_t index) {
     const struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
-    for (size_t i = 0; i < queue->n_inlets; i++) {
-        struct inlet *inlet = &queue->inlets[i];
-        inlet->packets_left = MIN_OF(inlet->packets_left, DRAIN_PACKETS);
-        if (inlet->queue == 0) port_read_counters(inlet->port);
+    for (size_t i = 0; i < queue->n_rx_queues; i++) {
+        struct rx_queue *rx_queue = &queue->rx_queues[i];
+        rx_queue->packets_left = MIN_OF(rx_queue->packets_left, DRAIN_PACKETS);
+        if (rx_queue->queue == 0) port_read_counters(rx_queue->port);
     }
 }
 
@@ -138,7 +138,7 @@ static void close_tap(struct tap *tap) {
     struct dpdk_tap *self = (struct dpdk_tap *)tap;
     for (size_t i = 0; i < tap->n_queues; i++) {
         release_buffers(&self->queues[i]);
-        free(self->queues[i].inlets);
+        free(self->queues[i].rx_queues);
     }
     for (size_t i = 0; i < self->tap.n_links; i++) port_close(&self->ports[i]);
     eal_stop();
@@ -156,10 +156,10 @@ static int open_ports(struct dpdk_tap *self, const struct dpdk_tap_options *opti
     return 0;
 }
 
-static int deal_inlets(struct dpdk_tap *self, size_t max_queues, struct error *err) {
-    size_t n_inlets = 0;
-    for (size_t i = 0; i < self->tap.n_links; i++) n_inlets += self->ports[i].n_queues;
-    size_t n_queues = MIN_OF(max_queues, n_inlets);
+static int deal_rx_queues(struct dpdk_tap *self, size_t max_queues, struct error *err) {
+    size_t n_rx_queues = 0;
+    for (size_t i = 0; i < self->tap.n_links; i++) n_rx_queues += self->ports[i].n_queues;
+    size_t n_queues = MIN_OF(max_queues, n_rx_queues);
     /* EAL starts even when it finds no device, or fails on each. */
     if (n_queues == 0)
         return error_set(err,
@@ -168,15 +168,15 @@ static int deal_inlets(struct dpdk_tap *self, size_t max_queues, struct error *e
     self->queues = aligned_alloc(alignof(struct queue), n_queues * sizeof *self->queues);
     if (!self->queues) return error_set(err, "out of memory");
     while (self->tap.n_queues < n_queues) {
-        struct inlet *inlets = calloc(n_inlets, sizeof *inlets);
-        if (!inlets) return error_set(err, "out of memory");
-        self->queues[self->tap.n_queues++] = (struct queue){.inlets = inlets};
+        struct rx_queue *rx_queues = calloc(n_rx_queues, sizeof *rx_queues);
+        if (!rx_queues) return error_set(err, "out of memory");
+        self->queues[self->tap.n_queues++] = (struct queue){.rx_queues = rx_queues};
     }
     size_t n_dealt = 0;
     for (struct port *port = self->ports; port < self->ports + self->tap.n_links; port++) {
         for (uint16_t i = 0; i < port->n_queues; i++) {
             struct queue *queue = &self->queues[n_dealt++ % n_queues];
-            queue->inlets[queue->n_inlets++] = (struct inlet){port, i, INT64_MAX};
+            queue->rx_queues[queue->n_rx_queues++] = (struct rx_queue){port, i, INT64_MAX};
         }
     }
     return 0;
@@ -199,7 +199,7 @@ static int open_tap(struct tap **out, const struct dpdk_tap_options *options, co
         free(self);
         return -1;
     }
-    if (open_ports(self, options, err) != 0 || deal_inlets(self, options->max_queues, err) != 0) {
+    if (open_ports(self, options, err) != 0 || deal_rx_queues(self, options->max_queues, err) != 0) {
         close_tap(&self->tap);
         return -1;
     }

@@ -108,9 +108,9 @@ TEST(a_port_in_several_lists_counts_one_tunnel) {
     struct frame frames[] = {frame_create(LINK_RAW, &shared, shared.n, 0),
                              frame_create(LINK_RAW, &last, last.n, 0)};
     struct batch batch;
-    struct decode_tally tally = {0};
-    decoder_run(decoder, frames, COUNT_OF(frames), &batch, &tally);
-    CU_ASSERT_EQUAL(tally.tunnelled, 2);
+    struct decode_counters counters = {0};
+    decoder_run(decoder, frames, COUNT_OF(frames), &batch, &counters);
+    CU_ASSERT_EQUAL(counters.tunnelled, 2);
     for (size_t i = 0; i < COUNT_OF(frames); i++) frame_free(&frames[i]);
     decoder_free(decoder);
 }

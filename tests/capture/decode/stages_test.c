@@ -50,14 +50,14 @@ static bool is_next_in(const struct batch *batch, size_t next[N_FAMILIES], const
         size_t i = next[FAMILY_IPV4]++;
         return batch->ipv4.sources[i] == alone->ipv4.sources[0] &&
                batch->ipv4.destinations[i] == alone->ipv4.destinations[0] &&
-               batch->ipv4.traits[i] == alone->ipv4.traits[0] &&
+               batch->ipv4.metas[i] == alone->ipv4.metas[0] &&
                batch->ipv4.wire_bytes[i] + PPI_BYTES == alone->ipv4.wire_bytes[0];
     }
     if (alone->ipv6.n) {
         size_t i = next[FAMILY_IPV6]++;
         return ipv6_equal(batch->ipv6.sources[i], alone->ipv6.sources[0]) &&
                ipv6_equal(batch->ipv6.destinations[i], alone->ipv6.destinations[0]) &&
-               batch->ipv6.traits[i] == alone->ipv6.traits[0] &&
+               batch->ipv6.metas[i] == alone->ipv6.metas[0] &&
                batch->ipv6.wire_bytes[i] + PPI_BYTES == alone->ipv6.wire_bytes[0];
     }
     return true;
@@ -75,8 +75,8 @@ static void check_one_batch(struct rng *rng, struct decoder *decoder, struct dec
         /* What was cut off is the likeliest to mislead. */
         memcpy((uint8_t *)frames[i].data, bytes.at, FRAME_READABLE_BYTES);
     }
-    struct decode_tally tally = {0}, expected = {0};
-    decoder_run(decoder, frames, n_frames, &batch, &tally);
+    struct decode_counters counters = {0}, expected = {0};
+    decoder_run(decoder, frames, n_frames, &batch, &counters);
 
     size_t next[N_FAMILIES] = {0};
     for (size_t i = 0; i < n_frames; i++) {
@@ -88,7 +88,7 @@ static void check_one_batch(struct rng *rng, struct decoder *decoder, struct dec
         frame_free(&frames[i]);
     }
     CU_ASSERT(next[FAMILY_IPV4] == batch.ipv4.n && next[FAMILY_IPV6] == batch.ipv6.n);
-    CU_ASSERT(memcmp(&tally, &expected, sizeof tally) == 0);
+    CU_ASSERT(memcmp(&counters, &expected, sizeof counters) == 0);
 }
 
 static void check_against_the_walk(enum isa isa, bool decap) {

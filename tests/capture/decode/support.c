@@ -76,7 +76,7 @@ void frame_free(struct frame *frame) {
     free((void *)frame->data);
 }
 
-static struct verdict describe_pair(struct prefix source, struct prefix destination, uint32_t trait,
+static struct verdict describe_pair(struct prefix source, struct prefix destination, uint32_t meta,
                                     bool is_tunnelled) {
     static const char *const roles[UINT8_MAX + 1] = {[ROLE_PROBE] = "probe",
                                                      [ROLE_ANSWER] = "answer",
@@ -86,10 +86,10 @@ static struct verdict describe_pair(struct prefix source, struct prefix destinat
     char from[PREFIX_TEXT_BYTES], to[PREFIX_TEXT_BYTES], service[SERVICE_TEXT_BYTES];
     prefix_format(&source, from);
     prefix_format(&destination, to);
-    service_format(trait_service(trait), service);
-    const char *role = roles[trait & UINT8_MAX];
-    const char *tool = trait_mark(trait) < N_TOOLS ? tool_name(trait_mark(trait)) : "from-server";
-    CU_ASSERT_EQUAL(trait >> (TRAIT_SERVICE_SHIFT + SERVICE_BITS), 0);
+    service_format(meta_service(meta), service);
+    const char *role = roles[meta & UINT8_MAX];
+    const char *tool = meta_mark(meta) < N_TOOLS ? tool_name(meta_mark(meta)) : "from-server";
+    CU_ASSERT_EQUAL(meta >> (META_SERVICE_SHIFT + SERVICE_BITS), 0);
     struct verdict verdict;
     snprintf(verdict.text, sizeof verdict.text, "%s > %s %s %s%s%s%s", from, to, role ? role : "no role",
              service, tool ? " " : "", tool ? tool : "", is_tunnelled ? " tunnelled" : "");
@@ -98,26 +98,26 @@ static struct verdict describe_pair(struct prefix source, struct prefix destinat
 
 struct verdict verdict_on_frame(struct decoder *decoder, const struct frame *frame) {
     static struct batch batch;
-    struct decode_tally tally = {0};
-    decoder_run(decoder, frame, 1, &batch, &tally);
+    struct decode_counters counters = {0};
+    decoder_run(decoder, frame, 1, &batch, &counters);
 
     struct verdict verdict = {""};
-    uint64_t n_outcomes = tally.ip_packets;
+    uint64_t n_outcomes = counters.ip_packets;
     for (enum skip_reason reason = SKIP_NOT_IP; reason < N_SKIP_REASONS; reason++) {
-        n_outcomes += tally.skipped[reason];
-        if (tally.skipped[reason])
+        n_outcomes += counters.skipped[reason];
+        if (counters.skipped[reason])
             snprintf(verdict.text, sizeof verdict.text, "%s", skip_reason_name(reason));
     }
-    CU_ASSERT(n_outcomes == 1 && tally.packets == 1 && tally.wire_bytes == frame->wire_bytes);
-    CU_ASSERT_EQUAL(batch.ipv4.n + batch.ipv6.n, tally.ip_packets);
+    CU_ASSERT(n_outcomes == 1 && counters.packets == 1 && counters.wire_bytes == frame->wire_bytes);
+    CU_ASSERT_EQUAL(batch.ipv4.n + batch.ipv6.n, counters.ip_packets);
     if (batch.ipv4.n)
         return describe_pair(prefix_from_ipv4(batch.ipv4.sources[0]),
-                             prefix_from_ipv4(batch.ipv4.destinations[0]), batch.ipv4.traits[0],
-                             tally.tunnelled);
+                             prefix_from_ipv4(batch.ipv4.destinations[0]), batch.ipv4.metas[0],
+                             counters.tunnelled);
     if (batch.ipv6.n)
         return describe_pair(prefix_from_ipv6(batch.ipv6.sources[0]),
-                             prefix_from_ipv6(batch.ipv6.destinations[0]), batch.ipv6.traits[0],
-                             tally.tunnelled);
+                             prefix_from_ipv6(batch.ipv6.destinations[0]), batch.ipv6.metas[0],
+                             counters.tunnelled);
     return verdict;
 }
 

@@ -12,7 +12,7 @@ static bool put_member(struct sample *packed, const char *tool, const struct sam
     return sample_put_compressed(packed, tool, "-1", plain->bytes + from, to - from);
 }
 
-TEST(all_members_are_read_in_the_slabs_of_the_plain_file) {
+TEST(all_members_are_read_in_the_frame_blocks_of_the_plain_file) {
     struct sample plain = sample_ordinary(SAMPLE_PCAP, 8000, 120);
     struct reading reference = read_bytes(plain.bytes, plain.n_bytes);
     const size_t seams[] = {0, 3, 3, 5000, 256 << 10, plain.n_bytes};
@@ -25,7 +25,7 @@ TEST(all_members_are_read_in_the_slabs_of_the_plain_file) {
         }
         if (is_usable) {
             struct reading reading = read_bytes(packed.bytes, packed.n_bytes);
-            CU_ASSERT_EQUAL(reading.slabs_digest, reference.slabs_digest);
+            CU_ASSERT_EQUAL(reading.frame_blocks_digest, reference.frame_blocks_digest);
             CU_ASSERT(reading_is_clean(reading, &plain.packets));
         }
         sample_free(&packed);

@@ -8,7 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { N_LANES = 3 };
+enum { N_WORKERS = 3 };
 
 static void keep_notice(void *context, enum notice_kind kind, const char *text) {
     struct reading *reading = context;
@@ -18,25 +18,26 @@ static void keep_notice(void *context, enum notice_kind kind, const char *text) 
 }
 
 struct reader *reading_open(struct reading *reading, const char *const *paths, size_t n_paths,
-                            size_t n_lanes) {
+                            size_t n_workers) {
     *reading = (struct reading){.notifier = {keep_notice, reading}};
     struct reader *reader;
     struct error err;
-    if (reader_open(&reader, paths, n_paths, n_lanes, &reading->notifier, &err)) abort();
+    if (reader_open(&reader, paths, n_paths, n_workers, &reading->notifier, &err)) abort();
     return reader;
 }
 
-void reading_add(struct reading *reading, const struct slab *slab) {
+void reading_add(struct reading *reading, const struct frame_block *frame_block) {
     int64_t earliest_ns = INT64_MAX, latest_ns = 0;
-    for (const struct frame *frame = slab->frames; frame != slab->frames + slab->n_frames; frame++) {
+    for (const struct frame *frame = frame_block->frames;
+         frame != frame_block->frames + frame_block->n_frames; frame++) {
         /* For the sanitizer to check. */
         (void)*(const volatile uint8_t *)(frame->data + FRAME_READABLE_BYTES - 1);
         packet_list_add(&reading->packets, frame);
         earliest_ns = MIN_OF(earliest_ns, frame->time_ns);
         latest_ns = MAX_OF(latest_ns, frame->time_ns);
     }
-    CU_ASSERT(slab->earliest_ns == earliest_ns && slab->latest_ns == latest_ns);
-    reading->slabs_digest = reading->slabs_digest * 1000003 + slab->n_frames + 1;
+    CU_ASSERT(frame_block->earliest_ns == earliest_ns && frame_block->latest_ns == latest_ns);
+    reading->frame_blocks_digest = reading->frame_blocks_digest * 1000003 + frame_block->n_frames + 1;
 }
 
 void reading_free(struct reading *reading) {
@@ -45,11 +46,11 @@ void reading_free(struct reading *reading) {
 
 struct reading read_paths(const char *const *paths, size_t n_paths) {
     struct reading reading;
-    struct reader *reader = reading_open(&reading, paths, n_paths, N_LANES);
-    struct slab slab;
-    for (size_t lane = 0; reader_take(reader, lane, &slab); lane = (lane + 1) % N_LANES) {
-        reading_add(&reading, &slab);
-        reader_read_ahead(reader, lane);
+    struct reader *reader = reading_open(&reading, paths, n_paths, N_WORKERS);
+    struct frame_block frame_block;
+    for (size_t worker = 0; reader_take(reader, worker, &frame_block); worker = (worker + 1) % N_WORKERS) {
+        reading_add(&reading, &frame_block);
+        reader_read_ahead(reader, worker);
     }
     reader_close(reader);
     return reading;

@@ -6,18 +6,18 @@
 
 struct reading {
     struct packet_list packets;
-    uint64_t slabs_digest; /* Of where the slabs begin and end. */
+    uint64_t frame_blocks_digest; /* Of where the frame blocks begin and end. */
     size_t n_notices[NOTICE_FAILURE + 1];
     char notices[8192];
     struct notifier notifier;
 };
 
 struct reader *reading_open(struct reading *reading, const char *const *paths, size_t n_paths,
-                            size_t n_lanes);
-void reading_add(struct reading *reading, const struct slab *slab);
+                            size_t n_workers);
+void reading_add(struct reading *reading, const struct frame_block *frame_block);
 void reading_free(struct reading *reading);
 
-/* With three lanes that read ahead. */
+/* With three workers that read ahead. */
 struct reading read_paths(const char *const *paths, size_t n_paths);
 struct reading read_path(const char *path);
 struct reading read_bytes(const void *bytes, size_t n_bytes);

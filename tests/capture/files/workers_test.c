@@ -11,57 +11,57 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { LANES_MAX = 5 };
+enum { WORKERS_MAX = 5 };
 
-struct crew {
+struct worker_pool {
     struct reader *reader;
     struct reading reading;
-    size_t n_lanes;
-    sem_t turns[LANES_MAX];
+    size_t n_workers;
+    sem_t turns[WORKERS_MAX];
     double progress;
 };
 
-struct lane {
-    struct crew *crew;
+struct worker {
+    struct worker_pool *worker_pool;
     size_t index;
 };
 
 /* Reads ahead before most turns, and not before others. */
-static void *run_lane(void *argument) {
-    const struct lane *lane = argument;
-    struct crew *crew = lane->crew;
-    struct rng rng = {lane->index};
-    for (bool has_slab = true; has_slab;) {
-        if (rng_below(&rng, 4)) reader_read_ahead(crew->reader, lane->index);
-        sem_wait(&crew->turns[lane->index]);
-        struct slab slab;
-        has_slab = reader_take(crew->reader, lane->index, &slab);
-        if (has_slab) reading_add(&crew->reading, &slab);
-        double progress = reader_progress(crew->reader);
-        CU_ASSERT(progress >= crew->progress && (has_slab || progress == 1));
-        crew->progress = progress;
-        sem_post(&crew->turns[(lane->index + 1) % crew->n_lanes]);
+static void *run_worker(void *argument) {
+    const struct worker *worker = argument;
+    struct worker_pool *worker_pool = worker->worker_pool;
+    struct rng rng = {worker->index};
+    for (bool has_frame_block = true; has_frame_block;) {
+        if (rng_below(&rng, 4)) reader_read_ahead(worker_pool->reader, worker->index);
+        sem_wait(&worker_pool->turns[worker->index]);
+        struct frame_block frame_block;
+        has_frame_block = reader_take(worker_pool->reader, worker->index, &frame_block);
+        if (has_frame_block) reading_add(&worker_pool->reading, &frame_block);
+        double progress = reader_progress(worker_pool->reader);
+        CU_ASSERT(progress >= worker_pool->progress && (has_frame_block || progress == 1));
+        worker_pool->progress = progress;
+        sem_post(&worker_pool->turns[(worker->index + 1) % worker_pool->n_workers]);
     }
     return NULL;
 }
 
-static struct reading read_with_threads(const char *path, size_t n_lanes) {
-    struct crew crew = {.n_lanes = n_lanes};
-    crew.reader = reading_open(&crew.reading, &path, 1, n_lanes);
-    struct lane lanes[LANES_MAX];
-    pthread_t threads[LANES_MAX];
-    for (size_t i = 0; i < n_lanes; i++) sem_init(&crew.turns[i], 0, i == 0);
-    for (size_t i = 0; i < n_lanes; i++) {
-        lanes[i] = (struct lane){&crew, i};
-        if (pthread_create(&threads[i], NULL, run_lane, &lanes[i])) abort();
+static struct reading read_with_threads(const char *path, size_t n_workers) {
+    struct worker_pool worker_pool = {.n_workers = n_workers};
+    worker_pool.reader = reading_open(&worker_pool.reading, &path, 1, n_workers);
+    struct worker workers[WORKERS_MAX];
+    pthread_t threads[WORKERS_MAX];
+    for (size_t i = 0; i < n_workers; i++) sem_init(&worker_pool.turns[i], 0, i == 0);
+    for (size_t i = 0; i < n_workers; i++) {
+        workers[i] = (struct worker){&worker_pool, i};
+        if (pthread_create(&threads[i], NULL, run_worker, &workers[i])) abort();
     }
-    for (size_t i = 0; i < n_lanes; i++) pthread_join(threads[i], NULL);
-    reader_close(crew.reader);
-    return crew.reading;
+    for (size_t i = 0; i < n_workers; i++) pthread_join(threads[i], NULL);
+    reader_close(worker_pool.reader);
+    return worker_pool.reading;
 }
 
-/* A file ends in damage and another begins to overlap, both while lanes are reading ahead. */
-TEST(slabs_are_the_same_for_any_number_of_threads) {
+/* A file ends in damage and another begins to overlap, both while workers are reading ahead. */
+TEST(frame_blocks_are_the_same_for_any_number_of_threads) {
     struct sample damaged = sample_ordinary(SAMPLE_PCAPNG, 5000, 1500), late = {0};
     sample_overwrite32(&damaged, damaged.boundaries[3001].offset + 4, 0);
     sample_pcap_header(&late, (struct pcap_style){0});
@@ -72,10 +72,10 @@ TEST(slabs_are_the_same_for_any_number_of_threads) {
     for (size_t n_expected = 3000; n_expected <= 7000; n_expected += 4000) {
         struct reading reference = read_path(folder.text);
         CU_ASSERT(reference.packets.n == n_expected && reading_failed_with(&reference, "after 3000 packets"));
-        for (size_t n_lanes = 1; n_lanes <= LANES_MAX; n_lanes += 2) {
-            struct reading reading = read_with_threads(folder.text, n_lanes);
+        for (size_t n_workers = 1; n_workers <= WORKERS_MAX; n_workers += 2) {
+            struct reading reading = read_with_threads(folder.text, n_workers);
             CU_ASSERT(reading_gave(&reading, &reference.packets, n_expected));
-            CU_ASSERT_EQUAL(reading.slabs_digest, reference.slabs_digest);
+            CU_ASSERT_EQUAL(reading.frame_blocks_digest, reference.frame_blocks_digest);
             reading_free(&reading);
         }
         reading_free(&reference);
@@ -113,14 +113,14 @@ static void start_feeder(struct feeder *feeder, const char *name, const struct s
         abort();
 }
 
-TEST(a_pipe_gives_the_same_slabs_as_a_file) {
+TEST(a_pipe_gives_the_same_frame_blocks_as_a_file) {
     for (enum sample_format format = 0; format < N_SAMPLE_FORMATS; format++) {
         struct sample sample = sample_ordinary(format, 1000, 1500);
         struct feeder feeder;
         start_feeder(&feeder, "pipe", &sample);
         struct reading piped = read_path(feeder.path.text), stored = read_bytes(sample.bytes, sample.n_bytes);
         pthread_join(feeder.thread, NULL);
-        CU_ASSERT_EQUAL(piped.slabs_digest, stored.slabs_digest);
+        CU_ASSERT_EQUAL(piped.frame_blocks_digest, stored.frame_blocks_digest);
         CU_ASSERT(reading_is_clean(piped, &sample.packets));
         CU_ASSERT(reading_is_clean(stored, &sample.packets));
         sample_free(&sample);
@@ -148,15 +148,15 @@ TEST(pipes_are_interleaved_like_files) {
     scratch_remove();
 }
 
-/* The file is written anew, with `later_bytes`, after two slabs have been taken. */
+/* The file is written anew, with `later_bytes`, after two frame blocks have been taken. */
 static struct reading read_while_rewritten(const struct sample *sample, size_t first_bytes,
                                            size_t later_bytes) {
     struct scratch_path path = scratch_write("changing", sample->bytes, first_bytes);
     struct reading reading;
     struct reader *reader = reading_open(&reading, (const char *[]){path.text}, 1, 1);
-    struct slab slab;
-    for (int turn = 0; reader_take(reader, 0, &slab); turn++) {
-        reading_add(&reading, &slab);
+    struct frame_block frame_block;
+    for (int turn = 0; reader_take(reader, 0, &frame_block); turn++) {
+        reading_add(&reading, &frame_block);
         if (turn == 1) scratch_write("changing", sample->bytes, later_bytes);
         reader_read_ahead(reader, 0);
     }
