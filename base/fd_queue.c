@@ -1,6 +1,6 @@
 #include "base/fd_queue.h"
 
-#include "base/file_write.h"
+#include "base/file.h"
 
 #include <limits.h>
 #include <poll.h>

@@ -1,6 +1,6 @@
 #include "base/private_file.h"
 
-#include "base/file_write.h"
+#include "base/file.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "cli/health.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "output/summary/wording.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* `pairwatch live`. The main thread is the merger: between merges it tends the tap and answers signals. */
 #include "base/clock.h"
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "capture/live/dpdk_tap.h"
 #include "capture/live/pcap_tap.h"
 #include "cli/commands.h"

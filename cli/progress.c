@@ -1,7 +1,7 @@
 #include "cli/progress.h"
 
 #include "base/clock.h"
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "cli/messages.h"
 
 #include <math.h>

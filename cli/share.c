@@ -1,4 +1,4 @@
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "cli/commands.h"
 #include "cli/with_archive.h"
 #include "snapshot/shared_report.h"

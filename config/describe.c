@@ -1,6 +1,6 @@
 #include "config/describe.h"
 
-#include "config/units.h"
+#include "config/quantity.h"
 #include "config/value.h"
 
 #include <stdarg.h>

@@ -1,6 +1,6 @@
 #include "fleet/envelope.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "config/value.h"
 
 #include <errno.h>

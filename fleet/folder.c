@@ -1,6 +1,6 @@
 #include "fleet/folder.h"
 
-#include "base/file_write.h"
+#include "base/file.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "base/fd_queue.h"
-#include "base/file_write.h"
+#include "base/file.h"
 #include "fleet/sensor/publisher.h"
 #include "output/http.h"
 #include "output/metrics.h"

@@ -1,7 +1,7 @@
 /* Which of an archive's snapshots go together, and what they say in common. */
 #include "snapshot/archive.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "engine/windows.h"
 #include "snapshot/compatibility.h"
 

@@ -1,6 +1,6 @@
 #include "snapshot/compatibility.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "engine/windows.h"
 
 int fit_check_window(const struct window_lengths *lengths, const struct snapshot_header *header,

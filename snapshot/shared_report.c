@@ -1,6 +1,6 @@
 #include "snapshot/shared_report.h"
 
-#include "base/file_write.h"
+#include "base/file.h"
 #include "base/private_file.h"
 #include "snapshot/format/fields.h"
 

@@ -1,8 +1,8 @@
 #include "snapshot/snapshot_dir.h"
 
 #include "base/clock.h"
-#include "base/file_write.h"
-#include "base/unit_text.h"
+#include "base/file.h"
+#include "base/units.h"
 #include "snapshot/retention.h"
 
 #include <errno.h>

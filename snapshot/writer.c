@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "base/signal_mask.h"
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "snapshot/snapshot_dir.h"
 
 #include <pthread.h>

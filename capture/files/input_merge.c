@@ -170,7 +170,7 @@ static struct frame_block take_block(struct input_merge *input_merge, struct ope
 
 /* An interrupted pipe ends by itself, once the bytes that it gave are unpacked and taken. */
 static bool must_stop(const struct input_merge *input_merge) {
-    return file_is_interrupted() && input_merge->merge_heap.n > 0 &&
+    return input_file_is_interrupted() && input_merge->merge_heap.n > 0 &&
            !input_merge->file_list.inputs[input_merge->merge_heap.heap->input].is_pipe;
 }
 
@@ -196,7 +196,7 @@ bool input_merge_take(struct input_merge *input_merge, struct block_buffer *buff
     return open_input != NULL;
 }
 
-const struct file *input_merge_next_file(const struct input_merge *input_merge) {
+const struct input_file *input_merge_next_file(const struct input_merge *input_merge) {
     const struct open_input *open_input =
         input_merge->merge_heap.n > 0 ? input_merge->merge_heap.heap->open_input : NULL;
     if (!open_input || open_input->backlog.n_frames > 0 || open_input->source.stream.kind != STREAM_PLAIN)

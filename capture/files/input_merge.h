@@ -22,7 +22,7 @@ bool input_merge_take(struct input_merge *input_merge, struct block_buffer *buff
                       struct frame_block *frame_block);
 
 /* The file whose stored bytes the next takes are expected to read, INPUT_MERGE_BLOCK_BYTES each; or NULL. */
-const struct file *input_merge_next_file(const struct input_merge *input_merge);
+const struct input_file *input_merge_next_file(const struct input_merge *input_merge);
 
 /* As reader_progress(). */
 double input_merge_progress(const struct input_merge *input_merge);

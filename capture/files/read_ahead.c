@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
-void read_ahead_plan(struct read_ahead *ahead, const struct file *file, uint64_t gap_bytes, uint8_t *into,
-                     size_t n_bytes) {
+void read_ahead_plan(struct read_ahead *ahead, const struct input_file *file, uint64_t gap_bytes,
+                     uint8_t *into, size_t n_bytes) {
     uint64_t offset = file->offset + gap_bytes;
     if (!file->descriptor || file->input->is_pipe || offset + n_bytes > file->input->size_bytes) return;
     file->descriptor->n_users++;
@@ -18,7 +18,7 @@ void read_ahead_run(struct read_ahead *ahead) {
     ahead->is_done = got == (ssize_t)ahead->n_bytes;
 }
 
-bool read_ahead_claim(const struct read_ahead *ahead, struct file *file, const uint8_t *into,
+bool read_ahead_claim(const struct read_ahead *ahead, struct input_file *file, const uint8_t *into,
                       size_t n_bytes) {
     bool is_right = ahead->is_done && ahead->descriptor == file->descriptor &&
                     ahead->offset == file->offset && ahead->into == into && ahead->n_bytes == n_bytes;

@@ -41,7 +41,7 @@ bool reader_take(struct reader *reader, size_t worker, struct frame_block *frame
     read_ahead_cancel(&buffer->ahead);
 
     /* Each of the other workers takes a block before this one's next turn. */
-    const struct file *file = input_merge_next_file(reader->input_merge);
+    const struct input_file *file = input_merge_next_file(reader->input_merge);
     if (file && buffer->block_bytes >= INPUT_MERGE_BLOCK_BYTES)
         read_ahead_plan(&buffer->ahead, file, (reader->n_workers - 1) * INPUT_MERGE_BLOCK_BYTES,
                         buffer->block, INPUT_MERGE_BLOCK_BYTES);
@@ -49,7 +49,7 @@ bool reader_take(struct reader *reader, size_t worker, struct frame_block *frame
 }
 
 void reader_interrupt(void) {
-    file_interrupt();
+    input_file_interrupt();
 }
 
 double reader_progress(const struct reader *reader) {

@@ -11,7 +11,7 @@ void stream_open(struct stream *stream, const struct input *input) {
 
 void stream_close(struct stream *stream) {
     unpacker_free(stream->unpacker);
-    file_close(&stream->file);
+    input_file_close(&stream->file);
     stretch_discard(&stream->spooled);
     free(stream->spooling_failure);
     *stream = (struct stream){.kind = stream->kind, .file = stream->file};
@@ -20,7 +20,7 @@ void stream_close(struct stream *stream) {
 static int read_first(struct stream *stream, uint8_t *into, size_t n_bytes, size_t *n_read,
                       struct error *err) {
     stream->kind = STREAM_PLAIN;
-    if (file_read(&stream->file, into, n_bytes, n_read, err)) return -1;
+    if (input_file_read(&stream->file, into, n_bytes, n_read, err)) return -1;
     const struct compression *compression = compression_identify(into, *n_read);
     if (!compression) return 0;
 
@@ -45,8 +45,8 @@ int stream_read(struct stream *stream, uint8_t *into, size_t n_bytes, size_t *n_
     case STREAM_SPOOLED: return read_spooled(stream, into, n_bytes, n_read, err);
     default: break;
     }
-    int result = file_read(&stream->file, into, n_bytes, n_read, err);
-    if (stream->kind == STREAM_PARKED) file_close(&stream->file);
+    int result = input_file_read(&stream->file, into, n_bytes, n_read, err);
+    if (stream->kind == STREAM_PARKED) input_file_close(&stream->file);
     return result;
 }
 
@@ -73,5 +73,5 @@ void stream_park(struct stream *stream, struct temp_store *temp_store) {
         stream->unpacker = NULL;
     }
     stream->kind = stream_is_compressed(stream) ? STREAM_SPOOLED : STREAM_PARKED;
-    file_close(&stream->file);
+    input_file_close(&stream->file);
 }

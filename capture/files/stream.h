@@ -10,7 +10,7 @@ enum stream_kind { STREAM_UNREAD, STREAM_PLAIN, STREAM_PARKED, STREAM_PACKED, ST
 
 struct stream {
     enum stream_kind kind;
-    struct file file;
+    struct input_file file;
     struct unpacker *unpacker;
     struct stretch spooled;
     bool spooling_failed; /* Which is told after the bytes that came before. */
@@ -22,7 +22,7 @@ void stream_open(struct stream *stream, const struct input *input);
 /* May be called again. Its kind, input and offset can still be looked at. */
 void stream_close(struct stream *stream);
 
-/* As file_read(). The first read must be long enough for a magic number. */
+/* As input_file_read(). The first read must be long enough for a magic number. */
 int stream_read(struct stream *stream, uint8_t *into, size_t n_bytes, size_t *n_read, struct error *err);
 
 static inline bool stream_is_compressed(const struct stream *stream) {

@@ -48,17 +48,18 @@ static bool needs_input(const struct unpacker *unpacker) {
            unpacker->flow.in_bytes < (unpacker->is_in_member ? 1 : CODEC_HEADER_BYTES);
 }
 
-static int refill(struct unpacker *unpacker, struct file *file, struct error *err) {
+static int refill(struct unpacker *unpacker, struct input_file *file, struct error *err) {
     struct flow *flow = &unpacker->flow;
     flow->in = memmove(unpacker->packed, flow->in, flow->in_bytes);
     size_t n_read;
-    int result = file_read(file, flow->in + flow->in_bytes, PACKED_BYTES - flow->in_bytes, &n_read, err);
+    int result =
+        input_file_read(file, flow->in + flow->in_bytes, PACKED_BYTES - flow->in_bytes, &n_read, err);
     flow->in_bytes += n_read;
     unpacker->file_has_ended = flow->in_bytes < PACKED_BYTES;
     return result;
 }
 
-static int check(const struct unpacker *unpacker, const struct file *file, enum codec_status status,
+static int check(const struct unpacker *unpacker, const struct input_file *file, enum codec_status status,
                  struct error *err) {
     const char *name = unpacker->compression->name;
     switch (status) {
@@ -74,7 +75,7 @@ static int check(const struct unpacker *unpacker, const struct file *file, enum 
     }
 }
 
-static int run_member(struct unpacker *unpacker, const struct file *file, struct error *err) {
+static int run_member(struct unpacker *unpacker, const struct input_file *file, struct error *err) {
     struct flow *flow = &unpacker->flow;
     size_t room_bytes = flow->out_bytes;
     bool is_starved = flow->in_bytes == 0;
@@ -88,7 +89,7 @@ static int run_member(struct unpacker *unpacker, const struct file *file, struct
     return check(unpacker, file, status, err);
 }
 
-static int step(struct unpacker *unpacker, struct file *file, struct error *err) {
+static int step(struct unpacker *unpacker, struct input_file *file, struct error *err) {
     if (needs_input(unpacker)) return refill(unpacker, file, err);
     if (unpacker->is_in_member) return run_member(unpacker, file, err);
     if (unpacker->flow.in[0] == 0) { /* xz and tapes pad members with zeros. */
@@ -103,8 +104,8 @@ static bool is_finished(const struct unpacker *unpacker) {
     return unpacker->file_has_ended && unpacker->flow.in_bytes == 0 && !unpacker->is_in_member;
 }
 
-int unpacker_read(struct unpacker *unpacker, struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read,
-                  struct error *err) {
+int unpacker_read(struct unpacker *unpacker, struct input_file *file, uint8_t *into, size_t n_bytes,
+                  size_t *n_read, struct error *err) {
     struct flow *flow = &unpacker->flow;
     flow->out = into;
     flow->out_bytes = n_bytes;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "capture/files/codecs/codec.h"
-#include "capture/files/file.h"
+#include "capture/files/input_file.h"
 
 struct unpacker;
 
@@ -12,7 +12,7 @@ int unpacker_create(struct unpacker **out, const struct compression *compression
                     size_t head_bytes, struct error *err);
 void unpacker_free(struct unpacker *unpacker);
 
-/* As file_read(). */
-int unpacker_read(struct unpacker *unpacker, struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read,
-                  struct error *err);
+/* As input_file_read(). */
+int unpacker_read(struct unpacker *unpacker, struct input_file *file, uint8_t *into, size_t n_bytes,
+                  size_t *n_read, struct error *err);
 size_t unpacker_memory_bytes(const struct unpacker *unpacker);

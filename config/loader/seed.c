@@ -1,7 +1,7 @@
 #include "config/loader/seed.h"
 
+#include "config/quantity.h"
 #include "config/text.h"
-#include "config/units.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,5 +1,5 @@
 /* The addresses of syslog receivers, HTTP listeners and NATS servers. */
-#include "config/units.h"
+#include "config/quantity.h"
 #include "config/value.h"
 
 #include <string.h>

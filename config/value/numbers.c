@@ -1,6 +1,6 @@
 /* Values that are stored as numbers: switches, choices, counts, sizes and times, and lists of them. */
+#include "config/quantity.h"
 #include "config/spelling.h"
-#include "config/units.h"
 #include "config/value.h"
 
 #include <assert.h>

@@ -1,7 +1,7 @@
 #include "fleet/collector/collector.h"
 
 #include "base/clock.h"
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "fleet/broker.h"
 #include "fleet/collector/ingest.h"
 #include "fleet/collector/reporter.h"

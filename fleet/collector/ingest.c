@@ -1,8 +1,8 @@
 #include "fleet/collector/ingest.h"
 
 #include "base/clock.h"
-#include "base/file_write.h"
-#include "base/unit_text.h"
+#include "base/file.h"
+#include "base/units.h"
 #include "fleet/collector/reassembly.h"
 #include "snapshot/codec.h"
 #include "snapshot/compatibility.h"

@@ -2,7 +2,7 @@
  * it is full it becomes the old file, and a new one is begun. */
 #include "fleet/collector/journal.h"
 
-#include "base/file_write.h"
+#include "base/file.h"
 #include "base/id_set.h"
 #include "sketches/hash.h"
 #include "snapshot/format/fields.h"

@@ -1,6 +1,6 @@
 #include "fleet/collector/presence.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 
 #include <stdio.h>
 

@@ -1,7 +1,7 @@
 #include "fleet/collector/reassembly.h"
 
 #include "base/clock.h"
-#include "base/unit_text.h"
+#include "base/units.h"
 
 #include <errno.h>
 #include <inttypes.h>

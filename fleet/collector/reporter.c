@@ -1,7 +1,7 @@
 #include "fleet/collector/reporter.h"
 
 #include "base/clock.h"
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "engine/windows.h"
 #include "fleet/collector/commit.h"
 #include "fleet/collector/presence.h"

@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "base/signal_mask.h"
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "fleet/broker.h"
 #include "fleet/sensor/spool.h"
 #include "sketches/hash.h"

@@ -1,6 +1,6 @@
 #include "output/page/page.h"
 
-#include "base/file_write.h"
+#include "base/file.h"
 #include "output/page/assets.h"
 #include "output/page/page_data.h"
 #include "output/summary/wording.h"

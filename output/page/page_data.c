@@ -1,6 +1,6 @@
 #include "output/page/page_data.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "output/results/json.h"
 #include "output/summary/hints.h"
 #include "output/summary/wording.h"
@@ -156,7 +156,7 @@ static void add_row(struct buffer *out, const struct ranking_row *row, const cha
 }
 
 static void add_rows(struct buffer *out, const struct ranking_list *list) {
-    struct phrase length = {""};
+    struct unit_text length = {""};
     json_add_field(out, "n_left_out", list->n_left_out);
     begin_list(out, "findings");
     for (size_t i = 0; i < list->n_rows; i++) {

@@ -1,7 +1,7 @@
 /* One list of fields makes the JSON, the CSV and its header. No value needs escaping. */
 #include "output/results/answers.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 
 enum form { FORM_JSON, FORM_CSV, FORM_CSV_HEADER };
 

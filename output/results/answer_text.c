@@ -1,11 +1,11 @@
 #include "output/results/answers.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "output/results/table.h"
 
 #include <math.h>
 
-static void add_range(struct table *table, struct phrase least, struct phrase most) {
+static void add_range(struct table *table, struct unit_text least, struct unit_text most) {
     if (strcmp(least.text, most.text)) buffer_printf(&table->cells, "%s to ", least.text);
     buffer_add(&table->cells, most.text);
 }

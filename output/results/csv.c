@@ -1,6 +1,6 @@
 #include "output/results/csv.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 
 void csv_add_header(struct buffer *out) {
     buffer_add(out,
@@ -22,8 +22,8 @@ static void add_number(struct buffer *out, uint64_t number) {
 }
 
 void csv_add_findings(struct buffer *out, const struct report *report, size_t first, size_t n) {
-    struct phrase start = units_timestamp(report->window.start_seconds);
-    struct phrase end = units_timestamp(report->window.end_seconds);
+    struct unit_text start = units_timestamp(report->window.start_seconds);
+    struct unit_text end = units_timestamp(report->window.end_seconds);
     for (size_t i = first; i < first + n; i++) {
         const struct finding *finding = &report->findings[i];
         buffer_add(out, finding_type_name(finding->type));

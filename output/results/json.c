@@ -1,6 +1,6 @@
 #include "output/results/json.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 
 /* The fields that all objects of one window share, formatted once. */
 struct span_fields {

@@ -1,6 +1,6 @@
 #include "output/results/text.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "output/summary/wording.h"
 
 enum { WINDOW_COLUMNS = 4, TYPE_COLUMNS = 13, ADDRESS_COLUMNS = 18, COUNT_COLUMNS = 9 };
@@ -11,7 +11,7 @@ static void pad(struct buffer *out, size_t used_columns, size_t columns) {
 
 /* A line is known by its window: the start and the length. */
 struct line_start {
-    struct phrase time, length;
+    struct unit_text time, length;
 };
 
 static struct line_start line_start(const struct window_summary *window) {
@@ -26,7 +26,7 @@ static void add_line_start(struct buffer *out, const struct line_start *start) {
 }
 
 static void add_amount(struct buffer *out, const char *mark, uint64_t count, const char *noun) {
-    struct phrase number = units_count(count);
+    struct unit_text number = units_count(count);
     pad(out, strlen(mark) + strlen(number.text), COUNT_COLUMNS);
     buffer_add(out, mark);
     buffer_add(out, number.text);

@@ -1,6 +1,6 @@
 #include "output/results/text_tables.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "output/results/table.h"
 #include "output/summary/wording.h"
 
@@ -35,7 +35,7 @@ static void add_time_cell(struct table *table, int64_t seconds, bool is_end, con
         return;
     }
     if (is_end && !layout->shows_seconds) seconds = (seconds + 59) / 60 * 60; /* `all` ends at any second. */
-    struct phrase time = units_date_time(seconds);
+    struct unit_text time = units_date_time(seconds);
     char *clock = time.text + UNITS_CLOCK_OFFSET;
     if (!layout->shows_seconds) clock[strlen("hh:mm")] = '\0';
     if (is_end && !layout->shows_date && seconds % DAY_SECONDS == 0) {

@@ -1,6 +1,6 @@
 #include "output/summary/hints.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "output/summary/wording.h"
 
 /* A few packets say nothing about the link, and a few seconds nothing about what it never carries. */

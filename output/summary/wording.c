@@ -1,6 +1,6 @@
 #include "output/summary/wording.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 
 const struct type_wording *wording_of_type(enum finding_type type) {
     static const struct type_wording wordings[N_FINDING_TYPES] = {
@@ -62,8 +62,8 @@ void wording_add_threshold(struct buffer *out, const struct side_totals *side) {
 }
 
 void wording_add_span(struct buffer *out, const struct run_totals *totals) {
-    struct phrase first = units_date_time(totals->counters.first_ns / NS_PER_SECOND);
-    struct phrase last = units_date_time(totals->counters.last_ns / NS_PER_SECOND);
+    struct unit_text first = units_date_time(totals->counters.first_ns / NS_PER_SECOND);
+    struct unit_text last = units_date_time(totals->counters.last_ns / NS_PER_SECOND);
     bool same_day = memcmp(first.text, last.text, UNITS_CLOCK_OFFSET) == 0;
     buffer_add(out, first.text);
     if (strcmp(first.text, last.text) != 0)

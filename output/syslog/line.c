@@ -1,6 +1,6 @@
 #include "output/syslog/line.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 
 #include <ctype.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 #include "snapshot/format/header.h"
 
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "config/value.h"
 #include "snapshot/format/fields.h"
 
@@ -66,7 +66,7 @@ int merge_params_compare(const struct merge_params *a, const struct merge_params
 }
 
 void snapshot_header_name(const struct snapshot_header *header, char name[static SNAPSHOT_NAME_BYTES]) {
-    struct phrase start = units_timestamp(header->start_seconds);
+    struct unit_text start = units_timestamp(header->start_seconds);
     size_t length = 0;
     for (const char *at = start.text; *at; at++)
         if (*at != '-' && *at != ':') name[length++] = *at;

@@ -1,4 +1,4 @@
-#include "config/units.h"
+#include "config/quantity.h"
 #include "tests/config/fixture.h"
 #include "tests/support/test.h"
 #include "tools/rng.h"

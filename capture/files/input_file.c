@@ -1,4 +1,4 @@
-#include "capture/files/file.h"
+#include "capture/files/input_file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,11 +16,11 @@ enum {
 
 static atomic_bool is_interrupted;
 
-void file_interrupt(void) {
+void input_file_interrupt(void) {
     is_interrupted = true;
 }
 
-bool file_is_interrupted(void) {
+bool input_file_is_interrupted(void) {
     return is_interrupted;
 }
 
@@ -38,7 +38,7 @@ static bool is_same_file(int fd, const struct input *input) {
 }
 
 /* Returns the descriptor's number, or -1. */
-static int open_file(struct file *file, struct error *err) {
+static int open_file(struct input_file *file, struct error *err) {
     const struct input *input = file->input;
     int fd = input->is_standard_input ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
                                       : open(input->path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
@@ -66,7 +66,8 @@ static ssize_t read_pipe(int fd, uint8_t *into, size_t n_bytes) {
     return 0;
 }
 
-int file_read(struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read, struct error *err) {
+int input_file_read(struct input_file *file, uint8_t *into, size_t n_bytes, size_t *n_read,
+                    struct error *err) {
     *n_read = 0;
     int fd = file->descriptor ? file->descriptor->fd : open_file(file, err);
     if (fd < 0) return -1;
@@ -87,6 +88,6 @@ int file_read(struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read, 
     return 0;
 }
 
-void file_close(struct file *file) {
+void input_file_close(struct input_file *file) {
     descriptor_release(&file->descriptor);
 }

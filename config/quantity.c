@@ -1,4 +1,4 @@
-#include "config/units.h"
+#include "config/quantity.h"
 
 #include "config/text.h"
 

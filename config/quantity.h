@@ -2,11 +2,7 @@
  * UINT64_MAX for one that is too large to hold. What a formatter writes, its parser reads back. */
 #pragma once
 
-#include "base/common.h"
-
-struct unit_text {
-    char text[32];
-};
+#include "base/units.h"
 
 bool count_parse(const char *text, uint64_t *count);
 struct unit_text count_format(uint64_t count);

@@ -1,10 +1,10 @@
-#include "base/unit_text.h"
+#include "base/units.h"
 #include "config/settings.h"
 #include "tests/support/test.h"
 
 #include <string.h>
 
-static bool reads(struct phrase phrase, const char *expected) {
+static bool reads(struct unit_text phrase, const char *expected) {
     return strcmp(phrase.text, expected) == 0;
 }
 

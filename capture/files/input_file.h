@@ -1,5 +1,5 @@
 /* The bytes of an input as they are stored.
- * Threads: one at a time over all files, except for file_interrupt(). */
+ * Threads: one at a time over all files, except for input_file_interrupt(). */
 #pragma once
 
 #include "base/error.h"
@@ -14,17 +14,18 @@ struct descriptor {
 /* Gives up a share, if there is one, and leaves NULL in its place. */
 void descriptor_release(struct descriptor **held);
 
-struct file {
+struct input_file {
     const struct input *input;
-    struct descriptor *descriptor; /* NULL until the first read, and after file_close(). */
+    struct descriptor *descriptor; /* NULL until the first read, and after input_file_close(). */
     uint64_t offset;
 };
 
 /* Reads fewer than `n_bytes` only at the end or on an error; `n_read` is valid in both cases. It opens the
  * file if need be, so a regular file may be closed between reads. */
-int file_read(struct file *file, uint8_t *into, size_t n_bytes, size_t *n_read, struct error *err);
-void file_close(struct file *file);
+int input_file_read(struct input_file *file, uint8_t *into, size_t n_bytes, size_t *n_read,
+                    struct error *err);
+void input_file_close(struct input_file *file);
 
 /* From now on, every pipe is at its end. Safe in a signal handler. */
-void file_interrupt(void);
-bool file_is_interrupted(void);
+void input_file_interrupt(void);
+bool input_file_is_interrupted(void);
