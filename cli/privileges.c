@@ -35,7 +35,7 @@ static const struct passwd *find_user(const char *user) {
     return end > user && *end == '\0' && uid == (uid_t)uid ? getpwuid((uid_t)uid) : NULL;
 }
 
-/* It takes CAP_SETPCAP. Without that, no_new_privs alone keeps the set from being of use. */
+/* This fails without CAP_SETPCAP, which is harmless: no_new_privs already stops exec from granting any. */
 static void empty_bounding_set(void) {
     unsigned long capability = 0;
     while (prctl(PR_CAPBSET_DROP, capability, 0UL, 0UL, 0UL) == 0) capability++;
@@ -61,14 +61,14 @@ int privileges_prepare(struct account *account, const char *user, struct error *
 
 /* The C library changes the ids of every thread, and the kernel then clears the capabilities of each that has
  * not asked to keep them. */
-static int become(const struct account *account) {
+static int switch_user(const struct account *account) {
     if (prctl(PR_SET_KEEPCAPS, 1UL, 0UL, 0UL, 0UL) != 0) return -1;
     if (setgroups(0, NULL) != 0 || setgid(account->gid) != 0 || setuid(account->uid) != 0) return -1;
     return prctl(PR_SET_KEEPCAPS, 0UL, 0UL, 0UL, 0UL);
 }
 
 int privileges_drop(const struct account *account, struct error *err) {
-    if ((geteuid() != 0 || become(account) == 0) && keep_capabilities(UINT64_C(1) << CAP_NET_RAW) == 0)
+    if ((geteuid() != 0 || switch_user(account) == 0) && keep_capabilities(UINT64_C(1) << CAP_NET_RAW) == 0)
         return 0;
     return error_set(err,
                      "--user %s: cannot become that user: %s; "

@@ -1,6 +1,7 @@
 /* --user: become an ordinary user who can do nothing more than open an interface again.
- * Linux keeps capabilities for each thread, and DPDK starts threads while it still needs root. Hence two
- * steps: the first, before any thread exists, takes away nothing in use; the second reaches every thread. */
+ * Linux keeps capabilities for each thread, and DPDK starts threads while it still needs root. So there are
+ * two steps. privileges_prepare() sets the limits that threads can only inherit, before there are any.
+ * privileges_drop() changes the user of every thread, once the tap is open. */
 #pragma once
 
 #include "base/error.h"

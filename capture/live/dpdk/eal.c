@@ -18,7 +18,7 @@
 /* EAL keeps pointers into its arguments, and is itself global. */
 static char **argv;
 
-static ssize_t pass_on_log(void *notifier, const char *text, size_t n_bytes) {
+static ssize_t forward_log(void *notifier, const char *text, size_t n_bytes) {
     const char *end = text + n_bytes;
     while (text < end) {
         const char *newline = memchr(text, '\n', (size_t)(end - text));
@@ -64,7 +64,7 @@ int eal_start(const char *arguments, const struct notifier *notifier, struct err
     int argc = make_argv(arguments, err);
     if (argc < 0) return -1;
     /* The default stream would also write to the system's log. */
-    FILE *log = fopencookie((void *)notifier, "w", (cookie_io_functions_t){.write = pass_on_log});
+    FILE *log = fopencookie((void *)notifier, "w", (cookie_io_functions_t){.write = forward_log});
     if (!log) return error_set(err, "out of memory");
     rte_openlog_stream(log);
     int n_taken = init_without_side_effects(argc);

@@ -1,5 +1,5 @@
-/* The DPDK tap. The ports' receive queues are dealt in turn to the tap's queues, and frames point into the
- * buffers that the card wrote. */
+/* The DPDK tap. The ports' receive queues are assigned round-robin to the tap's queues, and frames point into
+ * the buffers that the card wrote. */
 #include "base/batch.h"
 #include "base/clock.h"
 #include "capture/link_type.h"
@@ -13,26 +13,27 @@
 
 enum {
     BURST = 32, /* Vector drivers return no more in one call. */
-    /* Polls go on unbroken this long after the last packet. Then they leave the core to others between polls,
-     * for less time than a ring takes to fill at 10 Gbit/s. */
+    /* A thread spins this long after the last packet, and then sleeps between polls. A sleep is shorter than
+     * the time that a ring takes to fill at 10 Gbit/s. */
     SPIN_NS = 50 * 1000,
-    NAP_NS = 50 * 1000,
-    /* A card cannot be told to stop filling one queue. No ring holds this many when it is shut. */
+    SLEEP_NS = 50 * 1000,
+    /* A card goes on filling a queue that is shut, so draining stops at a count that exceeds any ring. */
     DRAIN_PACKETS = 1 << 16,
 };
 
 /* One receive queue of one port. */
-struct rx_queue {
+struct port_queue {
     struct port *port;
     uint16_t queue;
-    int64_t packets_left; /* As good as endless until the queue is shut. */
+    int64_t packets_left; /* INT64_MAX until the queue is shut. */
 };
 
-struct queue {
-    alignas(CACHE_LINE_BYTES) struct rte_mbuf *held[BATCH_MAX]; /* Behind the frames last returned. */
-    unsigned n_held;
-    struct rte_mempool *only_pool; /* If all of those can go straight back to one; else NULL. */
-    struct rx_queue *rx_queues;
+/* What one capture thread polls. */
+struct poller {
+    alignas(CACHE_LINE_BYTES) struct rte_mbuf *buffers[BATCH_MAX]; /* Of the frames last returned. */
+    unsigned n_buffers;
+    struct rte_mempool *common_pool; /* Set if they can all be put into this pool without a reset. */
+    struct port_queue *rx_queues;
     size_t n_rx_queues;
     size_t n_polls;
 };
@@ -43,7 +44,7 @@ struct dpdk_tap {
     struct pinning pinning;
     struct port ports[RTE_MAX_ETHPORTS];
     struct tap_link links[RTE_MAX_ETHPORTS]; /* One for each port. */
-    struct queue *queues;
+    struct poller *pollers;                  /* One for each queue of the tap. */
 };
 
 static void attach(struct tap *tap, size_t queue) {
@@ -52,77 +53,78 @@ static void attach(struct tap *tap, size_t queue) {
     rte_thread_register(); /* For a cache of buffers. If it fails, the thread is only slower. */
 }
 
-static void read_rx_queue(struct queue *queue, struct rx_queue *rx_queue) {
+static void read_rx_queue(struct poller *poller, struct port_queue *rx_queue) {
     uint16_t n_read = BURST;
-    while (n_read == BURST && queue->n_held + BURST <= BATCH_MAX && rx_queue->packets_left > 0) {
-        n_read = rte_eth_rx_burst(rx_queue->port->id, rx_queue->queue, queue->held + queue->n_held, BURST);
-        queue->n_held += n_read;
+    while (n_read == BURST && poller->n_buffers + BURST <= BATCH_MAX && rx_queue->packets_left > 0) {
+        n_read =
+            rte_eth_rx_burst(rx_queue->port->id, rx_queue->queue, poller->buffers + poller->n_buffers, BURST);
+        poller->n_buffers += n_read;
         rx_queue->packets_left -= n_read;
     }
 }
 
 /* Rx queues take turns to go first, so that a busy one cannot starve the rest. */
-static bool poll_rx_queues(struct queue *queue) {
-    queue->n_polls++;
-    for (size_t turn = 0; turn < queue->n_rx_queues; turn++)
-        read_rx_queue(queue, &queue->rx_queues[(queue->n_polls + turn) % queue->n_rx_queues]);
-    return queue->n_held > 0;
+static bool poll_rx_queues(struct poller *poller) {
+    poller->n_polls++;
+    for (size_t turn = 0; turn < poller->n_rx_queues; turn++)
+        read_rx_queue(poller, &poller->rx_queues[(poller->n_polls + turn) % poller->n_rx_queues]);
+    return poller->n_buffers > 0;
 }
 
-static void wait_for_packets(struct queue *queue) {
+static void wait_for_packets(struct poller *poller) {
     int64_t start_ns = clock_monotonic_ns(), waited_ns = 0;
-    while (!poll_rx_queues(queue) && waited_ns < TAP_WAIT_MS * NS_PER_MS) {
-        if (waited_ns > SPIN_NS) nanosleep(&(struct timespec){.tv_nsec = NAP_NS}, NULL);
+    while (!poll_rx_queues(poller) && waited_ns < TAP_WAIT_MS * NS_PER_MS) {
+        if (waited_ns > SPIN_NS) nanosleep(&(struct timespec){.tv_nsec = SLEEP_NS}, NULL);
         waited_ns = clock_monotonic_ns() - start_ns;
     }
 }
 
-static void release_buffers(struct queue *queue) {
-    if (queue->only_pool)
-        rte_mempool_put_bulk(queue->only_pool, (void **)queue->held, queue->n_held);
+static void release_buffers(struct poller *poller) {
+    if (poller->common_pool)
+        rte_mempool_put_bulk(poller->common_pool, (void **)poller->buffers, poller->n_buffers);
     else
-        rte_pktmbuf_free_bulk(queue->held, queue->n_held);
-    queue->n_held = 0;
-    queue->only_pool = NULL;
+        rte_pktmbuf_free_bulk(poller->buffers, poller->n_buffers);
+    poller->n_buffers = 0;
+    poller->common_pool = NULL;
 }
 
-/* Such a buffer is already as its pool wants it. */
-static bool is_plain_buffer(const struct rte_mbuf *buffer, const struct rte_mempool *pool) {
+/* A lone, unshared buffer has no field that rte_pktmbuf_free() would have to reset. */
+static bool needs_no_reset(const struct rte_mbuf *buffer, const struct rte_mempool *pool) {
     return buffer->pool == pool && buffer->nb_segs == 1 && RTE_MBUF_DIRECT(buffer) &&
            rte_mbuf_refcnt_read(buffer) == 1;
 }
 
 static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
-    struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
-    release_buffers(queue);
-    if (!poll_rx_queues(queue)) wait_for_packets(queue);
-    struct rte_mempool *pool = queue->n_held ? queue->held[0]->pool : NULL;
-    for (unsigned i = 0; i < queue->n_held; i++) {
-        if (UNLIKELY(!is_plain_buffer(queue->held[i], pool))) pool = NULL;
-        const struct rte_mbuf *buffer = queue->held[i];
+    struct poller *poller = &((struct dpdk_tap *)tap)->pollers[index];
+    release_buffers(poller);
+    if (!poll_rx_queues(poller)) wait_for_packets(poller);
+    struct rte_mempool *pool = poller->n_buffers ? poller->buffers[0]->pool : NULL;
+    for (unsigned i = 0; i < poller->n_buffers; i++) {
+        if (UNLIKELY(!needs_no_reset(poller->buffers[i], pool))) pool = NULL;
+        const struct rte_mbuf *buffer = poller->buffers[i];
         frames[i] = (struct frame){.data = rte_pktmbuf_mtod(buffer, const uint8_t *),
                                    .captured_bytes = buffer->data_len,
                                    .wire_bytes = buffer->pkt_len,
                                    .link_type = LINK_ETHERNET};
         rte_prefetch0(frames[i].data);
     }
-    queue->only_pool = pool;
-    return queue->n_held;
+    poller->common_pool = pool;
+    return poller->n_buffers;
 }
 
 /* A port's drops go to the thread that reads its first queue. */
 static uint64_t dropped(struct tap *tap, size_t index) {
-    const struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
+    const struct poller *poller = &((struct dpdk_tap *)tap)->pollers[index];
     uint64_t n_dropped = 0;
-    for (size_t i = 0; i < queue->n_rx_queues; i++)
-        if (queue->rx_queues[i].queue == 0) n_dropped += queue->rx_queues[i].port->dropped;
+    for (size_t i = 0; i < poller->n_rx_queues; i++)
+        if (poller->rx_queues[i].queue == 0) n_dropped += poller->rx_queues[i].port->dropped;
     return n_dropped;
 }
 
 static void shut(struct tap *tap, size_t index) {
-    const struct queue *queue = &((struct dpdk_tap *)tap)->queues[index];
-    for (size_t i = 0; i < queue->n_rx_queues; i++) {
-        struct rx_queue *rx_queue = &queue->rx_queues[i];
+    const struct poller *poller = &((struct dpdk_tap *)tap)->pollers[index];
+    for (size_t i = 0; i < poller->n_rx_queues; i++) {
+        struct port_queue *rx_queue = &poller->rx_queues[i];
         rx_queue->packets_left = MIN_OF(rx_queue->packets_left, DRAIN_PACKETS);
         if (rx_queue->queue == 0) port_read_counters(rx_queue->port);
     }
@@ -137,12 +139,12 @@ static void tend(struct tap *tap) {
 static void close_tap(struct tap *tap) {
     struct dpdk_tap *self = (struct dpdk_tap *)tap;
     for (size_t i = 0; i < tap->n_queues; i++) {
-        release_buffers(&self->queues[i]);
-        free(self->queues[i].rx_queues);
+        release_buffers(&self->pollers[i]);
+        free(self->pollers[i].rx_queues);
     }
     for (size_t i = 0; i < self->tap.n_links; i++) port_close(&self->ports[i]);
     eal_stop();
-    free(self->queues);
+    free(self->pollers);
     free(self);
 }
 
@@ -156,7 +158,7 @@ static int open_ports(struct dpdk_tap *self, const struct dpdk_tap_options *opti
     return 0;
 }
 
-static int deal_rx_queues(struct dpdk_tap *self, size_t max_queues, struct error *err) {
+static int assign_rx_queues(struct dpdk_tap *self, size_t max_queues, struct error *err) {
     size_t n_rx_queues = 0;
     for (size_t i = 0; i < self->tap.n_links; i++) n_rx_queues += self->ports[i].n_queues;
     size_t n_queues = MIN_OF(max_queues, n_rx_queues);
@@ -165,18 +167,18 @@ static int deal_rx_queues(struct dpdk_tap *self, size_t max_queues, struct error
         return error_set(err,
                          "--dpdk: DPDK found no port; bind a card to vfio-pci with dpdk-devbind.py, install "
                          "its driver (librte-net-*), or check the --vdev argument");
-    self->queues = aligned_alloc(alignof(struct queue), n_queues * sizeof *self->queues);
-    if (!self->queues) return error_set(err, "out of memory");
+    self->pollers = aligned_alloc(alignof(struct poller), n_queues * sizeof *self->pollers);
+    if (!self->pollers) return error_set(err, "out of memory");
     while (self->tap.n_queues < n_queues) {
-        struct rx_queue *rx_queues = calloc(n_rx_queues, sizeof *rx_queues);
+        struct port_queue *rx_queues = calloc(n_rx_queues, sizeof *rx_queues);
         if (!rx_queues) return error_set(err, "out of memory");
-        self->queues[self->tap.n_queues++] = (struct queue){.rx_queues = rx_queues};
+        self->pollers[self->tap.n_queues++] = (struct poller){.rx_queues = rx_queues};
     }
-    size_t n_dealt = 0;
+    size_t n_assigned = 0;
     for (struct port *port = self->ports; port < self->ports + self->tap.n_links; port++) {
         for (uint16_t i = 0; i < port->n_queues; i++) {
-            struct queue *queue = &self->queues[n_dealt++ % n_queues];
-            queue->rx_queues[queue->n_rx_queues++] = (struct rx_queue){port, i, INT64_MAX};
+            struct poller *poller = &self->pollers[n_assigned++ % n_queues];
+            poller->rx_queues[poller->n_rx_queues++] = (struct port_queue){port, i, INT64_MAX};
         }
     }
     return 0;
@@ -199,7 +201,7 @@ static int open_tap(struct tap **out, const struct dpdk_tap_options *options, co
         free(self);
         return -1;
     }
-    if (open_ports(self, options, err) != 0 || deal_rx_queues(self, options->max_queues, err) != 0) {
+    if (open_ports(self, options, err) != 0 || assign_rx_queues(self, options->max_queues, err) != 0) {
         close_tap(&self->tap);
         return -1;
     }

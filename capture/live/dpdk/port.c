@@ -13,22 +13,22 @@ enum {
     JUMBO_FRAME_BYTES = JUMBO_MTU + RTE_ETHER_HDR_LEN + 2 * RTE_VLAN_HLEN + RTE_ETHER_CRC_LEN,
 };
 
-static uint64_t spreading_fields(const struct rte_eth_dev_info *device) {
+static uint64_t rss_fields(const struct rte_eth_dev_info *device) {
     return device->flow_type_rss_offloads & (RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP);
 }
 
 /* A card without RSS fills only its first queue. A virtual device fills all that its arguments gave it, so
  * each of those must be read, however few the threads. */
 static uint16_t count_queues(const struct rte_eth_dev_info *device, size_t n_threads) {
-    if (spreading_fields(device)) return (uint16_t)MIN_OF(n_threads, device->max_rx_queues);
+    if (rss_fields(device)) return (uint16_t)MIN_OF(n_threads, device->max_rx_queues);
     return MAX_OF(device->nb_rx_queues, 1);
 }
 
 static int configure(const struct port *port, const struct rte_eth_dev_info *device) {
     struct rte_eth_conf conf = {0};
-    if (port->n_queues > 1 && spreading_fields(device)) {
+    if (port->n_queues > 1 && rss_fields(device)) {
         conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
-        conf.rx_adv_conf.rss_conf.rss_hf = spreading_fields(device);
+        conf.rx_adv_conf.rss_conf.rss_hf = rss_fields(device);
     }
     /* A mirror carries frames as large as any on its network. The first buffer of one holds its headers. */
     if ((device->rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER) && device->max_mtu >= JUMBO_MTU &&
@@ -42,17 +42,17 @@ static int configure(const struct port *port, const struct rte_eth_dev_info *dev
 
 /* A queue's buffers lie in its ring, in the batch that is being decoded, or in its thread's cache, which may
  * overfill by half. */
-static int make_buffers(struct port *port, const struct dpdk_tap_options *options, uint16_t n_descriptors,
-                        struct error *err) {
+static int create_pool(struct port *port, const struct dpdk_tap_options *options, uint16_t n_descriptors,
+                       struct error *err) {
     unsigned n_for_frame = JUMBO_FRAME_BYTES / options->buffer_bytes + 1U;
     unsigned n_for_queue = n_descriptors + BATCH_MAX * n_for_frame + 2 * CACHED_BUFFERS;
     unsigned n_buffers = (unsigned)MAX_OF(options->n_buffers, (uint64_t)port->n_queues * n_for_queue);
     char name[RTE_MEMPOOL_NAMESIZE];
     snprintf(name, sizeof name, "pairwatch_%u", port->id);
-    port->buffers = rte_pktmbuf_pool_create(name, n_buffers, CACHED_BUFFERS, 0,
-                                            (uint16_t)(RTE_PKTMBUF_HEADROOM + options->buffer_bytes),
-                                            rte_eth_dev_socket_id(port->id));
-    if (port->buffers) return 0;
+    port->pool = rte_pktmbuf_pool_create(name, n_buffers, CACHED_BUFFERS, 0,
+                                         (uint16_t)(RTE_PKTMBUF_HEADROOM + options->buffer_bytes),
+                                         rte_eth_dev_socket_id(port->id));
+    if (port->pool) return 0;
     return error_set(
         err,
         "%s: cannot make %u packet buffers: %s; give DPDK more memory (huge pages, or -m), or lower "
@@ -65,7 +65,7 @@ static int start(const struct port *port, const struct rte_eth_dev_info *device,
     unsigned socket = (unsigned)rte_eth_dev_socket_id(port->id);
     int status = 0;
     for (uint16_t queue = 0; status == 0 && queue < port->n_queues; queue++)
-        status = rte_eth_rx_queue_setup(port->id, queue, n_rx_descriptors, socket, NULL, port->buffers);
+        status = rte_eth_rx_queue_setup(port->id, queue, n_rx_descriptors, socket, NULL, port->pool);
     if (status == 0 && device->max_tx_queues > 0)
         status = rte_eth_tx_queue_setup(port->id, 0, n_tx_descriptors, socket, NULL);
     return status == 0 ? rte_eth_dev_start(port->id) : status;
@@ -98,7 +98,7 @@ int port_open(struct port *port, uint16_t id, const struct dpdk_tap_options *opt
         return error_set(err,
                          "%s: cannot be configured: %s; lower --threads, or leave the port out with EAL's -b",
                          port->name, rte_strerror(-status));
-    if (make_buffers(port, options, n_rx_descriptors, err) != 0) return -1;
+    if (create_pool(port, options, n_rx_descriptors, err) != 0) return -1;
     status = start(port, &device, n_rx_descriptors, n_tx_descriptors);
     if (status != 0)
         return error_set(
@@ -115,7 +115,7 @@ void port_close(struct port *port) {
     if (port->made_promiscuous) rte_eth_promiscuous_disable(port->id);
     rte_eth_dev_stop(port->id);
     rte_eth_dev_close(port->id);
-    rte_mempool_free(port->buffers);
+    rte_mempool_free(port->pool);
 }
 
 /* rx_nombuf counts failed attempts, not packets: what is lost by them shows in imissed. */

@@ -13,7 +13,7 @@ struct port {
     uint16_t id;
     uint16_t n_queues;
     char name[RTE_ETH_NAME_MAX_LEN];
-    struct rte_mempool *buffers;
+    struct rte_mempool *pool;
     uint64_t packets;         /* Both as of the last port_read_counters(). */
     _Atomic uint64_t dropped; /* Any thread may read it. */
     bool made_promiscuous;
