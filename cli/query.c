@@ -20,12 +20,12 @@ static int search_snapshots(struct lookup **lookup, const struct archive *archiv
     return 0;
 }
 
-static int search_reports(struct poll_result **polls, const struct archive *archive,
+static int search_reports(struct share_estimate **polls, const struct archive *archive,
                           const struct prefix_list *addresses, struct error *err) {
     if (archive->reports.n == 0) return 0;
     *polls = calloc(addresses->n, sizeof **polls);
     if (!*polls) return error_set(err, "out of memory for the query; ask for fewer addresses at a time");
-    if (poll_reports(archive->reports.items, archive->reports.n, addresses, *polls, &messages, err))
+    if (share_aggregate(archive->reports.items, archive->reports.n, addresses, *polls, &messages, err))
         return -1;
     for (size_t i = 0; i < addresses->n && !messages_had_failure(); i++) {
         if ((*polls)[i].n_sites > 0) continue;
@@ -52,7 +52,7 @@ static int print(const struct answers *answers, enum output_format format, struc
 
 static enum exit_status answer(const struct archive *archive, const struct settings *settings) {
     struct lookup *lookup = NULL;
-    struct poll_result *polls = NULL;
+    struct share_estimate *polls = NULL;
     struct error err;
     bool failed = search_snapshots(&lookup, archive, settings, &err) ||
                   search_reports(&polls, archive, &settings->fleet.addresses, &err);

@@ -44,8 +44,8 @@ static int settle_secret(struct share_secret *secret, const struct settings *set
         n_folders++;
     int status = n_folders < paths->n
                      ? error_set(err, "out of memory for the list of folders; name fewer")
-                     : share_secret_settle(secret, response_flip_chance(settings->fleet.privacy),
-                                           (const char *const *)folders, n_folders, err);
+                     : share_secret_load_or_create(secret, response_flip_chance(settings->fleet.privacy),
+                                                   (const char *const *)folders, n_folders, err);
     while (n_folders > 0) free(folders[--n_folders]);
     free(folders);
     return status;
@@ -57,7 +57,7 @@ static const char *report_path(const struct settings *settings) {
 }
 
 static enum exit_status share(const struct archive *archive, const struct settings *settings) {
-    struct sharing sharing = {.report.ipv6_prefix = archive->model.meaning.ipv6_prefix};
+    struct sharing sharing = {.report.ipv6_prefix = archive->model.params.ipv6_prefix};
     struct merger_job job = {.settings = settings,
                              .model = &archive->model,
                              .observe = mark_scanners,

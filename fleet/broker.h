@@ -16,7 +16,7 @@ void broker_thread_ends(void);
 
 struct broker;
 
-enum { BROKER_AWAY = -1, BROKER_REFUSES = -2 /* Waiting is unlikely to help. */ };
+enum { BROKER_UNREACHABLE = -1, BROKER_REFUSED = -2 /* Waiting is unlikely to help. */ };
 
 /* Tries each server, and makes the stream if it is missing. Returns 0 or one of the above. */
 int broker_open(struct broker **out, const struct fleet_settings *fleet, const char *client_name,
@@ -25,13 +25,13 @@ void broker_close(struct broker *broker);
 
 bool broker_is_connected(struct broker *broker);
 
-struct broker_facts {
+struct broker_info {
     const char *server_name;
     size_t body_bytes_max; /* Of a message that both the server and the stream take. */
     int64_t stream_created_ns;
 };
 
-const struct broker_facts *broker_facts(const struct broker *broker);
+const struct broker_info *broker_info(const struct broker *broker);
 
 /* Returns once the stream has stored it. */
 int broker_publish(struct broker *broker, const struct message *message, struct error *err);
@@ -47,14 +47,14 @@ int broker_subscribe(struct broker *broker, uint64_t id, struct subscription *su
 
 enum { BROKER_BATCH_MAX = 16 };
 
-struct batch_of_messages {
+struct message_batch {
     struct message messages[BROKER_BATCH_MAX];
     size_t n_messages;
     bool is_last; /* The stream held nothing more for this subscriber. */
 };
 
 /* Waits a fraction of a second. The messages are valid until broker_acknowledge(), which must follow. */
-int broker_fetch(struct broker *broker, struct batch_of_messages *batch, struct error *err);
+int broker_fetch(struct broker *broker, struct message_batch *batch, struct error *err);
 
 /* Acknowledges the first `n_messages` of the batch. The others will come again. */
 int broker_acknowledge(struct broker *broker, size_t n_messages, struct error *err);

@@ -31,7 +31,7 @@ bool broker_is_connected(struct broker *broker) {
     return false;
 }
 
-const struct broker_facts *broker_facts(const struct broker *broker) {
+const struct broker_info *broker_info(const struct broker *broker) {
     (void)broker;
     return NULL;
 }
@@ -47,7 +47,7 @@ int broker_subscribe(struct broker *broker, uint64_t id, struct subscription *su
     return refuse(err);
 }
 
-int broker_fetch(struct broker *broker, struct batch_of_messages *batch, struct error *err) {
+int broker_fetch(struct broker *broker, struct message_batch *batch, struct error *err) {
     (void)broker, (void)batch;
     return refuse(err);
 }

@@ -1,4 +1,4 @@
-/* What a sensor sends for a stretch of time: a snapshot, or the notice that it watched and saw no packet. On
+/* What a sensor sends for a span of time: a snapshot, or the notice that it watched and saw no packet. On
  * a disk an envelope is a file whose name says all of this, so that a listing is an index.
  * Threads: any. */
 #pragma once
@@ -26,7 +26,7 @@ bool envelope_equals(const struct envelope *a, const struct envelope *b);
 /* What a file counts for against a limit, beyond its bytes: even an empty one takes some room. */
 enum { FILE_OVERHEAD_BYTES = 512 };
 
-static inline uint64_t envelope_room_bytes(const struct envelope *envelope) {
+static inline uint64_t envelope_disk_bytes(const struct envelope *envelope) {
     return envelope->n_bytes + FILE_OVERHEAD_BYTES;
 }
 

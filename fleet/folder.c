@@ -29,7 +29,7 @@ int folder_open(struct folder *folder, const char *parent, const char *name, str
 }
 
 /* Anyone could have made it first. */
-static bool claim_in_shared_place(const char *path) {
+static bool make_private_in_shared_folder(const char *path) {
     struct stat status;
     mkdir(path, S_IRWXU);
     return lstat(path, &status) == 0 && S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
@@ -57,7 +57,7 @@ int folder_open_default(struct folder *folder, const struct fleet_settings *flee
         if (cause == ENOSPC || cause == EDQUOT || cause == EIO) return folder_open(folder, base, below, err);
     }
     snprintf(base, sizeof base, "/var/tmp/pairwatch-%u", geteuid());
-    if (claim_in_shared_place(base) && prepare(folder, base, below) == 0) return 0;
+    if (make_private_in_shared_folder(base) && prepare(folder, base, below) == 0) return 0;
     return error_set(err, "neither the home folder nor %s can hold windows; name a folder with %s", base,
                      option);
 }

@@ -13,7 +13,7 @@
 #define QUIET_TOKEN "quiet."
 
 /* A dot would split the sensor's name into tokens, or leave an empty one. */
-enum { DOT_STAND_IN = '~' };
+enum { DOT_ESCAPE = '~' };
 
 const char *const message_header_names[N_HEADERS] = {
     [HEADER_START] = "Pairwatch-Start",   [HEADER_END] = "Pairwatch-End",
@@ -41,11 +41,11 @@ static struct subject subject_of(const char *stream, const struct envelope *enve
     char *at = stpcpy(strchr(subject.text, '>'), VERSION_TOKEN);
     at = stpcpy(at, envelope_is_quiet(envelope) ? QUIET_TOKEN : SNAPSHOT_TOKEN);
     stpcpy(at, envelope->sensor);
-    replace_all(at, '.', DOT_STAND_IN);
+    replace_all(at, '.', DOT_ESCAPE);
     return subject;
 }
 
-struct message message_write(struct message_room *room, const char *stream, const struct part *part) {
+struct message message_write(struct message_storage *storage, const char *stream, const struct part *part) {
     const struct envelope *envelope = &part->envelope;
     const uint64_t numbers[N_HEADERS] = {
         [HEADER_START] = (uint64_t)envelope->start_seconds,
@@ -56,16 +56,16 @@ struct message message_write(struct message_room *room, const char *stream, cons
         [HEADER_DIGEST] = part->digest,
         [HEADER_OFFSET] = part->offset,
     };
-    *room = (struct message_room){.subject = subject_of(stream, envelope)};
-    struct message message = {room->subject.text, {0}, room->id, part->bytes, part->n_bytes};
+    *storage = (struct message_storage){.subject = subject_of(stream, envelope)};
+    struct message message = {storage->subject.text, {0}, storage->id, part->bytes, part->n_bytes};
     for (enum message_header i = 0; i < (envelope_is_quiet(envelope) ? HEADER_IDENTITY : N_HEADERS); i++) {
-        snprintf(room->headers[i], sizeof room->headers[i], is_hexadecimal(i) ? "%016" PRIx64 : "%" PRIu64,
-                 numbers[i]);
-        message.headers[i] = room->headers[i];
+        snprintf(storage->headers[i], sizeof storage->headers[i],
+                 is_hexadecimal(i) ? "%016" PRIx64 : "%" PRIu64, numbers[i]);
+        message.headers[i] = storage->headers[i];
     }
-    uint64_t id = XXH3_64bits_withSeed(room->subject.text, strlen(room->subject.text), part->n_bytes);
-    snprintf(room->id, sizeof room->id, "%016" PRIx64,
-             (uint64_t)XXH3_64bits_withSeed(room->headers, sizeof room->headers, id));
+    uint64_t id = XXH3_64bits_withSeed(storage->subject.text, strlen(storage->subject.text), part->n_bytes);
+    snprintf(storage->id, sizeof storage->id, "%016" PRIx64,
+             (uint64_t)XXH3_64bits_withSeed(storage->headers, sizeof storage->headers, id));
     return message;
 }
 
@@ -117,7 +117,7 @@ int message_read(struct part *part, const char *stream, const struct message *me
         .n_bytes = is_quiet ? 0 : message->n_bytes,
     };
     stpcpy(part->envelope.sensor, at);
-    replace_all(part->envelope.sensor, DOT_STAND_IN, '.');
+    replace_all(part->envelope.sensor, DOT_ESCAPE, '.');
     if (!envelope_is_valid(&part->envelope))
         return refuse(message, "its sensor, window or size is not valid", "", err);
     if (!is_quiet && (part->n_bytes == 0 || part->offset + part->n_bytes > part->envelope.n_bytes))

@@ -29,7 +29,7 @@ struct message {
     size_t n_bytes;
 };
 
-/* A stretch of an envelope's bytes. A quiet envelope has one part, which is empty. */
+/* A range of an envelope's bytes. A quiet envelope has one part, which is empty. */
 struct part {
     struct envelope envelope;
     uint64_t digest; /* Of all the bytes, so that the parts of two encodings of one identity do not mix. */
@@ -46,13 +46,13 @@ struct subject {
 struct subject message_subjects(const char *stream);
 
 /* Holds the text to which a written message points. */
-struct message_room {
+struct message_storage {
     struct subject subject;
     char headers[N_HEADERS][24];
     char id[24];
 };
 
-struct message message_write(struct message_room *room, const char *stream, const struct part *part);
+struct message message_write(struct message_storage *storage, const char *stream, const struct part *part);
 
 /* The part points to the message's bytes. */
 int message_read(struct part *part, const char *stream, const struct message *message, struct error *err);

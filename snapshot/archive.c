@@ -39,7 +39,7 @@ static int add_report(struct archive *archive, const char *path) {
 }
 
 static int add_snapshot(struct archive *archive, const FTSENT *entry, const void *bytes, size_t n_bytes) {
-    struct archived snapshot = {.file_bytes = (uint64_t)entry->fts_statp->st_size};
+    struct archive_entry snapshot = {.file_bytes = (uint64_t)entry->fts_statp->st_size};
     struct error err;
     if (snapshot_header_read(&snapshot.header, bytes, n_bytes, entry->fts_path, &err)) {
         notify(archive->notifier, NOTICE_FAILURE, "%s", err.text);
@@ -119,7 +119,7 @@ static int add_path(struct search *search, const char *path) {
 }
 
 /* Returns what `read` does, or -1 if the file cannot be opened. */
-static int read_one(const struct archive *archive, const struct archived *snapshot, archive_reader *read,
+static int read_one(const struct archive *archive, const struct archive_entry *snapshot, archive_reader *read,
                     void *context) {
     struct snapshot_source source = {snapshot->path, NULL, open_file(snapshot->path), snapshot->file_bytes};
     if (source.fd < 0) {
@@ -136,7 +136,7 @@ static int read_one(const struct archive *archive, const struct archived *snapsh
 /* Snapshots are of one kind if they agree in all that the model takes from them. */
 static int compare_kinds(const struct snapshot_header *a, const struct snapshot_header *b) {
     const int orders[] = {
-        merge_params_compare(&a->meaning, &b->meaning),
+        merge_params_compare(&a->params, &b->params),
         COMPARE(a->length_seconds, b->length_seconds),
         COMPARE(a->scanner_threshold, b->scanner_threshold),
         COMPARE(a->hot_threshold, b->hot_threshold),
@@ -149,7 +149,7 @@ static int compare_kinds(const struct snapshot_header *a, const struct snapshot_
 }
 
 static int compare_kinds_and_paths(const void *left, const void *right) {
-    const struct archived *a = left, *b = right;
+    const struct archive_entry *a = left, *b = right;
     int order = compare_kinds(&a->header, &b->header);
     return order ? order : strcmp(a->path, b->path);
 }
@@ -164,7 +164,7 @@ static int verify(void *codec, const struct snapshot_source *source, struct erro
 static int drop_damaged_kinds(struct archive *archive, struct error *err) {
     if (archive->snapshots.n == 0) return 0;
     ARRAY_SORT(&archive->snapshots, compare_kinds_and_paths);
-    struct archived *snapshots = archive->snapshots.items;
+    struct archive_entry *snapshots = archive->snapshots.items;
     if (compare_kinds(&snapshots[0].header, &snapshots[archive->snapshots.n - 1].header) == 0) return 0;
     struct snapshot_codec *codec;
     if (snapshot_codec_create(&codec, err)) return -1;
@@ -190,7 +190,7 @@ int archive_open(struct archive *archive, const struct settings *settings, const
         if (add_path(&search, settings->paths.items[i]))
             return error_set(err, "out of memory for the list of snapshots; name fewer at a time");
     if (drop_damaged_kinds(archive, err)) return -1;
-    archive_fit(archive, settings);
+    archive_select(archive, settings);
     return 0;
 }
 

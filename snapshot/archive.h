@@ -8,7 +8,7 @@
 #include "base/array.h"
 #include "snapshot/merger.h"
 
-struct archived {
+struct archive_entry {
     char *path;
     uint64_t file_bytes;
     struct snapshot_header header;
@@ -16,11 +16,11 @@ struct archived {
 
 struct archive {
     const struct notifier *notifier;
-    /* Those that fit the settings and each other, in order of time. Of several meanings, the commonest. */
-    ARRAY_OF(struct archived) snapshots;
+    /* Those compatible with the settings and with most others, in order of time. */
+    ARRAY_OF(struct archive_entry) snapshots;
     struct snapshot_header model; /* As a merger_job wants it. Set only if there are snapshots. */
     ARRAY_OF(char *) reports;     /* Listed only for `query`. */
-    bool options_fit_none;        /* There were snapshots, and the user's options ruled out every one. */
+    bool options_exclude_all;     /* There were snapshots, and the user's options ruled out every one. */
 };
 
 /* Fails only for want of memory. Release it in either case. */
@@ -36,7 +36,7 @@ void archive_read(const struct archive *archive, archive_reader *read, void *con
 /* Gives all to the merger, and finishes it. */
 void archive_merge(const struct archive *archive, struct merger *merger);
 
-/* ---- archive_fit.c ---- */
+/* ---- archive_select.c ---- */
 
-/* Leaves only the snapshots that fit, puts them in order, and makes the model. */
-void archive_fit(struct archive *archive, const struct settings *settings);
+/* Leaves only the compatible snapshots, puts them in order, and makes the model. */
+void archive_select(struct archive *archive, const struct settings *settings);

@@ -8,13 +8,13 @@
 #include <stdlib.h>
 
 /* A wrong folder has thousands of snapshots with the same fault. */
-enum { MISFITS_NAMED_MAX = 10 };
+enum { DROPPED_NAMED_MAX = 10 };
 
 #define COMMON_WINDOW_SECONDS_MAX (INT64_C(3650) * 86400)
 
 /* Copies of one snapshot come together, with the fullest first. */
 static int compare_times(const void *left, const void *right) {
-    const struct archived *a = left, *b = right;
+    const struct archive_entry *a = left, *b = right;
     if (a->header.counters.first_ns != b->header.counters.first_ns)
         return COMPARE(a->header.counters.first_ns, b->header.counters.first_ns);
     if (a->header.identity != b->header.identity) return COMPARE(a->header.identity, b->header.identity);
@@ -24,54 +24,54 @@ static int compare_times(const void *left, const void *right) {
 }
 
 static int compare_starts(const void *left, const void *right) {
-    const struct archived *a = left, *b = right;
+    const struct archive_entry *a = left, *b = right;
     int order = COMPARE(a->header.start_seconds, b->header.start_seconds);
     return order ? order : compare_times(a, b);
 }
 
-static int compare_meanings(const void *left, const void *right) {
-    const struct archived *a = left, *b = right;
-    int order = merge_params_compare(&a->header.meaning, &b->header.meaning);
+static int compare_params(const void *left, const void *right) {
+    const struct archive_entry *a = left, *b = right;
+    int order = merge_params_compare(&a->header.params, &b->header.params);
     return order ? order : compare_times(a, b);
 }
 
 static int compare_sensors(const void *left, const void *right) {
-    const struct archived *a = left, *b = right;
+    const struct archive_entry *a = left, *b = right;
     int order = strcmp(a->header.sensor, b->header.sensor);
     return order ? order : compare_times(a, b);
 }
 
-/* Without `typical`, those that do not fit the settings go; with it, those that have another meaning. */
-static void drop_misfits(struct archive *archive, const struct settings *settings,
-                         const struct archived *typical) {
-    size_t n_kept = 0, n_misfits = 0;
+/* Without `typical`, drops those that conflict with the settings; with it, those that conflict with it. */
+static void drop_incompatible(struct archive *archive, const struct settings *settings,
+                              const struct archive_entry *typical) {
+    size_t n_kept = 0, n_dropped = 0;
     for (size_t i = 0; i < archive->snapshots.n; i++) {
-        struct archived *snapshot = &archive->snapshots.items[i];
+        struct archive_entry *snapshot = &archive->snapshots.items[i];
         struct error err;
-        if (!(typical ? fit_check_meaning(&snapshot->header, snapshot->path, &typical->header, typical->path,
-                                          &err)
-                      : fit_check_settings(settings, &snapshot->header, snapshot->path, &err))) {
+        if (!(typical ? compatibility_check_params(&snapshot->header, snapshot->path, &typical->header,
+                                                   typical->path, &err)
+                      : compatibility_check_settings(settings, &snapshot->header, snapshot->path, &err))) {
             archive->snapshots.items[n_kept++] = *snapshot;
             continue;
         }
-        if (++n_misfits <= MISFITS_NAMED_MAX) notify(archive->notifier, NOTICE_FAILURE, "%s", err.text);
+        if (++n_dropped <= DROPPED_NAMED_MAX) notify(archive->notifier, NOTICE_FAILURE, "%s", err.text);
         free(snapshot->path);
     }
     archive->snapshots.n = n_kept;
-    if (n_misfits > MISFITS_NAMED_MAX)
+    if (n_dropped > DROPPED_NAMED_MAX)
         notify(archive->notifier, NOTICE_FAILURE, "%s snapshots in all are left out, as they do not fit %s",
-               units_count(n_misfits).text, typical ? "the others" : "the options");
+               units_count(n_dropped).text, typical ? "the others" : "the options");
 }
 
-/* The earliest snapshot of the commonest meaning. Of two as common, that with more packets. */
-static struct archived find_typical(struct archive *archive) {
-    ARRAY_SORT(&archive->snapshots, compare_meanings);
-    const struct archived *best = archive->snapshots.items, *end = best + archive->snapshots.n;
+/* The earliest snapshot with the commonest merge parameters. Of two as common, that with more packets. */
+static struct archive_entry find_typical(struct archive *archive) {
+    ARRAY_SORT(&archive->snapshots, compare_params);
+    const struct archive_entry *best = archive->snapshots.items, *end = best + archive->snapshots.n;
     uint64_t best_snapshots = 0, best_packets = 0;
-    for (const struct archived *first = best, *next; first < end; first = next) {
+    for (const struct archive_entry *first = best, *next; first < end; first = next) {
         uint64_t n_snapshots = 0, packets = 0;
-        for (next = first;
-             next < end && !merge_params_conflict(&first->header.meaning, &next->header.meaning); next++) {
+        for (next = first; next < end && !merge_params_conflict(&first->header.params, &next->header.params);
+             next++) {
             if (next != first && next->header.identity == next[-1].header.identity) continue;
             n_snapshots++;
             packets += next->header.counters.decoded.packets;
@@ -88,7 +88,7 @@ static struct archived find_typical(struct archive *archive) {
 static void warn_of_overlap(struct archive *archive) {
     ARRAY_SORT(&archive->snapshots, compare_sensors);
     for (size_t i = 1; i < archive->snapshots.n; i++) {
-        const struct archived *earlier = &archive->snapshots.items[i - 1], *later = earlier + 1;
+        const struct archive_entry *earlier = &archive->snapshots.items[i - 1], *later = earlier + 1;
         if (strcmp(earlier->header.sensor, later->header.sensor) ||
             earlier->header.identity == later->header.identity ||
             later->header.counters.first_ns >= earlier->header.counters.last_ns)
@@ -123,15 +123,15 @@ static void make_model(struct archive *archive) {
     }
 }
 
-void archive_fit(struct archive *archive, const struct settings *settings) {
+void archive_select(struct archive *archive, const struct settings *settings) {
     if (archive->snapshots.n == 0) return;
     ARRAY_SORT(&archive->snapshots, compare_starts);
-    drop_misfits(archive, settings, NULL);
-    archive->options_fit_none = archive->snapshots.n == 0;
-    if (archive->options_fit_none) return;
+    drop_incompatible(archive, settings, NULL);
+    archive->options_exclude_all = archive->snapshots.n == 0;
+    if (archive->options_exclude_all) return;
 
-    struct archived typical = find_typical(archive);
-    drop_misfits(archive, settings, &typical);
+    struct archive_entry typical = find_typical(archive);
+    drop_incompatible(archive, settings, &typical);
     warn_of_overlap(archive);
     ARRAY_SORT(&archive->snapshots, compare_starts);
     make_model(archive);

@@ -41,7 +41,7 @@ static void describe(struct snapshot_header *header, const struct snapshot_conte
                      const struct global_sketches *global_sketches) {
     const struct settings *settings = content->settings;
     *header = (struct snapshot_header){
-        .meaning = merge_params_of(settings),
+        .params = merge_params_of(settings),
         .start_seconds = content->window->start_seconds,
         .end_seconds = content->window->end_seconds,
         .length_seconds = content->window->length_seconds,
@@ -74,13 +74,13 @@ int snapshot_encode(struct snapshot_codec *codec, const struct snapshot_content 
     return 0;
 }
 
-/* One code checks and delivers, so that a visitor can never get what was not checked. */
+/* The same walk verifies and visits, so that a visitor can never get what was not checked. */
 static int walk(struct snapshot_codec *codec, const struct shard_visitor *visitor, struct error *err) {
     const struct snapshot_header *header = &codec->header;
     struct shard_reader shards = {.header = header,
                                   .visitor = visitor,
                                   .room = codec->room,
-                                  .key = hash_key_from_seed(header->meaning.seed),
+                                  .key = hash_key_from_seed(header->params.seed),
                                   .shard.volumes.cells = codec->cells};
     blocks_begin_reading(&codec->blocks, &codec->source, header->n_bytes, header->checksum);
     struct section section;

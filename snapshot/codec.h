@@ -1,5 +1,15 @@
 /* A window's sketches as bytes, and back. Only what the sketches mean is stored, never their layout, so a
- * snapshot merges into a set of any size on any machine.
+ * snapshot merges into a set of any size on any machine. docs/snapshot-format.md lists every field.
+ *
+ *   file     | header | block | block | ... | empty block |                          header.c
+ *   header   | magic | version | length | merge parameters, window, sensor, totals | checksum |
+ *   block    | plain size | stored size | sections, compressed together | checksum |  blocks.c
+ *   section  | tag | length | fields |                                               fields.h
+ *
+ *   sections | dark space | distinct counts | top ports | ... |  each at most once   global_sketches.c
+ *            | shard | its tuples | its pairs | shard | ...   |  the synopses        shards.c
+ *
+ * Each checksum is seeded with the one before it, which ties every block to its place and to the header.
  *
  * A snapshot may come from anyone. snapshot_verify() checks every rule that the sketches rely on before
  * anything is done with it, in a few megabytes and in a time that its size bounds.
@@ -39,5 +49,5 @@ const struct global_sketches *snapshot_global_sketches(const struct snapshot_cod
 /* These two read the source again. They fail, part of the way through, only if a file has changed since. */
 int snapshot_visit(struct snapshot_codec *codec, const struct shard_visitor *visitor, struct error *err);
 
-/* The set must have been made under the snapshot's meaning. */
+/* The set must have been made under the snapshot's merge parameters. */
 int snapshot_merge(struct snapshot_codec *codec, struct sketch_set *into, struct error *err);

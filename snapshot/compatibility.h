@@ -5,13 +5,14 @@
 #include "snapshot/format/header.h"
 
 /* Against the user's seed, dark space, thresholds and windows, as far as they were given. */
-int fit_check_settings(const struct settings *settings, const struct snapshot_header *header,
-                       const char *name, struct error *err);
+int compatibility_check_settings(const struct settings *settings, const struct snapshot_header *header,
+                                 const char *name, struct error *err);
 
 /* Against windows of these lengths, none of which may split it. */
-int fit_check_window(const struct window_lengths *lengths, const struct snapshot_header *header,
-                     const char *name, struct error *err);
+int compatibility_check_window(const struct window_lengths *lengths, const struct snapshot_header *header,
+                               const char *name, struct error *err);
 
-/* Against the meaning of another snapshot. The message names both, and the option. */
-int fit_check_meaning(const struct snapshot_header *header, const char *name,
-                      const struct snapshot_header *other, const char *other_name, struct error *err);
+/* Against the merge parameters of another snapshot. The message names both, and the option. */
+int compatibility_check_params(const struct snapshot_header *header, const char *name,
+                               const struct snapshot_header *other, const char *other_name,
+                               struct error *err);

@@ -9,9 +9,9 @@
 enum { BYTES_PER_PEER = 16 };
 
 /* One direction of one address. */
-struct subject {
+struct query_target {
     struct prefix prefix;
-    struct subject *outer; /* The nearest that contains it. */
+    struct query_target *outer; /* The nearest that contains it. */
     bool is_widened, is_key;
     uint32_t id; /* If it is one key of a synopsis. */
 
@@ -25,9 +25,9 @@ struct subject {
     uint64_t key_lost_peers;
 };
 
-struct side {
-    struct subject *subjects; /* In the order asked. */
-    struct subject **sorted;
+struct query_side {
+    struct query_target *targets; /* In the order asked. */
+    struct query_target **sorted;
     struct volume held; /* Of all addresses, in the present snapshot. */
 };
 
@@ -35,7 +35,7 @@ struct lookup {
     struct snapshot_header model;
     struct hash_key key;
     struct peer_limits limits;
-    struct side sides[N_DIRECTIONS];
+    struct query_side sides[N_DIRECTIONS];
     size_t n_addresses;
     struct snapshot_codec *codec;
     struct identities identities;
@@ -44,45 +44,46 @@ struct lookup {
 };
 
 static unsigned key_length(const struct lookup *lookup, enum direction direction, enum family family) {
-    return family == FAMILY_IPV6 && direction == SENT ? lookup->model.meaning.ipv6_prefix
+    return family == FAMILY_IPV6 && direction == SENT ? lookup->model.params.ipv6_prefix
                                                       : family_bits(family);
 }
 
-static struct subject subject_for(const struct lookup *lookup, enum direction direction,
-                                  struct prefix address) {
+static struct query_target target_for(const struct lookup *lookup, enum direction direction,
+                                      struct prefix address) {
     unsigned length = key_length(lookup, direction, address.family);
     struct prefix prefix = prefix_widen(address, length);
     static struct line never_written;
-    return (struct subject){.prefix = prefix,
-                            .peers.lines = &never_written,
-                            .is_widened = address.length > length,
-                            .is_key = prefix.length == length,
-                            .id = prefix.family == FAMILY_IPV4
-                                      ? hash_ipv4(lookup->key, prefix_to_ipv4(&prefix))
-                                      : hash_ipv6(lookup->key, prefix.bits)};
+    return (struct query_target){.prefix = prefix,
+                                 .peers.lines = &never_written,
+                                 .is_widened = address.length > length,
+                                 .is_key = prefix.length == length,
+                                 .id = prefix.family == FAMILY_IPV4
+                                           ? hash_ipv4(lookup->key, prefix_to_ipv4(&prefix))
+                                           : hash_ipv6(lookup->key, prefix.bits)};
 }
 
-static int compare_subjects(const void *a, const void *b) {
-    return prefix_compare(&(*(struct subject *const *)a)->prefix, &(*(struct subject *const *)b)->prefix);
+static int compare_targets(const void *a, const void *b) {
+    return prefix_compare(&(*(struct query_target *const *)a)->prefix,
+                          &(*(struct query_target *const *)b)->prefix);
 }
 
 /* The innermost that contains `prefix`, among `nearest` and those around it. */
-static struct subject *innermost(struct subject *nearest, const struct prefix *prefix) {
+static struct query_target *innermost(struct query_target *nearest, const struct prefix *prefix) {
     while (nearest && !prefix_contains(&nearest->prefix, prefix)) nearest = nearest->outer;
     return nearest;
 }
 
 static int prepare_side(struct lookup *lookup, enum direction direction,
                         const struct prefix_list *addresses) {
-    struct side *side = &lookup->sides[direction];
-    side->subjects = calloc(addresses->n, sizeof *side->subjects);
-    side->sorted = calloc(addresses->n, sizeof(struct subject *));
-    if (!side->subjects || !side->sorted) return -1;
+    struct query_side *side = &lookup->sides[direction];
+    side->targets = calloc(addresses->n, sizeof *side->targets);
+    side->sorted = calloc(addresses->n, sizeof(struct query_target *));
+    if (!side->targets || !side->sorted) return -1;
     for (size_t i = 0; i < addresses->n; i++) {
-        side->subjects[i] = subject_for(lookup, direction, addresses->items[i]);
-        side->sorted[i] = &side->subjects[i];
+        side->targets[i] = target_for(lookup, direction, addresses->items[i]);
+        side->sorted[i] = &side->targets[i];
     }
-    qsort(side->sorted, addresses->n, sizeof(struct subject *), compare_subjects);
+    qsort(side->sorted, addresses->n, sizeof(struct query_target *), compare_targets);
     for (size_t i = 1; i < addresses->n; i++)
         side->sorted[i]->outer = innermost(side->sorted[i - 1], &side->sorted[i]->prefix);
     return 0;
@@ -97,7 +98,7 @@ int lookup_create(struct lookup **out, const struct prefix_list *addresses,
         lookup->limits = store_roomy_limits(
             &(struct store_options){.sample_size = (uint32_t)MIN_OF(n_peers, SAMPLE_SIZE_MAX)});
         lookup->model = *model;
-        lookup->key = hash_key_from_seed(model->meaning.seed);
+        lookup->key = hash_key_from_seed(model->params.seed);
         lookup->n_addresses = addresses->n;
     }
     if (!lookup || prepare_side(lookup, SENT, addresses) || prepare_side(lookup, RECEIVED, addresses) ||
@@ -115,10 +116,10 @@ static void release_peers(const struct peer_set *set) {
 
 void lookup_free(struct lookup *lookup) {
     if (!lookup) return;
-    for (struct side *side = lookup->sides; side < lookup->sides + N_DIRECTIONS; side++) {
-        for (size_t i = 0; side->subjects && i < lookup->n_addresses; i++)
-            release_peers(&side->subjects[i].peers);
-        free(side->subjects);
+    for (struct query_side *side = lookup->sides; side < lookup->sides + N_DIRECTIONS; side++) {
+        for (size_t i = 0; side->targets && i < lookup->n_addresses; i++)
+            release_peers(&side->targets[i].peers);
+        free(side->targets);
         free(side->sorted);
     }
     snapshot_codec_free(lookup->codec);
@@ -126,11 +127,11 @@ void lookup_free(struct lookup *lookup) {
     free(lookup);
 }
 
-/* The innermost subject that holds the key; the others are those around it. */
-static struct subject *find(const struct lookup *lookup, enum synopsis_use use,
-                            const struct synopsis_key *key) {
+/* The innermost target that holds the key; the others are those around it. */
+static struct query_target *find(const struct lookup *lookup, enum synopsis_use use,
+                                 const struct synopsis_key *key) {
     enum direction direction = synopsis_direction(use);
-    struct subject *const *sorted = lookup->sides[direction].sorted;
+    struct query_target *const *sorted = lookup->sides[direction].sorted;
     struct prefix address = synopsis_family(use) == FAMILY_IPV4
                                 ? prefix_from_ipv4(hash_recover_ipv4(lookup->key, key->id))
                                 : prefix_from_ipv6(key->address);
@@ -159,16 +160,16 @@ static void add_peers(struct lookup *lookup, struct peer_set *set, const struct 
     release_peers(&old);
 }
 
-/* As in a census: a key is charged the shard's losses, and credited if a tuple says that it lost less. */
+/* A key is charged the shard's losses, and credited if a tuple says that it lost less. */
 static void charge_keys(void *context, const struct stored_shard *shard) {
     struct lookup *lookup = context;
-    struct subject *subjects = lookup->sides[synopsis_direction(shard->use)].subjects;
+    struct query_target *targets = lookup->sides[synopsis_direction(shard->use)].targets;
     if (!shard->floor || shard->use == IPV6_LISTENERS) return;
-    for (struct subject *subject = subjects; subject < subjects + lookup->n_addresses; subject++) {
-        if (shard_of(subject->id) != shard->number || subject->prefix.family != synopsis_family(shard->use))
+    for (struct query_target *target = targets; target < targets + lookup->n_addresses; target++) {
+        if (shard_of(target->id) != shard->number || target->prefix.family != synopsis_family(shard->use))
             continue;
-        volume_add(&subject->key_forgotten, count_min_estimate(&shard->volumes, subject->id));
-        subject->key_lost_peers += shard->floor;
+        volume_add(&target->key_forgotten, count_min_estimate(&shard->volumes, target->id));
+        target->key_lost_peers += shard->floor;
     }
 }
 
@@ -176,14 +177,15 @@ static void take_tuple(void *context, const struct stored_shard *shard, const st
     struct lookup *lookup = context;
     if (shard->use == IPV6_LISTENERS) return;
     volume_add(&lookup->sides[synopsis_direction(shard->use)].held, tuple->volume);
-    for (struct subject *subject = find(lookup, shard->use, &tuple->key); subject; subject = subject->outer) {
-        volume_add(&subject->held, tuple->volume);
-        add_peers(lookup, &subject->peers, &tuple->peers);
-        if (!subject->is_key || !shard->floor) continue;
-        subject->key_lost_peers -= shard->floor - tuple->lost;
+    for (struct query_target *target = find(lookup, shard->use, &tuple->key); target;
+         target = target->outer) {
+        volume_add(&target->held, tuple->volume);
+        add_peers(lookup, &target->peers, &tuple->peers);
+        if (!target->is_key || !shard->floor) continue;
+        target->key_lost_peers -= shard->floor - tuple->lost;
         if (!tuple->lost)
-            subject->key_forgotten =
-                volume_less(subject->key_forgotten, count_min_estimate(&shard->volumes, subject->id));
+            target->key_forgotten =
+                volume_less(target->key_forgotten, count_min_estimate(&shard->volumes, target->id));
     }
 }
 
@@ -193,18 +195,18 @@ static void take_pairs(void *context, const struct stored_shard *shard, struct l
     for (const struct logged_pair *pair = run.begin; pair < run.end; pair += run.stride) {
         struct synopsis_key key = logged_key(pair, run.stride);
         volume_add(&lookup->sides[synopsis_direction(shard->use)].held, (struct volume){1, pair->bytes});
-        for (struct subject *subject = find(lookup, shard->use, &key); subject; subject = subject->outer) {
-            volume_add(&subject->held, (struct volume){1, pair->bytes});
-            if (peer_set_add(&subject->peers, pair->peer, pair->evidence)) continue;
+        for (struct query_target *target = find(lookup, shard->use, &key); target; target = target->outer) {
+            volume_add(&target->held, (struct volume){1, pair->bytes});
+            if (peer_set_add(&target->peers, pair->peer, pair->evidence)) continue;
             struct line line;
             struct peer_set one = peer_set_of_one(&line, pair->peer, pair->evidence);
-            add_peers(lookup, &subject->peers, &one);
+            add_peers(lookup, &target->peers, &one);
         }
     }
 }
 
 /* Packets that neither the synopses nor the volumes know of could be anyone's. */
-static struct volume unplaced_volume(const struct side *side, const struct prefix_volumes *volumes,
+static struct volume unplaced_volume(const struct query_side *side, const struct prefix_volumes *volumes,
                                      const struct packet_counters *counters) {
     struct volume placed = side->held;
     for (size_t family = 0; family < N_FAMILIES; family++) volume_add(&placed, volumes->totals[family]);
@@ -215,23 +217,23 @@ static struct volume unplaced_volume(const struct side *side, const struct prefi
 /* A packet that was forgotten took at most one peer with it. */
 static void add_forgotten(struct lookup *lookup, enum direction direction,
                           const struct packet_counters *counters) {
-    struct side *side = &lookup->sides[direction];
+    struct query_side *side = &lookup->sides[direction];
     const struct prefix_volumes *volumes = &snapshot_global_sketches(lookup->codec)->forgotten[direction];
     struct volume unplaced = unplaced_volume(side, volumes, counters), load = prefix_volumes_load(volumes);
     side->held = (struct volume){0};
-    for (struct subject *subject = side->subjects; subject < side->subjects + lookup->n_addresses;
-         subject++) {
+    for (struct query_target *target = side->targets; target < side->targets + lookup->n_addresses;
+         target++) {
         struct prefix_estimate estimate =
-            prefix_volumes_estimate(volumes, lookup->key, load, &subject->prefix);
+            prefix_volumes_estimate(volumes, lookup->key, load, &target->prefix);
         volume_add(&estimate.most, unplaced);
-        if (subject->is_key) estimate.most = volume_min(estimate.most, subject->key_forgotten);
-        subject->lost_peers +=
-            MIN_OF(estimate.most.packets, subject->is_key ? subject->key_lost_peers : UINT64_MAX);
-        volume_add(&subject->forgotten.most, estimate.most);
-        volume_add(&subject->forgotten.of_blocks, estimate.of_blocks);
-        volume_add(&subject->forgotten.noise, estimate.noise);
-        subject->key_forgotten = (struct volume){0};
-        subject->key_lost_peers = 0;
+        if (target->is_key) estimate.most = volume_min(estimate.most, target->key_forgotten);
+        target->lost_peers +=
+            MIN_OF(estimate.most.packets, target->is_key ? target->key_lost_peers : UINT64_MAX);
+        volume_add(&target->forgotten.most, estimate.most);
+        volume_add(&target->forgotten.of_blocks, estimate.of_blocks);
+        volume_add(&target->forgotten.noise, estimate.noise);
+        target->key_forgotten = (struct volume){0};
+        target->key_lost_peers = 0;
     }
 }
 
@@ -244,11 +246,11 @@ static void cover(struct coverage *coverage, const struct snapshot_header *heade
 int lookup_add(struct lookup *lookup, const struct snapshot_source *source, struct error *err) {
     struct snapshot_header header;
     if (snapshot_verify(lookup->codec, source, &header, err) ||
-        fit_check_meaning(&header, source->name, &lookup->model, "the other snapshots", err))
+        compatibility_check_params(&header, source->name, &lookup->model, "the other snapshots", err))
         return -1;
-    int novelty = identities_add(&lookup->identities, header.identity), status = 0;
-    lookup->is_out_of_memory = novelty < 0;
-    if (novelty > 0) {
+    int added = identities_add(&lookup->identities, header.identity), status = 0;
+    lookup->is_out_of_memory = added < 0;
+    if (added > 0) {
         cover(&lookup->coverage, &header);
         status = snapshot_visit(lookup->codec,
                                 &(struct shard_visitor){charge_keys, take_tuple, take_pairs, lookup}, err);
@@ -265,21 +267,21 @@ struct coverage lookup_coverage(const struct lookup *lookup) {
 }
 
 struct traffic lookup_traffic(const struct lookup *lookup, size_t position, enum direction direction) {
-    const struct subject *subject = &lookup->sides[direction].subjects[position];
-    const struct prefix_estimate *forgotten = &subject->forgotten;
-    struct traffic traffic = {.about = subject->prefix, .most = subject->held, .least = subject->held};
+    const struct query_target *target = &lookup->sides[direction].targets[position];
+    const struct prefix_estimate *forgotten = &target->forgotten;
+    struct traffic traffic = {.about = target->prefix, .most = target->held, .least = target->held};
     volume_add(&traffic.most, forgotten->most);
     volume_add(&traffic.least,
                volume_min(volume_less(forgotten->of_blocks, forgotten->noise), forgotten->most));
 
     /* Under the thesis's rule a set has few registers and a full sample. */
-    struct estimate peers = lookup->model.meaning.gamma > 0 ? peer_set_estimate_from_sample(&subject->peers)
-                                                            : peer_set_estimate(&subject->peers);
+    struct estimate peers = lookup->model.params.gamma > 0 ? peer_set_estimate_from_sample(&target->peers)
+                                                           : peer_set_estimate(&target->peers);
     uint64_t packets = traffic.most.packets;
-    peers.max += subject->lost_peers;
+    peers.max += target->lost_peers;
     traffic.peers = estimate_clamp(peers, 0, packets);
-    traffic.is_exact = !subject->peers.level && !forgotten->most.packets;
-    if (subject->is_widened && packets > 0) {
+    traffic.is_exact = !target->peers.level && !forgotten->most.packets;
+    if (target->is_widened && packets > 0) {
         traffic.least = (struct volume){0};
         traffic.peers.min = 0;
         traffic.is_exact = false;

@@ -12,8 +12,8 @@
 struct merger {
     struct merger_job job;
     struct snapshot_header model;
-    struct settings shown;    /* For the sink, whose threads may read them at any time. */
-    struct settings in_force; /* The same, but with the dark space of the snapshots so far. */
+    struct settings for_sink; /* For the sink, whose threads may read them at any time. */
+    struct settings current;  /* The same, but with the dark space of the snapshots so far. */
     struct prefix_set *no_dark, *dark;
     ARRAY_OF(struct prefix) dark_prefixes; /* All of `dark`, and then those that came in the open tick. */
 
@@ -29,24 +29,24 @@ struct merger {
 static void adopt_model(struct merger *merger) {
     const struct settings *given = merger->job.settings;
     const struct snapshot_header *model = &merger->model;
-    struct detect_settings *detect = &merger->shown.detect;
-    merger->shown = *given;
-    merger->shown.decode.decap = model->meaning.decap;
-    if (model->sensor[0]) merger->shown.fleet.sensor = model->sensor;
-    detect->seed = model->meaning.seed;
-    detect->gamma = model->meaning.gamma;
-    detect->epsilon = model->meaning.epsilon;
-    detect->count = model->meaning.count;
-    detect->ipv6_prefix = model->meaning.ipv6_prefix;
+    struct detect_settings *detect = &merger->for_sink.detect;
+    merger->for_sink = *given;
+    merger->for_sink.decode.decap = model->params.decap;
+    if (model->sensor[0]) merger->for_sink.fleet.sensor = model->sensor;
+    detect->seed = model->params.seed;
+    detect->gamma = model->params.gamma;
+    detect->epsilon = model->params.epsilon;
+    detect->count = model->params.count;
+    detect->ipv6_prefix = model->params.ipv6_prefix;
     detect->sample_size = model->sample_size;
     detect->stored_alive_bytes = model->alive_bytes;
-    if (model->meaning.is_dark && !detect->dark) detect->dark = merger->no_dark;
+    if (model->params.is_dark && !detect->dark) detect->dark = merger->no_dark;
     if (!settings_given(given, &given->detect.scanner_threshold))
         detect->scanner_threshold = model->scanner_threshold;
     if (!settings_given(given, &given->detect.hot_threshold)) detect->hot_threshold = model->hot_threshold;
     if (!settings_given(given, &given->detect.windows))
         detect->windows = (struct window_lengths){{model->length_seconds}, 1};
-    merger->in_force = merger->shown;
+    merger->current = merger->for_sink;
 }
 
 static bool pass_on_report(void *context, const struct report *report) {
@@ -65,12 +65,12 @@ static void pass_on_window(void *context, const struct window_summary *window,
     struct merger *merger = context;
     const struct merger_sink *sink = &merger->job.sink;
     if (sink->keep && !merger->is_withheld)
-        sink->keep(sink->context, &(struct snapshot_content){&merger->in_force, window, parts, n_parts});
+        sink->keep(sink->context, &(struct snapshot_content){&merger->current, window, parts, n_parts});
 }
 
 static int prepare(struct merger *merger, struct error *err) {
     const struct merger_job *job = &merger->job;
-    const struct detect_settings *detect = &merger->in_force.detect;
+    const struct detect_settings *detect = &merger->current.detect;
     if (prefix_set_create(&merger->no_dark, NULL, 0, err)) return -1;
     adopt_model(merger);
     struct report_sink sink = {pass_on_report, merger, pass_on_window};
@@ -78,7 +78,7 @@ static int prepare(struct merger *merger, struct error *err) {
         windows_create(&merger->windows, detect, 1, sink, job->notifier, err) ||
         sketch_set_create(&merger->tick, detect, windows_share_bytes(detect, 1), err))
         return -1;
-    return job->sink.adopt ? job->sink.adopt(job->sink.context, &merger->shown, err) : 0;
+    return job->sink.adopt ? job->sink.adopt(job->sink.context, &merger->for_sink, err) : 0;
 }
 
 int merger_create(struct merger **out, const struct merger_job *job, struct error *err) {
@@ -116,13 +116,13 @@ static void unite_dark(struct merger *merger) {
     }
     merger->dark_prefixes.n = prefixes_coarsen(merger->dark_prefixes.items, 4 * DARK_PREFIXES_MAX, dark);
     prefix_set_free(merger->dark);
-    merger->in_force.detect.dark = merger->dark = dark;
+    merger->current.detect.dark = merger->dark = dark;
 }
 
-static int note_dark(struct merger *merger, const struct global_sketches *global_sketches) {
-    if (!merger->model.meaning.is_dark || merger->job.settings->detect.dark) return 0;
+static int note_dark(struct merger *merger, const struct global_sketches *sketches) {
+    if (!merger->model.params.is_dark || merger->job.settings->detect.dark) return 0;
     if (merger->dark_prefixes.n > 8 * DARK_PREFIXES_MAX) unite_dark(merger);
-    return ARRAY_APPEND(&merger->dark_prefixes, &global_sketches->dark);
+    return ARRAY_APPEND(&merger->dark_prefixes, &sketches->dark);
 }
 
 static void close_tick(struct merger *merger) {
@@ -133,30 +133,31 @@ static void close_tick(struct merger *merger) {
 }
 
 static int64_t tick_start_of(const struct merger *merger, const struct snapshot_header *header) {
-    return header->start_seconds - header->start_seconds % tick_seconds(&merger->shown.detect.windows);
+    return header->start_seconds - header->start_seconds % tick_seconds(&merger->for_sink.detect.windows);
 }
 
-static int check_fit(const struct merger *merger, const struct snapshot_header *header, const char *name,
-                     struct error *err) {
-    if (fit_check_meaning(header, name, &merger->model, "the other snapshots", err)) return -1;
+static int check_compatible(const struct merger *merger, const struct snapshot_header *header,
+                            const char *name, struct error *err) {
+    if (compatibility_check_params(header, name, &merger->model, "the other snapshots", err)) return -1;
     if (merger->run_packets > RUN_PACKETS_MAX)
         return error_set(
             err, "%s: the snapshots before it claim more packets than can be counted; look for a forged one",
             name);
-    return fit_check_window(&merger->shown.detect.windows, header, name, err);
+    return compatibility_check_window(&merger->for_sink.detect.windows, header, name, err);
 }
 
 int merger_add(struct merger *merger, const struct snapshot_source *source, struct error *err) {
     struct snapshot_header header;
-    if (snapshot_verify(merger->codec, source, &header, err) || check_fit(merger, &header, source->name, err))
+    if (snapshot_verify(merger->codec, source, &header, err) ||
+        check_compatible(merger, &header, source->name, err))
         return -1;
     int64_t start_seconds = tick_start_of(merger, &header);
     if (start_seconds != merger->tick_start_seconds) merger_move_to(merger, start_seconds);
     merger->tick_start_seconds = start_seconds;
-    int novelty = identities_add(&merger->identities, header.identity);
-    if (novelty == 0) return 0;
+    int added = identities_add(&merger->identities, header.identity);
+    if (added == 0) return 0;
 
-    if (novelty < 0 || note_dark(merger, snapshot_global_sketches(merger->codec)))
+    if (added < 0 || note_dark(merger, snapshot_global_sketches(merger->codec)))
         return error_set(err, "%s: out of memory, so it is left out; lower --memory", source->name);
     merger->run_packets += header.counters.decoded.packets + header.counters.dropped;
     return snapshot_merge(merger->codec, merger->tick, err) ? -1 : 1;

@@ -1,6 +1,6 @@
 /* From snapshots, in order of time, to reports: it merges those of one tick, and hands the tick to the
- * windows. The snapshots supply the seed and the meaning, and whatever else the user did not set.
- * Ownership: the job's settings, sink and notifier must outlive the merger's last call. The sink goes by
+ * windows. The snapshots supply the merge parameters, and whatever else the user did not set.
+ * Ownership: the job's settings, sink and notifier must outlive the merger's last call. The sink uses
  * the merger's settings from its creation on, so close it before freeing the merger.
  * Threads: one at a time. */
 #pragma once
@@ -18,8 +18,9 @@ struct merger_sink {
 
 struct merger_job {
     const struct settings *settings;
-    /* Stands for all the snapshots: it gives the meaning, the sample size, the size of the filter, and the
-     * defaults of the thresholds and the window. Its sensor, unless empty, is that of the snapshots kept. */
+    /* Stands for all the snapshots: it gives the merge parameters, the sample size, the size of the filter,
+     * and the defaults of the thresholds and the window. Its sensor, unless empty, is that of the snapshots
+     * kept. */
     const struct snapshot_header *model;
     struct merger_sink sink;
     void (*observe)(void *context, const struct report *report); /* Optional; called after the sink. */

@@ -20,7 +20,8 @@ static bool is_expired(int folder_fd, const char *name, const char *sensor, int6
     return header.end_seconds <= before_seconds && !strcmp(header.sensor, sensor) && !strcmp(name, own_name);
 }
 
-int retention_sweep(const char *folder, const char *sensor, int64_t before_seconds, struct error *err) {
+int retention_delete_expired(const char *folder, const char *sensor, int64_t before_seconds,
+                             struct error *err) {
     /* Names sort by time, so the young ones need not be opened. */
     char first_young[SNAPSHOT_NAME_BYTES];
     snapshot_header_name(&(struct snapshot_header){.start_seconds = before_seconds, .length_seconds = 1},

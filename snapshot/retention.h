@@ -6,4 +6,5 @@
 
 /* Deletes this sensor's snapshots whose windows ended at `before_seconds` or earlier. It leaves alone every
  * other file, the folders within, and a snapshot that someone has renamed. */
-int retention_sweep(const char *folder, const char *sensor, int64_t before_seconds, struct error *err);
+int retention_delete_expired(const char *folder, const char *sensor, int64_t before_seconds,
+                             struct error *err);

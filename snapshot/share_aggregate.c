@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct ballot {
+struct report_entry {
     const char *path;
     uint64_t salt, row_hash;
 };
@@ -24,21 +24,21 @@ static bool read_report(struct shared_report *report, const char *path, const st
     return false;
 }
 
-static int compare_ballots(const void *left, const void *right) {
-    const struct ballot *a = left, *b = right;
+static int compare_entries(const void *left, const void *right) {
+    const struct report_entry *a = left, *b = right;
     return a->salt != b->salt ? COMPARE(a->salt, b->salt) : COMPARE(a->row_hash, b->row_hash);
 }
 
-static size_t list_ballots(struct ballot *ballots, char *const *paths, size_t n_paths,
+static size_t list_reports(struct report_entry *entries, char *const *paths, size_t n_paths,
                            const struct notifier *notifier) {
     struct shared_report report;
-    size_t n_ballots = 0;
+    size_t n_entries = 0;
     for (size_t i = 0; i < n_paths; i++)
         if (read_report(&report, paths[i], notifier))
-            ballots[n_ballots++] =
-                (struct ballot){paths[i], report.salt, XXH3_64bits(&report.row, sizeof report.row)};
-    qsort(ballots, n_ballots, sizeof *ballots, compare_ballots);
-    return n_ballots;
+            entries[n_entries++] =
+                (struct report_entry){paths[i], report.salt, XXH3_64bits(&report.row, sizeof report.row)};
+    qsort(entries, n_entries, sizeof *entries, compare_entries);
+    return n_entries;
 }
 
 static void count_report(const struct shared_report *report, const struct prefix_list *addresses,
@@ -57,7 +57,7 @@ static void count_report(const struct shared_report *report, const struct prefix
 }
 
 /* A site's reports share their permanent noise, so their mean is taken to be no surer than one of them. */
-static void count_site(struct site_counters *counters, struct poll_result *results, size_t n_addresses) {
+static void count_site(struct site_counters *counters, struct share_estimate *results, size_t n_addresses) {
     for (size_t i = 0; i < n_addresses; i++) {
         if (counters[i].n_reports == 0) continue;
         results[i].n_sites++;
@@ -67,22 +67,22 @@ static void count_site(struct site_counters *counters, struct poll_result *resul
     }
 }
 
-int poll_reports(char *const *paths, size_t n_paths, const struct prefix_list *addresses,
-                 struct poll_result *results, const struct notifier *notifier, struct error *err) {
-    struct ballot *ballots = calloc(n_paths, sizeof *ballots);
+int share_aggregate(char *const *paths, size_t n_paths, const struct prefix_list *addresses,
+                    struct share_estimate *results, const struct notifier *notifier, struct error *err) {
+    struct report_entry *entries = calloc(n_paths, sizeof *entries);
     struct site_counters *counters = calloc(addresses->n, sizeof *counters);
-    bool has_memory = ballots && counters;
-    size_t n_ballots = has_memory ? list_ballots(ballots, paths, n_paths, notifier) : 0;
+    bool has_memory = entries && counters;
+    size_t n_entries = has_memory ? list_reports(entries, paths, n_paths, notifier) : 0;
     memset(results, 0, addresses->n * sizeof *results);
-    for (size_t i = 0; i < n_ballots; i++) {
+    for (size_t i = 0; i < n_entries; i++) {
         struct shared_report report;
-        bool is_copy = i > 0 && compare_ballots(&ballots[i - 1], &ballots[i]) == 0;
-        if (!is_copy && read_report(&report, ballots[i].path, notifier))
+        bool is_copy = i > 0 && compare_entries(&entries[i - 1], &entries[i]) == 0;
+        if (!is_copy && read_report(&report, entries[i].path, notifier))
             count_report(&report, addresses, counters);
-        if (i + 1 == n_ballots || ballots[i + 1].salt != ballots[i].salt)
+        if (i + 1 == n_entries || entries[i + 1].salt != entries[i].salt)
             count_site(counters, results, addresses->n);
     }
-    free(ballots);
+    free(entries);
     free(counters);
     return has_memory ? 0 : error_set(err, "out of memory for the query; ask for fewer addresses at a time");
 }

@@ -6,12 +6,12 @@
 #include "config/settings.h"
 #include "sketches/randomised_response.h"
 
-struct poll_result {
+struct share_estimate {
     uint64_t n_sites; /* That can tell: a report knows single sources, and no wider prefix. */
     struct sighting sighting;
 };
 
 /* Fills a result for each address. A report that cannot be read is a NOTICE_FAILURE.
  * Fails only for want of memory. */
-int poll_reports(char *const *paths, size_t n_paths, const struct prefix_list *addresses,
-                 struct poll_result *results, const struct notifier *notifier, struct error *err);
+int share_aggregate(char *const *paths, size_t n_paths, const struct prefix_list *addresses,
+                    struct share_estimate *results, const struct notifier *notifier, struct error *err);

@@ -149,8 +149,8 @@ static int create_secret(struct share_secret *secret, const char *folder, const 
                      folder, strerror(cause));
 }
 
-int share_secret_settle(struct share_secret *secret, uint32_t flip_chance, const char *const *folders,
-                        size_t n_folders, struct error *err) {
+int share_secret_load_or_create(struct share_secret *secret, uint32_t flip_chance, const char *const *folders,
+                                size_t n_folders, struct error *err) {
     char name[SECRET_NAME_BYTES], path[PATH_MAX + SECRET_NAME_BYTES];
     snprintf(name, sizeof name, ".share-secret-%08" PRIx32, flip_chance);
     secret->flip_chance = flip_chance;

@@ -22,8 +22,8 @@ struct share_secret {
 };
 
 /* Reads the secret for this chance from the first folder that has one, or else creates it in the first. */
-int share_secret_settle(struct share_secret *secret, uint32_t flip_chance, const char *const *folders,
-                        size_t n_folders, struct error *err);
+int share_secret_load_or_create(struct share_secret *secret, uint32_t flip_chance, const char *const *folders,
+                                size_t n_folders, struct error *err);
 
 /* Randomises the row of `report`, in which the scanners were marked under the secret's salt, and writes it to
  * `path`, or for NULL to standard output. */

@@ -14,16 +14,16 @@ struct snapshot_dir {
 
     struct snapshot_header header; /* Of the latest snapshot. */
     struct private_draft draft;
-    bool has_draft, needs_sync, needs_sweep, cannot_sweep;
-    int64_t next_sweep_ns;
+    bool has_draft, needs_sync, needs_expiry, cannot_expire;
+    int64_t next_expiry_ns;
     uint64_t n_lost; /* Since the last success. */
     uint64_t n_repeats;
 };
 
-void snapshot_dir_begin(struct snapshot_dir *snapshot_dir, const struct snapshot_header *header);
-void snapshot_dir_add(struct snapshot_dir *snapshot_dir, const char *bytes, size_t n_bytes);
-void snapshot_dir_end(struct snapshot_dir *snapshot_dir, bool is_whole);
+void snapshot_dir_begin(struct snapshot_dir *dir, const struct snapshot_header *header);
+void snapshot_dir_add(struct snapshot_dir *dir, const char *bytes, size_t n_bytes);
+void snapshot_dir_end(struct snapshot_dir *dir, bool is_whole);
 
-/* For when no more is waiting to be written. */
-void snapshot_dir_rest(struct snapshot_dir *snapshot_dir);
-void snapshot_dir_close(struct snapshot_dir *snapshot_dir);
+/* Call it when no more is waiting to be written. */
+void snapshot_dir_sync(struct snapshot_dir *dir);
+void snapshot_dir_close(struct snapshot_dir *dir);

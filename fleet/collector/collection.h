@@ -1,5 +1,4 @@
-/* What the two halves of a collector share: the ingest fills the sensor table, and the reporter empties it.
- */
+/* What the two halves of a collector share: ingest fills the sensor table, and the reporter empties it. */
 #pragma once
 
 #include "fleet/collector/sensor_table.h"

@@ -21,10 +21,10 @@ struct collector {
     struct reporter *reporter;
     struct schedule schedule;
     struct broker *broker;
-    struct error absence; /* Why there is no connection, once that has been told. */
+    struct error last_failure; /* Why there is no connection; empty if there is one. */
     int64_t opened_ns;
-    bool has_library, was_connected, is_drained, has_told_of_fullness;
-    bool may_have_round; /* Looking is of use only after a change. */
+    bool has_library, was_connected, is_drained, has_warned_of_full_state;
+    bool may_have_interval; /* Something has changed since the last search for one. */
 };
 
 int collector_open(struct collector **out, const struct settings *settings, struct outputs *outputs,
@@ -61,19 +61,19 @@ static void disconnect(struct collector *collector, const struct error *why) {
     broker_close(collector->broker);
     collector->broker = NULL;
     collector->collection.counters->is_connected = false;
-    if (!collector->absence.text[0])
+    if (!collector->last_failure.text[0])
         notify(collector->collection.notifier, NOTICE_WARNING, "%s (trying again)", why->text);
-    collector->absence = *why;
+    collector->last_failure = *why;
 }
 
-/* The default folder goes by the server's address alone, and what another stream held there is no guide. */
+/* The default folder is named for the server alone, so its journal may be that of an earlier stream. */
 static int note_stream(struct collector *collector, const struct subscription *subscription,
                        struct error *err) {
     struct journal *journal = collector->collection.state.journal;
-    struct journal_place *place = journal_place(journal);
-    int64_t created_ns = broker_facts(collector->broker)->stream_created_ns;
-    if (place->stream_created_ns == created_ns) return 0;
-    place->stream_created_ns = created_ns;
+    struct journal_checkpoint *checkpoint = journal_checkpoint(journal);
+    int64_t created_ns = broker_info(collector->broker)->stream_created_ns;
+    if (checkpoint->stream_created_ns == created_ns) return 0;
+    checkpoint->stream_created_ns = created_ns;
     bool starts_afresh =
         subscription->is_new && !collector->was_connected && !collector->collection.settings->fleet.state_dir;
     return starts_afresh ? journal_forget(journal, err) : journal_commit(journal, err);
@@ -85,13 +85,13 @@ static int connect_and_subscribe(struct collector *collector, struct error *err)
     struct subscription subscription;
     int status = broker_open(&collector->broker, fleet, "pairwatch collect", err);
     if (status != 0) return status;
-    if (broker_subscribe(collector->broker, journal_place(collection->state.journal)->collector_id,
+    if (broker_subscribe(collector->broker, journal_checkpoint(collection->state.journal)->collector_id,
                          &subscription, err))
-        return BROKER_AWAY;
+        return BROKER_UNREACHABLE;
     if (note_stream(collector, &subscription, err))
         notify(collection->notifier, NOTICE_FAILURE, "%s", err->text);
 
-    const char *server_name = broker_facts(collector->broker)->server_name;
+    const char *server_name = broker_info(collector->broker)->server_name;
     if (!collector->was_connected)
         notify(collection->notifier, NOTICE_INFO, "collecting stream %s of %s %s; the state is in %s",
                fleet->nats_stream, server_name,
@@ -110,23 +110,23 @@ static int connect_and_subscribe(struct collector *collector, struct error *err)
 static int try_to_connect(struct collector *collector, struct error *err) {
     int status = connect_and_subscribe(collector, err);
     if (status == 0) return 0;
-    bool is_hopeless = status == BROKER_REFUSES ||
-                       clock_monotonic_ns() - collector->opened_ns > FIRST_CONNECTION_MS * NS_PER_MS;
-    if (!collector->was_connected && is_hopeless) return -1;
+    bool gives_up = status == BROKER_REFUSED ||
+                    clock_monotonic_ns() - collector->opened_ns > FIRST_CONNECTION_MS * NS_PER_MS;
+    if (!collector->was_connected && gives_up) return -1;
     disconnect(collector, err);
     return RETRY_MS;
 }
 
 static void note_contact(struct collector *collector) {
-    if (collector->absence.text[0])
+    if (collector->last_failure.text[0])
         notify(collector->collection.notifier, NOTICE_INFO, "%s: collecting again",
-               broker_facts(collector->broker)->server_name);
-    collector->absence.text[0] = '\0';
+               broker_info(collector->broker)->server_name);
+    collector->last_failure.text[0] = '\0';
     collector->collection.counters->is_connected = true;
 }
 
 static void take_batch(struct collector *collector) {
-    struct batch_of_messages batch;
+    struct message_batch batch;
     struct error why;
     if (broker_fetch(collector->broker, &batch, &why)) {
         disconnect(collector, &why);
@@ -139,54 +139,54 @@ static void take_batch(struct collector *collector) {
     if (collector->is_drained) {
         collector->schedule.drained_ns = fetched_ns;
         collector->schedule.wall_ns = wall_ns;
-        collector->may_have_round = true;
+        collector->may_have_interval = true;
     }
     if (broker_acknowledge(collector->broker, n_taken, &why)) disconnect(collector, &why);
 }
 
-static void tell_of_fullness(struct collector *collector) {
-    if (!collector->has_told_of_fullness)
+static void warn_of_full_state(struct collector *collector) {
+    if (!collector->has_warned_of_full_state)
         notify(collector->collection.notifier, NOTICE_WARNING,
                "%s: no more windows can wait there, so the oldest are reported without their late sensors; "
                "raise --state-size, or make room on its disk",
                collector->collection.state.root.path);
-    collector->has_told_of_fullness = true;
+    collector->has_warned_of_full_state = true;
 }
 
 /* Returns 1 if it reported anything. */
-static int report_next_round(struct collector *collector, bool is_last_call, struct error *err) {
-    const struct sensor_table *sensor_table = &collector->collection.sensor_table;
+static int report_next_interval(struct collector *collector, bool is_stopping, struct error *err) {
+    const struct sensor_table *table = &collector->collection.sensor_table;
     struct schedule *schedule = &collector->schedule;
-    struct round round;
+    struct interval interval;
     bool is_full = ingest_is_full(collector->ingest);
-    if (sensor_table->n_waiting == 0 || !(collector->may_have_round || is_full || is_last_call)) return 0;
-    int status = reporter_consult(collector->reporter, &schedule->tick_seconds, err);
+    if (table->n_waiting == 0 || !(collector->may_have_interval || is_full || is_stopping)) return 0;
+    int status = reporter_update_model(collector->reporter, &schedule->tick_seconds, err);
     if (status != 0) return status;
-    collector->may_have_round =
-        !is_last_call && schedule->drained_ns > 0 && schedule_next_round(schedule, sensor_table, &round);
-    if (!collector->may_have_round) {
-        if (!(is_full || is_last_call) ||
-            !sensor_table_find_round(sensor_table, schedule->tick_seconds, 0, &round))
+    collector->may_have_interval =
+        !is_stopping && schedule->drained_ns > 0 && schedule_next_interval(schedule, table, &interval);
+    if (!collector->may_have_interval) {
+        if (!(is_full || is_stopping) ||
+            !sensor_table_find_interval(table, schedule->tick_seconds, 0, &interval))
             return 0;
-        if (!is_last_call) tell_of_fullness(collector);
+        if (!is_stopping) warn_of_full_state(collector);
     }
-    return reporter_report(collector->reporter, round, err) ? -1 : 1;
+    return reporter_report(collector->reporter, interval, err) ? -1 : 1;
 }
 
 int collector_step(struct collector *collector, struct error *err) {
     struct collection *collection = &collector->collection;
     collection->counters->waiting = collection->sensor_table.n_waiting;
     collection->counters->waiting_bytes = collection->sensor_table.waiting_bytes;
-    switch (reporter_settle(collector->reporter)) {
+    switch (reporter_commit(collector->reporter)) {
     case OUTPUTS_GONE: return COLLECTOR_OUTPUTS_ARE_GONE;
     case OUTPUTS_STALLED: return RETRY_MS;
     case OUTPUTS_DELIVERED: break;
     }
-    int status = report_next_round(collector, false, err);
+    int status = report_next_interval(collector, false, err);
     if (status < 0) return -1;
-    /* A disk that failed may have room again after one round, which only another try shows. */
+    /* A disk that failed may have room again after one interval, which only another try shows. */
     if (status > 0 && !ingest_is_failing(collector->ingest)) return 0;
-    if (status > 0 && reporter_settle(collector->reporter) != OUTPUTS_DELIVERED) return 0;
+    if (status > 0 && reporter_commit(collector->reporter) != OUTPUTS_DELIVERED) return 0;
     if (!collector->broker) return try_to_connect(collector, err);
     take_batch(collector);
     return !collector->broker || ingest_is_failing(collector->ingest) ? RETRY_MS : 0;
@@ -203,8 +203,8 @@ static void read_to_the_end(struct collector *collector) {
 int collector_stop(struct collector *collector, struct error *err) {
     const struct collection *collection = &collector->collection;
     if (!collector->was_connected)
-        return collector->absence.text[0] ? error_set(err, "%s", collector->absence.text) : 0;
-    if (reporter_settle(collector->reporter) == OUTPUTS_DELIVERED) read_to_the_end(collector);
+        return collector->last_failure.text[0] ? error_set(err, "%s", collector->last_failure.text) : 0;
+    if (reporter_commit(collector->reporter) == OUTPUTS_DELIVERED) read_to_the_end(collector);
     if (!collector->is_drained) {
         notify(collection->notifier, NOTICE_WARNING,
                "the stream was not read to its end, so the open windows stay in %s; "
@@ -213,10 +213,10 @@ int collector_stop(struct collector *collector, struct error *err) {
         return 0;
     }
     int status = 1;
-    while (status > 0 && reporter_settle(collector->reporter) == OUTPUTS_DELIVERED)
-        status = report_next_round(collector, true, err);
+    while (status > 0 && reporter_commit(collector->reporter) == OUTPUTS_DELIVERED)
+        status = report_next_interval(collector, true, err);
     if (status != 0) return MIN_OF(status, 0);
     reporter_finish(collector->reporter);
-    reporter_settle(collector->reporter);
+    reporter_commit(collector->reporter);
     return 0;
 }

@@ -1,9 +1,7 @@
-/* `collect`: takes a fleet's windows from the stream into the state folder, and reports each round when it is
- * due. Its memory does not grow with the size of the snapshots. It outlasts the server's absence, once it has
- * reached it.
- * Ownership: the settings, the outputs and the notifier must outlive its use. The outputs go by settings that
- * it holds, so close them before freeing it.
- * Threads: one at a time. */
+/* `collect`: takes a fleet's windows from the stream into the state folder, and reports each interval when it
+ * is due. Its memory does not grow with the size of the snapshots. It outlasts the server's absence, once it
+ * has reached it. Ownership: the settings, the outputs and the notifier must outlive its use. The outputs use
+ * settings that it holds, so close them before freeing it. Threads: one at a time. */
 #pragma once
 
 #include "output/outputs.h"
@@ -15,8 +13,8 @@ int collector_open(struct collector **out, const struct settings *settings, stru
                    const struct notifier *notifier, struct error *err);
 void collector_free(struct collector *collector);
 
-/* Reports a round, or takes in a batch, for which it waits a fraction of a second. Returns the milliseconds
- * until it has more to do, COLLECTOR_OUTPUTS_ARE_GONE, or -1 for a failure that ends the run. */
+/* Reports an interval, or takes in a batch, for which it waits a fraction of a second. Returns the
+ * milliseconds until it has more to do, COLLECTOR_OUTPUTS_ARE_GONE, or -1 for a failure that ends the run. */
 enum { COLLECTOR_OUTPUTS_ARE_GONE = -2 };
 int collector_step(struct collector *collector, struct error *err);
 

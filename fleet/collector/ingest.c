@@ -17,7 +17,7 @@ struct ingest {
     bool is_failing;
 };
 
-/* Parts may take half of the room, so that closing rounds always makes some. */
+/* Parts may take half of the room, so that closing intervals always makes some. */
 static uint64_t parts_limit_bytes(const struct collection *collection) {
     return collection->settings->fleet.state_bytes / 2;
 }
@@ -43,12 +43,12 @@ void ingest_close(struct ingest *ingest) {
     free(ingest);
 }
 
-static void pass_over(const struct ingest *ingest, const struct error *why) {
+static void reject(const struct ingest *ingest, const struct error *why) {
     notify(ingest->collection->notifier, NOTICE_FAILURE, "%s", why->text);
     ingest->collection->counters->passed_over++;
 }
 
-static int enrol(struct collection *collection, const struct envelope *envelope) {
+static int add_waiting(struct collection *collection, const struct envelope *envelope) {
     int64_t wall_seconds = clock_wall_ns() / NS_PER_SECOND;
     return sensor_table_add(&collection->sensor_table, envelope, clock_monotonic_ns(), wall_seconds) ? ENOMEM
                                                                                                      : 0;
@@ -66,7 +66,7 @@ static int check_snapshot(struct ingest *ingest, const struct envelope *envelope
                          "%s: is passed over, as its messages hold another snapshot, %s; "
                          "check what publishes them",
                          title.text, envelope_title(&within).text);
-    return fit_check_settings(ingest->collection->settings, &header, title.text, err);
+    return compatibility_check_settings(ingest->collection->settings, &header, title.text, err);
 }
 
 static bool is_whole(const struct part *part) {
@@ -74,7 +74,7 @@ static bool is_whole(const struct part *part) {
 }
 
 /* The functions from here on return 0 when the part is dealt with, or else an errno value. */
-static int admit_snapshot(struct ingest *ingest, const struct part *part) {
+static int store_snapshot(struct ingest *ingest, const struct part *part) {
     const struct folder *waiting = &ingest->collection->state.waiting;
     struct private_draft draft;
     struct error why;
@@ -84,13 +84,13 @@ static int admit_snapshot(struct ingest *ingest, const struct part *part) {
                            : reassembly_join(ingest->reassembly, part, draft.fd);
     if (cause != 0 || check_snapshot(ingest, &part->envelope, draft.fd, &why)) {
         private_draft_abandon(&draft);
-        if (cause == 0) pass_over(ingest, &why);
+        if (cause == 0) reject(ingest, &why);
         return cause;
     }
     cause = private_draft_publish(&draft, envelope_file_name(&part->envelope).text);
     if (cause != 0 && cause != EEXIST) return cause;
     if (!is_whole(part)) private_folder_sync(waiting->path); /* Before the parts go. */
-    return enrol(ingest->collection, &part->envelope);
+    return add_waiting(ingest->collection, &part->envelope);
 }
 
 static int take_snapshot_part(struct ingest *ingest, const struct part *part) {
@@ -100,12 +100,12 @@ static int take_snapshot_part(struct ingest *ingest, const struct part *part) {
         struct error why;
         error_set(&why, "%s: is passed over, as its %s are over half of --state-size; raise that",
                   envelope_title(envelope).text, units_bytes(envelope->n_bytes).text);
-        if (part->offset == 0) pass_over(ingest, &why);
+        if (part->offset == 0) reject(ingest, &why);
         return 0;
     }
     int cause = is_complete ? 0 : reassembly_add(ingest->reassembly, part, &is_complete);
     if (cause != 0 || !is_complete) return cause;
-    cause = admit_snapshot(ingest, part);
+    cause = store_snapshot(ingest, part);
     if (cause == 0) reassembly_forget(ingest->reassembly, envelope);
     return cause;
 }
@@ -115,14 +115,14 @@ static int take_message(struct ingest *ingest, const struct message *message) {
     struct part part;
     struct error why;
     if (message_read(&part, collection->settings->fleet.nats_stream, message, &why)) {
-        pass_over(ingest, &why);
+        reject(ingest, &why);
         return 0;
     }
     const struct envelope *envelope = &part.envelope;
     if (envelope_is_quiet(envelope)) {
         if (sensor_table_has(&collection->sensor_table, envelope)) return 0;
         int cause = folder_put(&collection->state.waiting, envelope_file_name(envelope).text, "", 0);
-        return cause != 0 ? cause : enrol(collection, envelope);
+        return cause != 0 ? cause : add_waiting(collection, envelope);
     }
     if (!sensor_table_has(&collection->sensor_table, envelope) &&
         !journal_has(collection->state.journal, envelope->identity))

@@ -1,5 +1,5 @@
-/* A file is MAGIC and then records: a count, the place, that many keys, and a checksum, all of 64 bits. When
- * it is full it becomes the old file, and a new one is begun. */
+/* A file is MAGIC and then records: a count, the checkpoint, that many keys, and a checksum, all of 64 bits.
+ * When it is full it becomes the old file, and a new one is begun. */
 #include "fleet/collector/journal.h"
 
 #include "base/file.h"
@@ -25,7 +25,7 @@ struct journal {
     const struct folder *folder;
     size_t generation_keys;
     uint64_t hash_seed; /* Keys come from the network. */
-    struct journal_place place;
+    struct journal_checkpoint checkpoint;
     struct id_set old_keys, new_keys;
     struct buffer uncommitted;
     uint64_t good_bytes; /* Of the new file; 0 if there is none. */
@@ -45,10 +45,10 @@ static int fail(const struct journal *journal, const char *action, int cause, st
 static int take_record(struct journal *journal, struct id_set *set, struct fields *in) {
     struct fields record = *in;
     uint64_t n_keys = take_u64(&record);
-    struct journal_place place;
-    place.collector_id = take_u64(&record);
-    place.stream_created_ns = (int64_t)take_u64(&record);
-    place.position_seconds = (int64_t)take_u64(&record);
+    struct journal_checkpoint checkpoint;
+    checkpoint.collector_id = take_u64(&record);
+    checkpoint.stream_created_ns = (int64_t)take_u64(&record);
+    checkpoint.position_seconds = (int64_t)take_u64(&record);
     if (n_keys > record.left_bytes / WORD_BYTES) return 0;
     struct fields keys = record;
     take_bytes(&record, n_keys * WORD_BYTES);
@@ -57,7 +57,7 @@ static int take_record(struct journal *journal, struct id_set *set, struct field
 
     for (uint64_t i = 0; i < n_keys; i++)
         if (id_set_add(set, hash_of(journal, take_u64(&keys)))) return -1;
-    journal->place = place;
+    journal->checkpoint = checkpoint;
     *in = record;
     return 1;
 }
@@ -114,7 +114,7 @@ int journal_open(struct journal **out, const struct folder *folder, size_t gener
                          strerror(errno));
     struct journal *journal = malloc(sizeof *journal);
     if (!journal) return error_set(err, "out of memory for the ledger; lower --memory");
-    *journal = (struct journal){folder, generation_keys, randoms[0], .place.collector_id = randoms[1]};
+    *journal = (struct journal){folder, generation_keys, randoms[0], .checkpoint.collector_id = randoms[1]};
     if (load(journal, OLD_NAME, &journal->old_keys, notifier, err) ||
         load(journal, NEW_NAME, &journal->new_keys, notifier, err) || journal_commit(journal, err)) {
         journal_close(journal);
@@ -132,8 +132,8 @@ void journal_close(struct journal *journal) {
     free(journal);
 }
 
-struct journal_place *journal_place(struct journal *journal) {
-    return &journal->place;
+struct journal_checkpoint *journal_checkpoint(struct journal *journal) {
+    return &journal->checkpoint;
 }
 
 bool journal_has(const struct journal *journal, uint64_t key) {
@@ -149,9 +149,9 @@ int journal_add(struct journal *journal, uint64_t key) {
 static void put_record(struct buffer *out, const struct journal *journal) {
     size_t start = out->length;
     put_u64(out, journal->uncommitted.length / WORD_BYTES);
-    put_u64(out, journal->place.collector_id);
-    put_u64(out, (uint64_t)journal->place.stream_created_ns);
-    put_u64(out, (uint64_t)journal->place.position_seconds);
+    put_u64(out, journal->checkpoint.collector_id);
+    put_u64(out, (uint64_t)journal->checkpoint.stream_created_ns);
+    put_u64(out, (uint64_t)journal->checkpoint.position_seconds);
     buffer_add_bytes(out, journal->uncommitted.bytes, journal->uncommitted.length);
     if (!out->failed) put_u64(out, XXH3_64bits(out->bytes + start, out->length - start));
 }

@@ -11,14 +11,15 @@ struct presence {
     ARRAY_OF(const char *) names;
 };
 
-/* Enters a round, for which each member's `is_present` has been set. Nobody is missing from a supplement. */
-void presence_take(struct presence *call, struct sensor_table *sensor_table, struct round round,
-                   bool is_supplement);
+/* Records an interval, for which each sensor's `is_present` has been set. Nobody is missing from a
+ * supplement. */
+void presence_record(struct presence *presence, struct sensor_table *table, struct interval interval,
+                     bool is_supplement);
 
-/* Gives a window of several rounds those that were in any of them, and those that any of them lacked. */
-void presence_sum_up(struct presence *call, const struct sensor_table *sensor_table,
-                     const struct window_summary *window);
+/* For a window of several intervals: a sensor is present if it was in any, and missing if any lacked it. */
+void presence_for_window(struct presence *presence, const struct sensor_table *table,
+                         const struct window_summary *window);
 
-/* Tells of a supplement, or of who is missing. */
-void presence_tell(const struct presence *call, const struct sensor_table *sensor_table, struct round round,
-                   const struct notifier *notifier);
+/* Warns of a supplement, or of the missing sensors. */
+void presence_warn(const struct presence *presence, const struct sensor_table *table,
+                   struct interval interval, const struct notifier *notifier);

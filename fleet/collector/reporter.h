@@ -1,6 +1,7 @@
-/* From the sensor table's rounds to the outputs, and then into the journal. Between the two a round is
- * unsettled: a crash then has it reported again, and at no other time. Ownership: the collection and the
- * outputs must outlive its use. The outputs go by settings that it holds, so close them before freeing it.
+/* Merges an interval's envelopes, reports them to the outputs, and then commits them to the journal. Only a
+ * crash between the last two has an interval reported again.
+ * Ownership: the collection and the outputs must outlive it. The outputs use settings that it holds, so close
+ * them before freeing it.
  * Threads: one at a time. */
 #pragma once
 
@@ -15,15 +16,15 @@ int reporter_open(struct reporter **out, struct collection *collection, struct o
                   struct error *err);
 void reporter_free(struct reporter *reporter);
 
-/* Call it before looking for rounds: it settles the fleet's seed and meaning, and so the length of a round.
- * If they have changed, it reports the open windows and returns 1. */
-int reporter_consult(struct reporter *reporter, int64_t *tick, struct error *err);
+/* Call it before looking for intervals: it chooses the fleet's merge parameters, and the length of an
+ * interval. If they have changed, it reports the open windows and returns 1. */
+int reporter_update_model(struct reporter *reporter, int64_t *tick, struct error *err);
 
-int reporter_report(struct reporter *reporter, struct round round, struct error *err);
+int reporter_report(struct reporter *reporter, struct interval interval, struct error *err);
 
 /* Reports the longer windows that are open. */
 void reporter_finish(struct reporter *reporter);
 
 /* Waits briefly for the outputs to deliver, and then records what was reported. Until it has returned
  * OUTPUTS_DELIVERED, make none of the three calls above again. */
-enum outputs_delivery reporter_settle(struct reporter *reporter);
+enum outputs_delivery reporter_commit(struct reporter *reporter);

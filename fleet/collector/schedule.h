@@ -1,5 +1,5 @@
-/* When a round is reported. It is due once every listed sensor is in, or --wait after its first envelope; and
- * it closes only if the stream has been read to its end since, so that a backlog never splits it.
+/* When an interval is reported. It is due once every listed sensor is in, or --wait after its first envelope;
+ * and it closes only if the stream has been read to its end since, so that a backlog never splits it.
  * Threads: any. */
 #pragma once
 
@@ -14,5 +14,5 @@ struct schedule {
     int64_t wall_ns;      /* The wall clock at that same time. */
 };
 
-bool schedule_next_round(const struct schedule *schedule, const struct sensor_table *sensor_table,
-                         struct round *round);
+bool schedule_next_interval(const struct schedule *schedule, const struct sensor_table *table,
+                            struct interval *interval);

@@ -1,6 +1,7 @@
 /* A collector's --state-dir. A message is acknowledged only once it is here, and an envelope leaves only
- * after the journal says that it was reported. One collector at a time holds the folder. Ownership: start
- * with zeros, do not move it, and close it after a failure too. Threads: one at a time. */
+ * after the journal says that it was reported. One collector at a time holds the folder.
+ * Ownership: start with zeros, do not move it, and close it after a failure too.
+ * Threads: one at a time. */
 #pragma once
 
 #include "fleet/collector/journal.h"

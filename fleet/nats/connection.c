@@ -24,17 +24,17 @@ const char *broker_cause(natsStatus status) {
 
 int broker_fail(const struct broker *broker, natsStatus status, const char *action, const char *remedy,
                 struct error *err) {
-    const char *cause = broker_cause(status), *complaint = NULL;
+    const char *cause = broker_cause(status), *server_error = NULL;
     /* A request that the user may not make gets no answer, and the server complains apart from it. */
     if (status == NATS_TIMEOUT && broker->connection &&
-        natsConnection_GetLastError(broker->connection, &complaint) == NATS_NOT_PERMITTED) {
-        cause = complaint;
+        natsConnection_GetLastError(broker->connection, &server_error) == NATS_NOT_PERMITTED) {
+        cause = server_error;
         remedy = "give this user that permission";
     } else if (status == NATS_TIMEOUT || status == NATS_CONNECTION_CLOSED || status == NATS_IO_ERROR ||
                status == NATS_NO_SERVER) {
         remedy = "check the server and the way to it";
     }
-    return error_set(err, "%s: cannot %s: %s; %s", broker->facts.server_name, action, cause, remedy);
+    return error_set(err, "%s: cannot %s: %s; %s", broker->info.server_name, action, cause, remedy);
 }
 
 int broker_library_open(const struct fleet_settings *fleet, struct error *err) {
@@ -65,8 +65,8 @@ static int connect_to(struct broker *broker, const struct endpoint *server, cons
     int result = broker_make_options(&options, broker->fleet, server, client_name, err);
     natsStatus status = result == 0 ? natsConnection_Connect(&broker->connection, options) : NATS_OK;
     natsOptions_Destroy(options);
-    broker->facts.server_name = server->name;
-    if (result != 0) return BROKER_REFUSES;
+    broker->info.server_name = server->name;
+    if (result != 0) return BROKER_REFUSED;
     /* Under TLS 1.3 a server that wants another certificate hangs up after the handshake. */
     if (status == NATS_PROTOCOL_ERROR && broker_uses_tls(broker->fleet, server)) status = NATS_SSL_ERROR;
     /* The library parses that file only now, and has no status of its own for a bad one. */
@@ -76,13 +76,13 @@ static int connect_to(struct broker *broker, const struct endpoint *server, cons
     case NATS_CONNECTION_AUTH_FAILED:
     case NATS_NOT_PERMITTED:
         broker_fail(broker, status, "log in", "check the credentials", err);
-        return BROKER_REFUSES;
+        return BROKER_REFUSED;
     case NATS_SSL_ERROR:
     case NATS_SECURE_CONNECTION_WANTED:
     case NATS_SECURE_CONNECTION_REQUIRED:
         broker_fail(broker, status, "connect with TLS",
                     "check --nats-ca, --nats-cert and the server's certificate", err);
-        return BROKER_REFUSES;
+        return BROKER_REFUSED;
     default: return broker_fail(broker, status, "connect", "check that it is a NATS server", err);
     }
 }
@@ -131,21 +131,21 @@ static int open_stream(struct broker *broker, struct error *err) {
 
     int64_t limit_bytes = natsConnection_GetMaxPayload(broker->connection);
     if (info->Config->MaxMsgSize > 0) limit_bytes = MIN_OF(limit_bytes, info->Config->MaxMsgSize);
-    broker->facts.stream_created_ns = info->Created;
+    broker->info.stream_created_ns = info->Created;
     broker->first_sequence = info->State.FirstSeq;
     jsStreamInfo_Destroy(info);
     if (limit_bytes < MESSAGE_OVERHEAD_BYTES + BODY_BYTES_MIN) {
         error_set(err, "%s: takes only messages of %" PRId64 " bytes; raise max_payload and max_msg_size",
-                  broker->facts.server_name, limit_bytes);
-        return BROKER_REFUSES;
+                  broker->info.server_name, limit_bytes);
+        return BROKER_REFUSED;
     }
-    broker->facts.body_bytes_max = (size_t)MIN_OF(limit_bytes - MESSAGE_OVERHEAD_BYTES, BODY_BYTES_MAX);
+    broker->info.body_bytes_max = (size_t)MIN_OF(limit_bytes - MESSAGE_OVERHEAD_BYTES, BODY_BYTES_MAX);
     return 0;
 }
 
 int broker_open(struct broker **out, const struct fleet_settings *fleet, const char *client_name,
                 struct error *err) {
-    int result = BROKER_AWAY;
+    int result = BROKER_UNREACHABLE;
     for (size_t i = 0; i < fleet->servers.n; i++) {
         struct broker *broker = calloc(1, sizeof *broker);
         if (!broker) return error_set(err, "out of memory for a connection; lower --memory");
@@ -179,8 +179,8 @@ bool broker_is_connected(struct broker *broker) {
     return natsConnection_Status(broker->connection) == NATS_CONN_STATUS_CONNECTED;
 }
 
-const struct broker_facts *broker_facts(const struct broker *broker) {
-    return &broker->facts;
+const struct broker_info *broker_info(const struct broker *broker) {
+    return &broker->info;
 }
 
 int broker_publish(struct broker *broker, const struct message *message, struct error *err) {

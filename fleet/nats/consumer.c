@@ -68,7 +68,7 @@ static struct message view(natsMsg *raw) {
 
 /* The server's counts may never reach zero: the library swallows a message that poses as a status, which then
  * stays unacknowledged, and the count of the undelivered is a running one. So time settles it too. */
-static int ask_if_last(struct broker *broker, struct batch_of_messages *batch, struct error *err) {
+static int ask_if_last(struct broker *broker, struct message_batch *batch, struct error *err) {
     jsConsumerInfo *info = NULL;
     int n_queued = 0;
     natsStatus status = js_GetConsumerInfo(&info, broker->jetstream, broker->fleet->nats_stream,
@@ -86,11 +86,11 @@ static int ask_if_last(struct broker *broker, struct batch_of_messages *batch, s
 }
 
 /* A fetch may fail for many reasons, and the question after it tells whether the connection is still good. */
-int broker_fetch(struct broker *broker, struct batch_of_messages *batch, struct error *err) {
+int broker_fetch(struct broker *broker, struct message_batch *batch, struct error *err) {
     natsStatus status =
         natsSubscription_Fetch(&broker->batch, broker->subscription, BROKER_BATCH_MAX, FETCH_WAIT_MS, NULL);
     if (status != NATS_OK && status != NATS_TIMEOUT) nats_Sleep(FETCH_WAIT_MS);
-    *batch = (struct batch_of_messages){.n_messages = (size_t)broker->batch.Count};
+    *batch = (struct message_batch){.n_messages = (size_t)broker->batch.Count};
     for (size_t i = 0; i < batch->n_messages; i++) batch->messages[i] = view(broker->batch.Msgs[i]);
     if (batch->n_messages > 0) broker->delivered_ns = clock_monotonic_ns();
     return batch->n_messages < BROKER_BATCH_MAX ? ask_if_last(broker, batch, err) : 0;

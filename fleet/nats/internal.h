@@ -9,7 +9,7 @@ enum { CONNECT_TIMEOUT_MS = 2000, ANSWER_TIMEOUT_MS = 5000 };
 
 struct broker {
     const struct fleet_settings *fleet;
-    struct broker_facts facts;
+    struct broker_info info;
     natsConnection *connection;
     jsCtx *jetstream;
     uint64_t first_sequence; /* Of the stream, when the connection was made. */

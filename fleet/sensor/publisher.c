@@ -18,8 +18,8 @@ enum {
     BACKOFF_MAX_MS = 2000,
     IDLE_CHECK_MS = 1000,
     /* In closing. */
-    REPLAY_PATIENCE_MS = 5000,
-    LIVE_PATIENCE_MS = 3000,
+    REPLAY_FLUSH_MS = 5000,
+    LIVE_FLUSH_MS = 3000,
     CLOSING_CHECK_MS = 50,
 };
 
@@ -35,7 +35,7 @@ struct publisher {
     /* The thread's own. */
     struct broker *broker;
     struct buffer body;
-    uint64_t next_new_offset; /* In the envelope at hand: getting less far again is no progress. */
+    uint64_t next_new_offset; /* In the current envelope. Sending earlier parts again is no progress. */
     int backoff_ms;           /* 0 while all is well. */
 };
 
@@ -44,7 +44,7 @@ enum outcome { SENT, UNREADABLE, NOT_SENT };
 /* Fills the part's bytes from its offset on. */
 static int read_part(struct publisher *publisher, int fd, struct part *part) {
     part->n_bytes =
-        MIN_OF(part->envelope.n_bytes - part->offset, broker_facts(publisher->broker)->body_bytes_max);
+        MIN_OF(part->envelope.n_bytes - part->offset, broker_info(publisher->broker)->body_bytes_max);
     char *room = buffer_room(&publisher->body, part->n_bytes);
     part->bytes = room;
     if (!room) {
@@ -56,7 +56,7 @@ static int read_part(struct publisher *publisher, int fd, struct part *part) {
     return (size_t)n_read == part->n_bytes ? 0 : ENODATA;
 }
 
-/* It depends on the size of the parts, as does which of them the server knows for repeats. */
+/* The digest depends on the size of the parts, so parts of different sizes never pass for repeats. */
 static int compute_digest(struct publisher *publisher, int fd, struct part *part) {
     for (part->offset = 0; part->offset < part->envelope.n_bytes; part->offset += part->n_bytes) {
         int cause = read_part(publisher, fd, part);
@@ -82,8 +82,8 @@ static enum outcome send_file(struct publisher *publisher, const struct envelope
     do {
         if (cause == 0) cause = read_part(publisher, fd, &part);
         if (cause != 0) return fail_to_read(publisher, envelope, cause, err);
-        struct message_room room;
-        struct message message = message_write(&room, publisher->settings->fleet.nats_stream, &part);
+        struct message_storage storage;
+        struct message message = message_write(&storage, publisher->settings->fleet.nats_stream, &part);
         if (broker_publish(publisher->broker, &message, err)) return NOT_SENT;
         part.offset += part.n_bytes;
         if (part.offset >= publisher->next_new_offset) publisher->progress_ns = clock_monotonic_ns();
@@ -91,7 +91,7 @@ static enum outcome send_file(struct publisher *publisher, const struct envelope
     } while (part.offset < envelope->n_bytes && spool_pause(publisher->spool, 0));
     if (part.offset == envelope->n_bytes) return SENT;
     error_set(err, "%s: too slow to take the last windows; check the way to it",
-              broker_facts(publisher->broker)->server_name);
+              broker_info(publisher->broker)->server_name);
     return NOT_SENT;
 }
 
@@ -109,7 +109,7 @@ static int send_taken(struct publisher *publisher, const struct envelope *envelo
     publisher->counters->dropped += outcome == UNREADABLE;
     if (outcome != NOT_SENT) publisher->next_new_offset = 0;
     spool_release(publisher->spool, outcome != NOT_SENT);
-    return outcome == NOT_SENT ? BROKER_AWAY : 0;
+    return outcome == NOT_SENT ? BROKER_UNREACHABLE : 0;
 }
 
 /* Connects if need be, and sends the oldest envelope if there is one. */
@@ -126,11 +126,11 @@ static int send_next(struct publisher *publisher, struct error *err) {
     if (spool_take(publisher->spool, &envelope, IDLE_CHECK_MS)) return send_taken(publisher, &envelope, err);
     if (broker_is_connected(publisher->broker)) return 0;
     return error_set(err, "%s: the connection is lost; check the server and the way to it",
-                     broker_facts(publisher->broker)->server_name);
+                     broker_info(publisher->broker)->server_name);
 }
 
-static void note_trouble(struct publisher *publisher, int status, const struct error *err) {
-    bool is_refused = status == BROKER_REFUSES;
+static void note_failure(struct publisher *publisher, int status, const struct error *err) {
+    bool is_refused = status == BROKER_REFUSED;
     if (publisher->backoff_ms == 0 || (is_refused && !publisher->is_refused))
         notify(publisher->notifier, NOTICE_WARNING, "%s (windows wait in %s)", err->text,
                spool_folder(publisher->spool)->path);
@@ -139,15 +139,15 @@ static void note_trouble(struct publisher *publisher, int status, const struct e
     publisher->counters->is_connected = false;
     publisher->is_refused = is_refused;
     publisher->backoff_ms = MIN_OF(MAX_OF(2 * publisher->backoff_ms, BACKOFF_MIN_MS), BACKOFF_MAX_MS);
-    spool_set_server_away(publisher->spool, true);
+    spool_set_offline(publisher->spool, true);
 }
 
 static void note_recovery(struct publisher *publisher) {
     notify(publisher->notifier, NOTICE_INFO, "%s: publishing again; windows dropped so far: %s",
-           broker_facts(publisher->broker)->server_name, units_count(publisher->counters->dropped).text);
+           broker_info(publisher->broker)->server_name, units_count(publisher->counters->dropped).text);
     publisher->backoff_ms = 0;
     publisher->is_refused = false;
-    spool_set_server_away(publisher->spool, false);
+    spool_set_offline(publisher->spool, false);
 }
 
 static void *run_sender(void *argument) {
@@ -156,7 +156,7 @@ static void *run_sender(void *argument) {
         struct error err;
         int status = send_next(publisher, &err);
         if (status != 0)
-            note_trouble(publisher, status, &err);
+            note_failure(publisher, status, &err);
         else if (publisher->backoff_ms > 0)
             note_recovery(publisher);
     }
@@ -199,17 +199,17 @@ struct snapshot_sink publisher_sink(struct publisher *publisher) {
     return spool_sink(publisher->spool);
 }
 
-static int64_t patience_ends_ns(const struct publisher *publisher, int64_t closing_ns) {
-    if (publisher->settings->command == COMMAND_LIVE) return closing_ns + LIVE_PATIENCE_MS * NS_PER_MS;
+static int64_t flush_deadline_ns(const struct publisher *publisher, int64_t closing_ns) {
+    if (publisher->settings->command == COMMAND_LIVE) return closing_ns + LIVE_FLUSH_MS * NS_PER_MS;
     int64_t progress_ns = publisher->progress_ns;
-    return MAX_OF(closing_ns, progress_ns) + REPLAY_PATIENCE_MS * NS_PER_MS;
+    return MAX_OF(closing_ns, progress_ns) + REPLAY_FLUSH_MS * NS_PER_MS;
 }
 
 void publisher_close(struct publisher *publisher) {
     if (!publisher) return;
     int64_t closing_ns = clock_monotonic_ns();
     while (!spool_await_empty(publisher->spool, CLOSING_CHECK_MS) && !publisher->is_refused &&
-           clock_monotonic_ns() < patience_ends_ns(publisher, closing_ns))
+           clock_monotonic_ns() < flush_deadline_ns(publisher, closing_ns))
         continue;
     spool_interrupt(publisher->spool);
     pthread_join(publisher->thread, NULL);

@@ -10,8 +10,8 @@
 #include <stdlib.h>
 #include <sys/queue.h>
 
-struct link {
-    STAILQ_ENTRY(link) next;
+struct spool_entry {
+    STAILQ_ENTRY(spool_entry) next;
     struct envelope envelope;
 };
 
@@ -22,16 +22,16 @@ struct spool {
     struct fleet_counters *counters; /* Its `waiting` numbers include the envelope that is taken. */
     const struct notifier *notifier;
 
-    /* The filler's own. */
+    /* Only for the thread that fills it. */
     struct envelope incoming;
     struct private_draft draft;
     bool has_draft, is_failing;
 
     pthread_mutex_t lock; /* Guards all below. */
     pthread_cond_t changed;
-    STAILQ_HEAD(, link) queue;
-    struct link *taken;
-    bool is_server_away, is_interrupted, is_dropping;
+    STAILQ_HEAD(, spool_entry) queue;
+    struct spool_entry *taken;
+    bool is_offline, is_interrupted, is_dropping;
 };
 
 /* Waits for any change. Returns false, at once, if the time is up. */
@@ -42,7 +42,7 @@ static bool await_change(struct spool *spool, int64_t deadline_ns) {
     return true;
 }
 
-static void announce_and_unlock(struct spool *spool) {
+static void signal_and_unlock(struct spool *spool) {
     pthread_cond_broadcast(&spool->changed);
     pthread_mutex_unlock(&spool->lock);
 }
@@ -52,26 +52,26 @@ static enum notice_kind kind_of_loss(const struct spool *spool) {
 }
 
 static int append(struct spool *spool, const struct envelope *envelope) {
-    struct link *link = malloc(sizeof *link);
-    if (!link) return ENOMEM;
-    link->envelope = *envelope;
-    STAILQ_INSERT_TAIL(&spool->queue, link, next);
+    struct spool_entry *entry = malloc(sizeof *entry);
+    if (!entry) return ENOMEM;
+    entry->envelope = *envelope;
+    STAILQ_INSERT_TAIL(&spool->queue, entry, next);
     spool->counters->waiting++;
-    spool->counters->waiting_bytes += envelope_room_bytes(envelope);
+    spool->counters->waiting_bytes += envelope_disk_bytes(envelope);
     return 0;
 }
 
-static struct link *pop_oldest(struct spool *spool) {
-    struct link *link = STAILQ_FIRST(&spool->queue);
-    if (link) STAILQ_REMOVE_HEAD(&spool->queue, next);
-    return link;
+static struct spool_entry *pop_oldest(struct spool *spool) {
+    struct spool_entry *entry = STAILQ_FIRST(&spool->queue);
+    if (entry) STAILQ_REMOVE_HEAD(&spool->queue, next);
+    return entry;
 }
 
-static void discard(struct spool *spool, struct link *link) {
-    folder_remove(&spool->folder, envelope_file_name(&link->envelope).text);
+static void discard(struct spool *spool, struct spool_entry *entry) {
+    folder_remove(&spool->folder, envelope_file_name(&entry->envelope).text);
     spool->counters->waiting--;
-    spool->counters->waiting_bytes -= envelope_room_bytes(&link->envelope);
-    free(link);
+    spool->counters->waiting_bytes -= envelope_disk_bytes(&entry->envelope);
+    free(entry);
 }
 
 static bool lacks_room(const struct spool *spool, uint64_t n_bytes) {
@@ -79,7 +79,7 @@ static bool lacks_room(const struct spool *spool, uint64_t n_bytes) {
 }
 
 static void make_room(struct spool *spool, uint64_t n_bytes) {
-    for (struct link *oldest; lacks_room(spool, n_bytes) && (oldest = pop_oldest(spool));) {
+    for (struct spool_entry *oldest; lacks_room(spool, n_bytes) && (oldest = pop_oldest(spool));) {
         if (!spool->is_dropping)
             notify(spool->notifier, kind_of_loss(spool),
                    "%s: the spool is full, so the oldest windows are dropped, starting with that of %s; "
@@ -109,17 +109,17 @@ static void begin_envelope(void *context, const struct snapshot_header *header) 
 }
 
 /* The same window may be there from an earlier run, and is then in the queue or in another sensor's. */
-static int enter_envelope(struct spool *spool) {
-    uint64_t room_bytes = envelope_room_bytes(&spool->incoming);
+static int enqueue_incoming(struct spool *spool) {
+    uint64_t disk_bytes = envelope_disk_bytes(&spool->incoming);
     int cause = private_draft_publish(&spool->draft, envelope_file_name(&spool->incoming).text);
     if (cause == 0) private_folder_sync(spool->folder.path);
     pthread_mutex_lock(&spool->lock);
-    while (cause == 0 && spool->is_replay && !spool->is_server_away && spool->counters->waiting > 0 &&
-           lacks_room(spool, room_bytes))
+    while (cause == 0 && spool->is_replay && !spool->is_offline && spool->counters->waiting > 0 &&
+           lacks_room(spool, disk_bytes))
         pthread_cond_wait(&spool->changed, &spool->lock);
-    if (cause == 0) make_room(spool, room_bytes);
+    if (cause == 0) make_room(spool, disk_bytes);
     if (cause == 0) cause = append(spool, &spool->incoming);
-    announce_and_unlock(spool);
+    signal_and_unlock(spool);
     return cause == EEXIST ? 0 : cause;
 }
 
@@ -131,7 +131,7 @@ static void end_envelope(void *context, bool is_whole) {
         private_draft_abandon(&spool->draft);
         return;
     }
-    int cause = enter_envelope(spool);
+    int cause = enqueue_incoming(spool);
     if (cause != 0) note_failure(spool, cause);
     spool->is_failing = cause != 0;
 }
@@ -157,7 +157,7 @@ bool spool_take(struct spool *spool, struct envelope *envelope, int wait_ms) {
     int64_t deadline_ns = clock_deadline_ns(wait_ms);
     pthread_mutex_lock(&spool->lock);
     while (STAILQ_EMPTY(&spool->queue) && await_change(spool, deadline_ns)) continue;
-    const struct link *taken = spool->taken = pop_oldest(spool);
+    const struct spool_entry *taken = spool->taken = pop_oldest(spool);
     if (taken) *envelope = taken->envelope;
     pthread_mutex_unlock(&spool->lock);
     return taken;
@@ -171,14 +171,14 @@ void spool_release(struct spool *spool, bool is_done) {
         STAILQ_INSERT_HEAD(&spool->queue, spool->taken, next);
     spool->taken = NULL;
     if (spool->counters->waiting == 0) spool->is_dropping = false;
-    announce_and_unlock(spool);
+    signal_and_unlock(spool);
 }
 
-void spool_set_server_away(struct spool *spool, bool is_away) {
+void spool_set_offline(struct spool *spool, bool is_offline) {
     pthread_mutex_lock(&spool->lock);
-    spool->is_server_away = is_away;
-    if (is_away) make_room(spool, 0);
-    announce_and_unlock(spool);
+    spool->is_offline = is_offline;
+    if (is_offline) make_room(spool, 0);
+    signal_and_unlock(spool);
 }
 
 bool spool_await_empty(struct spool *spool, int wait_ms) {
@@ -192,7 +192,7 @@ bool spool_await_empty(struct spool *spool, int wait_ms) {
 void spool_interrupt(struct spool *spool) {
     pthread_mutex_lock(&spool->lock);
     spool->is_interrupted = true;
-    announce_and_unlock(spool);
+    signal_and_unlock(spool);
 }
 
 bool spool_pause(struct spool *spool, int wait_ms) {
@@ -205,7 +205,7 @@ bool spool_pause(struct spool *spool, int wait_ms) {
 }
 
 static void spool_free(struct spool *spool) {
-    for (struct link *link; (link = pop_oldest(spool));) free(link);
+    for (struct spool_entry *entry; (entry = pop_oldest(spool));) free(entry);
     folder_close(&spool->folder);
     pthread_cond_destroy(&spool->changed);
     pthread_mutex_destroy(&spool->lock);

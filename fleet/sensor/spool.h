@@ -15,7 +15,7 @@ struct spool;
 int spool_open(struct spool **out, const struct settings *settings, struct fleet_counters *counters,
                const struct notifier *notifier, struct error *err);
 
-/* Says what is left and what was dropped. `unsent` may be NULL. */
+/* Says what is left and what was dropped. `spool` may be NULL. */
 void spool_close(struct spool *spool);
 
 struct snapshot_sink spool_sink(struct spool *spool);
@@ -27,7 +27,7 @@ bool spool_take(struct spool *spool, struct envelope *envelope, int wait_ms);
 /* Deletes the envelope that was taken, or puts it back in front. */
 void spool_release(struct spool *spool, bool is_done);
 
-void spool_set_server_away(struct spool *spool, bool is_away);
+void spool_set_offline(struct spool *spool, bool is_offline);
 
 /* Returns whether it is empty. */
 bool spool_await_empty(struct spool *spool, int wait_ms);

@@ -63,7 +63,7 @@ static void add_lookup(struct record record, const struct lookup *lookup, size_t
     add_traffic(record, "received_", &received);
 }
 
-static void add_poll(struct record record, const struct poll_result *poll) {
+static void add_poll(struct record record, const struct share_estimate *poll) {
     struct sites_range range = response_range(poll->sighting, poll->n_sites);
     add_number(&record, "sites", poll->n_sites);
     record.is_unknown = poll->n_sites == 0;

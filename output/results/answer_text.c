@@ -61,7 +61,8 @@ static void add_lookup(struct buffer *out, const struct answers *answers, const 
         buffer_add(out, "\nAn IPv6 source is known only to the --ipv6-prefix that it was counted with.\n");
 }
 
-static void add_poll_row(struct table *table, const struct prefix *address, const struct poll_result *poll) {
+static void add_poll_row(struct table *table, const struct prefix *address,
+                         const struct share_estimate *poll) {
     struct sites_range range = response_range(poll->sighting, poll->n_sites);
     double sites = fmin(fmax(round(poll->sighting.sites), 0), (double)poll->n_sites);
     buffer_add_prefix(&table->cells, address);

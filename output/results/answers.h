@@ -8,8 +8,8 @@
 
 struct answers {
     const struct prefix_list *addresses;
-    const struct lookup *lookup;     /* NULL without snapshots. */
-    const struct poll_result *polls; /* One for each address, or NULL without shared reports. */
+    const struct lookup *lookup;        /* NULL without snapshots. */
+    const struct share_estimate *polls; /* One for each address, or NULL without shared reports. */
 };
 
 void answers_add_text(struct buffer *out, const struct answers *answers, const struct terminal *terminal);

@@ -9,37 +9,37 @@ enum { LOSSY_ITEMS_MAX = 4096, ALIVE_WORDS_MAX = 1 << 18 };
 _Static_assert(HYPERLOGLOG_INDEX_BITS == 14 && N_DISTINCT_COUNTS == 3 && BLOOM_HASHES == 4,
                "these are part of the snapshot format");
 
-int global_sketches_init(struct global_sketches *global_sketches, struct error *err) {
-    if (ARRAY_RESERVE(&global_sketches->dark, DARK_PREFIXES_MAX))
+int global_sketches_init(struct global_sketches *sketches, struct error *err) {
+    if (ARRAY_RESERVE(&sketches->dark, DARK_PREFIXES_MAX))
         return error_set(err, "out of memory for snapshots; lower --memory");
-    if (lossy_counting_init(&global_sketches->services, LOSSY_ITEMS_MAX, false, err) ||
-        lossy_counting_init(&global_sketches->former_talkers, LOSSY_ITEMS_MAX, true, err) ||
-        distinct_sample_init(&global_sketches->conversations, &conversation_limits, err) ||
-        bloom_init(&global_sketches->alive, ALIVE_WORDS_MAX * sizeof(uint64_t), err) ||
-        prefix_volumes_init(&global_sketches->forgotten[SENT], SIZE_MAX, err) ||
-        prefix_volumes_init(&global_sketches->forgotten[RECEIVED], SIZE_MAX, err))
+    if (lossy_counting_init(&sketches->services, LOSSY_ITEMS_MAX, false, err) ||
+        lossy_counting_init(&sketches->former_talkers, LOSSY_ITEMS_MAX, true, err) ||
+        distinct_sample_init(&sketches->conversations, &conversation_limits, err) ||
+        bloom_init(&sketches->alive, ALIVE_WORDS_MAX * sizeof(uint64_t), err) ||
+        prefix_volumes_init(&sketches->forgotten[SENT], SIZE_MAX, err) ||
+        prefix_volumes_init(&sketches->forgotten[RECEIVED], SIZE_MAX, err))
         return -1;
     return 0;
 }
 
-void global_sketches_release(struct global_sketches *global_sketches) {
-    free(global_sketches->dark.items);
-    lossy_counting_release(&global_sketches->services);
-    lossy_counting_release(&global_sketches->former_talkers);
-    distinct_sample_release(&global_sketches->conversations);
-    bloom_release(&global_sketches->alive);
-    for (size_t i = 0; i < N_DIRECTIONS; i++) prefix_volumes_release(&global_sketches->forgotten[i]);
+void global_sketches_release(struct global_sketches *sketches) {
+    free(sketches->dark.items);
+    lossy_counting_release(&sketches->services);
+    lossy_counting_release(&sketches->former_talkers);
+    distinct_sample_release(&sketches->conversations);
+    bloom_release(&sketches->alive);
+    for (size_t i = 0; i < N_DIRECTIONS; i++) prefix_volumes_release(&sketches->forgotten[i]);
 }
 
 /* The filter and the volumes are all zeros afterwards, so that any size may be set for them. */
-void global_sketches_clear(struct global_sketches *global_sketches) {
-    global_sketches->dark.n = global_sketches->tags_read = 0;
-    memset(global_sketches->distinct, 0, sizeof global_sketches->distinct);
-    lossy_counting_clear(&global_sketches->services);
-    lossy_counting_clear(&global_sketches->former_talkers);
-    distinct_sample_clear(&global_sketches->conversations);
-    bloom_clear(&global_sketches->alive);
-    for (size_t i = 0; i < N_DIRECTIONS; i++) prefix_volumes_clear(&global_sketches->forgotten[i]);
+void global_sketches_clear(struct global_sketches *sketches) {
+    sketches->dark.n = sketches->tags_read = 0;
+    memset(sketches->distinct, 0, sizeof sketches->distinct);
+    lossy_counting_clear(&sketches->services);
+    lossy_counting_clear(&sketches->former_talkers);
+    distinct_sample_clear(&sketches->conversations);
+    bloom_clear(&sketches->alive);
+    for (size_t i = 0; i < N_DIRECTIONS; i++) prefix_volumes_clear(&sketches->forgotten[i]);
 }
 
 /* IPv4 gets half the length, so that a /24 goes with a /48. Returns more than `max` if they do not fit. */
@@ -62,49 +62,48 @@ size_t prefixes_coarsen(struct prefix *out, size_t max, const struct prefix_set 
     return n;
 }
 
-void global_sketches_gather(struct global_sketches *global_sketches, const struct prefix_set *dark,
+void global_sketches_gather(struct global_sketches *sketches, const struct prefix_set *dark,
                             const struct sketch_set *const *parts, size_t n_parts) {
-    global_sketches_clear(global_sketches);
-    if (dark)
-        global_sketches->dark.n = prefixes_coarsen(global_sketches->dark.items, DARK_PREFIXES_MAX, dark);
-    global_sketches->alive.n_words = MIN_OF(parts[0]->alive.n_words, ALIVE_WORDS_MAX);
+    global_sketches_clear(sketches);
+    if (dark) sketches->dark.n = prefixes_coarsen(sketches->dark.items, DARK_PREFIXES_MAX, dark);
+    sketches->alive.n_words = MIN_OF(parts[0]->alive.n_words, ALIVE_WORDS_MAX);
     for (size_t i = 0; i < N_DIRECTIONS; i++)
-        global_sketches->forgotten[i].blocks.width = MAX_OF(parts[0]->forgotten[i].blocks.width, 1);
+        sketches->forgotten[i].blocks.width = MAX_OF(parts[0]->forgotten[i].blocks.width, 1);
 
     for (size_t number = 0; number < n_parts; number++) {
         const struct sketch_set *part = parts[number];
         for (size_t i = 0; i < N_DISTINCT_COUNTS; i++)
-            hyperloglog_merge(&global_sketches->distinct[i], &part->distinct[i]);
-        lossy_counting_merge(&global_sketches->services, &part->services);
-        lossy_counting_merge(&global_sketches->former_talkers, &part->former_talkers);
-        distinct_sample_merge(&global_sketches->conversations, &part->conversations.set);
-        bloom_merge(&global_sketches->alive, &part->alive);
+            hyperloglog_merge(&sketches->distinct[i], &part->distinct[i]);
+        lossy_counting_merge(&sketches->services, &part->services);
+        lossy_counting_merge(&sketches->former_talkers, &part->former_talkers);
+        distinct_sample_merge(&sketches->conversations, &part->conversations.set);
+        bloom_merge(&sketches->alive, &part->alive);
         for (size_t i = 0; i < N_DIRECTIONS; i++)
-            prefix_volumes_merge(&global_sketches->forgotten[i], &part->forgotten[i]);
+            prefix_volumes_merge(&sketches->forgotten[i], &part->forgotten[i]);
     }
 }
 
-void global_sketches_merge_into(const struct global_sketches *global_sketches, struct sketch_set *set) {
+void global_sketches_merge_into(const struct global_sketches *sketches, struct sketch_set *set) {
     for (size_t i = 0; i < N_DISTINCT_COUNTS; i++)
-        hyperloglog_merge(&set->distinct[i], &global_sketches->distinct[i]);
-    lossy_counting_merge(&set->services, &global_sketches->services);
-    lossy_counting_merge(&set->former_talkers, &global_sketches->former_talkers);
-    distinct_sample_merge(&set->conversations, &global_sketches->conversations.set);
-    bloom_merge(&set->alive, &global_sketches->alive);
+        hyperloglog_merge(&set->distinct[i], &sketches->distinct[i]);
+    lossy_counting_merge(&set->services, &sketches->services);
+    lossy_counting_merge(&set->former_talkers, &sketches->former_talkers);
+    distinct_sample_merge(&set->conversations, &sketches->conversations.set);
+    bloom_merge(&set->alive, &sketches->alive);
     for (size_t i = 0; i < N_DIRECTIONS; i++)
-        prefix_volumes_merge(&set->forgotten[i], &global_sketches->forgotten[i]);
+        prefix_volumes_merge(&set->forgotten[i], &sketches->forgotten[i]);
 }
 
 /* The services count only if one part could have held them all, since then no split changes them. */
-uint64_t global_sketches_hash(const struct global_sketches *global_sketches, const struct sketch_set *part) {
-    const struct lossy_counting *services = &global_sketches->services;
+uint64_t global_sketches_hash(const struct global_sketches *sketches, const struct sketch_set *part) {
+    const struct lossy_counting *services = &sketches->services;
     bool are_exact = services->bucket == 0 && services->n_items <= part->services.capacity;
     uint64_t sum = 0;
     for (uint32_t i = 0; are_exact && i < services->n_items; i++) {
         uint64_t count = htole64(services->items[i].count);
         sum += XXH3_64bits_withSeed(&count, sizeof count, services->items[i].id);
     }
-    return XXH3_64bits_withSeed(global_sketches->distinct, sizeof global_sketches->distinct, sum);
+    return XXH3_64bits_withSeed(sketches->distinct, sizeof sketches->distinct, sum);
 }
 
 static void put_lossy(struct buffer *out, const struct lossy_counting *lossy) {
@@ -131,19 +130,19 @@ static void take_lossy(struct fields *in, struct lossy_counting *lossy, uint64_t
     }
 }
 
-static void put_dark(struct buffer *out, const struct global_sketches *global_sketches) {
-    put_number(out, global_sketches->dark.n);
-    for (size_t i = 0; i < global_sketches->dark.n; i++) put_prefix(out, &global_sketches->dark.items[i]);
+static void put_dark(struct buffer *out, const struct global_sketches *sketches) {
+    put_number(out, sketches->dark.n);
+    for (size_t i = 0; i < sketches->dark.n; i++) put_prefix(out, &sketches->dark.items[i]);
 }
 
-static void take_dark(struct fields *in, struct global_sketches *global_sketches) {
-    global_sketches->dark.n = take_number(in, DARK_PREFIXES_MAX, "it has too many dark prefixes");
-    for (size_t i = 0; i < global_sketches->dark.n; i++) global_sketches->dark.items[i] = take_prefix(in);
+static void take_dark(struct fields *in, struct global_sketches *sketches) {
+    sketches->dark.n = take_number(in, DARK_PREFIXES_MAX, "it has too many dark prefixes");
+    for (size_t i = 0; i < sketches->dark.n; i++) sketches->dark.items[i] = take_prefix(in);
 }
 
-static void put_distinct(struct buffer *out, const struct global_sketches *global_sketches) {
+static void put_distinct(struct buffer *out, const struct global_sketches *sketches) {
     for (size_t i = 0; i < N_DISTINCT_COUNTS; i++)
-        buffer_add_bytes(out, (const char *)global_sketches->distinct[i].registers, HYPERLOGLOG_REGISTERS);
+        buffer_add_bytes(out, (const char *)sketches->distinct[i].registers, HYPERLOGLOG_REGISTERS);
 }
 
 static void take_distinct(struct fields *in, struct hyperloglog *distinct) {
@@ -182,53 +181,53 @@ static void take_forgotten(struct fields *in, struct prefix_volumes *volumes) {
     volumes->is_used = true;
 }
 
-static bool has_section(const struct global_sketches *global_sketches, enum section_tag tag,
+static bool has_section(const struct global_sketches *sketches, enum section_tag tag,
                         uint64_t counted_packets) {
     switch (tag) {
-    case SECTION_DARK: return global_sketches->dark.n > 0;
-    case SECTION_ALIVE: return global_sketches->alive.is_used;
-    case SECTION_FORGOTTEN_SENT: return global_sketches->forgotten[SENT].is_used;
-    case SECTION_FORGOTTEN_RECEIVED: return global_sketches->forgotten[RECEIVED].is_used;
+    case SECTION_DARK: return sketches->dark.n > 0;
+    case SECTION_ALIVE: return sketches->alive.is_used;
+    case SECTION_FORGOTTEN_SENT: return sketches->forgotten[SENT].is_used;
+    case SECTION_FORGOTTEN_RECEIVED: return sketches->forgotten[RECEIVED].is_used;
     default: return counted_packets > 0;
     }
 }
 
-void global_sketches_write(const struct global_sketches *global_sketches, struct blocks *blocks,
+void global_sketches_write(const struct global_sketches *sketches, struct blocks *blocks,
                            uint64_t counted_packets) {
     for (enum section_tag tag = SECTION_DARK; global_sketches_has_tag(tag); tag++) {
-        if (!has_section(global_sketches, tag, counted_packets)) continue;
+        if (!has_section(sketches, tag, counted_packets)) continue;
         struct buffer *out = blocks_begin_section(blocks, tag);
         switch (tag) {
-        case SECTION_DARK: put_dark(out, global_sketches); break;
-        case SECTION_DISTINCT: put_distinct(out, global_sketches); break;
-        case SECTION_SERVICES: put_lossy(out, &global_sketches->services); break;
-        case SECTION_TALKERS: put_lossy(out, &global_sketches->former_talkers); break;
-        case SECTION_CONVERSATIONS: put_peer_set(out, &global_sketches->conversations.set); break;
-        case SECTION_ALIVE: put_alive(out, &global_sketches->alive); break;
-        default: put_forgotten(out, &global_sketches->forgotten[tag - SECTION_FORGOTTEN_SENT]); break;
+        case SECTION_DARK: put_dark(out, sketches); break;
+        case SECTION_DISTINCT: put_distinct(out, sketches); break;
+        case SECTION_SERVICES: put_lossy(out, &sketches->services); break;
+        case SECTION_TALKERS: put_lossy(out, &sketches->former_talkers); break;
+        case SECTION_CONVERSATIONS: put_peer_set(out, &sketches->conversations.set); break;
+        case SECTION_ALIVE: put_alive(out, &sketches->alive); break;
+        default: put_forgotten(out, &sketches->forgotten[tag - SECTION_FORGOTTEN_SENT]); break;
         }
         blocks_end_section(blocks);
     }
 }
 
-void global_sketches_read(struct global_sketches *global_sketches, struct section *section,
-                          uint64_t counted_packets, struct line *room) {
+void global_sketches_read(struct global_sketches *sketches, struct section *section, uint64_t counted_packets,
+                          struct line *room) {
     struct fields *in = &section->fields;
     unsigned tag = section->tag;
-    if (!expect(in, !(global_sketches->tags_read & 1U << tag), "a section comes twice") ||
+    if (!expect(in, !(sketches->tags_read & 1U << tag), "a section comes twice") ||
         !expect(in, counted_packets || tag == SECTION_DARK || tag == SECTION_ALIVE,
                 "it has sketches but no packets"))
         return;
-    global_sketches->tags_read |= 1U << tag;
+    sketches->tags_read |= 1U << tag;
     switch (tag) {
-    case SECTION_DARK: take_dark(in, global_sketches); break;
+    case SECTION_DARK: take_dark(in, sketches); break;
     case SECTION_DISTINCT:
-        for (size_t i = 0; i < N_DISTINCT_COUNTS; i++) take_distinct(in, &global_sketches->distinct[i]);
+        for (size_t i = 0; i < N_DISTINCT_COUNTS; i++) take_distinct(in, &sketches->distinct[i]);
         break;
-    case SECTION_SERVICES: take_lossy(in, &global_sketches->services, counted_packets); break;
-    case SECTION_TALKERS: take_lossy(in, &global_sketches->former_talkers, counted_packets); break;
-    case SECTION_CONVERSATIONS: take_conversations(in, &global_sketches->conversations, room); break;
-    case SECTION_ALIVE: take_alive(in, &global_sketches->alive); break;
-    default: take_forgotten(in, &global_sketches->forgotten[tag - SECTION_FORGOTTEN_SENT]); break;
+    case SECTION_SERVICES: take_lossy(in, &sketches->services, counted_packets); break;
+    case SECTION_TALKERS: take_lossy(in, &sketches->former_talkers, counted_packets); break;
+    case SECTION_CONVERSATIONS: take_conversations(in, &sketches->conversations, room); break;
+    case SECTION_ALIVE: take_alive(in, &sketches->alive); break;
+    default: take_forgotten(in, &sketches->forgotten[tag - SECTION_FORGOTTEN_SENT]); break;
     }
 }

@@ -19,19 +19,19 @@ struct global_sketches {
     unsigned tags_read;
 };
 
-/* `global sketches` starts as zeros. Release it after a failure too. */
-int global_sketches_init(struct global_sketches *global_sketches, struct error *err);
-void global_sketches_release(struct global_sketches *global_sketches);
-void global_sketches_clear(struct global_sketches *global_sketches);
+/* `sketches` starts as zeros. Release it after a failure too. */
+int global_sketches_init(struct global_sketches *sketches, struct error *err);
+void global_sketches_release(struct global_sketches *sketches);
+void global_sketches_clear(struct global_sketches *sketches);
 
 /* Makes it the merge of the parts'. `dark` may be NULL. */
-void global_sketches_gather(struct global_sketches *global_sketches, const struct prefix_set *dark,
+void global_sketches_gather(struct global_sketches *sketches, const struct prefix_set *dark,
                             const struct sketch_set *const *parts, size_t n_parts);
 
 /* A hash of what does not depend on threads or memory. `part` is one of those gathered. */
-uint64_t global_sketches_hash(const struct global_sketches *global_sketches, const struct sketch_set *part);
+uint64_t global_sketches_hash(const struct global_sketches *sketches, const struct sketch_set *part);
 
-void global_sketches_write(const struct global_sketches *global_sketches, struct blocks *blocks,
+void global_sketches_write(const struct global_sketches *sketches, struct blocks *blocks,
                            uint64_t counted_packets);
 
 static inline bool global_sketches_has_tag(unsigned tag) {
@@ -39,10 +39,10 @@ static inline bool global_sketches_has_tag(unsigned tag) {
 }
 
 /* `room` is from peer_set_room_create(). */
-void global_sketches_read(struct global_sketches *global_sketches, struct section *section,
-                          uint64_t counted_packets, struct line *room);
+void global_sketches_read(struct global_sketches *sketches, struct section *section, uint64_t counted_packets,
+                          struct line *room);
 
-void global_sketches_merge_into(const struct global_sketches *global_sketches, struct sketch_set *set);
+void global_sketches_merge_into(const struct global_sketches *sketches, struct sketch_set *set);
 
 /* Copies the members of `set` to `out`, widening the longest until there are no more than `max`, at least 2.
  * Returns how many. */

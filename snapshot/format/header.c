@@ -97,21 +97,21 @@ static double take_real(struct fields *in) {
     return real;
 }
 
-static uint64_t meaning_flags(const struct merge_params *meaning) {
-    return (meaning->count == COUNT_ALL ? COUNTS_ALL : 0U) | (meaning->is_dark ? IS_DARK : 0U) |
-           (meaning->decap ? DECAPSULATES : 0U);
+static uint64_t params_flags(const struct merge_params *params) {
+    return (params->count == COUNT_ALL ? COUNTS_ALL : 0U) | (params->is_dark ? IS_DARK : 0U) |
+           (params->decap ? DECAPSULATES : 0U);
 }
 
 /* A capture that fits one window has the same identity under any length of window. */
 void snapshot_header_identify(struct snapshot_header *header, uint64_t content_hash) {
-    const struct merge_params *meaning = &header->meaning;
+    const struct merge_params *params = &header->params;
     const struct packet_counters *counters = &header->counters;
     uint64_t words[] = {
-        meaning->seed,
-        meaning_flags(meaning),
-        meaning->ipv6_prefix,
-        bits_of(meaning->gamma),
-        bits_of(meaning->epsilon),
+        params->seed,
+        params_flags(params),
+        params->ipv6_prefix,
+        bits_of(params->gamma),
+        bits_of(params->epsilon),
         XXH3_64bits(header->sensor, strlen(header->sensor)),
         (uint64_t)(counters->last_ns ? counters->first_ns : header->start_seconds),
         (uint64_t)counters->last_ns,
@@ -168,17 +168,17 @@ static void take_counters(struct fields *in, struct packet_counters *counters) {
 }
 
 void snapshot_header_write(struct buffer *out, struct snapshot_header *header) {
-    const struct merge_params *meaning = &header->meaning;
+    const struct merge_params *params = &header->params;
     size_t start = out->length;
     buffer_add(out, SNAPSHOT_MAGIC);
     put_u32(out, FORMAT_VERSION);
     put_u32(out, 0);
-    put_number(out, meaning_flags(meaning) | (header->is_learning ? IS_LEARNING : 0U));
+    put_number(out, params_flags(params) | (header->is_learning ? IS_LEARNING : 0U));
     put_u64(out, header->identity);
-    put_u64(out, meaning->seed);
-    put_u64(out, bits_of(meaning->gamma));
-    put_u64(out, bits_of(meaning->epsilon));
-    put_number(out, meaning->ipv6_prefix);
+    put_u64(out, params->seed);
+    put_u64(out, bits_of(params->gamma));
+    put_u64(out, bits_of(params->epsilon));
+    put_number(out, params->ipv6_prefix);
     put_number(out, (uint64_t)header->start_seconds);
     put_number(out, (uint64_t)(header->end_seconds - header->start_seconds));
     put_number(out, header->length_seconds == WINDOW_ALL);
@@ -197,16 +197,16 @@ void snapshot_header_write(struct buffer *out, struct snapshot_header *header) {
     put_u64(out, header->checksum);
 }
 
-static void take_meaning(struct fields *in, uint64_t flags, struct merge_params *meaning) {
+static void take_params(struct fields *in, uint64_t flags, struct merge_params *params) {
     static const char fault[] = "a setting is out of range";
-    meaning->count = flags & COUNTS_ALL ? COUNT_ALL : COUNT_PROBES;
-    meaning->is_dark = flags & IS_DARK;
-    meaning->decap = flags & DECAPSULATES;
-    meaning->seed = take_u64(in);
-    double gamma = meaning->gamma = take_real(in), epsilon = meaning->epsilon = take_real(in);
+    params->count = flags & COUNTS_ALL ? COUNT_ALL : COUNT_PROBES;
+    params->is_dark = flags & IS_DARK;
+    params->decap = flags & DECAPSULATES;
+    params->seed = take_u64(in);
+    double gamma = params->gamma = take_real(in), epsilon = params->epsilon = take_real(in);
     expect(in, (gamma == 0 && epsilon == 0) || (0 < epsilon && epsilon < gamma && gamma <= 1), fault);
-    meaning->ipv6_prefix = (unsigned)take_number(in, 128, fault);
-    expect(in, meaning->ipv6_prefix > 0, fault);
+    params->ipv6_prefix = (unsigned)take_number(in, 128, fault);
+    expect(in, params->ipv6_prefix > 0, fault);
 }
 
 static void take_window(struct fields *in, struct snapshot_header *header) {
@@ -257,7 +257,7 @@ int snapshot_header_read(struct snapshot_header *header, const void *bytes, size
     if (version != FORMAT_VERSION || flags > KNOWN_FLAGS) return snapshot_fail_too_new(err, name);
     header->is_learning = flags & IS_LEARNING;
     header->identity = take_u64(&in);
-    take_meaning(&in, flags, &header->meaning);
+    take_params(&in, flags, &header->params);
     take_window(&in, header);
     take_settings(&in, header);
     take_counters(&in, &header->counters);

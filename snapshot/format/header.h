@@ -1,6 +1,6 @@
-/* What a snapshot says of itself: enough to sort it, to tell whether it fits others, and to know it again.
- * It has a checksum of its own, so it can be read without the rest. docs/snapshot-format.md has the layout.
- * Threads: any. */
+/* What a snapshot says of itself: enough to sort it, to tell whether it merges with others, and to know it
+ * again. It has a checksum of its own, so it can be read without the rest. docs/snapshot-format.md has the
+ * layout. Threads: any. */
 #pragma once
 
 #include "base/buffer.h"
@@ -25,7 +25,7 @@ struct merge_params {
 };
 
 struct snapshot_header {
-    struct merge_params meaning;
+    struct merge_params params;
     char sensor[SENSOR_NAME_MAX + 1];
     /* The same for the same packets at the same sensor, whatever the threads, memory and thresholds. */
     uint64_t identity;
@@ -44,7 +44,7 @@ struct merge_params merge_params_of(const struct settings *settings);
 /* The first option in which they differ, such as "--seed", or NULL. */
 const char *merge_params_conflict(const struct merge_params *a, const struct merge_params *b);
 
-/* Orders meanings, with 0 for those without a conflict. */
+/* Orders them, with 0 for those without a conflict. */
 int merge_params_compare(const struct merge_params *a, const struct merge_params *b);
 
 /* As in "20260101T000000Z_5m_north_0123456789abcdef.pws". These names sort by time. */

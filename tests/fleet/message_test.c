@@ -12,14 +12,14 @@ TEST(version_1_of_a_message_stays_as_it_is) {
         {"Pairwatch-Size", "1000"},        {"Pairwatch-Digest", "0000000000000abc"},
         {"Pairwatch-Offset", "996"}};
     struct part part = sample_part();
-    struct message_room room;
-    struct message message = message_write(&room, "fleet", &part);
+    struct message_storage storage;
+    struct message message = message_write(&storage, "fleet", &part);
     CU_ASSERT_STRING_EQUAL(message.subject, "pairwatch.fleet.v1.snapshot.north~example");
     for (size_t i = 0; i < N_HEADERS; i++) {
         CU_ASSERT_STRING_EQUAL(message_header_names[i], headers[i][0]);
         CU_ASSERT_STRING_EQUAL(message.headers[i], headers[i][1]);
     }
-    message = message_write(&room, "fleet", &(struct part){.envelope = envelope_in("north", 0, 0)});
+    message = message_write(&storage, "fleet", &(struct part){.envelope = envelope_in("north", 0, 0)});
     CU_ASSERT_STRING_EQUAL(message.subject, "pairwatch.fleet.v1.quiet.north");
     CU_ASSERT(message.headers[HEADER_WINDOW] && !message.headers[HEADER_IDENTITY]);
 }
@@ -33,8 +33,8 @@ TEST(the_longest_names_and_numbers_survive_a_message_and_a_file_name) {
     struct part read;
     part.envelope.identity = UINT64_MAX;
     part.envelope.length_seconds = WINDOW_ALL;
-    struct message_room room;
-    struct message message = message_write(&room, stream, &part);
+    struct message_storage storage;
+    struct message message = message_write(&storage, stream, &part);
     CU_ASSERT_FATAL(message_read(&read, stream, &message, &(struct error){0}) == 0);
     CU_ASSERT(envelope_equals(&read.envelope, &part.envelope) && read.digest == part.digest &&
               read.offset == part.offset);
@@ -48,10 +48,10 @@ TEST(parts_that_differ_in_any_way_have_different_ids) {
     parts[2].n_bytes--;
     parts[3].digest++;
     parts[4].envelope.sensor[0] = 's';
-    struct message_room rooms[COUNT_OF(parts)];
+    struct message_storage storages[COUNT_OF(parts)];
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
-        message_write(&rooms[i], "fleet", &parts[i]);
-        CU_ASSERT(i == 0 || strcmp(rooms[i].id, rooms[0].id) != 0);
+        message_write(&storages[i], "fleet", &parts[i]);
+        CU_ASSERT(i == 0 || strcmp(storages[i].id, storages[0].id) != 0);
     }
 }
 
@@ -65,9 +65,9 @@ TEST(a_message_with_a_bad_header_or_subject_is_refused) {
                                            "pairwatch.other.v1.snapshot.a",
                                            "pairwatch.fleet.v1.news.a"};
     struct part part = sample_part(), read;
-    struct message_room room;
+    struct message_storage storage;
     struct error err;
-    const struct message good = message_write(&room, "fleet", &part);
+    const struct message good = message_write(&storage, "fleet", &part);
     for (size_t i = 0; i < N_HEADERS * COUNT_OF(numbers); i++) {
         struct message bad = good;
         bad.headers[i % N_HEADERS] = numbers[i / N_HEADERS];
@@ -80,7 +80,7 @@ TEST(a_message_with_a_bad_header_or_subject_is_refused) {
     }
 }
 
-TEST(a_file_that_is_not_named_as_a_envelope_is_none) {
+TEST(a_file_that_is_not_named_as_an_envelope_is_none) {
     static const char *const names[] = {"",
                                         ".",
                                         "notes.txt",

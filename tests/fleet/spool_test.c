@@ -83,7 +83,7 @@ TEST(a_window_larger_than_the_spool_stays_only_while_the_server_is_there) {
     set_up(&f);
     put(&f, 0, 10, true);
     CU_ASSERT(f.counters.waiting == 1 && f.counters.dropped == 0);
-    spool_set_server_away(f.spool, true);
+    spool_set_offline(f.spool, true);
     CU_ASSERT(f.counters.dropped == 1 && count_files(spool_folder(f.spool)) == 0);
     tear_down(&f);
 }

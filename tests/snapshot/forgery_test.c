@@ -13,7 +13,7 @@
 
 static struct snapshot_header sound_header(void) {
     return (struct snapshot_header){
-        .meaning = {.seed = 1, .ipv6_prefix = 64},
+        .params = {.seed = 1, .ipv6_prefix = 64},
         .sensor = "north",
         .end_seconds = 300,
         .length_seconds = 300,
@@ -130,8 +130,8 @@ TEST(a_header_is_checked) {
     headers[3].start_seconds = 7;
     headers[4].end_seconds = 0;
     headers[5].sample_size = 1;
-    headers[6].meaning.ipv6_prefix = 129;
-    headers[7].meaning.gamma = __builtin_nan("");
+    headers[6].params.ipv6_prefix = 129;
+    headers[7].params.gamma = __builtin_nan("");
     strcpy(headers[8].sensor, "../north");
     for (size_t i = 0; i < COUNT_OF(headers); i++) check_bytes(forge(headers[i], SECTIONS(SHARD)), "damaged");
 }
@@ -159,7 +159,7 @@ static void count_packets(void *packets, const struct report *report) {
 TEST(a_fault_at_the_very_end_leaves_the_merger_as_it_was) {
     struct settings *settings = settings_from(OPTIONS("merge", "-", "--memory", "2M"));
     struct snapshot_header model = sound_header();
-    model.meaning.count = COUNT_ALL;
+    model.params.count = COUNT_ALL;
     struct buffer faulty = forge(model, SECTIONS(SHARD, TUPLE "00 00 01 07000000 01000000", SHARD));
     struct buffer sound = forge(model, SECTIONS(SHARD));
     struct snapshot_source faulty_source = source_of(&faulty), sound_source = source_of(&sound);
