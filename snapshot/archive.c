@@ -1,17 +1,16 @@
 #include "snapshot/archive.h"
 
+#include "base/file_tree.h"
 #include "base/private_file.h"
 #include "snapshot/codec.h"
 #include "snapshot/shared_report.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <fts.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-struct search {
+struct archive_search {
     struct archive *archive;
     bool wants_reports;
     size_t n_found; /* Under the present path, usable or not. */
@@ -38,14 +37,15 @@ static int add_report(struct archive *archive, const char *path) {
     return -1;
 }
 
-static int add_snapshot(struct archive *archive, const FTSENT *entry, const void *bytes, size_t n_bytes) {
-    struct archive_entry snapshot = {.file_bytes = (uint64_t)entry->fts_statp->st_size};
+static int add_snapshot(struct archive *archive, const struct file_tree_entry *entry, const void *bytes,
+                        size_t n_bytes) {
+    struct archive_entry snapshot = {.file_bytes = (uint64_t)entry->status->st_size};
     struct error err;
-    if (snapshot_header_read(&snapshot.header, bytes, n_bytes, entry->fts_path, &err)) {
+    if (snapshot_header_read(&snapshot.header, bytes, n_bytes, entry->path, &err)) {
         notify(archive->notifier, NOTICE_FAILURE, "%s", err.text);
         return 0;
     }
-    snapshot.path = strdup(entry->fts_path);
+    snapshot.path = strdup(entry->path);
     if (snapshot.path && ARRAY_PUSH(&archive->snapshots, snapshot) == 0) return 0;
     free(snapshot.path);
     return -1;
@@ -53,69 +53,54 @@ static int add_snapshot(struct archive *archive, const FTSENT *entry, const void
 
 /* A file in a folder is a snapshot by its first bytes or by its name, so that damage to either is noticed.
  * Hidden files that cannot be read, such as another user's seed, are no loss. */
-static int add_file(struct search *search, const FTSENT *entry) {
-    bool is_named = entry->fts_level == FTS_ROOTLEVEL, is_hidden = !is_named && entry->fts_name[0] == '.';
-    if (is_hidden && private_draft_has_name(entry->fts_name)) return 0;
+static int add_file(struct archive_search *search, const struct file_tree_entry *entry) {
+    bool is_hidden = !entry->is_root && entry->name[0] == '.';
+    if (is_hidden && private_draft_has_name(entry->name)) return 0;
     uint8_t bytes[SNAPSHOT_HEADER_BYTES_MAX];
-    int fd = open_file(entry->fts_path);
+    int fd = open_file(entry->path);
     ssize_t n_bytes = fd < 0 ? -1 : read(fd, bytes, sizeof bytes);
-    if (n_bytes < 0 && !is_hidden) report_unreadable(search->archive, entry->fts_path, errno);
+    if (n_bytes < 0 && !is_hidden) report_unreadable(search->archive, entry->path, errno);
     if (fd >= 0) close(fd);
 
     bool has_magic = n_bytes >= SNAPSHOT_MAGIC_BYTES;
     bool is_report =
         search->wants_reports && has_magic && !memcmp(bytes, SHARED_REPORT_MAGIC, SNAPSHOT_MAGIC_BYTES);
-    bool is_snapshot = is_named || (!is_hidden && has_suffix(entry->fts_name)) ||
+    bool is_snapshot = entry->is_root || (!is_hidden && has_suffix(entry->name)) ||
                        (has_magic && !memcmp(bytes, SNAPSHOT_MAGIC, SNAPSHOT_MAGIC_BYTES));
     search->n_found += is_report || is_snapshot;
-    if (is_report) return add_report(search->archive, entry->fts_path);
+    if (is_report) return add_report(search->archive, entry->path);
     return is_snapshot && n_bytes >= 0 ? add_snapshot(search->archive, entry, bytes, (size_t)n_bytes) : 0;
 }
 
-static void report_irregular(struct search *search, const char *path) {
+static void report_irregular(struct archive_search *search, const char *path) {
     notify(search->archive->notifier, NOTICE_FAILURE,
            "%s: snapshots are read twice, so they cannot come from a pipe or a device; save them as files",
            path);
     search->n_found++;
 }
 
-static int add_entry(struct search *search, const FTSENT *entry) {
-    switch (entry->fts_info) {
-    case FTS_F: return add_file(search, entry);
-    case FTS_SLNONE:
-    case FTS_DNR:
-    case FTS_ERR:
-    case FTS_NS:
-        /* A draft may get its name while the folder is being read. */
-        if (private_draft_has_name(entry->fts_name)) return 0;
-        report_unreadable(search->archive, entry->fts_path, entry->fts_errno ? entry->fts_errno : ENOENT);
-        search->n_found++;
-        return 0;
-    case FTS_DEFAULT:
-        if (entry->fts_level == FTS_ROOTLEVEL) report_irregular(search, entry->fts_path);
-        return 0;
-    default: return 0;
-    }
+static int add_entry(void *context, const struct file_tree_entry *entry) {
+    struct archive_search *search = context;
+    if (entry->cause == 0 && S_ISREG(entry->status->st_mode)) return add_file(search, entry);
+    if (entry->cause == 0 && entry->is_root) report_irregular(search, entry->path);
+    /* A draft may get its name while the folder is being read. */
+    if (entry->cause == 0 || private_draft_has_name(entry->name)) return 0;
+    report_unreadable(search->archive, entry->path, entry->cause);
+    search->n_found++;
+    return 0;
 }
 
-static int add_path(struct search *search, const char *path) {
-    if (strcmp(path, "-") == 0) {
-        report_irregular(search, "standard input");
-        return 0;
-    }
-    FTS *tree = fts_open((char *[]){(char *)path, NULL}, FTS_LOGICAL | FTS_NOCHDIR, NULL);
-    int status = 0;
+static int add_path(struct archive_search *search, const char *path) {
     search->n_found = 0;
-    for (const FTSENT *entry; tree && status == 0 && (entry = fts_read(tree));)
-        status = add_entry(search, entry);
-    if (status == 0 && errno)
-        report_unreadable(search->archive, path, errno);
-    else if (status == 0 && search->n_found == 0)
+    if (strcmp(path, "-") == 0)
+        report_irregular(search, "standard input");
+    else if (file_tree_walk(path, add_entry, search))
+        return -1;
+    if (search->n_found == 0)
         notify(search->archive->notifier, NOTICE_FAILURE,
                "%s: the folder holds no snapshots%s; they are made with --snapshot-dir", path,
                search->wants_reports ? " or shared reports" : "");
-    if (tree) fts_close(tree);
-    return status;
+    return 0;
 }
 
 /* Returns what `read` does, or -1 if the file cannot be opened. */
@@ -185,7 +170,7 @@ static int drop_damaged_kinds(struct archive *archive, struct error *err) {
 int archive_open(struct archive *archive, const struct settings *settings, const struct notifier *notifier,
                  struct error *err) {
     *archive = (struct archive){.notifier = notifier};
-    struct search search = {.archive = archive, .wants_reports = settings->command == COMMAND_QUERY};
+    struct archive_search search = {.archive = archive, .wants_reports = settings->command == COMMAND_QUERY};
     for (size_t i = 0; i < settings->paths.n; i++)
         if (add_path(&search, settings->paths.items[i]))
             return error_set(err, "out of memory for the list of snapshots; name fewer at a time");

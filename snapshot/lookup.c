@@ -1,8 +1,8 @@
 #include "snapshot/lookup.h"
 
+#include "base/id_set.h"
 #include "snapshot/codec.h"
 #include "snapshot/compatibility.h"
-#include "snapshot/identities.h"
 
 #include <stdlib.h>
 
@@ -38,7 +38,7 @@ struct lookup {
     struct query_side sides[N_DIRECTIONS];
     size_t n_addresses;
     struct snapshot_codec *codec;
-    struct identities identities;
+    struct id_set identities;
     struct coverage coverage;
     bool is_out_of_memory;
 };
@@ -123,7 +123,7 @@ void lookup_free(struct lookup *lookup) {
         free(side->sorted);
     }
     snapshot_codec_free(lookup->codec);
-    identities_clear(&lookup->identities);
+    id_set_clear(&lookup->identities);
     free(lookup);
 }
 
@@ -248,7 +248,7 @@ int lookup_add(struct lookup *lookup, const struct snapshot_source *source, stru
     if (snapshot_verify(lookup->codec, source, &header, err) ||
         compatibility_check_params(&header, source->name, &lookup->model, "the other snapshots", err))
         return -1;
-    int added = identities_add(&lookup->identities, header.identity), status = 0;
+    int added = id_set_add(&lookup->identities, header.identity), status = 0;
     lookup->is_out_of_memory = added < 0;
     if (added > 0) {
         cover(&lookup->coverage, &header);

@@ -26,8 +26,7 @@ struct coverage {
 
 struct lookup;
 
-/* `model` gives the merge parameters of the snapshots. The more memory, the more peers are counted exactly.
- */
+/* `model` gives the merge parameters of the snapshots. More memory counts more peers exactly. */
 int lookup_create(struct lookup **out, const struct prefix_list *addresses,
                   const struct snapshot_header *model, size_t memory_bytes, struct error *err);
 void lookup_free(struct lookup *lookup);

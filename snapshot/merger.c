@@ -1,8 +1,8 @@
 #include "snapshot/merger.h"
 
+#include "base/id_set.h"
 #include "engine/windows.h"
 #include "snapshot/compatibility.h"
-#include "snapshot/identities.h"
 
 #include <stdlib.h>
 
@@ -21,7 +21,7 @@ struct merger {
     struct windows *windows;
     struct sketch_set *tick;
     int64_t tick_start_seconds;
-    struct identities identities; /* Of the open tick. */
+    struct id_set identities; /* Of the open tick. */
     uint64_t run_packets;
     bool is_withheld; /* The window that was reported last. */
 };
@@ -96,7 +96,7 @@ int merger_create(struct merger **out, const struct merger_job *job, struct erro
 
 void merger_free(struct merger *merger) {
     if (!merger) return;
-    identities_clear(&merger->identities);
+    id_set_clear(&merger->identities);
     sketch_set_free(merger->tick);
     windows_free(merger->windows);
     snapshot_codec_free(merger->codec);
@@ -129,7 +129,7 @@ static void close_tick(struct merger *merger) {
     if (sketch_set_is_empty(merger->tick)) return;
     if (merger->dark_prefixes.n > 0) unite_dark(merger);
     windows_add_tick(merger->windows, &(struct tick){&merger->tick, 1, merger->tick_start_seconds, NULL});
-    identities_clear(&merger->identities);
+    id_set_clear(&merger->identities);
 }
 
 static int64_t tick_start_of(const struct merger *merger, const struct snapshot_header *header) {
@@ -154,7 +154,7 @@ int merger_add(struct merger *merger, const struct snapshot_source *source, stru
     int64_t start_seconds = tick_start_of(merger, &header);
     if (start_seconds != merger->tick_start_seconds) merger_move_to(merger, start_seconds);
     merger->tick_start_seconds = start_seconds;
-    int added = identities_add(&merger->identities, header.identity);
+    int added = id_set_add(&merger->identities, header.identity);
     if (added == 0) return 0;
 
     if (added < 0 || note_dark(merger, snapshot_global_sketches(merger->codec)))

@@ -1,15 +1,14 @@
 #include "capture/files/file_list.h"
 
 #include "base/array.h"
+#include "base/file_tree.h"
 
 #include <errno.h>
-#include <fts.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-struct search {
+struct file_search {
     struct file_list *file_list;
     const struct notifier *notifier;
     size_t argument;
@@ -20,7 +19,7 @@ static int out_of_memory(struct error *err) {
     return error_set(err, "out of memory for the list of files");
 }
 
-static int add(struct search *search, const char *path, const struct stat *status, struct input input) {
+static int add(struct file_search *search, const char *path, const struct stat *status, struct input input) {
     struct file_list *file_list = search->file_list;
     if (file_list->n_inputs == file_list->capacity &&
         array_grow(&file_list->inputs, &file_list->capacity, file_list->n_inputs + 1, sizeof input))
@@ -37,52 +36,36 @@ static int add(struct search *search, const char *path, const struct stat *statu
     return 0;
 }
 
-static int report_unreadable(const struct search *search, const char *path, int cause) {
+static int report_unreadable(const struct file_search *search, const char *path, int cause) {
     notify(search->notifier, NOTICE_FAILURE, "%s: %s; check the path and its permissions", path,
            strerror(cause));
     return 0;
 }
 
-static void report_if_barren(const struct file_list *file_list, size_t argument,
-                             const struct notifier *notifier) {
+static void report_if_empty(const struct file_list *file_list, size_t argument,
+                            const struct notifier *notifier) {
     if (file_list->n_files[argument] == 0)
         notify(notifier, NOTICE_FAILURE, "%s: the folder holds no captures; check the path",
                file_list->paths[argument]);
 }
 
-static int add_entry(struct search *search, const FTSENT *entry) {
-    switch (entry->fts_info) {
-    case FTS_F: return add(search, entry->fts_path, entry->fts_statp, (struct input){.is_in_folder = true});
-    case FTS_SLNONE: return report_unreadable(search, entry->fts_path, ENOENT);
-    case FTS_DNR:
-    case FTS_ERR:
-    case FTS_NS: return report_unreadable(search, entry->fts_path, entry->fts_errno);
-    case FTS_DEFAULT: /* A pipe that nobody writes to would hold everything up. */
-        notify(search->notifier, NOTICE_INFO, "%s: passed over, as it is not a regular file",
-               entry->fts_path);
-        return 0;
-    default: return 0; /* A folder, or a link to one that is being searched. */
-    }
+static int add_entry(void *context, const struct file_tree_entry *entry) {
+    struct file_search *search = context;
+    if (entry->cause != 0) return report_unreadable(search, entry->path, entry->cause);
+    if (S_ISREG(entry->status->st_mode))
+        return add(search, entry->path, entry->status, (struct input){.is_in_folder = true});
+    /* A pipe that nobody writes to would hold everything up. */
+    notify(search->notifier, NOTICE_INFO, "%s: passed over, as it is not a regular file", entry->path);
+    return 0;
 }
 
-static int compare_entries(const FTSENT **a, const FTSENT **b) {
-    return strverscmp((*a)->fts_name, (*b)->fts_name);
+static int add_folder(struct file_search *search, const char *path) {
+    if (file_tree_walk(path, add_entry, search)) return -1;
+    report_if_empty(search->file_list, search->argument, search->notifier);
+    return 0;
 }
 
-static int add_folder(struct search *search, const char *path) {
-    FTS *tree = fts_open((char *[]){(char *)path, NULL}, FTS_LOGICAL | FTS_NOCHDIR, compare_entries);
-    if (!tree) return report_unreadable(search, path, errno);
-    int result = 0;
-    for (const FTSENT *entry; result == 0 && (entry = fts_read(tree));) result = add_entry(search, entry);
-    if (result == 0 && errno)
-        report_unreadable(search, path, errno);
-    else if (result == 0)
-        report_if_barren(search->file_list, search->argument, search->notifier);
-    fts_close(tree);
-    return result;
-}
-
-static int add_standard_input(struct search *search) {
+static int add_standard_input(struct file_search *search) {
     static const char name[] = "standard input";
     struct stat status;
     if (fstat(STDIN_FILENO, &status) == 0 && !isatty(STDIN_FILENO))
@@ -91,7 +74,7 @@ static int add_standard_input(struct search *search) {
     return 0;
 }
 
-static int add_path(struct search *search, const char *path) {
+static int add_path(struct file_search *search, const char *path) {
     if (!strcmp(path, "-")) return add_standard_input(search);
     struct stat status;
     if (stat(path, &status)) return report_unreadable(search, path, errno);
@@ -135,7 +118,7 @@ int file_list_fill(struct file_list *file_list, const char *const *paths, size_t
                    const struct notifier *notifier, struct error *err) {
     *file_list = (struct file_list){.paths = paths, .n_files = calloc(n_paths, sizeof *file_list->n_files)};
     if (!file_list->n_files) return out_of_memory(err);
-    struct search search = {file_list, notifier, 0, err};
+    struct file_search search = {file_list, notifier, 0, err};
     for (; search.argument < n_paths; search.argument++)
         if (add_path(&search, paths[search.argument])) return -1;
     if (file_list->n_inputs < 2) return 0;
@@ -153,5 +136,5 @@ void file_list_free(struct file_list *file_list) {
 void file_list_remove(struct file_list *file_list, const struct input *input,
                       const struct notifier *notifier) {
     file_list->n_files[input->argument]--;
-    report_if_barren(file_list, input->argument, notifier);
+    report_if_empty(file_list, input->argument, notifier);
 }

@@ -24,17 +24,11 @@ enum { WORD_BYTES = sizeof(uint64_t) };
 struct journal {
     const struct folder *folder;
     size_t generation_keys;
-    uint64_t hash_seed; /* Keys come from the network. */
     struct journal_checkpoint checkpoint;
     struct id_set old_keys, new_keys;
     struct buffer uncommitted;
     uint64_t good_bytes; /* Of the new file; 0 if there is none. */
 };
-
-static uint64_t hash_of(const struct journal *journal, uint64_t key) {
-    uint64_t hash = XXH3_64bits_withSeed(&key, sizeof key, journal->hash_seed);
-    return hash ? hash : 1;
-}
 
 static int fail(const struct journal *journal, const char *action, int cause, struct error *err) {
     return error_set(err, "%s: cannot %s the ledger: %s; %s", journal->folder->path, action, strerror(cause),
@@ -56,7 +50,7 @@ static int take_record(struct journal *journal, struct id_set *set, struct field
     if (take_u64(&record) != checksum || record.fault) return 0;
 
     for (uint64_t i = 0; i < n_keys; i++)
-        if (id_set_add(set, hash_of(journal, take_u64(&keys)))) return -1;
+        if (id_set_add(set, take_u64(&keys)) < 0) return -1;
     journal->checkpoint = checkpoint;
     *in = record;
     return 1;
@@ -108,13 +102,13 @@ static int load(struct journal *journal, const char *name, struct id_set *set,
 
 int journal_open(struct journal **out, const struct folder *folder, size_t generation_keys,
                  const struct notifier *notifier, struct error *err) {
-    uint64_t randoms[2];
-    if (getentropy(randoms, sizeof randoms))
+    uint64_t collector_id;
+    if (getentropy(&collector_id, sizeof collector_id))
         return error_set(err, "cannot get random bytes: %s; allow the getrandom system call",
                          strerror(errno));
     struct journal *journal = malloc(sizeof *journal);
     if (!journal) return error_set(err, "out of memory for the ledger; lower --memory");
-    *journal = (struct journal){folder, generation_keys, randoms[0], .checkpoint.collector_id = randoms[1]};
+    *journal = (struct journal){folder, generation_keys, .checkpoint.collector_id = collector_id};
     if (load(journal, OLD_NAME, &journal->old_keys, notifier, err) ||
         load(journal, NEW_NAME, &journal->new_keys, notifier, err) || journal_commit(journal, err)) {
         journal_close(journal);
@@ -137,13 +131,12 @@ struct journal_checkpoint *journal_checkpoint(struct journal *journal) {
 }
 
 bool journal_has(const struct journal *journal, uint64_t key) {
-    uint64_t hash = hash_of(journal, key);
-    return id_set_has(&journal->new_keys, hash) || id_set_has(&journal->old_keys, hash);
+    return id_set_has(&journal->new_keys, key) || id_set_has(&journal->old_keys, key);
 }
 
 int journal_add(struct journal *journal, uint64_t key) {
     put_u64(&journal->uncommitted, key);
-    return journal->uncommitted.failed ? -1 : id_set_add(&journal->new_keys, hash_of(journal, key));
+    return journal->uncommitted.failed || id_set_add(&journal->new_keys, key) < 0 ? -1 : 0;
 }
 
 static void put_record(struct buffer *out, const struct journal *journal) {
@@ -192,8 +185,7 @@ int journal_commit(struct journal *journal, struct error *err) {
         journal->uncommitted.length = 0;
     }
     buffer_free(&bytes);
-    if (cause == 0 && journal->new_keys.n_hashes >= journal->generation_keys)
-        cause = retire_new_file(journal);
+    if (cause == 0 && journal->new_keys.n_ids >= journal->generation_keys) cause = retire_new_file(journal);
     return cause == 0 ? 0 : fail(journal, "write", cause, err);
 }
 

@@ -16,7 +16,7 @@ int reporter_open(struct reporter **out, struct collection *collection, struct o
                   struct error *err);
 void reporter_free(struct reporter *reporter);
 
-/* Call it before looking for intervals: it chooses the fleet's merge parameters, and the length of an
+/* Call it before looking for intervals: it chooses the fleet's merge parameters, and so the length of an
  * interval. If they have changed, it reports the open windows and returns 1. */
 int reporter_update_model(struct reporter *reporter, int64_t *tick, struct error *err);
 

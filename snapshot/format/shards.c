@@ -30,7 +30,7 @@ static inline struct synopsis_key take_key(struct fields *in, const struct shard
         key.address.high = take_u64(in);
         key.address.low = take_u64(in);
         key.id = hash_ipv6(reader->key, key.address);
-        struct ipv6 mask = ipv6_mask(use == IPV6_DESTINATIONS ? 128 : reader->header->meaning.ipv6_prefix);
+        struct ipv6 mask = ipv6_mask(use == IPV6_DESTINATIONS ? 128 : reader->header->params.ipv6_prefix);
         expect(in, ipv6_equal(key.address, ipv6_and(key.address, mask)), "a prefix is not valid");
     } else {
         key.id = take_u32(in);

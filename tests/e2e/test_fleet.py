@@ -66,7 +66,7 @@ class FleetTest(support.TestCase):
     def await_windows(self, collector, n_windows, length="5m"):
         collector.wait_until(lambda output: len(windows(output, length)) >= n_windows, f"{n_windows} windows")
 
-    def await_settled(self):
+    def await_committed(self):
         wait_for(lambda: not list(self.folder.rglob("waiting/*")), "the collector to record its windows")
 
     def spooled(self):
@@ -175,7 +175,7 @@ class Waiting(FleetTest):
         self.publish(server.url, "north")
         self.assertEqual([window["missing"] for window in windows(self.collect(server.url))], [[], ["north"]])
 
-    def test_a_wrong_clock_does_not_tear_the_longer_windows(self):
+    def test_a_wrong_clock_does_not_close_the_longer_windows(self):
         server = Server(self).start()
         self.publish(server.url, "east")
         collector = self.collector(server.url, "--wait", 0, "--window", "5m,1h")
@@ -200,8 +200,8 @@ class Waiting(FleetTest):
 
 
 @needs_nats
-class Misfits(FleetTest):
-    def test_a_foreign_seed_or_meaning_is_named_and_passed_over_even_if_it_comes_first(self):
+class Incompatible(FleetTest):
+    def test_a_foreign_seed_or_count_rule_is_named_and_passed_over_even_if_it_comes_first(self):
         server = Server(self).start()
         self.publish(server.url, "alien", "--seed", 99, numbers=range(-2, 3))
         self.publish(server.url, "odd", "--count", "all")
@@ -251,7 +251,7 @@ class Misfits(FleetTest):
         refused = support.run("collect", server.url, status=1, env=home_in(self.folder))
         self.assertIn("its own --state-dir", refused.stderr)
 
-    def test_windows_that_the_stream_discarded_unread_are_told_of(self):
+    def test_windows_that_the_stream_discarded_unread_are_reported(self):
         server = Server(self).start()
         server.make_stream(max_msgs=2)
         self.publish(server.url, "east")
@@ -425,7 +425,7 @@ class LiveSensor(FleetTest, network.NetworkTest):
                            "--publish", server.url, "--http", 9419, env=home_in(self.folder))
         with self.sensor.entered():
             wait_for(lambda: server.n_acknowledged(), "a quiet window")
-        self.await_settled()
+        self.await_committed()
 
         server.background.process.send_signal(signal.SIGSTOP)
         time.sleep(1 - time.time() % 1)
