@@ -2,6 +2,7 @@
 #include "base/clock.h"
 #include "cli/commands.h"
 #include "cli/signals.h"
+#include "cli/sinks.h"
 #include "cli/systemd.h"
 #include "fleet/collector/collector.h"
 
@@ -27,7 +28,7 @@ enum exit_status collect_command(const struct settings *settings) {
     struct error err;
     struct outputs *outputs;
     signals_hold();
-    if (messages_start_queue(&err) || outputs_open(&outputs, settings, &messages, &err))
+    if (messages_start_queue(&err) || outputs_open(&outputs, all_sinks, settings, &messages, &err))
         return messages_fail(&err);
 
     struct collector *collector;
@@ -37,8 +38,8 @@ enum exit_status collect_command(const struct settings *settings) {
     if (!failed) systemd_ready(&systemd);
     if (failed || run_until_stopped(collector, settings, &systemd, &err)) messages_fail(&err);
     if (messages_had_failure()) outputs_mark_incomplete(outputs);
-    enum exit_status status = outputs_close(outputs, &err) ? messages_fail(&err) : STATUS_DONE;
+    outputs_close(outputs);
     collector_free(collector);
     systemd_close(&systemd);
-    return status;
+    return STATUS_DONE;
 }

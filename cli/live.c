@@ -8,8 +8,8 @@
 #include "cli/privileges.h"
 #include "cli/reload.h"
 #include "cli/signals.h"
+#include "cli/sinks.h"
 #include "cli/systemd.h"
-#include "output/outputs.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -98,7 +98,7 @@ static int start(struct live_command *live, const struct account *account, struc
     if (settings->live.user && privileges_drop(account, err) != 0) return -1;
     if (messages_start_queue(err) != 0) return -1;
     if (health_create(&live->health, live->tap, &messages, clock_monotonic_ns(), err) != 0) return -1;
-    if (outputs_open(&live->outputs, settings, &messages, err) != 0) return -1;
+    if (outputs_open(&live->outputs, all_sinks, settings, &messages, err) != 0) return -1;
     return live_start(&live->watch, settings_for_watch(live, settings), live->tap,
                       (struct report_sink){pass_to_outputs, live, keep_in_outputs}, &messages, err);
 }
@@ -170,8 +170,7 @@ static void finish(struct live_command *live) {
         live_stop(live->watch, &status);
         health_finish(live->health, in_force(live), &status);
     }
-    struct error err;
-    if (live->outputs && outputs_close(live->outputs, &err) != 0) messages_fail(&err);
+    if (live->outputs) outputs_close(live->outputs);
     health_free(live->health);
     if (live->tap) live->tap->close(live->tap);
     if (live->reloaded) settings_free(live->reloaded);

@@ -1,11 +1,11 @@
 #include "cli/commands.h"
+#include "cli/sinks.h"
 #include "cli/with_archive.h"
-#include "output/outputs.h"
 
 static enum exit_status report_on(const struct archive *archive, const struct settings *settings) {
     struct error err;
     struct outputs *outputs;
-    if (outputs_open(&outputs, settings, &messages, &err)) return messages_fail(&err);
+    if (outputs_open(&outputs, all_sinks, settings, &messages, &err)) return messages_fail(&err);
 
     struct merger_job job = {.settings = settings,
                              .model = &archive->model,
@@ -17,9 +17,9 @@ static enum exit_status report_on(const struct archive *archive, const struct se
     else
         archive_merge(archive, merger);
     if (messages_had_failure()) outputs_mark_incomplete(outputs);
-    enum exit_status status = outputs_close(outputs, &err) ? messages_fail(&err) : STATUS_DONE;
+    outputs_close(outputs);
     merger_free(merger);
-    return status;
+    return STATUS_DONE;
 }
 
 enum exit_status merge_command(const struct settings *settings) {

@@ -3,7 +3,7 @@
 #include "cli/heap.h"
 #include "cli/interrupt.h"
 #include "cli/progress.h"
-#include "output/outputs.h"
+#include "cli/sinks.h"
 
 #include <unistd.h>
 
@@ -15,7 +15,7 @@ static bool wants_progress(const struct settings *settings) {
 static enum exit_status replay_and_report(const struct settings *settings) {
     struct error err;
     struct outputs *outputs;
-    if (outputs_open(&outputs, settings, &messages, &err)) return messages_fail(&err);
+    if (outputs_open(&outputs, all_sinks, settings, &messages, &err)) return messages_fail(&err);
 
     struct replay_job job = {
         .settings = settings,
@@ -32,7 +32,8 @@ static enum exit_status replay_and_report(const struct settings *settings) {
     if (interrupt_was_caught())
         notify(&messages, NOTICE_FAILURE, "interrupted, so the results cover only the packets read so far");
     if (messages_had_failure()) outputs_mark_incomplete(outputs);
-    return outputs_close(outputs, &err) ? messages_fail(&err) : status;
+    outputs_close(outputs);
+    return status;
 }
 
 enum exit_status replay_command(const struct settings *settings) {

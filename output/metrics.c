@@ -13,13 +13,13 @@ void metrics_add(struct metrics *metrics, const struct report *report) {
     metrics->window_sketch_bytes = report->window.sketch_bytes;
 }
 
-/* Names, labels and help are our own words, none of which needs escaping. A name in _total is a counter's. */
+/* Names, labels and help are our own words, none of which needs escaping. */
 static void add_family(struct buffer *out, const char *name, const char *help) {
     buffer_printf(out, "# HELP pairwatch_%s %s\n# TYPE pairwatch_%s %s\n", name, help, name,
                   strstr(name, "_total") ? "counter" : "gauge");
 }
 
-static void add_single(struct buffer *out, const char *name, uint64_t number, const char *help) {
+void metrics_add_single(struct buffer *out, const char *name, uint64_t number, const char *help) {
     add_family(out, name, help);
     buffer_printf(out, "pairwatch_%s %" PRIu64 "\n", name, number);
 }
@@ -38,13 +38,16 @@ static void add_by_type(struct buffer *out, const char *name, const uint64_t *nu
 }
 
 static void add_packets(struct buffer *out, const struct packet_counters *counters) {
-    add_single(out, "packets_total", counters->decoded.packets, "Packets captured.");
-    add_single(out, "wire_bytes_total", counters->decoded.wire_bytes, "Their lengths on the wire.");
-    add_single(out, "ip_packets_total", counters->decoded.ip_packets, "Packets decoded as IPv4 or IPv6.");
-    add_single(out, "counted_packets_total", counters->counted, "IP packets that passed the address lists.");
-    add_single(out, "dropped_packets_total", counters->dropped, "Packets lost by the kernel or the card.");
-    add_single(out, "late_packets_total", counters->late,
-               "Packets stamped outside the window that counted them.");
+    metrics_add_single(out, "packets_total", counters->decoded.packets, "Packets captured.");
+    metrics_add_single(out, "wire_bytes_total", counters->decoded.wire_bytes, "Their lengths on the wire.");
+    metrics_add_single(out, "ip_packets_total", counters->decoded.ip_packets,
+                       "Packets decoded as IPv4 or IPv6.");
+    metrics_add_single(out, "counted_packets_total", counters->counted,
+                       "IP packets that passed the address lists.");
+    metrics_add_single(out, "dropped_packets_total", counters->dropped,
+                       "Packets lost by the kernel or the card.");
+    metrics_add_single(out, "late_packets_total", counters->late,
+                       "Packets stamped outside the window that counted them.");
     add_family(out, "skipped_packets_total", "Packets that were not decoded.");
     for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++)
         add_labelled(out, "skipped_packets_total", "reason", skip_reason_name(reason),
@@ -53,9 +56,10 @@ static void add_packets(struct buffer *out, const struct packet_counters *counte
 
 static void add_detection(struct buffer *out, const struct metrics *metrics,
                           const struct detect_settings *settings) {
-    add_single(out, "windows_total", metrics->totals.n_windows, "Shortest windows that closed with packets.");
-    add_single(out, "last_window_end_timestamp_seconds", (uint64_t)MAX_OF(metrics->window_end_seconds, 0),
-               "When the last of them ended.");
+    metrics_add_single(out, "windows_total", metrics->totals.n_windows,
+                       "Shortest windows that closed with packets.");
+    metrics_add_single(out, "last_window_end_timestamp_seconds",
+                       (uint64_t)MAX_OF(metrics->window_end_seconds, 0), "When the last of them ended.");
     add_by_type(out, "findings_total", metrics->final_findings, N_FINDING_TYPES,
                 "Findings in closed windows.");
     add_by_type(out, "early_findings_total", metrics->early_findings, N_FINDING_TYPES,
@@ -74,42 +78,35 @@ static void add_detection(struct buffer *out, const struct metrics *metrics,
 }
 
 static void add_merges(struct buffer *out, const struct live_status *status) {
-    add_single(out, "merges_total", status->merges, "Merges of the cores' sketches.");
+    metrics_add_single(out, "merges_total", status->merges, "Merges of the cores' sketches.");
     add_family(out, "last_merge_duration_seconds", "How long the last merge took, detection included.");
     buffer_printf(out, "pairwatch_last_merge_duration_seconds %" PRId64 ".%09" PRId64 "\n",
                   status->merge_ns / NS_PER_SECOND, status->merge_ns % NS_PER_SECOND);
 }
 
-static void add_alerts(struct buffer *out, const struct alert_counters *counters) {
-    add_single(out, "alerts_sent_total", counters->send_queue.delivered, "Lines delivered to syslog.");
-    add_single(out, "alerts_suppressed_total", counters->suppressed,
-               "Findings that an earlier alert covered.");
-    add_single(out, "alerts_held_back_total", counters->held_back, "Alerts over the rate limit.");
-    add_single(out, "alerts_lost_total", counters->send_queue.lost, "Alerts that found the queue full.");
-    add_single(out, "alerts_waiting", counters->send_queue.waiting, "Alerts in the queue.");
-}
-
 static void add_publishing(struct buffer *out, const struct fleet_counters *counters) {
-    add_single(out, "published_windows_total", counters->published,
-               "Windows that the NATS server has stored.");
-    add_single(out, "spool_windows", counters->waiting, "Windows that wait to be published.");
-    add_single(out, "spool_bytes", counters->waiting_bytes, "Their size.");
-    add_single(out, "spool_dropped_windows_total", counters->dropped,
-               "Windows that were dropped unpublished.");
+    metrics_add_single(out, "published_windows_total", counters->published,
+                       "Windows that the NATS server has stored.");
+    metrics_add_single(out, "spool_windows", counters->waiting, "Windows that wait to be published.");
+    metrics_add_single(out, "spool_bytes", counters->waiting_bytes, "Their size.");
+    metrics_add_single(out, "spool_dropped_windows_total", counters->dropped,
+                       "Windows that were dropped unpublished.");
 }
 
 static void add_collecting(struct buffer *out, const struct fleet_counters *counters) {
-    add_single(out, "snapshots_merged_total", counters->merged, "Snapshots of sensors that were merged.");
-    add_single(out, "snapshots_late_total", counters->late,
-               "Those that came after their window was reported.");
-    add_single(out, "snapshots_repeated_total", counters->repeated,
-               "Snapshots that came again, and did not count.");
-    add_single(out, "snapshots_passed_over_total", counters->passed_over,
-               "Snapshots and messages that could not be used.");
-    add_single(out, "snapshots_waiting", counters->waiting, "Windows of sensors that wait to be reported.");
-    add_single(out, "snapshots_waiting_bytes", counters->waiting_bytes, "Their size.");
-    add_single(out, "sensors_present", counters->sensors_present, "Sensors in the last window.");
-    add_single(out, "sensors_missing", counters->sensors_missing, "Sensors that it lacked.");
+    metrics_add_single(out, "snapshots_merged_total", counters->merged,
+                       "Snapshots of sensors that were merged.");
+    metrics_add_single(out, "snapshots_late_total", counters->late,
+                       "Those that came after their window was reported.");
+    metrics_add_single(out, "snapshots_repeated_total", counters->repeated,
+                       "Snapshots that came again, and did not count.");
+    metrics_add_single(out, "snapshots_passed_over_total", counters->passed_over,
+                       "Snapshots and messages that could not be used.");
+    metrics_add_single(out, "snapshots_waiting", counters->waiting,
+                       "Windows of sensors that wait to be reported.");
+    metrics_add_single(out, "snapshots_waiting_bytes", counters->waiting_bytes, "Their size.");
+    metrics_add_single(out, "sensors_present", counters->sensors_present, "Sensors in the last window.");
+    metrics_add_single(out, "sensors_missing", counters->sensors_missing, "Sensors that it lacked.");
 }
 
 void metrics_render(struct buffer *out, const struct metrics *metrics, const struct settings *settings) {
@@ -118,18 +115,12 @@ void metrics_render(struct buffer *out, const struct metrics *metrics, const str
     add_labelled(out, "build_info", "version", PAIRWATCH_VERSION, 1);
     add_packets(out, is_live ? &metrics->status.counters : &metrics->totals.counters);
     add_detection(out, metrics, &settings->detect);
-    add_single(out, "sketch_memory_bytes",
-               is_live ? metrics->status.sketch_bytes : metrics->window_sketch_bytes,
-               "Sketch memory in use.");
-    add_single(out, "sketch_memory_limit_bytes", settings->detect.memory_bytes, "Its budget.");
+    metrics_add_single(out, "sketch_memory_bytes",
+                       is_live ? metrics->status.sketch_bytes : metrics->window_sketch_bytes,
+                       "Sketch memory in use.");
+    metrics_add_single(out, "sketch_memory_limit_bytes", settings->detect.memory_bytes, "Its budget.");
     if (is_live) add_merges(out, &metrics->status);
-    add_alerts(out, &metrics->alerts);
-    if (settings->syslog.receiver.scheme != SCHEME_NONE)
-        add_single(out, "syslog_up", !metrics->alerts.send_queue.in_trouble,
-                   "Whether the receiver is taking alerts.");
-    add_single(out, "output_lines_lost_total", metrics->standard_output.lost,
-               "Lines that standard output was too slow to take.");
     if (settings->fleet.servers.n == 0) return;
-    add_single(out, "nats_up", metrics->fleet.is_connected, "Whether the NATS server is in reach.");
+    metrics_add_single(out, "nats_up", metrics->fleet.is_connected, "Whether the NATS server is in reach.");
     (is_live ? add_publishing : add_collecting)(out, &metrics->fleet);
 }

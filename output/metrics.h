@@ -7,7 +7,6 @@
 #include "engine/live.h"
 #include "output/fleet_counters.h"
 #include "output/summary/run_totals.h"
-#include "output/syslog/alerts.h"
 
 struct metrics {
     /* Gathered from the reports. */
@@ -17,13 +16,14 @@ struct metrics {
     uint64_t window_sketch_bytes;
     uint64_t final_findings[N_FINDING_TYPES], early_findings[N_FINDING_TYPES];
 
-    /* Filled by the owner. A watch's status is fresher than its reports, and has the open window too. */
+    /* Filled by the owner. The status of `live` is fresher than its reports, and has the open window too. */
     struct live_status status;
-    struct alert_counters alerts;
-    struct send_queue_counters standard_output;
     struct fleet_counters fleet;
 };
 
 void metrics_add(struct metrics *metrics, const struct report *report);
 
 void metrics_render(struct buffer *out, const struct metrics *metrics, const struct settings *settings);
+
+/* A metric without labels. It is a counter if its name ends in _total. */
+void metrics_add_single(struct buffer *out, const char *name, uint64_t number, const char *help);

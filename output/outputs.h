@@ -1,26 +1,22 @@
-/* Everywhere that a command's findings go. The command opens the outputs, hands their sink to detection, and
- * closes them.
+/* Everywhere that a command's findings go: a list of sinks. The command opens the outputs, hands them to
+ * detection, and closes them.
  * Ownership: the settings and the notifier stay the caller's, and must outlive their use here.
  * Threads: one at a time. */
 #pragma once
 
-#include "config/settings.h"
-#include "engine/live.h"
-#include "output/fleet_counters.h"
+#include "output/sink.h"
 #include "snapshot/merger.h"
 
-struct outputs;
-
-/* Fails at once for an output that could not be written later. For `live` and `collect`, text and hints come
- * as the run goes, and no call but outputs_close() waits for standard output or syslog. For other commands
- * they come at its end. */
-int outputs_open(struct outputs **out, const struct settings *settings, const struct notifier *notifier,
-                 struct error *err);
+/* `list` ends with NULL. Sinks are configured, given reports and closed in its order. For `live` and
+ * `collect`, text and hints come as the run goes, and no call but outputs_close() waits for standard output
+ * or syslog. For other commands they come at its end. */
+int outputs_open(struct outputs **out, const struct sink_ops *const *list, const struct settings *settings,
+                 const struct notifier *notifier, struct error *err);
 
 /* It stops the run when standard output fails or is closed. */
 struct report_sink outputs_sink(struct outputs *outputs);
 
-/* The same for a merger, whose settings they then go by. */
+/* The same for a merger. The outputs then use the merger's settings. */
 struct merger_sink outputs_merger_sink(struct outputs *outputs);
 
 /* What the sink's `keep` does, for a window that was counted under other settings than the outputs have. */
@@ -33,17 +29,15 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
 /* For /metrics and --publish. `live` calls it after every step. */
 void outputs_set_status(struct outputs *outputs, const struct live_status *status);
 
-/* For /metrics. A collector keeps it up to date. */
+/* For /metrics. A collector keeps them up to date. */
 struct fleet_counters *outputs_fleet_counters(struct outputs *outputs);
-
-enum outputs_delivery { OUTPUTS_DELIVERED, OUTPUTS_STALLED, OUTPUTS_GONE };
 
 /* Waits up to a second for what was reported to reach standard output, the snapshot folder, and a syslog
  * receiver unless that is failing. The outputs are gone once standard output has lost a line. */
 enum outputs_delivery outputs_await_delivery(struct outputs *outputs);
 
-/* Has the last page warn that some input was lost. */
+/* Has the page warn that some input or output was lost. */
 void outputs_mark_incomplete(struct outputs *outputs);
 
-/* Writes what is left and frees the outputs. A closed pipe is no failure. */
-int outputs_close(struct outputs *outputs, struct error *err);
+/* Writes what is left and frees the outputs. Failures go to the notifier; a closed pipe is none. */
+void outputs_close(struct outputs *outputs);

@@ -1,4 +1,4 @@
-sources += files('page.c', 'page_data.c')
+sources += files('page.c', 'page_data.c', 'page_sink.c')
 
 # The scripts become one, in this order.
 page_assets = {

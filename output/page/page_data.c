@@ -169,10 +169,9 @@ static void add_rows(struct buffer *out, const struct ranking_list *list) {
 }
 
 void page_add_data(struct buffer *out, const struct run_summary *run_summary, const struct ranking_list *list,
-                   const struct settings *settings, enum run_state state) {
-    static const char *const states[] = {
-        [RUN_GOING] = "going", [RUN_ENDED] = "ended", [RUN_INCOMPLETE] = "incomplete"};
-    buffer_printf(out, "{\"state\":\"%s\"", states[state]);
+                   const struct settings *settings, bool has_ended) {
+    const char *ending = run_summary->totals.is_incomplete ? "incomplete" : "ended";
+    buffer_printf(out, "{\"state\":\"%s\"", has_ended ? ending : "going");
     add_run(out, settings);
     add_totals(out, &run_summary->totals);
     add_side(out, "sources", &run_summary->totals.sources, &run_summary->unreported_sources);

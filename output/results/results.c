@@ -13,7 +13,7 @@ static void flush(struct results *results) {
     struct buffer *pending = &results->pending;
     if (results->cause == 0 && pending->failed) results->cause = ENOMEM;
     if (results->cause == 0 && pending->length > 0)
-        results->cause = results->writer.write(results->writer.context, pending->bytes, pending->length);
+        results->cause = results->write(results->context, pending->bytes, pending->length);
     pending->length = 0;
 }
 

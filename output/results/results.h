@@ -1,5 +1,5 @@
 /* What goes to standard output: reports in the chosen format, passed on in pieces of whole lines.
- * Ownership: the caller fills the first four fields of a zeroed struct, and ends with results_free().
+ * Ownership: the caller fills the first five fields of a zeroed struct, and ends with results_free().
  * Threads: one at a time. */
 #pragma once
 
@@ -7,17 +7,14 @@
 #include "output/results/terminal.h"
 #include "output/summary/run_summary.h"
 
-struct writer {
-    /* Takes whole lines. Returns 0, or an errno value. */
-    int (*write)(void *context, const char *bytes, size_t n_bytes);
-    void *context;
-};
-
 struct results {
     enum output_format format;
     bool is_streamed; /* Text comes line by line, not as tables at the end. */
     struct terminal terminal;
-    struct writer writer;
+    /* Takes whole lines. Returns 0, or an errno value. */
+    int (*write)(void *context, const char *bytes, size_t n_bytes);
+    void *context;
+
     struct buffer pending;
     int cause; /* The errno value of the first failure, after which nothing is written. */
 };

@@ -18,10 +18,11 @@ struct alerts {
     struct notifier notifier;
     enum command command;
     char host[HOST_NAME_MAX + 1];
-    struct send_queue *send_queue;
+    struct send_queue *queue;
     struct history *history;
     struct buffer line;
-    uint64_t suppressed, held_back, resets;
+    _Atomic uint64_t suppressed, held_back;
+    uint64_t resets;
 
     double allowance; /* Alerts that the rate limit lets through now. */
     int64_t allowance_seconds;
@@ -73,7 +74,7 @@ int alerts_open(struct alerts **out, const struct settings *settings, const stru
     const struct send_queue_options *options =
         command_runs_on_files(settings->command) ? &for_files : &for_watching;
     if (receiver_create(&receiver, &settings->syslog.receiver, err) ||
-        send_queue_open(&alerts->send_queue, options, receiver, notifier, err)) {
+        send_queue_open(&alerts->queue, options, receiver, notifier, err)) {
         alerts_close(alerts);
         return -1;
     }
@@ -84,7 +85,7 @@ int alerts_open(struct alerts **out, const struct settings *settings, const stru
 int alerts_reopen(struct alerts *alerts, const struct settings *settings, struct error *err) {
     struct transport *receiver;
     if (receiver_create(&receiver, &settings->syslog.receiver, err)) return -1;
-    send_queue_redirect(alerts->send_queue, receiver);
+    send_queue_redirect(alerts->queue, receiver);
     take_settings(alerts, settings);
     return 0;
 }
@@ -136,7 +137,7 @@ static void remember(struct alerts *alerts, const struct finding *finding, const
 
 /* Nobody knows which alerts a receiver had not read when it reset the connection. */
 static void forget_after_reset(struct alerts *alerts) {
-    uint64_t resets = send_queue_get_counters(alerts->send_queue).resets;
+    uint64_t resets = send_queue_get_counters(alerts->queue).resets;
     if (resets != alerts->resets) history_clear(alerts->history);
     alerts->resets = resets;
 }
@@ -173,7 +174,7 @@ static bool passes_rate_limit(struct alerts *alerts) {
 }
 
 static bool post_line(struct alerts *alerts) {
-    bool is_posted = send_queue_put(alerts->send_queue, alerts->line.bytes, alerts->line.length);
+    bool is_posted = send_queue_put(alerts->queue, alerts->line.bytes, alerts->line.length);
     alerts->line.length = 0;
     return is_posted;
 }
@@ -214,13 +215,13 @@ void alerts_send(struct alerts *alerts, const struct report *report) {
 }
 
 struct alert_counters alerts_get_counters(const struct alerts *alerts) {
-    return (struct alert_counters){send_queue_get_counters(alerts->send_queue), alerts->suppressed,
+    return (struct alert_counters){send_queue_get_counters(alerts->queue), alerts->suppressed,
                                    alerts->held_back};
 }
 
 void alerts_close(struct alerts *alerts) {
     if (!alerts) return;
-    send_queue_close(alerts->send_queue);
+    send_queue_close(alerts->queue);
     history_free(alerts->history);
     buffer_free(&alerts->line);
     free(alerts);

@@ -1,7 +1,7 @@
 /* Findings to syslog. A finding becomes an alert unless it is suppressed or the rate limit holds it back;
  * both go by the findings' clock. Only an alert that entered the send queue suppresses later ones.
  * Ownership: it keeps no pointer to the settings. The notifier's context must outlive it.
- * Threads: one at a time. */
+ * Threads: alerts_get_counters() from any; all else from one at a time. */
 #pragma once
 
 #include "base/send_queue.h"
@@ -11,7 +11,7 @@
 enum { ALERTS_CAPACITY_BYTES = 8 << 20, ALERTS_BURST_SECONDS = 10 };
 
 struct alert_counters {
-    struct send_queue_counters send_queue;
+    struct send_queue_counters queue;
     uint64_t suppressed, held_back;
 };
 

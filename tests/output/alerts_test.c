@@ -31,7 +31,7 @@ static void tear_down(struct fixture *f) {
 }
 
 static uint64_t n_queued(struct fixture *f) {
-    struct send_queue_counters counters = alerts_get_counters(f->alerts).send_queue;
+    struct send_queue_counters counters = alerts_get_counters(f->alerts).queue;
     return counters.delivered + counters.waiting;
 }
 
@@ -149,7 +149,7 @@ TEST(an_alert_that_was_lost_suppresses_nothing) {
     struct fixture f;
     set_up(&f, COMMAND_LIVE, HOUR, 0);
     uint64_t n_taken = send_report(&f, crowd(300, 0, FINDINGS_MAX));
-    uint64_t n_lost = alerts_get_counters(f.alerts).send_queue.lost;
+    uint64_t n_lost = alerts_get_counters(f.alerts).queue.lost;
     CU_ASSERT(n_lost > 0 && n_taken + n_lost == FINDINGS_MAX);
     read_lines(&f, n_taken);
     CU_ASSERT(notices_await(&f.notices, "working again"));

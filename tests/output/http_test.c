@@ -18,8 +18,7 @@ struct fixture {
 };
 
 static void tear_down(struct fixture *f) {
-    struct error err;
-    if (f->outputs) CU_ASSERT_EQUAL(outputs_close(f->outputs, &err), 0);
+    if (f->outputs) outputs_close(f->outputs);
     dup2(f->real_output, STDOUT_FILENO);
     close(f->real_output);
     buffer_free(&f->reply);
@@ -47,7 +46,8 @@ static bool set_up(struct fixture *f, enum command command) {
     close(nowhere);
 
     struct error err;
-    if (outputs_open(&f->outputs, &f->settings, &f->notifier, &err) == 0) return true;
+    static const struct sink_ops *const sinks[] = {&http_sink_ops, &syslog_sink_ops, &stdout_sink_ops, NULL};
+    if (outputs_open(&f->outputs, sinks, &f->settings, &f->notifier, &err) == 0) return true;
     CU_ASSERT_PTR_NOT_NULL(strstr(err.text, "install libmicrohttpd-dev"));
     fputs("skipped: built without libmicrohttpd\n", stderr);
     tear_down(f);

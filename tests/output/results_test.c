@@ -11,7 +11,7 @@ static int collect(void *context, const char *bytes, size_t n_bytes) {
 
 static struct buffer printed(enum output_format format, const struct report *report) {
     struct buffer text = {0};
-    struct results results = {.format = format, .is_streamed = true, .writer = {collect, &text}};
+    struct results results = {.format = format, .is_streamed = true, .write = collect, .context = &text};
     results_begin(&results);
     results_add(&results, report);
     results_free(&results);
@@ -98,7 +98,7 @@ static int refuse(void *context, const char *bytes, size_t n_bytes) {
 
 TEST(nothing_is_written_after_a_failure) {
     int n_writes = 0;
-    struct results results = {.format = FORMAT_JSON, .writer = {refuse, &n_writes}};
+    struct results results = {.format = FORMAT_JSON, .write = refuse, .context = &n_writes};
     struct report report = sample_report(300, 0, NULL, 0);
     results_add(&results, &report);
     results_add(&results, &report);

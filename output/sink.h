@@ -1,0 +1,49 @@
+/* A sink is one place that a run's results go to. Every sink exists for the whole run, and does nothing
+ * unless the settings ask for it. cli/sinks.c lists them.
+ * Threads: the operations are called on the command's thread, but add_metrics() on the HTTP server's. */
+#pragma once
+
+#include "output/metrics.h"
+#include "output/summary/run_summary.h"
+#include "snapshot/codec.h"
+
+#include <pthread.h>
+
+/* From best to worst. */
+enum outputs_delivery { OUTPUTS_DELIVERED, OUTPUTS_STALLED, OUTPUTS_GONE };
+
+enum { SINKS_MAX = 12 };
+
+/* What the sinks share. The command's thread changes it under the lock, and others read it under the lock. */
+struct outputs {
+    pthread_mutex_t lock;
+    const struct settings *settings;
+    const struct notifier *notifier;
+    struct run_summary summary; /* It has a report before the sinks do. */
+    struct metrics metrics;
+    bool must_stop;
+    struct sink *sinks[SINKS_MAX + 1]; /* Then NULL. */
+};
+
+/* The first member of each sink's own struct, the rest of which starts as zeros. */
+struct sink {
+    const struct sink_ops *ops;
+    struct outputs *outputs;
+};
+
+/* Only configure() and close() are required. */
+struct sink_ops {
+    size_t struct_bytes;
+    /* At the start, and again with new settings while `outputs` still has the old. It fails at once for what
+     * could not be written later, and then changes nothing. */
+    int (*configure)(struct sink *sink, const struct settings *settings, struct error *err);
+    void (*report)(struct sink *sink, const struct report *report);
+    void (*keep)(struct sink *sink, const struct snapshot_content *content);
+    void (*tick)(struct sink *sink); /* After each step of `live`. */
+    enum outputs_delivery (*delivery)(struct sink *sink);
+    void (*add_metrics)(struct sink *sink, struct buffer *out); /* Under the lock. */
+    /* Writes what is left if there was a run, and frees what the sink holds. */
+    void (*close)(struct sink *sink, bool has_run);
+};
+
+extern const struct sink_ops syslog_sink_ops, page_sink_ops, http_sink_ops, stdout_sink_ops;
