@@ -1,4 +1,5 @@
 #include "cli/commands.h"
+#include "config/loader.h"
 #include "config/writers.h"
 
 #include <errno.h>

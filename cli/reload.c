@@ -1,5 +1,6 @@
 #include "cli/reload.h"
 
+#include "config/loader.h"
 #include "config/value.h"
 
 #include <stdlib.h>

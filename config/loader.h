@@ -1,68 +1,12 @@
-/* The steps from a command line to settings. The command line and the file each become entries; the entries
- * that win fill the fields; and the rules between options have the last word. */
+/* Makes the settings from the command line and the files that it names. */
 #pragma once
 
-#include "config/value.h"
+#include "config/settings.h"
 
-/* The later one wins. */
-enum level { LEVEL_DEFAULT, LEVEL_FILE, LEVEL_COMMAND_LINE };
+/* It may create the seed's file. `argv` must outlive the settings. Warnings go to `notifier`. */
+int settings_load(struct settings **out, int argc, char *const *argv, const struct notifier *notifier,
+                  struct error *err);
 
-/* An option with its text, not yet read. */
-struct entry {
-    const struct option *option;
-    const char *text;
-    struct place place;
-};
-
-struct origin {
-    enum level level;
-    struct place place;
-    bool is_set; /* Given, and not as "none". */
-};
-
-struct settings_store {
-    struct pool pool;
-    struct origin origins[OPTIONS_MAX]; /* In the order of the table. */
-    int argc;
-    char *const *argv;
-};
-
-struct loader {
-    struct settings *settings;
-    struct entry *entries;
-    size_t n_entries;
-    struct pool scratch;
-    file_opener *open_file;
-    const struct notifier *notifier;
-    struct error *err;
-};
-
-/* All of loading that has no side effect: it reads through `open_file`, writes nothing, asks no resolver,
- * and leaves the filter unchecked and the seed unsettled. */
-int settings_parse(struct settings **out, int argc, char *const *argv, file_opener *open_file,
-                   const struct notifier *notifier, struct error *err);
-
-/* config/loader/arguments.c: finds the command and its operands, and makes entries of the options. */
-int load_arguments(struct loader *loader, int argc, char *const *argv);
-
-/* config/loader/ini_file.c: makes entries of the keys that the command takes. */
-int load_ini_file(struct loader *loader, const char *path);
-
-/* config/loader/rules.c: checks the options against each other, and works out the dependent defaults. */
-int load_rules(struct loader *loader);
-
-/* config/loader/loader.c */
-int loader_add_entry(struct loader *loader, const struct option *option, const char *text,
-                     struct place place);
-int loader_out_of_memory(struct loader *loader);
-
-/* For a message about an option that has been read, or for reading more into it. */
-struct reading loader_reading(struct loader *loader, const struct option *option);
-
-static inline struct origin *origin_of(const struct settings *settings, const struct option *option) {
-    return &settings->store->origins[option - options];
-}
-
-static inline void *field_of(struct settings *settings, const struct option *option) {
-    return (char *)settings + option->offset;
-}
+/* Loads new settings from the command line of `current`, with the seed of `current`, which stays as it is. */
+int settings_reload(struct settings **out, const struct settings *current, const struct notifier *notifier,
+                    struct error *err);

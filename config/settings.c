@@ -1,68 +1,15 @@
-/* The parts of loading that reach outside the text of the settings. */
-#include "config/settings.h"
+#include "config/store.h"
 
-#include "config/loader.h"
-#include "config/loader/seed.h"
+#include <stdlib.h>
 
-#include <errno.h>
-#include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
-
-static FILE *open_file(const char *path) {
-    if (strcmp(path, "-")) return fopen(path, "re");
-    int descriptor = dup(STDIN_FILENO);
-    return descriptor < 0 ? NULL : fdopen(descriptor, "r");
-}
-
-/* A pipe that was read to its end would now give an empty configuration, or block. */
-static FILE *open_file_again(const char *path) {
-    struct stat status;
-    if (strcmp(path, "-") && (stat(path, &status) || !S_ISFIFO(status.st_mode))) return fopen(path, "re");
-    errno = ESPIPE;
-    return NULL;
-}
-
-static enum filter_place place_of_filter(const struct settings *settings) {
-    if (settings->command != COMMAND_LIVE && settings->command != COMMAND_CHECK_CONFIG)
-        return FILTER_ON_FILES;
-    return settings->live.dpdk_arguments ? FILTER_ON_ETHERNET : FILTER_IN_KERNEL;
-}
-
-static int check_filter(const struct settings *settings, struct error *err) {
-    if (!settings->decode.filter ||
-        filter_check(settings->decode.filter, place_of_filter(settings), err) == 0)
-        return 0;
-    const struct place *place = &origin_of(settings, OPTION_OF(decode.filter))->place;
-    struct error cause = *err;
-    return place->file ? error_set(err, "%s:%u: %s", place->file, place->line, cause.text) : -1;
-}
-
-int settings_load(struct settings **out, int argc, char *const *argv, const struct notifier *notifier,
-                  struct error *err) {
-    struct settings *settings;
-    if (settings_parse(&settings, argc, argv, open_file, notifier, err)) return -1;
-    bool will_run = !settings->wants_help && !settings->wants_version;
-    if (will_run && (check_filter(settings, err) || seed_settle(settings, notifier, err))) {
-        settings_free(settings);
-        return -1;
-    }
-    *out = settings;
-    return 0;
-}
-
-int settings_reload(struct settings **out, const struct settings *current, const struct notifier *notifier,
-                    struct error *err) {
-    struct settings *settings;
-    if (settings_parse(&settings, current->store->argc, current->store->argv, open_file_again, notifier, err))
-        return -1;
-    if (check_filter(settings, err)) {
-        settings_free(settings);
-        return -1;
-    }
-    settings->detect.seed = current->detect.seed;
-    *out = settings;
-    return 0;
+void settings_free(struct settings *settings) {
+    if (!settings) return;
+    for (const struct option *option = options; option < options + n_options; option++)
+        if (option->type == &prefix_set_type)
+            prefix_set_free(*(struct prefix_set **)field_of(settings, option));
+    pool_free(&settings->store->pool);
+    free(settings->store);
+    free(settings);
 }
 
 bool settings_given(const struct settings *settings, const void *field) {

@@ -131,15 +131,6 @@ struct settings {
     struct settings_store *store; /* Private to config/. */
 };
 
-/* Reads the command line and the files that it names, and settles the seed, which may create its file.
- * `argv` must outlive the settings. A failure is the user's to mend; warnings go to `notifier`. */
-int settings_load(struct settings **out, int argc, char *const *argv, const struct notifier *notifier,
-                  struct error *err);
-
-/* Loads new settings from the command line of `current`, with the seed of `current`, which stays as it is. */
-int settings_reload(struct settings **out, const struct settings *current, const struct notifier *notifier,
-                    struct error *err);
-
 void settings_free(struct settings *settings);
 
 /* Whether the user set a field, on the command line or in the file, as in

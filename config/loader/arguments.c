@@ -1,7 +1,7 @@
 /* The command line. It is not left to getopt_long(), which takes abbreviations: each new option would break
  * some script's. */
 #include "config/describe.h"
-#include "config/loader.h"
+#include "config/loader/steps.h"
 #include "config/loader/stray_word.h"
 #include "config/spelling.h"
 

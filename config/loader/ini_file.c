@@ -2,7 +2,7 @@
  * bytes except in Debian, its inline comments do not respect quotes, and it takes an indented key for more of
  * the value before. So it is shown only the start of each line, without the indent, and values come from the
  * whole line. */
-#include "config/loader.h"
+#include "config/loader/steps.h"
 
 #include <ctype.h>
 #include <ini.h>

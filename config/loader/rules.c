@@ -1,6 +1,6 @@
 /* The rules between options, and the defaults that depend on other options or on the machine. */
-#include "config/loader.h"
 #include "config/loader/host.h"
+#include "config/loader/steps.h"
 
 #include <string.h>
 #include <unistd.h>

@@ -1,6 +1,6 @@
 #include "tests/config/fixture.h"
 
-#include "config/loader.h"
+#include "config/loader/steps.h"
 #include "tests/support/test.h"
 
 #include <errno.h>

@@ -1,4 +1,5 @@
 /* What needs real files. */
+#include "config/loader.h"
 #include "config/loader/host.h"
 #include "config/settings.h"
 #include "tests/support/test.h"

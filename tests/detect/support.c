@@ -1,4 +1,5 @@
 #include "tests/detect/support.h"
+#include "config/loader.h"
 
 #include "detect/update.h"
 

@@ -1,7 +1,7 @@
 /* The input is a configuration file, and after a form feed the content of every list that it names. No real
  * file is opened and no name looked up.
  * Settings that load must print as a file that loads and prints the same. */
-#include "config/loader.h"
+#include "config/loader/steps.h"
 #include "config/writers.h"
 
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "config/loader.h"
+#include "config/loader/steps.h"
 
 #include "config/loader/list.h"
 
@@ -125,14 +125,4 @@ int settings_parse(struct settings **out, int argc, char *const *argv, file_open
     else
         settings_free(loader.settings);
     return result;
-}
-
-void settings_free(struct settings *settings) {
-    if (!settings) return;
-    for (const struct option *option = options; option < options + n_options; option++)
-        if (option->type == &prefix_set_type)
-            prefix_set_free(*(struct prefix_set **)field_of(settings, option));
-    pool_free(&settings->store->pool);
-    free(settings->store);
-    free(settings);
 }
