@@ -10,7 +10,7 @@
 
 enum { ROOM_WAIT_MS = 100 };
 
-struct descriptor {
+struct fd_transport {
     struct transport transport;
     int fd;
 };
@@ -25,7 +25,7 @@ static size_t piece_bytes(const char *lines, size_t n_bytes) {
 /* O_NONBLOCK would change the descriptor for every process that shares it, so this asks before it writes. */
 static enum delivery_outcome deliver(struct transport *transport, const char *lines, size_t n_bytes,
                                      struct delivery *delivery) {
-    struct pollfd room = {.fd = ((struct descriptor *)transport)->fd, .events = POLLOUT};
+    struct pollfd room = {.fd = ((struct fd_transport *)transport)->fd, .events = POLLOUT};
     if (n_bytes == 0 || poll(&room, 1, ROOM_WAIT_MS) == 0) return DELIVERY_OK;
     size_t n_piece = piece_bytes(lines, n_bytes);
     delivery->fatal_errno = file_write_all(room.fd, lines, n_piece);
@@ -45,9 +45,9 @@ int fd_queue_open(struct send_queue **out, int fd, const char *name, size_t capa
                                          .stalled_ms = 2000,
                                          .closing_ms = 10000,
                                          .loss_is_failure = true};
-    struct descriptor *descriptor = malloc(sizeof *descriptor);
-    if (!descriptor) return error_set(err, "%s: out of memory", name);
-    *descriptor = (struct descriptor){.transport = {.deliver = deliver, .destroy = destroy}, .fd = fd};
-    snprintf(descriptor->transport.name, sizeof descriptor->transport.name, "%s", name);
-    return send_queue_open(out, &options, &descriptor->transport, notifier, err);
+    struct fd_transport *self = malloc(sizeof *self);
+    if (!self) return error_set(err, "%s: out of memory", name);
+    *self = (struct fd_transport){.transport = {.deliver = deliver, .destroy = destroy}, .fd = fd};
+    snprintf(self->transport.name, sizeof self->transport.name, "%s", name);
+    return send_queue_open(out, &options, &self->transport, notifier, err);
 }

@@ -1,5 +1,5 @@
-/* A send queue for a descriptor such as standard output, whose reader must not hold up a watch. Into a pipe,
- * a line of up to PIPE_BUF bytes goes whole or not at all. A failed write is the send queue's fatal_errno,
+/* A send queue for a descriptor such as standard output, whose reader must not hold up the capture. Into a
+ * pipe, a line of up to PIPE_BUF bytes goes whole or not at all. A failed write is the queue's fatal_errno,
  * and a lost line a NOTICE_FAILURE when it closes. */
 #pragma once
 

@@ -22,7 +22,7 @@ bool private_draft_has_name(const char *name) {
     return strncmp(name, DRAFT_PREFIX, strlen(DRAFT_PREFIX)) == 0;
 }
 
-/* The lock shows that the writer lives. A cleaner may come between the creation and the lock: then again. */
+/* The lock shows that the writer is running. If a clean-up removes the draft before it is locked, retry. */
 int private_draft_begin(struct private_draft *draft, const char *folder) {
     draft->folder = folder;
     for (;;) {

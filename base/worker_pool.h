@@ -1,32 +1,31 @@
-/* Threads that take turns in a ring, and that help the one whose turn it is while they wait.
- * What a member wrote during its turn or before worker_pool_mark_idle() is visible to later turns and their
+/* Worker threads that take turns in a ring. While they wait, they run tasks for the one whose turn it is.
+ * What a worker wrote during its turn or before worker_pool_mark_idle() is visible to later turns and their
  * jobs. */
 #pragma once
 
 #include "base/error.h"
 
-/* No more threads share a job: each needs working memory, and the job is bound by memory, not by cores. */
+/* The most workers that share a job: each needs scratch memory, and a job is bound by memory, not cores. */
 enum { TASK_WORKERS_MAX = 4 };
 
 struct worker_pool;
 
-int worker_pool_create(struct worker_pool **out, size_t n_members, struct error *err);
-void worker_pool_free(struct worker_pool *worker_pool);
+int worker_pool_create(struct worker_pool **out, size_t n_workers, struct error *err);
+void worker_pool_free(struct worker_pool *pool);
 
-/* Returns false once the worker pool is dismissed. Member 0 has the first turn. */
-bool worker_pool_await_turn(struct worker_pool *worker_pool, size_t member);
+/* Returns false once the pool is stopped. Worker 0 has the first turn. */
+bool worker_pool_await_turn(struct worker_pool *pool, size_t worker);
 
-/* Gives the turn to the next member. This one counts as busy until it calls worker_pool_mark_idle(). */
-void worker_pool_pass_turn(struct worker_pool *worker_pool, size_t member);
-void worker_pool_mark_idle(struct worker_pool *worker_pool, size_t member);
+/* Gives the turn to the next worker. This one counts as busy until it calls worker_pool_mark_idle(). */
+void worker_pool_pass_turn(struct worker_pool *pool, size_t worker);
+void worker_pool_mark_idle(struct worker_pool *pool, size_t worker);
 
-/* Within a turn: waits until no member is busy. */
-void worker_pool_await_idle(struct worker_pool *worker_pool);
-void worker_pool_stop(struct worker_pool *worker_pool);
+/* Within a turn: waits until no worker is busy. */
+void worker_pool_await_idle(struct worker_pool *pool);
+void worker_pool_stop(struct worker_pool *pool);
 
-/* `hand`, below TASK_WORKERS_MAX, differs between the threads that work at the same time. */
-typedef void worker_task(void *context, size_t worker, size_t task);
+/* `slot` is below TASK_WORKERS_MAX, and no two threads of a job have the same: it picks scratch memory. */
+typedef void worker_task(void *context, size_t slot, size_t task);
 
-/* Within a turn: runs tasks 0 to n_tasks - 1 with the members that wait, or alone if `worker pool` is NULL.
- */
-void worker_pool_run(struct worker_pool *worker_pool, worker_task *run, void *context, size_t n_tasks);
+/* Within a turn: runs tasks 0 to n_tasks - 1 with the workers that wait, or alone if `pool` is NULL. */
+void worker_pool_run(struct worker_pool *pool, worker_task *run, void *context, size_t n_tasks);

@@ -1,11 +1,9 @@
-/* Capture files, folders and pipes as one stream of frames in order of time, in frame blocks that fit the
- * cache. The frame blocks depend only on the bytes of the input, never on timing or on how a pipe delivers
- * them.
+/* Capture files, folders and pipes as one stream of frames in order of time, in blocks that fit the cache.
+ * The blocks depend only on the bytes of the input, never on timing or on how a pipe delivers them.
  *
- * Threads: each has a worker with its own buffer. The workers take frame blocks strictly in turn, from worker
- * 0 on, and the caller orders those calls. Before its turn a worker may read ahead, at the same time as any
- * call of another worker: that is where a plain file is copied, so the turn itself is only a walk over the
- * records. */
+ * Threads: each worker has its own buffer. Workers take blocks strictly in turn, from worker 0 on, and the
+ * caller orders those calls. Before its turn a worker may read ahead, at the same time as any call of another
+ * worker: that is where a plain file is copied, so the turn itself is only a walk over the records. */
 #pragma once
 
 #include "base/error.h"

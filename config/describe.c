@@ -30,7 +30,7 @@ struct option_text describe_usage(const struct option *option) {
     if (option->letter) append(&out, "-%c, ", option->letter);
     if (!option_is_switch(option))
         append(&out, "--%s %s", option->name, describe_value(option).text);
-    else if (option->preset && !strcmp(option->preset, "on"))
+    else if (option->default_text && !strcmp(option->default_text, "on"))
         append(&out, "--%s, --no-%s", option->name, option->name);
     else
         append(&out, "--%s", option->name);
@@ -38,7 +38,7 @@ struct option_text describe_usage(const struct option *option) {
 }
 
 const char *describe_default(const struct option *option) {
-    return option->preset ? option->preset : option->preset_rule;
+    return option->default_text ? option->default_text : option->default_rule;
 }
 
 struct option_text describe_range(const struct option *option) {

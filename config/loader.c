@@ -43,7 +43,7 @@ int settings_load(struct settings **out, int argc, char *const *argv, const stru
     struct settings *settings;
     if (settings_parse(&settings, argc, argv, open_file, notifier, err)) return -1;
     bool will_run = !settings->wants_help && !settings->wants_version;
-    if (will_run && (check_filter(settings, err) || seed_settle(settings, notifier, err))) {
+    if (will_run && (check_filter(settings, err) || seed_resolve(settings, notifier, err))) {
         settings_free(settings);
         return -1;
     }

@@ -12,13 +12,13 @@ struct option {
     const char *placeholder; /* NULL for a switch, and for a choice, which shows its choices. */
     const struct value_type *type;
     size_t offset;              /* Of its field in struct settings. */
-    const char *preset;         /* The default, as a user would write it. Without one the field is zero. */
-    const char *preset_rule;    /* In words, where config/loader/rules.c works the default out. */
+    const char *default_text;   /* The default, as a user would write it. Without one the field is zero. */
+    const char *default_rule;   /* In words, where config/loader/rules.c works the default out. */
     uint64_t min, max;          /* In bytes for a size, and milliseconds for a time. */
     const char *const *choices; /* In the order of the field's enum, then NULL. */
     unsigned commands;
     bool is_main;     /* Shown in the general help. */
-    bool needs_items; /* An empty list would silently turn its meaning around. */
+    bool needs_items; /* An empty list would silently mean the opposite: no limit. */
     const char *help;
     const char *heading; /* Starts a group. */
     const char *section; /* The group's name in a configuration file. */

@@ -48,10 +48,10 @@ layer decode_ppp, decode_pppoe, decode_hdlc, decode_frame_relay;
 /* wireless.c */
 layer decode_wifi, decode_radiotap, decode_prism, decode_avs;
 
-/* hosts.c */
+/* os_headers.c */
 layer decode_loopback, decode_sll, decode_sll2, decode_nflog, decode_pflog, decode_enc, decode_ipnet;
 
-/* envelopes.c */
+/* pseudo_headers.c */
 layer decode_erf, decode_ppi, decode_pktap, decode_juniper;
 
 /* ip.c */

@@ -20,14 +20,14 @@ static bool looks_like_ethernet(const struct cursor *rest, size_t offset) {
 
 /* Whether an IP header here would account for the rest of the frame. Its first six bytes must be in sight. */
 static bool ip_fills_frame(const struct walk *walk) {
-    /* The wire length may include padding and a checksum, and may leave out an envelope such as ERF's. */
-    enum { TRAILER_MAX_BYTES = 32, ENVELOPE_MAX_BYTES = 48 };
+    /* The wire length may include padding and a checksum, and may leave out a pseudo-header such as ERF's. */
+    enum { TRAILER_MAX_BYTES = 32, PSEUDO_HEADER_MAX_BYTES = 48 };
     const uint8_t *header = walk->rest.at;
     size_t stated_bytes = ip_version(header) == 4 ? load_be16(header + IPV4_LENGTH_AT)
                                                   : (size_t)load_be16(header + IPV6_LENGTH_AT) + IPV6_BYTES;
     size_t end = (size_t)(header - walk->frame->data) + stated_bytes;
     return end + TRAILER_MAX_BYTES >= walk->frame->wire_bytes &&
-           end <= (size_t)walk->frame->wire_bytes + ENVELOPE_MAX_BYTES;
+           end <= (size_t)walk->frame->wire_bytes + PSEUDO_HEADER_MAX_BYTES;
 }
 
 /* RFC 4385. */

@@ -62,8 +62,8 @@ struct step decode_erf(struct walk *walk) {
 }
 
 /* For a header that states its own length, and the link type inside. */
-static struct step after_envelope(struct walk *walk, size_t stated_bytes, size_t min_bytes,
-                                  uint32_t link_type) {
+static struct step after_pseudo_header(struct walk *walk, size_t stated_bytes, size_t min_bytes,
+                                       uint32_t link_type) {
     if (stated_bytes < min_bytes) return stop(SKIP_BAD_HEADER);
     return take(&walk->rest, stated_bytes) ? by_link_type(walk, link_type) : stop(SKIP_TRUNCATED);
 }
@@ -72,7 +72,8 @@ struct step decode_ppi(struct walk *walk) {
     enum { LENGTH_AT = 2, LINK_TYPE_AT = 4, MIN_BYTES = 8 };
     const uint8_t *header = peek(&walk->rest, MIN_BYTES);
     if (!header) return stop(SKIP_TRUNCATED);
-    return after_envelope(walk, load_le16(header + LENGTH_AT), MIN_BYTES, load_le32(header + LINK_TYPE_AT));
+    return after_pseudo_header(walk, load_le16(header + LENGTH_AT), MIN_BYTES,
+                               load_le32(header + LINK_TYPE_AT));
 }
 
 struct step decode_pktap(struct walk *walk) {
@@ -80,7 +81,7 @@ struct step decode_pktap(struct walk *walk) {
     const uint8_t *header = peek(&walk->rest, MIN_BYTES);
     if (!header) return stop(SKIP_TRUNCATED);
     if (load_le32(header + RECORD_TYPE_AT) != RECORD_PACKET) return stop(SKIP_NOT_IP);
-    return after_envelope(walk, load_le32(header), MIN_BYTES, load_le32(header + LINK_TYPE_AT));
+    return after_pseudo_header(walk, load_le32(header), MIN_BYTES, load_le32(header + LINK_TYPE_AT));
 }
 
 /* Where the router has stripped the link's header, a number of its own stands in. */

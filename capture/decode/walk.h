@@ -33,6 +33,5 @@ enum {
     TUNNEL_SERVICES_MAX = TUNNEL_PROTOCOLS_MAX + N_TUNNEL_KINDS * TUNNEL_PORTS_MAX
 };
 
-/* Lists, once each, the services (see base/packet_meta.h) that `decap` would open, and returns their number.
- */
+/* Lists, once each, the services (see base/packet_meta.h) that `decap` would open. Returns their number. */
 size_t tunnel_services(const struct decode_options *options, uint32_t services[static TUNNEL_SERVICES_MAX]);

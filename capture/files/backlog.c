@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A file's first and last frames have neighbours on one side only. They are wild if this far from them. */
-#define WILD_GAP_NS (NS_PER_SECOND * 60 * 60 * 24 * 365)
+/* A file's first and last frames have neighbours on one side only. This gap makes them outliers. */
+#define OUTLIER_GAP_NS (NS_PER_SECOND * 60 * 60 * 24 * 365)
 
 static size_t span_bytes(const struct frame *frames, size_t n_frames) {
     if (n_frames == 0) return 0;
@@ -23,16 +23,16 @@ static void copy_span(struct frame *copies, uint8_t *bytes, const struct frame *
     }
 }
 
-int backlog_append(struct backlog *backlog, const struct frame_block *frame_block, struct error *err) {
-    if (frame_block->n_frames == 0) return 0;
-    size_t n_frames = backlog->n_frames + frame_block->n_frames;
+int backlog_append(struct backlog *backlog, const struct frame_block *block, struct error *err) {
+    if (block->n_frames == 0) return 0;
+    size_t n_frames = backlog->n_frames + block->n_frames;
     size_t old_bytes = span_bytes(backlog->frames, backlog->n_frames);
-    struct frame *frames = malloc(n_frames * sizeof *frames + old_bytes +
-                                  span_bytes(frame_block->frames, frame_block->n_frames));
+    struct frame *frames =
+        malloc(n_frames * sizeof *frames + old_bytes + span_bytes(block->frames, block->n_frames));
     if (!frames) return error_set(err, "out of memory");
     uint8_t *bytes = (uint8_t *)(frames + n_frames);
     copy_span(frames, bytes, backlog->frames, backlog->n_frames);
-    copy_span(frames + backlog->n_frames, bytes + old_bytes, frame_block->frames, frame_block->n_frames);
+    copy_span(frames + backlog->n_frames, bytes + old_bytes, block->frames, block->n_frames);
     free(backlog->memory);
     backlog->memory = frames;
     backlog->frames = frames;
@@ -60,13 +60,13 @@ static int64_t time_by_followers(const struct frame *frames, size_t n_frames) {
 int64_t backlog_due_ns(const struct backlog *backlog) {
     int64_t due_ns = time_by_followers(backlog->frames, backlog->n_frames);
     if (backlog->has_previous) {
-        bool is_wild_last = backlog->n_frames == 1 && due_ns - backlog->previous_ns > WILD_GAP_NS;
-        return is_wild_last ? backlog->previous_ns : due_ns;
+        bool is_outlier_last = backlog->n_frames == 1 && due_ns - backlog->previous_ns > OUTLIER_GAP_NS;
+        return is_outlier_last ? backlog->previous_ns : due_ns;
     }
     if (backlog->n_frames < 3) return due_ns;
     int64_t second_ns =
         time_by_followers(backlog->frames + 1, MIN_OF(backlog->n_frames, BACKLOG_ENOUGH_FRAMES) - 1);
-    return second_ns - due_ns > WILD_GAP_NS ? second_ns : due_ns;
+    return second_ns - due_ns > OUTLIER_GAP_NS ? second_ns : due_ns;
 }
 
 int64_t backlog_latest_ns(const struct backlog *backlog) {

@@ -5,13 +5,13 @@
 #include <stdlib.h>
 
 enum {
-    GRAIN_BYTES = 16 << 10,
+    ROOM_MIN_BYTES = 16 << 10,
     /* pcap and ERF hold their first few records back until they are sure of the layout. */
     HELD_BACK_FRAMES = 32,
 };
 
 static size_t round_up(size_t n_bytes) {
-    size_t rounded = GRAIN_BYTES;
+    size_t rounded = ROOM_MIN_BYTES;
     while (rounded < n_bytes) rounded *= 2;
     return rounded;
 }

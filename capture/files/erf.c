@@ -13,7 +13,7 @@ enum {
 
     TYPE_MASK = 0x7f, /* The top bit announces extension headers. */
     TYPE_IP_COUNTER = 13,
-    TYPE_FLOW_COUNTER = 14,
+    TYPE_CODEC_IO_COUNTER = 14,
     TYPE_META = 27,
     TYPE_LAST_PUBLIC = 31,
     TYPE_PAD = 48,
@@ -30,14 +30,14 @@ static uint32_t record_bytes(const uint8_t *record) {
     return field16(record + LENGTH_OFFSET, true);
 }
 
-static bool is_sound(const uint8_t *record) {
+static bool is_valid(const uint8_t *record) {
     return record_type(record) != 0 && record_type(record) <= TYPE_PAD &&
            record_bytes(record) >= HEADER_BYTES;
 }
 
 static bool is_packet(unsigned type) {
     return type <= TYPE_LAST_PUBLIC && type != TYPE_META && type != TYPE_IP_COUNTER &&
-           type != TYPE_FLOW_COUNTER;
+           type != TYPE_CODEC_IO_COUNTER;
 }
 
 /* A newline or a '0' would pass for a type, but text has no bytes below the tab. */
@@ -63,7 +63,7 @@ static enum match match_erf(const struct record_walk *walk) {
             return at > 0 && at == n_bytes ? MATCH_YES : MATCH_NO;
         }
         const uint8_t *record = walk->at + at;
-        if (!is_sound(record) || could_be_text(record)) return MATCH_NO;
+        if (!is_valid(record) || could_be_text(record)) return MATCH_NO;
         at += record_bytes(record);
         if (record_type(record) == TYPE_PAD || !has_wire_length(record)) continue;
         if (previous) {
@@ -86,7 +86,7 @@ static int walk_erf(void *state, struct record_walk *walk, struct error *err) {
     while (walk_left_bytes(walk) >= HEADER_BYTES) {
         const uint8_t *record = walk->at;
         uint32_t n_bytes = record_bytes(record);
-        if (!is_sound(record))
+        if (!is_valid(record))
             return error_set(err, "an ERF record has type %u and %u bytes; copy the file again",
                              record_type(record), n_bytes);
         if (n_bytes > walk_left_bytes(walk)) break;

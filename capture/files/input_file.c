@@ -24,8 +24,8 @@ bool input_file_is_interrupted(void) {
     return is_interrupted;
 }
 
-void descriptor_release(struct descriptor **held) {
-    struct descriptor *descriptor = *held;
+void shared_fd_release(struct shared_fd **held) {
+    struct shared_fd *descriptor = *held;
     *held = NULL;
     if (!descriptor || --descriptor->n_users > 0) return;
     close(descriptor->fd);
@@ -52,7 +52,7 @@ static int open_file(struct input_file *file, struct error *err) {
         close(fd);
         return error_set(err, "out of memory");
     }
-    *file->descriptor = (struct descriptor){fd, 1};
+    *file->descriptor = (struct shared_fd){fd, 1};
     if (input->is_pipe) fcntl(fd, F_SETPIPE_SZ, PIPE_BYTES); /* Only a matter of speed, so it may fail. */
     return fd;
 }
@@ -89,5 +89,5 @@ int input_file_read(struct input_file *file, uint8_t *into, size_t n_bytes, size
 }
 
 void input_file_close(struct input_file *file) {
-    descriptor_release(&file->descriptor);
+    shared_fd_release(&file->descriptor);
 }

@@ -6,17 +6,17 @@
 #include "capture/files/input.h"
 
 /* Closed by its last user, so that a read ahead never meets a descriptor that was closed under it. */
-struct descriptor {
+struct shared_fd {
     int fd;
     size_t n_users;
 };
 
-/* Gives up a share, if there is one, and leaves NULL in its place. */
-void descriptor_release(struct descriptor **held);
+/* Drops a reference, if there is one, and leaves NULL in its place. */
+void shared_fd_release(struct shared_fd **held);
 
 struct input_file {
     const struct input *input;
-    struct descriptor *descriptor; /* NULL until the first read, and after input_file_close(). */
+    struct shared_fd *descriptor; /* NULL until the first read, and after input_file_close(). */
     uint64_t offset;
 };
 

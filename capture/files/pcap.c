@@ -97,7 +97,7 @@ static uint32_t guess_header_bytes(const struct pcap_state *pcap, const struct d
     for (size_t i = 0; i < COUNT_OF(dialect->header_bytes) && dialect->header_bytes[i]; i++) {
         size_t record_bytes = dialect->header_bytes[i] + captured_bytes;
         if (left_bytes < record_bytes + HEADER_BYTES) return walk->is_last ? usual_bytes : 0;
-        /* A rare size needs more proof than the usual one, which a wild stamp must not rule out. */
+        /* A rare size needs more proof than the usual one, which an outlier stamp must not rule out. */
         if (has_fitting_lengths(pcap, first + record_bytes) &&
             (i == 0 || has_next_stamp(pcap, first, first + record_bytes)))
             return dialect->header_bytes[i];

@@ -27,6 +27,6 @@ bool read_ahead_claim(const struct read_ahead *ahead, struct input_file *file, c
 }
 
 void read_ahead_cancel(struct read_ahead *ahead) {
-    descriptor_release(&ahead->descriptor);
+    shared_fd_release(&ahead->descriptor);
     ahead->is_done = false;
 }

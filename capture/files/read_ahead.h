@@ -1,12 +1,12 @@
 /* A guess at a later read of a file, which another thread makes in the meantime.
- * Ownership: starts zeroed. A plan has a share in the file's descriptor until it is cancelled.
+ * Ownership: starts zeroed. A plan holds a reference to the file's descriptor until it is cancelled.
  * Threads: one at a time over all files and plans, except for read_ahead_run(). */
 #pragma once
 
 #include "capture/files/input_file.h"
 
 struct read_ahead {
-    struct descriptor *descriptor; /* NULL if there is no plan. */
+    struct shared_fd *descriptor; /* NULL if there is no plan. */
     uint64_t offset;
     uint8_t *into;
     size_t n_bytes;

@@ -5,17 +5,17 @@
 #include <stdlib.h>
 
 struct reader {
-    struct input_merge *input_merge;
+    struct input_merge *merge;
     size_t n_workers;
-    struct block_buffer workers[];
+    struct block_buffer buffers[]; /* One for each worker. */
 };
 
 int reader_open(struct reader **out, const char *const *paths, size_t n_paths, size_t n_workers,
                 const struct notifier *notifier, struct error *err) {
-    struct reader *reader = calloc(1, sizeof *reader + n_workers * sizeof *reader->workers);
+    struct reader *reader = calloc(1, sizeof *reader + n_workers * sizeof *reader->buffers);
     if (!reader) return error_set(err, "out of memory for the reader");
     reader->n_workers = n_workers;
-    if (input_merge_create(&reader->input_merge, paths, n_paths, notifier, err)) {
+    if (input_merge_create(&reader->merge, paths, n_paths, notifier, err)) {
         reader_close(reader);
         return -1;
     }
@@ -25,23 +25,23 @@ int reader_open(struct reader **out, const char *const *paths, size_t n_paths, s
 
 void reader_close(struct reader *reader) {
     if (!reader) return;
-    for (size_t i = 0; i < reader->n_workers; i++) block_buffer_free(&reader->workers[i]);
-    input_merge_free(reader->input_merge);
+    for (size_t i = 0; i < reader->n_workers; i++) block_buffer_free(&reader->buffers[i]);
+    input_merge_free(reader->merge);
     free(reader);
 }
 
-/* It touches only the worker's own buffer, and a descriptor that the worker has a share in. */
+/* It touches only the worker's own buffer, and a descriptor that the worker holds a reference to. */
 void reader_read_ahead(struct reader *reader, size_t worker) {
-    read_ahead_run(&reader->workers[worker].ahead);
+    read_ahead_run(&reader->buffers[worker].ahead);
 }
 
-bool reader_take(struct reader *reader, size_t worker, struct frame_block *frame_block) {
-    struct block_buffer *buffer = &reader->workers[worker];
-    bool has_frame_block = input_merge_take(reader->input_merge, buffer, frame_block);
+bool reader_take(struct reader *reader, size_t worker, struct frame_block *block) {
+    struct block_buffer *buffer = &reader->buffers[worker];
+    bool has_frame_block = input_merge_take(reader->merge, buffer, block);
     read_ahead_cancel(&buffer->ahead);
 
     /* Each of the other workers takes a block before this one's next turn. */
-    const struct input_file *file = input_merge_next_file(reader->input_merge);
+    const struct input_file *file = input_merge_next_file(reader->merge);
     if (file && buffer->block_bytes >= INPUT_MERGE_BLOCK_BYTES)
         read_ahead_plan(&buffer->ahead, file, (reader->n_workers - 1) * INPUT_MERGE_BLOCK_BYTES,
                         buffer->block, INPUT_MERGE_BLOCK_BYTES);
@@ -53,5 +53,5 @@ void reader_interrupt(void) {
 }
 
 double reader_progress(const struct reader *reader) {
-    return input_merge_progress(reader->input_merge);
+    return input_merge_progress(reader->merge);
 }

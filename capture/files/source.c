@@ -64,7 +64,7 @@ struct frame_block source_read(struct source *source, struct block_buffer *buffe
                                .next_frame = buffer->frames,
                                .earliest_ns = INT64_MAX};
     if (walk_block(source, &walk, &walk_err)) source_fail(source, &walk_err);
-    if (read_failed) { /* Then whatever the walk found is only a symptom. */
+    if (read_failed) { /* It is the cause of any damage that the walk found. */
         source_fail(source, &read_err);
         source->unknown_format = UNKNOWN_FORMAT_NONE;
     }

@@ -10,9 +10,9 @@ void stream_open(struct stream *stream, const struct input *input) {
 }
 
 void stream_close(struct stream *stream) {
-    unpacker_free(stream->unpacker);
+    decompressor_free(stream->decompressor);
     input_file_close(&stream->file);
-    stretch_discard(&stream->spooled);
+    temp_extent_discard(&stream->spooled);
     free(stream->spooling_failure);
     *stream = (struct stream){.kind = stream->kind, .file = stream->file};
 }
@@ -26,14 +26,14 @@ static int read_first(struct stream *stream, uint8_t *into, size_t n_bytes, size
 
     size_t head_bytes = *n_read;
     *n_read = 0;
-    if (unpacker_create(&stream->unpacker, compression, into, head_bytes, err)) return -1;
+    if (decompressor_create(&stream->decompressor, compression, into, head_bytes, err)) return -1;
     stream->kind = STREAM_PACKED;
-    return unpacker_read(stream->unpacker, &stream->file, into, n_bytes, n_read, err);
+    return decompressor_read(stream->decompressor, &stream->file, into, n_bytes, n_read, err);
 }
 
 static int read_spooled(struct stream *stream, uint8_t *into, size_t n_bytes, size_t *n_read,
                         struct error *err) {
-    if (stretch_read(&stream->spooled, into, n_bytes, n_read, err)) return -1;
+    if (temp_extent_read(&stream->spooled, into, n_bytes, n_read, err)) return -1;
     if (*n_read == n_bytes || !stream->spooling_failed) return 0;
     return error_set(err, "%s", stream->spooling_failure ? stream->spooling_failure : "out of memory");
 }
@@ -41,7 +41,8 @@ static int read_spooled(struct stream *stream, uint8_t *into, size_t n_bytes, si
 int stream_read(struct stream *stream, uint8_t *into, size_t n_bytes, size_t *n_read, struct error *err) {
     switch (stream->kind) {
     case STREAM_UNREAD: return read_first(stream, into, n_bytes, n_read, err);
-    case STREAM_PACKED: return unpacker_read(stream->unpacker, &stream->file, into, n_bytes, n_read, err);
+    case STREAM_PACKED:
+        return decompressor_read(stream->decompressor, &stream->file, into, n_bytes, n_read, err);
     case STREAM_SPOOLED: return read_spooled(stream, into, n_bytes, n_read, err);
     default: break;
     }
@@ -51,26 +52,27 @@ int stream_read(struct stream *stream, uint8_t *into, size_t n_bytes, size_t *n_
 }
 
 size_t stream_memory_bytes(const struct stream *stream) {
-    return stream->unpacker ? unpacker_memory_bytes(stream->unpacker) : 0;
+    return stream->decompressor ? decompressor_memory_bytes(stream->decompressor) : 0;
 }
 
 static int unpack_into_temp_store(struct stream *stream, struct error *err) {
     uint8_t bytes[SPOOLING_BYTES];
     for (size_t n_read = sizeof bytes; n_read == sizeof bytes;) {
-        int result = unpacker_read(stream->unpacker, &stream->file, bytes, sizeof bytes, &n_read, err);
-        if (stretch_write(&stream->spooled, bytes, n_read, err) || result) return -1;
+        int result =
+            decompressor_read(stream->decompressor, &stream->file, bytes, sizeof bytes, &n_read, err);
+        if (temp_extent_write(&stream->spooled, bytes, n_read, err) || result) return -1;
     }
     return 0;
 }
 
-void stream_park(struct stream *stream, struct temp_store *temp_store) {
+void stream_park(struct stream *stream, struct temp_store *store) {
     if (stream->kind == STREAM_PACKED) {
         struct error err;
-        stream->spooled = stretch_begin(temp_store);
+        stream->spooled = temp_extent_begin(store);
         stream->spooling_failed = unpack_into_temp_store(stream, &err) != 0;
         if (stream->spooling_failed) stream->spooling_failure = strdup(err.text);
-        unpacker_free(stream->unpacker);
-        stream->unpacker = NULL;
+        decompressor_free(stream->decompressor);
+        stream->decompressor = NULL;
     }
     stream->kind = stream_is_compressed(stream) ? STREAM_SPOOLED : STREAM_PARKED;
     input_file_close(&stream->file);

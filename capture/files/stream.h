@@ -1,19 +1,19 @@
 /* The bytes of a capture: an input, unpacked if its first bytes say that it is compressed.
- * Ownership: the input and the temp store outlive the stream.
+ * Ownership: the input and the store outlive the stream.
  * Threads: one at a time. */
 #pragma once
 
+#include "capture/files/decompressor.h"
 #include "capture/files/temp_store.h"
-#include "capture/files/unpacker.h"
 
 enum stream_kind { STREAM_UNREAD, STREAM_PLAIN, STREAM_PARKED, STREAM_PACKED, STREAM_SPOOLED };
 
 struct stream {
     enum stream_kind kind;
     struct input_file file;
-    struct unpacker *unpacker;
-    struct stretch spooled;
-    bool spooling_failed; /* Which is told after the bytes that came before. */
+    struct decompressor *decompressor;
+    struct temp_extent spooled;
+    bool spooling_failed; /* Reported once the bytes before the failure are read. */
     char *spooling_failure;
 };
 
@@ -32,5 +32,5 @@ static inline bool stream_is_compressed(const struct stream *stream) {
 size_t stream_memory_bytes(const struct stream *stream);
 
 /* From now on the stream holds neither a descriptor nor a decompressor between reads: a plain file is opened
- * for each read, and the rest of a compressed one is unpacked into the temp store. Not for pipes. */
-void stream_park(struct stream *stream, struct temp_store *temp_store);
+ * for each read, and the rest of a compressed one is unpacked into the store. Not for pipes. */
+void stream_park(struct stream *stream, struct temp_store *store);

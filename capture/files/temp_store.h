@@ -1,5 +1,5 @@
 /* One nameless temporary file, in which any number of streams keep bytes until they are due.
- * Ownership: starts zeroed, and outlives its stretches.
+ * Ownership: starts zeroed, and outlives its extents.
  * Threads: one at a time. */
 #pragma once
 
@@ -11,19 +11,20 @@ struct temp_store {
     uint64_t size_bytes;
 };
 
-struct stretch {
-    struct temp_store *temp_store;
+struct temp_extent {
+    struct temp_store *store;
     uint64_t start, next, end;
 };
 
-void temp_store_close(struct temp_store *temp_store);
+void temp_store_close(struct temp_store *store);
 
-/* An empty stretch at the temp store's end. Only the newest stretch may be written to. */
-struct stretch stretch_begin(struct temp_store *temp_store);
-int stretch_write(struct stretch *stretch, const uint8_t *bytes, size_t n_bytes, struct error *err);
+/* An empty extent at the store's end. Only the newest extent may be written to. */
+struct temp_extent temp_extent_begin(struct temp_store *store);
+int temp_extent_write(struct temp_extent *extent, const uint8_t *bytes, size_t n_bytes, struct error *err);
 
-/* Reads fewer than `n_bytes` only at the stretch's end or on an error. */
-int stretch_read(struct stretch *stretch, uint8_t *into, size_t n_bytes, size_t *n_read, struct error *err);
+/* Reads fewer than `n_bytes` only at the extent's end or on an error. */
+int temp_extent_read(struct temp_extent *extent, uint8_t *into, size_t n_bytes, size_t *n_read,
+                     struct error *err);
 
 /* Gives its disk space back. */
-void stretch_discard(const struct stretch *stretch);
+void temp_extent_discard(const struct temp_extent *extent);

@@ -30,7 +30,7 @@ static size_t count_idle_slots(struct interface *interface) {
 }
 
 /* Rings outlast a device's going down and up, but not its removal. As one group, they end together. */
-static bool rings_are_sound(struct interface *interface) {
+static bool rings_are_usable(struct interface *interface) {
     for (size_t i = 0; i < interface->group.n_rings; i++)
         if (atomic_load_explicit(&interface->slots[i].state, memory_order_relaxed) != SLOT_READING)
             return false;
@@ -77,8 +77,8 @@ static int follow_device(struct interface *interface, const struct notifier *not
     struct device device;
     if (device_look_up(&device, interface->group.interface, err) != 0) return -1;
     take_device(interface, &device);
-    if (!rings_are_sound(interface) && renew_rings(interface, notifier, err) != 0) return -1;
-    if (rings_are_sound(interface)) report_state(interface, device.state, notifier);
+    if (!rings_are_usable(interface) && renew_rings(interface, notifier, err) != 0) return -1;
+    if (rings_are_usable(interface)) report_state(interface, device.state, notifier);
     return 0;
 }
 

@@ -1,7 +1,7 @@
 /* An interface that is watched by name, through its coming and going, with a ring for each queue.
- * Opening or closing a ring takes tens of milliseconds, so the tending thread does both and the queues only
- * read.
- * Threads: the functions here are the tending thread's. A slot's state says who may touch its ring. */
+ * Opening or closing a ring takes tens of milliseconds, so the thread that calls `tend` does both, and the
+ * queues only read.
+ * Threads: the functions here are for that thread. A slot's state says who may touch its ring. */
 #pragma once
 
 #include "capture/live/device.h"
@@ -17,7 +17,7 @@ enum slot_state {
 };
 
 /* A store of the state releases the ring to the other side, whose load acquires it. */
-struct slot {
+struct ring_slot {
     _Atomic enum slot_state state;
     struct ring *ring;
     _Atomic uint64_t packets; /* Read from all the rings that it has had. Only the queue writes it. */
@@ -25,7 +25,7 @@ struct slot {
 
 struct interface {
     struct ring_group group;
-    struct slot *slots;              /* One for each queue. */
+    struct ring_slot *slots;         /* One for each queue. */
     _Atomic uint64_t missed_packets; /* By the card, since the start. Any thread may read it. */
     struct device device;            /* As last seen. */
     enum device_state reported_state;

@@ -9,7 +9,7 @@
 /* Often enough that the kernel's 32-bit count cannot wrap, however seldom the caller asks for it. */
 enum { RECEIVES_PER_DROP_COUNT = 1024 };
 
-struct queue {
+struct pcap_queue {
     struct frame_store store;
     struct pollfd *waits; /* One for each interface. The descriptor is -1 while the slot is idle. */
     uint64_t n_receives;
@@ -23,7 +23,7 @@ struct pcap_tap {
     struct tap tap;
     const struct notifier *notifier;
     struct pinning pinning;
-    struct queue *queues;
+    struct pcap_queue *queues;
     struct interface *interfaces; /* One for each of the tap's links. */
 };
 
@@ -34,13 +34,13 @@ static void attach(struct tap *tap, size_t queue) {
 
 /* The queue's ring on an interface, or NULL. */
 static struct ring *held_ring(struct interface *interface, size_t queue) {
-    struct slot *slot = &interface->slots[queue];
+    struct ring_slot *slot = &interface->slots[queue];
     return atomic_load_explicit(&slot->state, memory_order_acquire) == SLOT_IDLE ? NULL : slot->ring;
 }
 
 static uint64_t dropped(struct tap *tap, size_t index) {
     struct pcap_tap *self = (struct pcap_tap *)tap;
-    struct queue *queue = &self->queues[index];
+    struct pcap_queue *queue = &self->queues[index];
     uint64_t missed_by_cards = 0;
     for (size_t i = 0; i < self->tap.n_links; i++) {
         struct ring *ring = held_ring(&self->interfaces[i], index);
@@ -51,7 +51,7 @@ static uint64_t dropped(struct tap *tap, size_t index) {
 }
 
 /* Returns the descriptor to wait on for more, or -1. */
-static int read_slot(struct queue *queue, struct slot *slot) {
+static int read_slot(struct pcap_queue *queue, struct ring_slot *slot) {
     enum slot_state state = atomic_load_explicit(&slot->state, memory_order_acquire);
     if (state == SLOT_IDLE) return -1;
     if (state == SLOT_RETIRING) ring_shut(slot->ring);
@@ -66,7 +66,7 @@ static int read_slot(struct queue *queue, struct slot *slot) {
 
 /* They take turns to go first, so that a busy one cannot starve the rest. Returns whether any has a ring. */
 static bool read_interfaces(struct pcap_tap *self, size_t index) {
-    struct queue *queue = &self->queues[index];
+    struct pcap_queue *queue = &self->queues[index];
     bool has_ring = false;
     for (size_t turn = 0; turn < self->tap.n_links && queue->store.n_frames < BATCH_MAX; turn++) {
         size_t i = (queue->n_receives + turn) % self->tap.n_links;
@@ -79,7 +79,7 @@ static bool read_interfaces(struct pcap_tap *self, size_t index) {
 
 static size_t receive(struct tap *tap, size_t index, struct frame *frames) {
     struct pcap_tap *self = (struct pcap_tap *)tap;
-    struct queue *queue = &self->queues[index];
+    struct pcap_queue *queue = &self->queues[index];
     if (++queue->n_receives % RECEIVES_PER_DROP_COUNT == 0) dropped(tap, index);
     queue->store.frames = frames;
     queue->store.n_frames = queue->store.used_bytes = 0;
@@ -129,7 +129,7 @@ static int allocate(struct pcap_tap *self, const struct pcap_tap_options *option
     self->tap.links = calloc(options->n_interfaces, sizeof *self->tap.links);
     if (!self->interfaces || !self->queues || !self->tap.links) return error_set(err, "out of memory");
     for (size_t i = 0; i < self->tap.n_queues; i++) {
-        struct queue *queue = &self->queues[i];
+        struct pcap_queue *queue = &self->queues[i];
         queue->waits = calloc(options->n_interfaces, sizeof *queue->waits);
         queue->store.bytes = calloc((size_t)BATCH_MAX * options->snap_bytes + FRAME_READABLE_BYTES, 1);
         if (!queue->waits || !queue->store.bytes) return error_set(err, "out of memory");

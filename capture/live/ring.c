@@ -21,7 +21,7 @@ enum {
     /* A block that is not full comes within two of these periods, each rounded up to the kernel's tick. */
     BLOCK_TIMEOUT_MS = TAP_WAIT_MS * 2 / 5,
     /* On a busy machine that timer can be late. */
-    LAST_BLOCK_PATIENCE_MS = 10 * TAP_WAIT_MS,
+    LAST_BLOCK_WAIT_MS = 10 * TAP_WAIT_MS,
     /* Below the least EtherType and above Linux's own pseudo-protocols, so no packet has it. */
     PROTOCOL_OF_NO_PACKET = ETH_P_802_3_MIN - 1,
 };
@@ -47,8 +47,8 @@ static int explain_activation(pcap_t *pcap, int status, struct error *err) {
         cause);
 }
 
-/* The handle starts deaf: until it has joined its group it would get a copy of every packet. */
-static int activate_deaf(struct ring *ring, const struct ring_group *group, struct error *err) {
+/* The handle takes no packet yet: until it has joined its group it would get a copy of every one. */
+static int activate_unbound(struct ring *ring, const struct ring_group *group, struct error *err) {
     char cause[PCAP_ERRBUF_SIZE];
     pcap_t *pcap = ring->pcap = pcap_create(group->interface, cause);
     if (!pcap) return error_set(err, "cannot capture: %s", cause);
@@ -76,7 +76,7 @@ static int listen_to_all_protocols(const struct ring *ring) {
     return bind(ring->fd, (struct sockaddr *)&address, sizeof address);
 }
 
-/* Packets are dealt at random. A hash would leave one large flow to one thread, and taking turns needs a
+/* Packets are spread at random. A hash would leave one large flow to one thread, and taking turns needs a
  * counter that all cores share and falls into step with regular traffic. The kernel picks an id that nobody
  * else has. */
 static int join_group(const struct ring *ring, struct ring_group *group) {
@@ -110,7 +110,7 @@ int ring_open(struct ring **out, struct ring_group *group, struct error *err) {
     struct ring *ring = calloc(1, sizeof *ring);
     if (!ring) return error_set(err, "out of memory");
     struct error cause;
-    if (activate_deaf(ring, group, &cause) != 0 || let_packets_in(ring, group, &cause) != 0) {
+    if (activate_unbound(ring, group, &cause) != 0 || let_packets_in(ring, group, &cause) != 0) {
         ring_close(ring);
         return error_set(err, "%s: %s", group->interface, cause.text);
     }
@@ -182,7 +182,7 @@ void ring_shut(struct ring *ring) {
     if (ring->is_shut) return;
     kernel_filter_block_all(ring->pcap);
     ring->is_shut = true;
-    ring->give_up_ns = clock_deadline_ns(LAST_BLOCK_PATIENCE_MS);
+    ring->give_up_ns = clock_deadline_ns(LAST_BLOCK_WAIT_MS);
 }
 
 bool ring_is_drained(const struct ring *ring) {

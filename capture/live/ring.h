@@ -1,4 +1,4 @@
-/* One libpcap handle: one thread's share of one interface. Every packet that the kernel deals to it is either
+/* One libpcap handle: one thread's share of one interface. Every packet that the kernel gives to it is either
  * read or counted as dropped.
  * Threads: one at a time, but for ring_bound_index(). */
 #pragma once
@@ -15,7 +15,7 @@ struct frame_store {
     size_t n_frames;
 };
 
-/* The rings of an interface, among which the kernel deals its packets. The first one to open sets the id. */
+/* The rings of an interface, among which the kernel divides its packets. The first to open sets the id. */
 struct ring_group {
     const char *interface;
     const char *filter; /* Or NULL. */

@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-struct words {
+struct arguments {
     char *const *next, *const *end;
 };
 
@@ -22,7 +22,7 @@ static int refuse_option(struct loader *loader, const char *dashes, const char *
 }
 
 /* A value may start with dashes, as DPDK's do, but one of our own options means that it was forgotten. */
-static const char *take_value(struct words *words) {
+static const char *take_value(struct arguments *words) {
     if (words->next == words->end) return NULL;
     const char *word = *words->next++;
     bool is_negated;
@@ -31,7 +31,7 @@ static const char *take_value(struct words *words) {
 }
 
 static int add_option(struct loader *loader, const struct option *option, const char *value,
-                      struct words *words) {
+                      struct arguments *words) {
     struct settings *settings = loader->settings;
     if (!option_is_key(option) && option_is_switch(option)) {
         *(bool *)field_of(settings, option) = true;
@@ -51,7 +51,7 @@ static int add_option(struct loader *loader, const struct option *option, const 
     return loader_add_entry(loader, option, value, (struct place){0});
 }
 
-static int read_long_option(struct loader *loader, const char *name, struct words *words) {
+static int read_long_option(struct loader *loader, const char *name, struct arguments *words) {
     size_t length = strcspn(name, "=");
     const char *value = name[length] ? name + length + 1 : NULL;
     bool is_negated;
@@ -61,7 +61,7 @@ static int read_long_option(struct loader *loader, const char *name, struct word
     return add_option(loader, option, is_negated ? "off" : value, words);
 }
 
-static int read_short_option(struct loader *loader, const char *letters, struct words *words) {
+static int read_short_option(struct loader *loader, const char *letters, struct arguments *words) {
     size_t length = strcspn(letters, "=");
     bool is_negated;
     const struct option *option = option_find_letter(letters[0]);
@@ -92,7 +92,7 @@ static int read_command(struct loader *loader, const char *word) {
     return error_set(loader->err, "unknown command '%s'; see 'pairwatch --help'", word);
 }
 
-static int read_words(struct loader *loader, struct words words) {
+static int read_words(struct loader *loader, struct arguments words) {
     struct settings *settings = loader->settings;
     bool options_ended = false;
     while (words.next < words.end) {
@@ -136,7 +136,7 @@ static int check_operands(struct loader *loader) {
             "'%s' is one word too many; run 'pairwatch %s %s', and quote a value that has spaces",
             settings->paths.items[settings->paths.n - 1], command->name, command->synopsis);
     if (!takes_config || has_config) return 0;
-    return add_option(loader, OPTION_OF(config_path), settings->paths.items[0], &(struct words){0});
+    return add_option(loader, OPTION_OF(config_path), settings->paths.items[0], &(struct arguments){0});
 }
 
 /* What check-config prints may be saved anywhere, so a path from its command line is spelled out in full. */
@@ -153,7 +153,7 @@ int load_arguments(struct loader *loader, int argc, char *const *argv) {
     struct settings *settings = loader->settings;
     settings->paths.items = pool_alloc(&settings->store->pool, (size_t)argc * sizeof *settings->paths.items);
     if (!settings->paths.items) return loader_out_of_memory(loader);
-    if (argc > 1 && read_words(loader, (struct words){argv + 1, argv + argc})) return -1;
+    if (argc > 1 && read_words(loader, (struct arguments){argv + 1, argv + argc})) return -1;
     if (settings->wants_help || settings->wants_version) return 0;
     if (settings->command == COMMAND_NONE)
         return error_set(loader->err,

@@ -92,11 +92,11 @@ static int take_item(struct reading *reading, struct scanner *scanner) {
     return 0;
 }
 
-static int add_item(struct reading *reading, const char *item, void *field, struct list_counters *counters) {
+static int add_item(struct reading *reading, const char *item, void *field, struct list_counts *counts) {
     bool is_none = !strcasecmp(item, "none");
-    counters->said_none |= is_none;
-    counters->n_items += !is_none;
-    if (counters->said_none && counters->n_items > 0)
+    counts->said_none |= is_none;
+    counts->n_items += !is_none;
+    if (counts->said_none && counts->n_items > 0)
         return reading_fail(reading, "'none' stands beside other items; remove it or them");
     return is_none ? 0 : reading->option->type->read(reading, item, field);
 }
@@ -114,7 +114,7 @@ static const char *skip_headings(struct reading *reading, const char *text) {
     return text;
 }
 
-static int read_file(struct reading *reading, const char *name, void *field, struct list_counters *counters) {
+static int read_file(struct reading *reading, const char *name, void *field, struct list_counts *counts) {
     name += strspn(name, " \"'");
     if (!*name) return reading_fail(reading, "no file is named after '@'; write @FILE");
     char *path = reading_resolve_path(reading, name, reading->scratch), *text;
@@ -124,7 +124,7 @@ static int read_file(struct reading *reading, const char *name, void *field, str
         return reading_fail(reading, "%s", cause.text);
 
     struct place outside = reading->place;
-    size_t n_before = counters->n_items;
+    size_t n_before = counts->n_items;
     reading->place = (struct place){.file = path, .line = 1};
     const char *start = skip_headings(reading, text);
     for (struct scanner scanner = {.start = start, .at = start};;) {
@@ -133,20 +133,20 @@ static int read_file(struct reading *reading, const char *name, void *field, str
         if (scanner.item[0] == '@')
             return reading_refuse(reading, scanner.item,
                                   "names a file within a file; name both in the option");
-        if (add_item(reading, scanner.item, field, counters)) return -1;
+        if (add_item(reading, scanner.item, field, counts)) return -1;
     }
     reading->place = outside;
-    if (counters->n_items == n_before && reading->option->needs_items)
+    if (counts->n_items == n_before && reading->option->needs_items)
         return reading_fail(reading, "%s holds no address; fill it, or leave it out", path);
     return 0;
 }
 
-int list_read(struct reading *reading, const char *text, void *field, struct list_counters *counters) {
+int list_read(struct reading *reading, const char *text, void *field, struct list_counts *counts) {
     for (struct scanner scanner = {.start = text, .at = text};;) {
         if (take_item(reading, &scanner)) return -1;
         if (!scanner.item[0]) return 0;
-        if (scanner.item[0] == '@' ? read_file(reading, scanner.item + 1, field, counters)
-                                   : add_item(reading, scanner.item, field, counters))
+        if (scanner.item[0] == '@' ? read_file(reading, scanner.item + 1, field, counts)
+                                   : add_item(reading, scanner.item, field, counts))
             return -1;
     }
 }

@@ -3,10 +3,10 @@
 
 #include "config/value.h"
 
-struct list_counters {
+struct list_counts {
     size_t n_items;
     bool said_none;
 };
 
-/* Hands each item of `text`, and of the files that it names, to the option's type, and adds to `counters`. */
-int list_read(struct reading *reading, const char *text, void *field, struct list_counters *counters);
+/* Hands each item of `text`, and of the files that it names, to the option's type, and adds to `counts`. */
+int list_read(struct reading *reading, const char *text, void *field, struct list_counts *counts);

@@ -8,7 +8,7 @@
 enum { SCANNER_THRESHOLD = 100, HOT_THRESHOLD = 1000, DARK_SCANNER_THRESHOLD = 25, DARK_HOT_THRESHOLD = 100 };
 
 /* Options that say one thing together. The second may be NULL. */
-struct side {
+struct option_pair {
     const struct option *options[2];
 };
 
@@ -20,19 +20,19 @@ static enum level level_of(const struct loader *loader, const struct option *opt
     return option && is_set(loader, option) ? origin_of(loader->settings, option)->level : LEVEL_DEFAULT;
 }
 
-static const struct option *strongest(const struct loader *loader, struct side side) {
-    return side.options[level_of(loader, side.options[1]) > level_of(loader, side.options[0])];
+static const struct option *strongest(const struct loader *loader, struct option_pair pair) {
+    return pair.options[level_of(loader, pair.options[1]) > level_of(loader, pair.options[0])];
 }
 
 /* Of two ways to say a thing, the command line's replaces the file's; but one place may not use both. */
-static int keep_one(struct loader *loader, struct side one, struct side other) {
+static int keep_one(struct loader *loader, struct option_pair one, struct option_pair other) {
     const struct option *first = strongest(loader, one), *second = strongest(loader, other);
     if (!is_set(loader, first) || !is_set(loader, second)) return 0;
     if (level_of(loader, first) == level_of(loader, second)) {
         struct reading reading = loader_reading(loader, first);
         return reading_fail(&reading, "cannot be used with --%s; remove one of them", second->name);
     }
-    struct side loser = level_of(loader, first) < level_of(loader, second) ? one : other;
+    struct option_pair loser = level_of(loader, first) < level_of(loader, second) ? one : other;
     for (size_t i = 0; i < COUNT_OF(loser.options) && loser.options[i]; i++) {
         memset(field_of(loader->settings, loser.options[i]), 0, loser.options[i]->type->field_bytes);
         *origin_of(loader->settings, loser.options[i]) = (struct origin){0};
@@ -47,11 +47,12 @@ static int need_both(struct loader *loader, const struct option *one, const stru
                         (is_set(loader, one) ? other : one)->name);
 }
 
-static int settle_thresholds(struct loader *loader) {
+static int resolve_thresholds(struct loader *loader) {
     struct detect_settings *detect = &loader->settings->detect;
     const struct option *gamma = OPTION_OF(detect.gamma), *epsilon = OPTION_OF(detect.epsilon);
-    struct side thresholds = {{OPTION_OF(detect.scanner_threshold), OPTION_OF(detect.hot_threshold)}};
-    if (keep_one(loader, (struct side){{gamma, epsilon}}, thresholds) || need_both(loader, gamma, epsilon))
+    struct option_pair thresholds = {{OPTION_OF(detect.scanner_threshold), OPTION_OF(detect.hot_threshold)}};
+    if (keep_one(loader, (struct option_pair){{gamma, epsilon}}, thresholds) ||
+        need_both(loader, gamma, epsilon))
         return -1;
     if (detect->gamma > 0 && detect->epsilon >= detect->gamma) {
         struct reading reading = loader_reading(loader, epsilon);
@@ -64,7 +65,7 @@ static int settle_thresholds(struct loader *loader) {
     return 0;
 }
 
-static int settle_instruction_set(struct loader *loader) {
+static int resolve_instruction_set(struct loader *loader) {
     struct settings *settings = loader->settings;
     if (settings->isa == N_ISAS) settings->isa = isa_in_use();
     if (isa_is_supported(settings->isa)) return 0;
@@ -72,7 +73,7 @@ static int settle_instruction_set(struct loader *loader) {
     return reading_fail(&reading, "this processor does not have %s; choose auto", isa_name(settings->isa));
 }
 
-static int settle_sensor(struct loader *loader) {
+static int resolve_sensor(struct loader *loader) {
     struct settings *settings = loader->settings;
     if (settings->fleet.sensor) return 0;
     char name[SENSOR_NAME_MAX + 1] = "";
@@ -136,11 +137,12 @@ int load_rules(struct loader *loader) {
         detect->threads = MIN_OF(n_cores, THREADS_MAX);
     }
     detect->is_stored = loader->settings->fleet.snapshot_dir || loader->settings->fleet.servers.n > 0;
-    if (keep_one(loader, (struct side){{OPTION_OF(live.dpdk_arguments)}},
-                 (struct side){{OPTION_OF(live.interfaces)}}) ||
-        keep_one(loader, (struct side){{OPTION_OF(detect.seed)}}, (struct side){{OPTION_OF(seed_path)}}) ||
+    if (keep_one(loader, (struct option_pair){{OPTION_OF(live.dpdk_arguments)}},
+                 (struct option_pair){{OPTION_OF(live.interfaces)}}) ||
+        keep_one(loader, (struct option_pair){{OPTION_OF(detect.seed)}},
+                 (struct option_pair){{OPTION_OF(seed_path)}}) ||
         need_both(loader, OPTION_OF(fleet.nats_cert_path), OPTION_OF(fleet.nats_key_path)) ||
-        settle_thresholds(loader) || settle_instruction_set(loader) || settle_sensor(loader) ||
+        resolve_thresholds(loader) || resolve_instruction_set(loader) || resolve_sensor(loader) ||
         check_page_path(loader))
         return -1;
     return check_command(loader);

@@ -103,7 +103,7 @@ static int keep_seed_with_snapshots(struct settings *settings, const struct noti
     return result;
 }
 
-int seed_settle(struct settings *settings, const struct notifier *notifier, struct error *err) {
+int seed_resolve(struct settings *settings, const struct notifier *notifier, struct error *err) {
     if (settings->seed_path) return use_seed_file(settings, settings->seed_path, notifier, err);
     if (settings_given(settings, &settings->detect.seed)) return 0;
     if (settings->command != COMMAND_LIVE) {

@@ -5,4 +5,4 @@
 #include "config/settings.h"
 
 /* Fills detect.seed, unless --seed did. It may create the seed's file, and the snapshot folder for it. */
-int seed_settle(struct settings *settings, const struct notifier *notifier, struct error *err);
+int seed_resolve(struct settings *settings, const struct notifier *notifier, struct error *err);

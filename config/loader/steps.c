@@ -11,10 +11,11 @@ int loader_out_of_memory(struct loader *loader) {
 
 int loader_add_entry(struct loader *loader, const struct option *option, const char *text,
                      struct place place) {
-    struct entry *entries = pool_grow(&loader->scratch, loader->entries, loader->n_entries, sizeof *entries);
+    struct option_entry *entries =
+        pool_grow(&loader->scratch, loader->entries, loader->n_entries, sizeof *entries);
     if (!entries || !text) return loader_out_of_memory(loader);
     loader->entries = entries;
-    entries[loader->n_entries++] = (struct entry){option, text, place};
+    entries[loader->n_entries++] = (struct option_entry){option, text, place};
     struct origin *origin = origin_of(loader->settings, option);
     enum level level = place.file ? LEVEL_FILE : LEVEL_COMMAND_LINE;
     origin->level = MAX_OF(origin->level, level);
@@ -32,33 +33,33 @@ struct reading loader_reading(struct loader *loader, const struct option *option
 }
 
 /* The option's next entry at the level that wins, or NULL. */
-static const struct entry *next_entry(const struct loader *loader, const struct option *option,
-                                      size_t *index) {
+static const struct option_entry *next_entry(const struct loader *loader, const struct option *option,
+                                             size_t *index) {
     bool file_wins = origin_of(loader->settings, option)->level == LEVEL_FILE;
     while (*index < loader->n_entries) {
-        const struct entry *entry = &loader->entries[(*index)++];
+        const struct option_entry *entry = &loader->entries[(*index)++];
         if (entry->option == option && (entry->place.file != NULL) == file_wins) return entry;
     }
     return NULL;
 }
 
 static bool may_be_none(const struct option *option) {
-    return option->type == &ports_type || (!option->preset && !option->preset_rule);
+    return option->type == &ports_type || (!option->default_text && !option->default_rule);
 }
 
 static int fill_list(struct loader *loader, struct reading *reading, void *field) {
     const struct option *option = reading->option;
     struct origin *origin = origin_of(loader->settings, option);
-    struct list_counters counters = {0};
+    struct list_counts counts = {0};
     size_t index = 0;
-    for (const struct entry *entry; (entry = next_entry(loader, option, &index));) {
+    for (const struct option_entry *entry; (entry = next_entry(loader, option, &index));) {
         reading->place = origin->place = entry->place;
-        if (list_read(reading, entry->text, field, &counters)) return -1;
+        if (list_read(reading, entry->text, field, &counts)) return -1;
     }
-    origin->is_set = counters.n_items > 0;
+    origin->is_set = counts.n_items > 0;
     if (origin->is_set) return option->type->finish ? option->type->finish(reading, field) : 0;
-    if (!may_be_none(option)) return reading_fail(reading, "needs a value, such as %s", option->preset);
-    if (option->needs_items && !counters.said_none)
+    if (!may_be_none(option)) return reading_fail(reading, "needs a value, such as %s", option->default_text);
+    if (option->needs_items && !counts.said_none)
         return reading_fail(reading, "the list is empty; give addresses, or write none to go without");
     return 0;
 }
@@ -68,7 +69,7 @@ static int fill_scalar(struct loader *loader, struct reading *reading, void *fie
     struct origin *origin = origin_of(loader->settings, option);
     const char *text = "";
     size_t index = 0;
-    for (const struct entry *entry; (entry = next_entry(loader, option, &index));) {
+    for (const struct option_entry *entry; (entry = next_entry(loader, option, &index));) {
         reading->place = entry->place;
         if (origin->place.file)
             reading_warn(reading, "also set on line %u; the later one is taken", origin->place.line);
@@ -88,9 +89,9 @@ static int fill(struct loader *loader, const struct option *option) {
     if (origin_of(loader->settings, option)->level != LEVEL_DEFAULT)
         return option->type->is_list ? fill_list(loader, &reading, field)
                                      : fill_scalar(loader, &reading, field);
-    if (!option->preset) return 0;
-    return option->type->is_list ? list_read(&reading, option->preset, field, &(struct list_counters){0})
-                                 : option->type->read(&reading, option->preset, field);
+    if (!option->default_text) return 0;
+    return option->type->is_list ? list_read(&reading, option->default_text, field, &(struct list_counts){0})
+                                 : option->type->read(&reading, option->default_text, field);
 }
 
 static int load(struct loader *loader, int argc, char *const *argv) {

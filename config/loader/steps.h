@@ -5,7 +5,7 @@
 #include "config/store.h"
 
 /* An option with its text, not yet read. */
-struct entry {
+struct option_entry {
     const struct option *option;
     const char *text;
     struct place place;
@@ -13,7 +13,7 @@ struct entry {
 
 struct loader {
     struct settings *settings;
-    struct entry *entries;
+    struct option_entry *entries;
     size_t n_entries;
     struct pool scratch;
     file_opener *open_file;
@@ -22,7 +22,7 @@ struct loader {
 };
 
 /* All of loading that has no side effect: it reads through `open_file`, writes nothing, asks no resolver,
- * and leaves the filter unchecked and the seed unsettled. */
+ * and leaves the filter unchecked and the seed unresolved. */
 int settings_parse(struct settings **out, int argc, char *const *argv, file_opener *open_file,
                    const struct notifier *notifier, struct error *err);
 

@@ -15,9 +15,9 @@ static void write_option(const struct option *option, FILE *out) {
     }
     fputs(margin + MAX_OF(n_columns, 0), out);
     char text[512];
-    const char *preset = describe_default(option);
-    if (preset)
-        snprintf(text, sizeof text, "%s Default: %s.", option->help, preset);
+    const char *default_text = describe_default(option);
+    if (default_text)
+        snprintf(text, sizeof text, "%s Default: %s.", option->help, default_text);
     else
         snprintf(text, sizeof text, "%s", option->help);
     write_wrapped(text, margin, out);

@@ -75,7 +75,7 @@ static int write_setting(const struct settings *settings, const struct option *o
     struct value value = {.option = option, .field = (const char *)settings + option->offset};
     if (option->type == &seed_type) {
         fprintf(out, "# seed: %s\n",
-                settings_given(settings, value.field) ? "set, and not shown" : option->preset_rule);
+                settings_given(settings, value.field) ? "set, and not shown" : option->default_rule);
         return 0;
     }
     bool is_threshold =
@@ -115,8 +115,8 @@ void write_commented_ini(FILE *out) {
         fputs("\n# ", out);
         write_wrapped(option->help, "# ", out);
         fprintf(out, "# For %s.", describe_takers(option).text);
-        if (option->preset_rule) fprintf(out, " Default: %s.", option->preset_rule);
+        if (option->default_rule) fprintf(out, " Default: %s.", option->default_rule);
         fprintf(out, "\n#%s = %s\n", option->name,
-                option->preset ? option->preset : describe_value(option).text);
+                option->default_text ? option->default_text : describe_value(option).text);
     }
 }

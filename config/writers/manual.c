@@ -63,10 +63,10 @@ static void write_markdown_option(const struct option *option, FILE *out) {
                 option->heading);
     fputs("| `", out);
     write_table_cell(describe_usage(option).text, out);
-    if (option->preset)
-        fprintf(out, "` | `%s` | ", option->preset);
+    if (option->default_text)
+        fprintf(out, "` | `%s` | ", option->default_text);
     else
-        fprintf(out, "` | %s | ", option->preset_rule ? option->preset_rule : "");
+        fprintf(out, "` | %s | ", option->default_rule ? option->default_rule : "");
     write_table_cell(option->help, out);
     if (describe_range(option).text[0]) fprintf(out, " From %s.", describe_range(option).text);
     fprintf(out, " | %s |\n", describe_takers(option).text);

@@ -2,6 +2,7 @@
  * those. What is accepted is merged, judged and searched, and must be accepted again as a copy.
  *
  * To be sealed, an input is a header, a byte that is odd if zstd is to be tried, and one block's bytes. */
+#include "config/loader.h"
 #include "snapshot/codec.h"
 #include "snapshot/lookup.h"
 #include "snapshot/merger.h"

@@ -1,5 +1,6 @@
 #include "tests/snapshot/support.h"
 
+#include "config/loader.h"
 #include "detect/update.h"
 
 #include <math.h>

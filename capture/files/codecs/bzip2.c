@@ -13,14 +13,14 @@ static enum codec_status start_bzip2(void *state) {
     return BZ2_bzDecompressInit(state, 0, 0) == BZ_OK ? CODEC_GOING : CODEC_NO_MEMORY;
 }
 
-static enum codec_status run_bzip2(void *state, struct flow *flow) {
+static enum codec_status run_bzip2(void *state, struct codec_io *io) {
     bz_stream *stream = state;
-    stream->next_in = (char *)flow->in;
-    stream->avail_in = (unsigned)flow->in_bytes;
-    stream->next_out = (char *)flow->out;
-    stream->avail_out = (unsigned)flow->out_bytes;
+    stream->next_in = (char *)io->in;
+    stream->avail_in = (unsigned)io->in_bytes;
+    stream->next_out = (char *)io->out;
+    stream->avail_out = (unsigned)io->out_bytes;
     int result = BZ2_bzDecompress(stream);
-    flow_advance(flow, flow->in_bytes - stream->avail_in, flow->out_bytes - stream->avail_out);
+    codec_io_advance(io, io->in_bytes - stream->avail_in, io->out_bytes - stream->avail_out);
     switch (result) {
     case BZ_OK: return CODEC_GOING;
     case BZ_STREAM_END: return CODEC_MEMBER_END;

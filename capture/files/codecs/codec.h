@@ -13,7 +13,7 @@ enum {
     CODEC_HEADER_BYTES = 1024,
 };
 
-struct flow {
+struct codec_io {
     uint8_t *in, *out;
     size_t in_bytes, out_bytes; /* Both far below 4 GiB. */
 };
@@ -23,7 +23,7 @@ enum codec_status { CODEC_GOING, CODEC_MEMBER_END, CODEC_CORRUPT, CODEC_OVER_LIM
 struct codec {
     size_t state_bytes;
     enum codec_status (*start_member)(void *state);
-    enum codec_status (*run)(void *state, struct flow *flow);
+    enum codec_status (*run)(void *state, struct codec_io *io);
     size_t (*library_bytes)(const void *state); /* Optional: what the library allocates, if that is much. */
     void (*release)(void *state);               /* Optional. */
 };
@@ -39,16 +39,17 @@ struct compression {
 /* By the first bytes of a file; NULL if it is not compressed. */
 const struct compression *compression_identify(const uint8_t *bytes, size_t n_bytes);
 
-static inline void flow_advance(struct flow *flow, size_t taken_bytes, size_t given_bytes) {
-    flow->in += taken_bytes;
-    flow->in_bytes -= taken_bytes;
-    flow->out += given_bytes;
-    flow->out_bytes -= given_bytes;
+static inline void codec_io_advance(struct codec_io *io, size_t taken_bytes, size_t given_bytes) {
+    io->in += taken_bytes;
+    io->in_bytes -= taken_bytes;
+    io->out += given_bytes;
+    io->out_bytes -= given_bytes;
 }
 
 /* zstd and lz4 do not say what a failing call had already written. So no call gets input while output may be
  * waiting, nor a block's header along with the block before it, as the library's own hint would have it. */
-static inline size_t flow_next_ration(const struct flow *flow, size_t hint_bytes, size_t block_header_bytes) {
-    if (flow->out_bytes == 0) return 0;
+static inline size_t codec_io_next_feed_bytes(const struct codec_io *io, size_t hint_bytes,
+                                              size_t block_header_bytes) {
+    if (io->out_bytes == 0) return 0;
     return hint_bytes > block_header_bytes ? hint_bytes - block_header_bytes : 1;
 }

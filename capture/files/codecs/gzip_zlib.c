@@ -11,14 +11,14 @@ static enum codec_status start_gzip(void *state) {
     return result == Z_OK ? CODEC_GOING : CODEC_NO_MEMORY;
 }
 
-static enum codec_status run_gzip(void *state, struct flow *flow) {
+static enum codec_status run_gzip(void *state, struct codec_io *io) {
     z_stream *stream = state;
-    stream->next_in = flow->in;
-    stream->avail_in = (uInt)flow->in_bytes;
-    stream->next_out = flow->out;
-    stream->avail_out = (uInt)flow->out_bytes;
+    stream->next_in = io->in;
+    stream->avail_in = (uInt)io->in_bytes;
+    stream->next_out = io->out;
+    stream->avail_out = (uInt)io->out_bytes;
     int result = inflate(stream, Z_NO_FLUSH);
-    flow_advance(flow, flow->in_bytes - stream->avail_in, flow->out_bytes - stream->avail_out);
+    codec_io_advance(io, io->in_bytes - stream->avail_in, io->out_bytes - stream->avail_out);
     switch (result) {
     case Z_OK:
     case Z_BUF_ERROR: return CODEC_GOING;

@@ -20,14 +20,14 @@ static enum codec_status start_xz(void *state) {
     return status_of(lzma_stream_decoder(state, MEMORY_MAX_BYTES, 0));
 }
 
-static enum codec_status run_xz(void *state, struct flow *flow) {
+static enum codec_status run_xz(void *state, struct codec_io *io) {
     lzma_stream *stream = state;
-    stream->next_in = flow->in;
-    stream->avail_in = flow->in_bytes;
-    stream->next_out = flow->out;
-    stream->avail_out = flow->out_bytes;
+    stream->next_in = io->in;
+    stream->avail_in = io->in_bytes;
+    stream->next_out = io->out;
+    stream->avail_out = io->out_bytes;
     lzma_ret result = lzma_code(stream, LZMA_RUN);
-    flow_advance(flow, flow->in_bytes - stream->avail_in, flow->out_bytes - stream->avail_out);
+    codec_io_advance(io, io->in_bytes - stream->avail_in, io->out_bytes - stream->avail_out);
     return status_of(result);
 }
 

@@ -7,7 +7,7 @@ enum { BLOCK_HEADER_BYTES = 3 };
 
 struct zstd_state {
     ZSTD_DCtx *context;
-    size_t ration_bytes;
+    size_t feed_bytes;
 };
 
 static enum codec_status start_zstd(void *state) {
@@ -15,14 +15,14 @@ static enum codec_status start_zstd(void *state) {
     if (!zstd->context) zstd->context = ZSTD_createDCtx();
     if (!zstd->context) return CODEC_NO_MEMORY;
     ZSTD_DCtx_setParameter(zstd->context, ZSTD_d_windowLogMax, CODEC_WINDOW_MAX_LOG2);
-    zstd->ration_bytes = 1;
+    zstd->feed_bytes = 1;
     return CODEC_GOING;
 }
 
-static enum codec_status run_zstd(void *state, struct flow *flow) {
+static enum codec_status run_zstd(void *state, struct codec_io *io) {
     struct zstd_state *zstd = state;
-    ZSTD_inBuffer in = {flow->in, MIN_OF(flow->in_bytes, zstd->ration_bytes), 0};
-    ZSTD_outBuffer out = {flow->out, flow->out_bytes, 0};
+    ZSTD_inBuffer in = {io->in, MIN_OF(io->in_bytes, zstd->feed_bytes), 0};
+    ZSTD_outBuffer out = {io->out, io->out_bytes, 0};
     size_t result = ZSTD_decompressStream(zstd->context, &out, &in);
     switch (ZSTD_getErrorCode(result)) {
     case ZSTD_error_no_error: break;
@@ -30,8 +30,8 @@ static enum codec_status run_zstd(void *state, struct flow *flow) {
     case ZSTD_error_memory_allocation: return CODEC_NO_MEMORY;
     default: return CODEC_CORRUPT;
     }
-    flow_advance(flow, in.pos, out.pos);
-    zstd->ration_bytes = flow_next_ration(flow, result, BLOCK_HEADER_BYTES);
+    codec_io_advance(io, in.pos, out.pos);
+    zstd->feed_bytes = codec_io_next_feed_bytes(io, result, BLOCK_HEADER_BYTES);
     return result == 0 ? CODEC_MEMBER_END : CODEC_GOING;
 }
 

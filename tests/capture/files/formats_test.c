@@ -16,7 +16,7 @@ TEST(erf_padding_and_metadata_are_not_packets) {
     CU_ASSERT(sample_reads_cleanly(&sample));
 }
 
-TEST(erf_is_known_although_its_first_time_is_wild) {
+TEST(erf_is_known_although_its_first_time_is_outlier) {
     struct sample sample = {0};
     sample_erf_record(&sample, 2, 0, 60, true);
     for (int i = 0; i < 3; i++) sample_erf_record(&sample, 2, SAMPLE_START_NS, 60, true);

@@ -90,7 +90,7 @@ TEST(equal_times_go_by_the_numbers_in_the_names) {
     CU_ASSERT(deal_comes_back(&deal));
 }
 
-TEST(any_mix_of_overlaps_and_lone_stretches_comes_back_in_order) {
+TEST(any_mix_of_overlaps_and_lone_temp_extents_comes_back_in_order) {
     struct rng rng = {2};
     for (int round = 0; round < 12; round++) {
         uint32_t n_files = 2 + rng_below(&rng, 6);
@@ -106,18 +106,18 @@ TEST(any_mix_of_overlaps_and_lone_stretches_comes_back_in_order) {
     }
 }
 
-TEST(a_wild_time_keeps_its_place_in_its_file) {
-    static const int64_t wild_times[] = {0, 4000000000 * NS_PER_SECOND};
+TEST(a_outlier_time_keeps_its_place_in_its_file) {
+    static const int64_t outlier_times[] = {0, 4000000000 * NS_PER_SECOND};
     static const size_t places[] = {10, 11, 15, 18, 19}; /* From the first to the last of the middle file. */
     for (size_t k = 0; k < 2 * COUNT_OF(places); k++) {
         struct deal deal = deal_create(3);
         for (size_t i = 0; i < 30; i++)
-            deal_packet(&deal, 2 - i / 10, i == places[k / 2] ? wild_times[k % 2] : millisecond(i), 60);
+            deal_packet(&deal, 2 - i / 10, i == places[k / 2] ? outlier_times[k % 2] : millisecond(i), 60);
         CU_ASSERT(deal_comes_back(&deal));
     }
 }
 
-TEST(a_wild_time_does_not_hold_up_a_file_that_overlaps_another) {
+TEST(a_outlier_time_does_not_hold_up_a_file_that_overlaps_another) {
     struct deal deal = deal_create(2);
     for (size_t i = 0; i < 40; i++) {
         if (i == 21) deal_packet(&deal, i % 2, millisecond(100000), 60);

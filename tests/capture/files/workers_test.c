@@ -13,7 +13,7 @@
 
 enum { WORKERS_MAX = 5 };
 
-struct worker_pool {
+struct fixture {
     struct reader *reader;
     struct reading reading;
     size_t n_workers;
@@ -22,42 +22,42 @@ struct worker_pool {
 };
 
 struct worker {
-    struct worker_pool *worker_pool;
+    struct fixture *fixture;
     size_t index;
 };
 
 /* Reads ahead before most turns, and not before others. */
 static void *run_worker(void *argument) {
     const struct worker *worker = argument;
-    struct worker_pool *worker_pool = worker->worker_pool;
+    struct fixture *fixture = worker->fixture;
     struct rng rng = {worker->index};
     for (bool has_frame_block = true; has_frame_block;) {
-        if (rng_below(&rng, 4)) reader_read_ahead(worker_pool->reader, worker->index);
-        sem_wait(&worker_pool->turns[worker->index]);
+        if (rng_below(&rng, 4)) reader_read_ahead(fixture->reader, worker->index);
+        sem_wait(&fixture->turns[worker->index]);
         struct frame_block frame_block;
-        has_frame_block = reader_take(worker_pool->reader, worker->index, &frame_block);
-        if (has_frame_block) reading_add(&worker_pool->reading, &frame_block);
-        double progress = reader_progress(worker_pool->reader);
-        CU_ASSERT(progress >= worker_pool->progress && (has_frame_block || progress == 1));
-        worker_pool->progress = progress;
-        sem_post(&worker_pool->turns[(worker->index + 1) % worker_pool->n_workers]);
+        has_frame_block = reader_take(fixture->reader, worker->index, &frame_block);
+        if (has_frame_block) reading_add(&fixture->reading, &frame_block);
+        double progress = reader_progress(fixture->reader);
+        CU_ASSERT(progress >= fixture->progress && (has_frame_block || progress == 1));
+        fixture->progress = progress;
+        sem_post(&fixture->turns[(worker->index + 1) % fixture->n_workers]);
     }
     return NULL;
 }
 
 static struct reading read_with_threads(const char *path, size_t n_workers) {
-    struct worker_pool worker_pool = {.n_workers = n_workers};
-    worker_pool.reader = reading_open(&worker_pool.reading, &path, 1, n_workers);
+    struct fixture fixture = {.n_workers = n_workers};
+    fixture.reader = reading_open(&fixture.reading, &path, 1, n_workers);
     struct worker workers[WORKERS_MAX];
     pthread_t threads[WORKERS_MAX];
-    for (size_t i = 0; i < n_workers; i++) sem_init(&worker_pool.turns[i], 0, i == 0);
+    for (size_t i = 0; i < n_workers; i++) sem_init(&fixture.turns[i], 0, i == 0);
     for (size_t i = 0; i < n_workers; i++) {
-        workers[i] = (struct worker){&worker_pool, i};
+        workers[i] = (struct worker){&fixture, i};
         if (pthread_create(&threads[i], NULL, run_worker, &workers[i])) abort();
     }
     for (size_t i = 0; i < n_workers; i++) pthread_join(threads[i], NULL);
-    reader_close(worker_pool.reader);
-    return worker_pool.reading;
+    reader_close(fixture.reader);
+    return fixture.reading;
 }
 
 /* A file ends in damage and another begins to overlap, both while workers are reading ahead. */
