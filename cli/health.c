@@ -1,7 +1,6 @@
 #include "cli/health.h"
 
 #include "base/units.h"
-#include "output/summary/wording.h"
 
 #include <stdlib.h>
 
@@ -77,7 +76,7 @@ static void check_floor(struct health *health, enum finding_type type, uint64_t 
     notify(health->notifier, NOTICE_WARNING,
            "memory is full and the floor rose to %s, which reaches the threshold, so %s may be missed; "
            "give more --memory or use a shorter --window",
-           units_count(floor_peers).text, wording_of_type(type)->many);
+           units_count(floor_peers).text, finding_types[type].many);
 }
 
 void health_check_window(struct health *health, const struct window_summary *window, int64_t now_ns) {

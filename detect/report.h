@@ -4,21 +4,7 @@
 #include "base/address.h"
 #include "base/packet_meta.h"
 #include "capture/decode.h"
-
-/* In the order in which a report lists them. */
-enum finding_type {
-    FINDING_SCANNER,
-    FINDING_HOT,
-    FINDING_BACKSCATTER,
-    FINDING_SCANNER_GROUP,
-    FINDING_HOT_GROUP,
-    N_FINDING_TYPES
-};
-
-static inline const char *finding_type_name(enum finding_type type) {
-    static const char *const names[] = {"scanner", "hot", "backscatter", "scanner_group", "hot_group"};
-    return names[type];
-}
+#include "detect/finding_types.h"
 
 enum { FINDING_SERVICES_MAX = 4, TOP_MAX = 10, RUNNERS_UP_MAX = 3 };
 
@@ -68,7 +54,7 @@ struct packet_counters {
     int64_t first_ns, last_ns; /* Of the packets that were not late. */
 };
 
-/* An empty counters has no times. */
+/* Counters without packets have no times. */
 void packet_counters_add(struct packet_counters *to, const struct packet_counters *more);
 
 struct window_summary {

@@ -1,134 +1,70 @@
 #include "output/results/json.h"
 
 #include "base/units.h"
-
-/* The fields that all objects of one window share, formatted once. */
-struct span_fields {
-    char text[sizeof ",'start':'2026-01-01T00:00:00Z','end':'2026-01-01T00:05:00Z'"];
-};
-
-static struct span_fields span_fields(const struct window_summary *window) {
-    struct span_fields span;
-    char *at = stpcpy(stpcpy(span.text, ",\"start\":\""), units_timestamp(window->start_seconds).text);
-    at = stpcpy(stpcpy(at, "\",\"end\":\""), units_timestamp(window->end_seconds).text);
-    stpcpy(at, "\"");
-    return span;
-}
-
-ALWAYS_INLINE void add_flag(struct buffer *out, const char *key, bool flag) {
-    buffer_add(out, ",\"");
-    buffer_add(out, key);
-    if (flag)
-        buffer_add(out, "\":true");
-    else
-        buffer_add(out, "\":false");
-}
-
-static void add_finding(struct buffer *out, const struct finding *finding, const struct span_fields *span,
-                        bool final) {
-    buffer_add(out, "{\"type\":\"");
-    buffer_add(out, finding_type_name(finding->type));
-    buffer_add(out, "\",\"address\":\"");
-    buffer_add_prefix(out, &finding->address);
-    buffer_add(out, "\"");
-    buffer_add_bytes(out, span->text, sizeof span->text - 1);
-    add_flag(out, "final", final);
-    json_add_field(out, "peers", finding->peers);
-    json_add_field(out, "peers_min", finding->peers_min);
-    json_add_field(out, "peers_max", finding->peers_max);
-    add_flag(out, "exact", finding->exact);
-    json_add_field(out, "packets", finding->packets);
-    json_add_field(out, "bytes", finding->bytes);
-    buffer_add(out, ",\"ports\":[");
-    if (finding->n_services > 0) {
-        buffer_add(out, "\"");
-        buffer_add_services(out, finding->services, finding->n_services, "\",\"");
-        buffer_add(out, "\"");
-    }
-    buffer_add(out, "]");
-    if (finding->tool != TOOL_NONE) {
-        buffer_add(out, ",\"tool\":\"");
-        buffer_add(out, tool_name(finding->tool));
-        buffer_add(out, "\"");
-    }
-    add_flag(out, "new", finding->is_new);
-    buffer_add(out, "}\n");
-}
-
-void json_add_findings(struct buffer *out, const struct report *report, size_t first, size_t n) {
-    struct span_fields span = span_fields(&report->window);
-    for (size_t i = first; i < first + n; i++) add_finding(out, &report->findings[i], &span, report->final);
-}
-
-static void add_skipped(struct buffer *out, const uint64_t skipped[static N_SKIP_REASONS]) {
-    const char *separator = "";
-    buffer_add(out, ",\"skipped\":{");
-    for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++) {
-        if (skipped[reason] == 0) continue;
-        buffer_add(out, separator);
-        buffer_add_json_string(out, skip_reason_name(reason));
-        buffer_add(out, ":");
-        buffer_add_number(out, skipped[reason]);
-        separator = ",";
-    }
-    buffer_add(out, "}");
-}
+#include "output/record.h"
 
 static void add_tops(struct buffer *out, const struct window_summary *window) {
-    buffer_add(out, ",\"top_ports\":[");
+    struct record json = {.out = out, .syntax = RECORD_JSON};
+    record_open(json, "top_ports", "[");
     for (size_t i = 0; i < window->n_top_services; i++) {
-        buffer_add(out, i > 0 ? ",{\"port\":\"" : "{\"port\":\"");
-        buffer_add_services(out, &window->top_services[i].service, 1, "");
-        buffer_add(out, "\"");
-        json_add_field(out, "packets", window->top_services[i].packets);
-        buffer_add(out, "}");
+        char port[SERVICE_TEXT_BYTES];
+        service_format(window->top_services[i].service, port);
+        record_open(json, NULL, "{");
+        record_word(json, "port", port);
+        record_number(json, "packets", window->top_services[i].packets);
+        record_close(json, "},");
     }
-    buffer_add(out, "],\"top_talkers\":[");
+    record_close(json, "],");
+    record_open(json, "top_talkers", "[");
     for (size_t i = 0; i < window->n_top_talkers; i++) {
-        buffer_add(out, i > 0 ? ",{\"address\":\"" : "{\"address\":\"");
-        buffer_add_prefix(out, &window->top_talkers[i].address);
-        buffer_add(out, "\"");
-        json_add_field(out, "packets", window->top_talkers[i].packets);
-        buffer_add(out, "}");
+        record_open(json, NULL, "{");
+        record_prefix(json, "address", &window->top_talkers[i].address);
+        record_number(json, "packets", window->top_talkers[i].packets);
+        record_close(json, "},");
     }
-    buffer_add(out, "]");
+    record_close(json, "],");
 }
 
-static void add_sensor_presence(struct buffer *out, const struct sensor_presence *sensor_presence) {
-    json_add_field(out, "sensors", sensor_presence->n_sensors);
-    buffer_add(out, ",\"missing\":[");
-    for (size_t i = 0; i < sensor_presence->n_missing; i++) {
-        if (i > 0) buffer_add(out, ",");
-        buffer_add_json_string(out, sensor_presence->missing[i]);
-    }
-    buffer_add(out, "]");
-    add_flag(out, "supplement", sensor_presence->is_supplement);
+static void add_sensors(struct buffer *out, const struct sensor_presence *presence) {
+    struct record json = {.out = out, .syntax = RECORD_JSON};
+    record_number(json, "sensors", presence->n_sensors);
+    record_open(json, "missing", "[");
+    for (size_t i = 0; i < presence->n_missing; i++) record_text(json, NULL, presence->missing[i]);
+    record_close(json, "],");
+    record_flag(json, "supplement", presence->is_supplement);
 }
 
 void json_add_window(struct buffer *out, const struct report *report) {
     const struct window_summary *window = &report->window;
     const struct packet_counters *counters = &window->counters;
-    buffer_add(out, "{\"type\":\"window\"");
-    buffer_add(out, span_fields(window).text);
-    json_add_field(out, "packets", counters->decoded.packets);
-    json_add_field(out, "ip_packets", counters->decoded.ip_packets);
-    json_add_field(out, "counted", counters->counted);
-    json_add_field(out, "sources", window->sources.addresses);
-    json_add_field(out, "destinations", window->destinations.addresses);
-    json_add_field(out, "pairs", window->pairs);
-    json_add_field(out, "scanner_floor", window->sources.floor);
-    json_add_field(out, "hot_floor", window->destinations.floor);
-    json_add_field(out, "dropped", counters->dropped);
-    json_add_field(out, "late", counters->late);
-    add_skipped(out, counters->decoded.skipped);
-    json_add_field(out, "bytes", counters->decoded.wire_bytes);
-    buffer_add(out, ",\"window\":");
-    buffer_add_json_string(out, units_window(window->length_seconds).text);
-    json_add_field(out, "scanner_threshold", window->sources.threshold);
-    json_add_field(out, "hot_threshold", window->destinations.threshold);
-    json_add_field(out, "excused", window->sources.excused + window->destinations.excused);
-    add_flag(out, "one_way", window->one_way);
+    struct record json = {.out = out, .syntax = RECORD_JSON};
+    record_open(json, NULL, "{");
+    record_word(json, "type", "window");
+    record_word(json, "start", units_timestamp(window->start_seconds).text);
+    record_word(json, "end", units_timestamp(window->end_seconds).text);
+    record_number(json, "packets", counters->decoded.packets);
+    record_number(json, "ip_packets", counters->decoded.ip_packets);
+    record_number(json, "counted", counters->counted);
+    record_number(json, "sources", window->sources.addresses);
+    record_number(json, "destinations", window->destinations.addresses);
+    record_number(json, "pairs", window->pairs);
+    record_number(json, "scanner_floor", window->sources.floor);
+    record_number(json, "hot_floor", window->destinations.floor);
+    record_number(json, "dropped", counters->dropped);
+    record_number(json, "late", counters->late);
+    record_open(json, "skipped", "{");
+    for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++) {
+        uint64_t n_skipped = counters->decoded.skipped[reason];
+        record_number(record_if(json, n_skipped > 0), skip_reason_name(reason), n_skipped);
+    }
+    record_close(json, "},");
+    record_number(json, "bytes", counters->decoded.wire_bytes);
+    record_word(json, "window", units_window(window->length_seconds).text);
+    record_number(json, "scanner_threshold", window->sources.threshold);
+    record_number(json, "hot_threshold", window->destinations.threshold);
+    record_number(json, "excused", window->sources.excused + window->destinations.excused);
+    record_flag(json, "one_way", window->one_way);
     add_tops(out, window);
-    if (report->sensor_presence) add_sensor_presence(out, report->sensor_presence);
-    buffer_add(out, "}\n");
+    if (report->sensor_presence) add_sensors(out, report->sensor_presence);
+    record_close(json, "}\n");
 }

@@ -1,6 +1,6 @@
 #include "output/results/results.h"
 
-#include "output/results/csv.h"
+#include "output/finding_fields.h"
 #include "output/results/json.h"
 #include "output/results/text.h"
 
@@ -18,16 +18,19 @@ static void flush(struct results *results) {
 }
 
 void results_begin(struct results *results) {
-    if (results->format == FORMAT_CSV) csv_add_header(&results->pending);
+    if (results->format == FORMAT_CSV) finding_add_csv_header(&results->pending);
     flush(results);
 }
 
 static void add_findings(struct results *results, const struct report *report, size_t first, size_t n) {
-    switch (results->format) {
-    case FORMAT_TEXT: text_add_finding_lines(&results->pending, report, first, n, &results->terminal); break;
-    case FORMAT_JSON: json_add_findings(&results->pending, report, first, n); break;
-    case FORMAT_CSV: csv_add_findings(&results->pending, report, first, n); break;
+    if (results->format == FORMAT_TEXT) {
+        text_add_finding_lines(&results->pending, report, first, n, &results->terminal);
+        return;
     }
+    struct finding_context context = finding_context_of(report);
+    for (const struct finding *finding = &report->findings[first]; n-- > 0; finding++)
+        (results->format == FORMAT_JSON ? finding_add_json : finding_add_csv)(&results->pending, finding,
+                                                                              &context);
 }
 
 void results_add(struct results *results, const struct report *report) {

@@ -16,8 +16,9 @@ struct terminal terminal_of(int fd) {
 }
 
 enum style terminal_style_of(enum finding_type type) {
-    if (type == FINDING_BACKSCATTER) return STYLE_CYAN;
-    return type == FINDING_SCANNER || type == FINDING_SCANNER_GROUP ? STYLE_RED : STYLE_YELLOW;
+    static const enum style styles[] = {
+        [SIDE_ATTACKER] = STYLE_RED, [SIDE_TARGET] = STYLE_YELLOW, [SIDE_REPLYING_VICTIM] = STYLE_CYAN};
+    return styles[finding_types[type].side];
 }
 
 void terminal_set_style(struct buffer *out, const struct terminal *terminal, enum style style) {

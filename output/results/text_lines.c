@@ -1,7 +1,6 @@
 #include "output/results/text.h"
 
 #include "base/units.h"
-#include "output/summary/wording.h"
 
 enum { WINDOW_COLUMNS = 4, TYPE_COLUMNS = 13, ADDRESS_COLUMNS = 18, COUNT_COLUMNS = 9 };
 

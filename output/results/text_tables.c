@@ -2,7 +2,6 @@
 
 #include "base/units.h"
 #include "output/results/table.h"
-#include "output/summary/wording.h"
 
 #include <ctype.h>
 
@@ -76,12 +75,12 @@ static void add_finding_row(struct table *table, const struct ranking_row *row, 
 }
 
 static void add_heading(struct buffer *out, enum finding_type type, const struct terminal *terminal) {
-    const struct type_wording *wording = wording_of_type(type);
+    const struct finding_type_info *info = &finding_types[type];
     buffer_add(out, "\n");
     terminal_set_style(out, terminal, terminal_style_of(type));
-    buffer_printf(out, "%c%s", toupper(wording->many[0]), wording->many + 1);
+    buffer_printf(out, "%c%s", toupper(info->many[0]), info->many + 1);
     terminal_set_style(out, terminal, STYLE_PLAIN);
-    buffer_printf(out, ": %s\n", wording->meaning);
+    buffer_printf(out, ": %s\n", info->meaning);
 }
 
 /* Returns whether it showed an estimate. */

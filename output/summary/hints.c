@@ -115,7 +115,7 @@ static bool high_floor(const struct run_totals *totals, struct error *message) {
               "so %s may be missing; give more --memory or use a shorter --window",
               units_count(scanners ? totals->sources.floor : totals->destinations.floor).text,
               scanners && hot ? "scanners and hot addresses"
-                              : wording_of_type(scanners ? FINDING_SCANNER : FINDING_HOT)->many);
+                              : finding_types[scanners ? FINDING_SCANNER : FINDING_HOT].many);
     return true;
 }
 

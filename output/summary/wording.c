@@ -2,19 +2,6 @@
 
 #include "base/units.h"
 
-const struct type_wording *wording_of_type(enum finding_type type) {
-    static const struct type_wording wordings[N_FINDING_TYPES] = {
-        [FINDING_SCANNER] = {"scanner", "scanners", "sources that probed many addresses"},
-        [FINDING_HOT] = {"hot address", "hot addresses", "destinations that many sources sent to"},
-        [FINDING_BACKSCATTER] = {"backscatter victim", "backscatter victims",
-                                 "hosts that answered a spoofed flood; do not ban them"},
-        [FINDING_SCANNER_GROUP] = {"scanner group", "scanner groups",
-                                   "prefixes whose sources scanned together"},
-        [FINDING_HOT_GROUP] = {"hot group", "hot groups", "prefixes flooded across many of their addresses"},
-    };
-    return &wordings[type];
-}
-
 const struct skip_wording *wording_of_skip(enum skip_reason reason) {
     static const struct skip_wording wordings[] = {
         [SKIP_NOT_IP] = {"not IP", "only IPv4 and IPv6 count, so check that this is the right link"},
@@ -38,9 +25,9 @@ void wording_add_verdict(struct buffer *out, const struct ranking_list *list) {
     if (list->n_left_out > 0) buffer_add(out, "At least ");
     for (enum finding_type type = 0; type < N_FINDING_TYPES; type++) {
         if (n_by_type[type] == 0) continue;
-        const struct type_wording *wording = wording_of_type(type);
+        const struct finding_type_info *info = &finding_types[type];
         buffer_printf(out, "%s %s", units_count(n_by_type[type]).text,
-                      n_by_type[type] == 1 ? wording->one : wording->many);
+                      n_by_type[type] == 1 ? info->one : info->many);
         if (--n_types_left > 0) buffer_add(out, n_types_left == 1 ? " and " : ", ");
     }
 }

@@ -5,13 +5,6 @@
 #include "output/summary/ranking.h"
 #include "output/summary/run_totals.h"
 
-struct type_wording {
-    const char *one, *many;
-    const char *meaning;
-};
-
-const struct type_wording *wording_of_type(enum finding_type type);
-
 struct skip_wording {
     const char *state; /* Completes "12 packets were". */
     const char *remedy;

@@ -1,0 +1,37 @@
+/* The types of finding, and all that an output knows about each. */
+#pragma once
+
+#include "base/common.h"
+
+/* In the order in which a report lists them. */
+enum finding_type {
+    FINDING_SCANNER,
+    FINDING_HOT,
+    FINDING_BACKSCATTER,
+    FINDING_SCANNER_GROUP,
+    FINDING_HOT_GROUP,
+    N_FINDING_TYPES
+};
+
+/* The part that a finding's address plays. */
+enum finding_side {
+    SIDE_ATTACKER,       /* It sent the traffic. */
+    SIDE_TARGET,         /* The traffic was sent to it. */
+    SIDE_REPLYING_VICTIM /* It sent the traffic, in reply to an attack that this link does not see. */
+};
+
+struct finding_type_info {
+    const char *name;
+    enum finding_side side;
+    const char *one, *many, *meaning; /* For headings: "Hot addresses: destinations that...". */
+    const char *syslog_key;           /* Of its address. "src" is for an address to ban, and for no other. */
+    const char *cef_key;              /* Likewise. NULL where neither "src" nor "dst" fits. */
+    const char *cef_name;
+    uint8_t severity; /* From 0 to 10, as in CEF. */
+};
+
+extern const struct finding_type_info finding_types[N_FINDING_TYPES];
+
+static inline const char *finding_type_name(enum finding_type type) {
+    return finding_types[type].name;
+}
