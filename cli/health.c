@@ -15,7 +15,7 @@ struct link_health {
 struct health {
     const struct tap *tap;
     const struct notifier *notifier;
-    uint64_t told_drops;
+    uint64_t reported_drops;
     int64_t next_drop_warning_ns, next_floor_warning_ns; /* 0 before the first. */
     struct link_health links[];
 };
@@ -36,11 +36,11 @@ void health_free(struct health *health) {
 }
 
 /* Returns whether there were any. */
-static bool tell_of_drops(struct health *health, const struct settings *settings,
+static bool warn_of_drops(struct health *health, const struct settings *settings,
                           const struct packet_counters *counters) {
-    uint64_t n_new = counters->dropped - health->told_drops;
+    uint64_t n_new = counters->dropped - health->reported_drops;
     if (n_new == 0) return false;
-    health->told_drops = counters->dropped;
+    health->reported_drops = counters->dropped;
     notify(health->notifier, NOTICE_WARNING,
            "%s packet%s dropped unseen (%s of all so far), so findings may be missing; %s",
            units_count(n_new).text, units_plural(n_new),
@@ -86,7 +86,7 @@ void health_check_window(struct health *health, const struct window_summary *win
 
 void health_check(struct health *health, const struct settings *settings, const struct live_status *status,
                   int64_t now_ns) {
-    if (now_ns >= health->next_drop_warning_ns && tell_of_drops(health, settings, &status->counters))
+    if (now_ns >= health->next_drop_warning_ns && warn_of_drops(health, settings, &status->counters))
         health->next_drop_warning_ns = now_ns + DROP_WARNING_PAUSE_SECONDS * NS_PER_SECOND;
     for (size_t i = 0; i < health->tap->n_links; i++)
         check_silence(health, &health->links[i], &health->tap->links[i], settings, now_ns);
@@ -96,5 +96,5 @@ void health_check(struct health *health, const struct settings *settings, const 
 }
 
 void health_finish(struct health *health, const struct settings *settings, const struct live_status *status) {
-    tell_of_drops(health, settings, &status->counters);
+    warn_of_drops(health, settings, &status->counters);
 }

@@ -17,15 +17,15 @@
 struct live_command {
     const struct settings *started;
     struct settings *reloaded; /* NULL until the first SIGHUP. */
-    /* What the watch is given. It uses one of the two until it has taken the other. */
-    struct settings for_watch[2];
-    size_t n_given_to_watch;
+    /* What the engine is given. There are two, since it uses the old until a reload returns. */
+    struct settings for_engine[2];
+    size_t n_given_to_engine;
 
     struct systemd systemd;
     struct tap *tap;
     struct health *health;
     struct outputs *outputs;
-    struct live *watch;
+    struct live *engine;
     bool outputs_are_gone;
 };
 
@@ -34,8 +34,9 @@ static const struct settings *in_force(const struct live_command *live) {
 }
 
 /* libpcap has the kernel apply the filter, so only DPDK leaves it to the decoder. */
-static const struct settings *settings_for_watch(struct live_command *live, const struct settings *settings) {
-    struct settings *copy = &live->for_watch[live->n_given_to_watch++ % COUNT_OF(live->for_watch)];
+static const struct settings *settings_for_engine(struct live_command *live,
+                                                  const struct settings *settings) {
+    struct settings *copy = &live->for_engine[live->n_given_to_engine++ % COUNT_OF(live->for_engine)];
     *copy = *settings;
     if (!settings->live.dpdk_arguments) copy->decode.filter = NULL;
     return copy;
@@ -83,7 +84,7 @@ static bool pass_to_outputs(void *context, const struct report *report) {
     return !live->outputs_are_gone;
 }
 
-/* In a reload the outputs already have the new settings, while the watch closes a window under the old. */
+/* In a reload the outputs already have the new settings, while the engine closes a window under the old. */
 static void keep_in_outputs(void *context, const struct window_summary *window,
                             const struct sketch_set *const *parts, size_t n_parts) {
     struct live_command *live = context;
@@ -99,7 +100,7 @@ static int start(struct live_command *live, const struct account *account, struc
     if (messages_start_queue(err) != 0) return -1;
     if (health_create(&live->health, live->tap, &messages, clock_monotonic_ns(), err) != 0) return -1;
     if (outputs_open(&live->outputs, all_sinks, settings, &messages, err) != 0) return -1;
-    return live_start(&live->watch, settings_for_watch(live, settings), live->tap,
+    return live_start(&live->engine, settings_for_engine(live, settings), live->tap,
                       (struct report_sink){pass_to_outputs, live, keep_in_outputs}, &messages, err);
 }
 
@@ -124,7 +125,7 @@ static void reload(struct live_command *live) {
             notify(&messages, NOTICE_WARNING, "%s", err.text);
         return;
     }
-    live_reload(live->watch, settings_for_watch(live, settings));
+    live_reload(live->engine, settings_for_engine(live, settings));
     if (live->reloaded) settings_free(live->reloaded);
     live->reloaded = settings;
     notify(&messages, NOTICE_INFO, "reloaded the settings");
@@ -132,8 +133,8 @@ static void reload(struct live_command *live) {
 
 static void step(struct live_command *live, int64_t now_ns) {
     struct live_status status;
-    live_step(live->watch);
-    live_get_status(live->watch, &status);
+    live_step(live->engine);
+    live_get_status(live->engine, &status);
     outputs_set_status(live->outputs, &status);
     health_check(live->health, in_force(live), &status, now_ns);
     systemd_keep_alive(&live->systemd, now_ns);
@@ -152,7 +153,7 @@ static void run_until_stopped(struct live_command *live) {
         if (live->outputs_are_gone) return;
 
         int own_wait_ms = clock_ms_until(MIN_OF(next_tend_ns, end_ns));
-        int merge_wait_ms = live_wait_ms(live->watch);
+        int merge_wait_ms = live_wait_ms(live->engine);
         enum request request = signals_wait(MIN_OF(own_wait_ms, merge_wait_ms));
         if (request == REQUEST_STOP) return;
         if (request == REQUEST_RELOAD) {
@@ -165,9 +166,9 @@ static void run_until_stopped(struct live_command *live) {
 
 /* Takes down as much as was started. */
 static void finish(struct live_command *live) {
-    if (live->watch) {
+    if (live->engine) {
         struct live_status status;
-        live_stop(live->watch, &status);
+        live_stop(live->engine, &status);
         health_finish(live->health, in_force(live), &status);
     }
     if (live->outputs) outputs_close(live->outputs);

@@ -34,8 +34,9 @@ static void flush_output(void) {
         notify(&messages, NOTICE_FAILURE, "cannot write to standard output: %s", strerror(errno));
 }
 
-/* Or the next file or socket would take the number, and text meant for the user could go out on a watched
- * link. Each is opened the wrong way round, so that using it still fails. */
+/* If a standard stream is closed, the next socket would get its descriptor, and text meant for the user could
+ * go out on a captured link. /dev/null is opened in the wrong direction, so that using the stream still
+ * fails. */
 static void reserve_closed_streams(void) {
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY) < 0) return;

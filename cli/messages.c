@@ -14,7 +14,7 @@
 enum { ESCAPE_BYTES = 4 }; /* As in \x1b. */
 enum { QUEUE_BYTES = 256 * 1024, RECENT_FAILURES = 8 };
 
-struct line {
+struct message_line {
     char text[ESCAPE_BYTES * sizeof(struct error) + 64];
     size_t length;
 };
@@ -24,7 +24,7 @@ static atomic_bool had_failure;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* Guards all below. */
 static bool shows_progress;
 static struct send_queue *queue;
-static size_t n_untold_losses;
+static size_t n_unreported_losses;
 static struct error recent_failures[RECENT_FAILURES];
 static size_t n_failures;
 
@@ -36,7 +36,7 @@ static size_t credentials_length(const char *start, const char *at) {
 }
 
 /* Control characters, and bytes that are not UTF-8, are written as escapes. Credentials are left out. */
-static void append_harmless(struct line *line, const char *text) {
+static void append_escaped(struct message_line *line, const char *text) {
     const char *start = text;
     while (*(text += credentials_length(start, text)) && line->length + ESCAPE_BYTES < sizeof line->text) {
         uint32_t character;
@@ -52,26 +52,26 @@ static void append_harmless(struct line *line, const char *text) {
     }
 }
 
-static bool tell_of_losses(void) {
-    if (n_untold_losses == 0) return true;
+static bool report_losses(void) {
+    if (n_unreported_losses == 0) return true;
     char text[128];
     int length = snprintf(text, sizeof text,
                           "pairwatch: warning: standard error: lost %zu messages; check what reads it\n",
-                          n_untold_losses);
+                          n_unreported_losses);
     if (!send_queue_put(queue, text, (size_t)length)) return false;
-    n_untold_losses = 0;
+    n_unreported_losses = 0;
     return true;
 }
 
-static void queue_line(const char *lead, const struct line *line) {
+static void queue_line(const char *lead, const struct message_line *line) {
     char text[sizeof line->text + 32];
     int length = snprintf(text, sizeof text, "%s%s\n", lead, line->text);
-    if (!tell_of_losses() || !send_queue_put(queue, text, (size_t)length)) n_untold_losses++;
+    if (!report_losses() || !send_queue_put(queue, text, (size_t)length)) n_unreported_losses++;
 }
 
 static void write_line(const char *lead, const char *text, bool is_progress) {
-    struct line line = {0};
-    append_harmless(&line, text);
+    struct message_line line = {0};
+    append_escaped(&line, text);
     pthread_mutex_lock(&lock);
     if (queue)
         queue_line(lead, &line);
@@ -105,7 +105,7 @@ static void say_unless_repeated(void *context, enum notice_kind kind, const char
 
 const struct notifier messages_without_repeats = {.say = say_unless_repeated};
 
-/* The queue has nowhere to tell of its own trouble, so its notifier is silent. */
+/* The queue has nowhere to report its own failures, so its notifier is silent. */
 int messages_start_queue(struct error *err) {
     pthread_mutex_lock(&lock);
     int result = fd_queue_open(&queue, STDERR_FILENO, "standard error", QUEUE_BYTES, &silent_notifier, err);
@@ -115,7 +115,7 @@ int messages_start_queue(struct error *err) {
 
 void messages_end_queue(void) {
     pthread_mutex_lock(&lock);
-    tell_of_losses();
+    report_losses();
     send_queue_close(queue);
     queue = NULL;
     pthread_mutex_unlock(&lock);

@@ -13,7 +13,7 @@ enum exit_status {
 
 extern const struct notifier messages;
 
-/* The same, for threads that each run into one trouble: it leaves out a failure that it has just told. */
+/* The same, for threads that may all meet the same failure: it leaves out one that it has just printed. */
 extern const struct notifier messages_without_repeats;
 
 /* From here on, a full standard error holds up no caller: messages wait in a bounded queue, which has a

@@ -1,6 +1,6 @@
 #include "cli/commands.h"
 #include "cli/with_archive.h"
-#include "output/results/answers.h"
+#include "output/results/query_result.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -37,13 +37,13 @@ static int search_reports(struct share_estimate **polls, const struct archive *a
 }
 
 /* main() notices a failure of standard output. */
-static int print(const struct answers *answers, enum output_format format, struct error *err) {
+static int print(const struct query_result *result, enum output_format format, struct error *err) {
     struct buffer out = {0};
     struct terminal terminal = terminal_of(STDOUT_FILENO);
     if (format == FORMAT_TEXT)
-        answers_add_text(&out, answers, &terminal);
+        query_result_add_text(&out, result, &terminal);
     else
-        answers_add_records(&out, answers, format);
+        query_result_add_records(&out, result, format);
     bool failed = out.failed;
     if (!failed) fwrite(out.bytes, 1, out.length, stdout);
     buffer_free(&out);
@@ -58,8 +58,8 @@ static enum exit_status answer(const struct archive *archive, const struct setti
                   search_reports(&polls, archive, &settings->fleet.addresses, &err);
     /* If every snapshot was damaged, zeros would be a wrong answer. */
     bool has_snapshots = lookup && lookup_coverage(lookup).n_snapshots > 0;
-    struct answers answers = {&settings->fleet.addresses, has_snapshots ? lookup : NULL, polls};
-    if (!failed && (has_snapshots || polls)) failed = print(&answers, settings->output.format, &err);
+    struct query_result result = {&settings->fleet.addresses, has_snapshots ? lookup : NULL, polls};
+    if (!failed && (has_snapshots || polls)) failed = print(&result, settings->output.format, &err);
     lookup_free(lookup);
     free(polls);
     return failed ? messages_fail(&err) : STATUS_DONE;

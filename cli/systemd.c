@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { NS_PER_MICROSECOND = 1000, SIGNS_OF_LIFE_PER_TIMEOUT = 3 };
+enum { NS_PER_MICROSECOND = 1000, PINGS_PER_TIMEOUT = 3 };
 
 /* 0 if the variable is not set. */
 static int64_t number_in_environment(const char *name) {
@@ -20,7 +20,7 @@ static int64_t number_in_environment(const char *name) {
 static int64_t watchdog_period_ns(void) {
     int64_t pid = number_in_environment("WATCHDOG_PID"), timeout_us = number_in_environment("WATCHDOG_USEC");
     if ((pid != 0 && pid != getpid()) || timeout_us <= 0) return 0;
-    return MIN_OF(timeout_us, INT64_C(1) << 40) * NS_PER_MICROSECOND / SIGNS_OF_LIFE_PER_TIMEOUT;
+    return MIN_OF(timeout_us, INT64_C(1) << 40) * NS_PER_MICROSECOND / PINGS_PER_TIMEOUT;
 }
 
 static int connect_to_manager(const struct systemd *systemd) {
@@ -49,28 +49,28 @@ void systemd_close(struct systemd *systemd) {
 }
 
 /* The manager makes a new socket when it is executed again. */
-static void tell(const struct systemd *systemd, const char *text) {
+static void send_state(const struct systemd *systemd, const char *text) {
     if (systemd->fd >= 0 && send(systemd->fd, text, strlen(text), 0) < 0 && connect_to_manager(systemd) == 0)
         send(systemd->fd, text, strlen(text), 0);
 }
 
 void systemd_ready(const struct systemd *systemd) {
-    tell(systemd, "READY=1");
+    send_state(systemd, "READY=1");
 }
 
 void systemd_reloading(const struct systemd *systemd) {
     char text[64];
     snprintf(text, sizeof text, "RELOADING=1\nMONOTONIC_USEC=%" PRId64,
              clock_monotonic_ns() / NS_PER_MICROSECOND);
-    tell(systemd, text);
+    send_state(systemd, text);
 }
 
 void systemd_stopping(const struct systemd *systemd) {
-    tell(systemd, "STOPPING=1");
+    send_state(systemd, "STOPPING=1");
 }
 
 void systemd_keep_alive(struct systemd *systemd, int64_t now_ns) {
     if (systemd->watchdog_period_ns == 0 || now_ns < systemd->next_watchdog_ns) return;
     systemd->next_watchdog_ns = now_ns + systemd->watchdog_period_ns;
-    tell(systemd, "WATCHDOG=1");
+    send_state(systemd, "WATCHDOG=1");
 }

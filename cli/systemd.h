@@ -23,5 +23,5 @@ void systemd_ready(const struct systemd *systemd);
 void systemd_reloading(const struct systemd *systemd); /* Until the next systemd_ready(). */
 void systemd_stopping(const struct systemd *systemd);
 
-/* Call it often: it sends a sign of life when one is due. */
+/* Call it often: it pings the watchdog when one is due. */
 void systemd_keep_alive(struct systemd *systemd, int64_t now_ns);

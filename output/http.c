@@ -14,8 +14,8 @@ enum {
     CONNECTIONS_MAX = 256,
     CONNECTIONS_PER_CLIENT_MAX = 128,
     IDLE_SECONDS = 10,
-    PAGE_REST_FACTOR = 9, /* A page is served again for this many times as long as it took to make. */
-    PAGES_MAX = 4,        /* Slow readers keep old pages in memory. At this many, the last one has to do. */
+    PAGE_REUSE_FACTOR = 9, /* A page is served again for this many times as long as it took to make. */
+    PAGES_MAX = 4,         /* Slow readers keep old pages in memory. At this many, no new one is made. */
 };
 
 #define PLAIN_TEXT "text/plain; charset=utf-8"
@@ -100,7 +100,7 @@ static enum MHD_Result send_page(struct http *http, struct MHD_Connection *conne
         if (http->page) MHD_destroy_response(http->page);
         http->page = make_page(http);
         int64_t end_ns = clock_monotonic_ns();
-        http->page_expires_ns = end_ns + PAGE_REST_FACTOR * (end_ns - start_ns);
+        http->page_expires_ns = end_ns + PAGE_REUSE_FACTOR * (end_ns - start_ns);
     }
     return http->page ? MHD_queue_response(connection, MHD_HTTP_OK, http->page)
                       : refuse_for_memory(connection);
@@ -177,7 +177,7 @@ int http_open(struct http **out, const struct endpoint *endpoint, struct http_co
         {MHD_OPTION_END, 0, NULL},
     };
     sigset_t mask = signal_mask_block_all();
-    /* Without the channel, a server at its limit of connections would not notice that it is to stop. */
+    /* Without MHD_USE_ITC, a server at its limit of connections would not notice that it is to stop. */
     http->daemon = MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, answer, http,
                                     MHD_OPTION_ARRAY, options, MHD_OPTION_END);
     signal_mask_restore(&mask);

@@ -44,26 +44,26 @@ static void add_totals(struct record json, const struct run_totals *totals) {
     record_end_word(json);
 }
 
-static void add_leaders(struct record json, const char *key, const struct leaders *leaders, size_t n_most) {
+static void add_top_list(struct record json, const char *key, const struct top_list *top, size_t n_most) {
     record_open(json, key, "[");
-    for (size_t i = 0; i < MIN_OF(leaders->n, n_most); i++) {
+    for (size_t i = 0; i < MIN_OF(top->n, n_most); i++) {
         record_open(json, NULL, "[");
-        record_text(json, NULL, leaders->list[i].name);
-        record_number(json, NULL, leaders->list[i].count);
+        record_text(json, NULL, top->entries[i].name);
+        record_number(json, NULL, top->entries[i].count);
         record_close(json, "],");
     }
     record_close(json, "],");
 }
 
 static void add_side(struct record json, const char *key, const struct side_totals *side,
-                     const struct leaders *unreported) {
+                     const struct top_list *unreported) {
     record_open(json, key, "{");
     record_begin_word(json, "threshold");
     wording_add_threshold(json.out, side);
     record_end_word(json);
     record_number(json, "floor", side->floor);
     record_number(json, "excused", side->excused);
-    add_leaders(json, "runners_up", unreported, RUNNERS_UP_MAX);
+    add_top_list(json, "runners_up", unreported, RUNNERS_UP_MAX);
     record_close(json, "},");
 }
 
@@ -143,20 +143,20 @@ static void add_rows(struct record json, const struct ranking_list *list) {
     record_close(json, "],");
 }
 
-void page_add_data(struct buffer *out, const struct run_summary *run_summary, const struct ranking_list *list,
+void page_add_data(struct buffer *out, const struct run_summary *summary, const struct ranking_list *list,
                    const struct settings *settings, bool has_ended) {
-    const char *ending = run_summary->totals.is_incomplete ? "incomplete" : "ended";
+    const char *ending = summary->totals.is_incomplete ? "incomplete" : "ended";
     struct record json = {.out = out, .syntax = RECORD_JSON};
     record_open(json, NULL, "{");
     record_word(json, "state", has_ended ? ending : "going");
     add_run(json, settings);
-    add_totals(json, &run_summary->totals);
-    add_side(json, "sources", &run_summary->totals.sources, &run_summary->unreported_sources);
-    add_side(json, "destinations", &run_summary->totals.destinations, &run_summary->unreported_destinations);
-    add_hints(json, &run_summary->totals, settings);
-    add_leaders(json, "ports", &run_summary->ports, TOP_MAX);
-    add_leaders(json, "talkers", &run_summary->talkers, TOP_MAX);
-    add_timeline(json, &run_summary->timeline);
+    add_totals(json, &summary->totals);
+    add_side(json, "sources", &summary->totals.sources, &summary->unreported_sources);
+    add_side(json, "destinations", &summary->totals.destinations, &summary->unreported_destinations);
+    add_hints(json, &summary->totals, settings);
+    add_top_list(json, "ports", &summary->ports, TOP_MAX);
+    add_top_list(json, "talkers", &summary->talkers, TOP_MAX);
+    add_timeline(json, &summary->timeline);
     add_types(json);
     add_rows(json, list);
     record_close(json, "}");

@@ -3,5 +3,5 @@
 
 #include "output/page/page.h"
 
-void page_add_data(struct buffer *out, const struct run_summary *run_summary, const struct ranking_list *list,
+void page_add_data(struct buffer *out, const struct run_summary *summary, const struct ranking_list *list,
                    const struct settings *settings, bool has_ended);

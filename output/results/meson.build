@@ -1,5 +1,5 @@
 sources += files(
-  'json.c', 'results.c', 'stdout_sink.c',
+  'window_json.c', 'results.c', 'stdout_sink.c',
   'table.c', 'terminal.c', 'text_lines.c', 'text_report.c', 'text_tables.c',
-  'answer_records.c', 'answer_text.c',
+  'query_records.c', 'query_text.c',
 )

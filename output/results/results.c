@@ -1,8 +1,8 @@
 #include "output/results/results.h"
 
 #include "output/finding_fields.h"
-#include "output/results/json.h"
 #include "output/results/text.h"
+#include "output/results/window_json.h"
 
 #include <errno.h>
 
@@ -39,19 +39,19 @@ void results_add(struct results *results, const struct report *report) {
         flush(results);
         add_findings(results, report, first, MIN_OF(report->n_findings - first, FINDINGS_PER_PIECE));
     }
-    if (report->final && results->format == FORMAT_JSON) json_add_window(&results->pending, report);
+    if (report->final && results->format == FORMAT_JSON) window_json_add(&results->pending, report);
     if (report->final && results->format == FORMAT_TEXT)
         text_add_window_line(&results->pending, report, &results->terminal);
     flush(results);
 }
 
-void results_end(struct results *results, const struct run_summary *run_summary,
+void results_end(struct results *results, const struct run_summary *summary,
                  const struct settings *settings) {
     if (results->format != FORMAT_TEXT) return;
     if (results->is_streamed)
-        text_add_ending(&results->pending, run_summary, settings, &results->terminal);
+        text_add_ending(&results->pending, summary, settings, &results->terminal);
     else
-        text_add_report(&results->pending, run_summary, settings, &results->terminal);
+        text_add_report(&results->pending, summary, settings, &results->terminal);
     flush(results);
 }
 

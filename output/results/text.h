@@ -6,13 +6,13 @@
 #include "output/summary/run_summary.h"
 
 /* A whole run at once: the verdict, a table for each type of finding, and the summary. */
-void text_add_report(struct buffer *out, const struct run_summary *run_summary,
-                     const struct settings *settings, const struct terminal *terminal);
+void text_add_report(struct buffer *out, const struct run_summary *summary, const struct settings *settings,
+                     const struct terminal *terminal);
 
 /* A run as it goes: a line for each of `n` findings from number `first` on, a line for a window, and at the
  * end the verdict and the summary. */
 void text_add_finding_lines(struct buffer *out, const struct report *report, size_t first, size_t n,
                             const struct terminal *terminal);
 void text_add_window_line(struct buffer *out, const struct report *report, const struct terminal *terminal);
-void text_add_ending(struct buffer *out, const struct run_summary *run_summary,
-                     const struct settings *settings, const struct terminal *terminal);
+void text_add_ending(struct buffer *out, const struct run_summary *summary, const struct settings *settings,
+                     const struct terminal *terminal);

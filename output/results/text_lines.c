@@ -8,7 +8,7 @@ static void pad(struct buffer *out, size_t used_columns, size_t columns) {
     buffer_add_repeated(out, ' ', columns - MIN_OF(used_columns, columns) + 1);
 }
 
-/* A line is known by its window: the start and the length. */
+/* Each line begins with the start and the length of its window. */
 struct line_start {
     struct unit_text time, length;
 };

@@ -8,35 +8,36 @@
 
 enum { LABEL_COLUMNS = 12 };
 
-struct sheet {
+struct text_report {
     struct buffer *out;
-    const struct run_summary *run_summary;
+    const struct run_summary *summary;
     const struct settings *settings;
     const struct terminal *terminal;
 };
 
 /* Starts a line of the summary, and returns where to write the rest. */
-static struct buffer *line(const struct sheet *sheet, const char *label) {
-    buffer_add(sheet->out, "\n");
-    terminal_add_styled(sheet->out, sheet->terminal, STYLE_FAINT, label);
-    buffer_add_repeated(sheet->out, ' ', LABEL_COLUMNS - strlen(label));
-    return sheet->out;
+static struct buffer *begin_line(const struct text_report *report, const char *label) {
+    buffer_add(report->out, "\n");
+    terminal_add_styled(report->out, report->terminal, STYLE_FAINT, label);
+    buffer_add_repeated(report->out, ' ', LABEL_COLUMNS - strlen(label));
+    return report->out;
 }
 
-static void add_packets(const struct sheet *sheet, const struct packet_counters *counters) {
-    buffer_printf(line(sheet, "Packets"), "%s (%s)", units_count(counters->decoded.packets).text,
+static void add_packets(const struct text_report *report, const struct packet_counters *counters) {
+    buffer_printf(begin_line(report, "Packets"), "%s (%s)", units_count(counters->decoded.packets).text,
                   units_bytes(counters->decoded.wire_bytes).text);
     if (counters->counted < counters->decoded.packets)
-        buffer_printf(sheet->out, ", of which %s counted", units_count(counters->counted).text);
+        buffer_printf(report->out, ", of which %s counted", units_count(counters->counted).text);
 }
 
-static void add_rate(const struct sheet *sheet, const struct decode_counters *decoded, double seconds) {
+static void add_rate(const struct text_report *report, const struct decode_counters *decoded,
+                     double seconds) {
     static const char *const prefixes[] = {"", "k", "M", "G", "T"};
     double packet_rate = (double)decoded->packets / seconds;
     double bit_rate = 8 * (double)decoded->wire_bytes / seconds;
     size_t power = 0;
     for (; bit_rate >= 999.5 && power < COUNT_OF(prefixes) - 1; power++) bit_rate /= 1000;
-    struct buffer *out = line(sheet, "Rate");
+    struct buffer *out = begin_line(report, "Rate");
     if (packet_rate >= 10)
         buffer_add(out, units_count((uint64_t)llround(packet_rate)).text);
     else
@@ -44,8 +45,9 @@ static void add_rate(const struct sheet *sheet, const struct decode_counters *de
     buffer_printf(out, " packets/s, %.3g %sbit/s", bit_rate, prefixes[power]);
 }
 
-static void add_windows(const struct sheet *sheet, uint64_t n_windows, const struct window_lengths *lengths) {
-    struct buffer *out = line(sheet, "Windows");
+static void add_windows(const struct text_report *report, uint64_t n_windows,
+                        const struct window_lengths *lengths) {
+    struct buffer *out = begin_line(report, "Windows");
     if (lengths->seconds[0] == WINDOW_ALL)
         buffer_add(out, "the whole run");
     else
@@ -54,91 +56,94 @@ static void add_windows(const struct sheet *sheet, uint64_t n_windows, const str
         buffer_printf(out, "%s%s", i == 1 ? ", merged into " : ", ", units_window(lengths->seconds[i]).text);
 }
 
-static void add_rules(const struct sheet *sheet, const struct run_totals *totals) {
-    wording_add_threshold(line(sheet, "Thresholds"), &totals->sources);
-    buffer_add(sheet->out, " peers for a scanner, ");
-    wording_add_threshold(sheet->out, &totals->destinations);
-    buffer_add(sheet->out, " for a hot address");
+static void add_rules(const struct text_report *report, const struct run_totals *totals) {
+    wording_add_threshold(begin_line(report, "Thresholds"), &totals->sources);
+    buffer_add(report->out, " peers for a scanner, ");
+    wording_add_threshold(report->out, &totals->destinations);
+    buffer_add(report->out, " for a hot address");
 
     uint64_t n_excused = totals->sources.excused + totals->destinations.excused;
     if (n_excused > 0)
-        buffer_printf(line(sheet, "Excused"), "%s busy address%s with ordinary traffic%s",
+        buffer_printf(begin_line(report, "Excused"), "%s busy address%s with ordinary traffic%s",
                       units_count(n_excused).text, n_excused == 1 ? "" : "es",
                       totals->n_windows > 1 ? " (the most in one window)" : "");
 }
 
-static void add_losses(const struct sheet *sheet, const struct run_totals *totals) {
+static void add_losses(const struct text_report *report, const struct run_totals *totals) {
     const struct packet_counters *counters = &totals->counters;
-    if (run_totals_skipped(totals) > 0) wording_add_skipped(line(sheet, "Skipped"), &counters->decoded);
+    if (run_totals_skipped(totals) > 0)
+        wording_add_skipped(begin_line(report, "Skipped"), &counters->decoded);
     if (counters->late > 0)
-        buffer_printf(line(sheet, "Late"), "%s counted outside their own window",
+        buffer_printf(begin_line(report, "Late"), "%s counted outside their own window",
                       units_count(counters->late).text);
     if (counters->dropped > 0)
-        buffer_printf(line(sheet, "Dropped"), "%s (%s) lost by the kernel or the card",
+        buffer_printf(begin_line(report, "Dropped"), "%s (%s) lost by the kernel or the card",
                       units_count(counters->dropped).text,
                       units_share(counters->dropped, counters->dropped + counters->decoded.packets).text);
     if (totals->sources.floor > 0 || totals->destinations.floor > 0)
-        buffer_printf(line(sheet, "Floors"), "memory was full: a source may lack %s peers, a destination %s",
+        buffer_printf(begin_line(report, "Floors"),
+                      "memory was full: a source may lack %s peers, a destination %s",
                       units_count(totals->sources.floor).text, units_count(totals->destinations.floor).text);
 }
 
-static void add_summary(const struct sheet *sheet, const struct ranking_list *list) {
-    const struct run_totals *totals = &sheet->run_summary->totals;
-    add_packets(sheet, &totals->counters);
-    if (totals->counters.last_ns != 0) wording_add_span(line(sheet, "Time"), totals);
+static void add_summary(const struct text_report *report, const struct ranking_list *list) {
+    const struct run_totals *totals = &report->summary->totals;
+    add_packets(report, &totals->counters);
+    if (totals->counters.last_ns != 0) wording_add_span(begin_line(report, "Time"), totals);
     if (run_totals_span_seconds(totals) >= 0.001)
-        add_rate(sheet, &totals->counters.decoded, run_totals_span_seconds(totals));
-    add_windows(sheet, totals->n_windows, &sheet->settings->detect.windows);
-    add_rules(sheet, totals);
-    add_losses(sheet, totals);
+        add_rate(report, &totals->counters.decoded, run_totals_span_seconds(totals));
+    add_windows(report, totals->n_windows, &report->settings->detect.windows);
+    add_rules(report, totals);
+    add_losses(report, totals);
     if (list->n_left_out > 0)
-        buffer_printf(line(sheet, "Left out"), "%s findings with the fewest peers; --format csv lists all",
+        buffer_printf(begin_line(report, "Left out"),
+                      "%s findings with the fewest peers; --format csv lists all",
                       units_count(list->n_left_out).text);
-    buffer_add(sheet->out, "\n");
+    buffer_add(report->out, "\n");
 }
 
-static void add_advice(const struct sheet *sheet) {
-    const struct run_totals *totals = &sheet->run_summary->totals;
-    const struct detect_settings *detect = &sheet->settings->detect;
+static void add_advice(const struct text_report *report) {
+    const struct run_totals *totals = &report->summary->totals;
+    const struct detect_settings *detect = &report->settings->detect;
     if (totals->counters.counted == 0) return; /* A hint says why. */
-    buffer_add(sheet->out, "\nTo look harder, try\n");
-    buffer_add(sheet->out, detect->gamma > 0 ? "  a lower --gamma\n"
-                                             : "  a lower --scanner-threshold or --hot-threshold\n");
+    buffer_add(report->out, "\nTo look harder, try\n");
+    buffer_add(report->out, detect->gamma > 0 ? "  a lower --gamma\n"
+                                              : "  a lower --scanner-threshold or --hot-threshold\n");
     if (totals->n_windows > 1 && detect->windows.seconds[detect->windows.n - 1] != WINDOW_ALL)
-        buffer_add(sheet->out, "  --window all, for slow scans\n");
-    if (totals->sources.excused > 0) buffer_add(sheet->out, "  --count all, to excuse no one\n");
+        buffer_add(report->out, "  --window all, for slow scans\n");
+    if (totals->sources.excused > 0) buffer_add(report->out, "  --count all, to excuse no one\n");
     if (!detect->dark && !detect->home)
-        buffer_add(sheet->out,
+        buffer_add(report->out,
                    "  --home or --dark with your prefixes, so that probes to unused addresses weigh more\n");
 }
 
-static void add_report(const struct sheet *sheet, bool with_tables) {
-    const struct run_totals *totals = &sheet->run_summary->totals;
+static void add_report(const struct text_report *report, bool with_tables) {
+    const struct run_totals *totals = &report->summary->totals;
     if (totals->n_windows == 0) {
-        buffer_add(sheet->out, "No packets, so nothing to report.\n");
+        buffer_add(report->out, "No packets, so nothing to report.\n");
         return;
     }
-    struct ranking_list list = ranking_sort(sheet->run_summary->ranking);
-    terminal_set_style(sheet->out, sheet->terminal, STYLE_STRONG);
-    wording_add_verdict(sheet->out, &list);
-    terminal_set_style(sheet->out, sheet->terminal, STYLE_PLAIN);
-    buffer_add(sheet->out, "\n");
+    struct ranking_list list = ranking_sort(report->summary->ranking);
+    terminal_set_style(report->out, report->terminal, STYLE_STRONG);
+    wording_add_verdict(report->out, &list);
+    terminal_set_style(report->out, report->terminal, STYLE_PLAIN);
+    buffer_add(report->out, "\n");
     if (list.n_rows == 0) {
-        text_add_runners_up(sheet->out, sheet->run_summary, sheet->terminal);
-        add_advice(sheet);
+        text_add_runners_up(report->out, report->summary, report->terminal);
+        add_advice(report);
     } else if (with_tables) {
-        text_add_findings(sheet->out, &list, totals, &sheet->settings->detect.windows, sheet->terminal);
+        text_add_findings(report->out, &list, totals, &report->settings->detect.windows, report->terminal);
     }
-    add_summary(sheet, &list);
+    add_summary(report, &list);
 }
 
-void text_add_report(struct buffer *out, const struct run_summary *run_summary,
-                     const struct settings *settings, const struct terminal *terminal) {
-    add_report(&(struct sheet){out, run_summary, settings, terminal}, true);
+void text_add_report(struct buffer *out, const struct run_summary *summary, const struct settings *settings,
+                     const struct terminal *terminal) {
+    add_report(&(struct text_report){out, summary, settings, terminal}, true);
 }
 
-void text_add_ending(struct buffer *out, const struct run_summary *run_summary,
-                     const struct settings *settings, const struct terminal *terminal) {
-    if (run_summary->totals.n_windows > 0) buffer_add(out, "\n");
-    add_report(&(struct sheet){out, run_summary, settings, terminal}, false);
+void text_add_ending(struct buffer *out, const struct run_summary *summary, const struct settings *settings,
+                     const struct terminal *terminal) {
+    if (summary->totals.n_windows > 0) buffer_add(out, "\n");
+    add_report(&(struct text_report){out, summary, settings, terminal}, false);
 }

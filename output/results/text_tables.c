@@ -8,15 +8,15 @@
 enum { TERMINAL_ROWS_MAX = 20, DAY_SECONDS = 86400 };
 
 /* The columns show only what tells the rows of this run apart. */
-struct layout {
+struct table_layout {
     const struct terminal *terminal;
     bool shows_length, shows_times, shows_date, shows_seconds;
 };
 
-static struct layout layout_for(const struct run_totals *totals, const struct window_lengths *lengths,
-                                const struct terminal *terminal) {
+static struct table_layout layout_for(const struct run_totals *totals, const struct window_lengths *lengths,
+                                      const struct terminal *terminal) {
     const struct packet_counters *counters = &totals->counters;
-    struct layout layout = {
+    struct table_layout layout = {
         .terminal = terminal,
         .shows_length = lengths->n > 1,
         .shows_times = totals->n_windows > 1,
@@ -28,7 +28,8 @@ static struct layout layout_for(const struct run_totals *totals, const struct wi
     return layout;
 }
 
-static void add_time_cell(struct table *table, int64_t seconds, bool is_end, const struct layout *layout) {
+static void add_time_cell(struct table *table, int64_t seconds, bool is_end,
+                          const struct table_layout *layout) {
     if (!layout->shows_times) {
         table_end_cell(table, "");
         return;
@@ -57,7 +58,8 @@ static const struct table_column finding_columns[] = {
     {.heading = "PORTS"},
 };
 
-static void add_finding_row(struct table *table, const struct ranking_row *row, const struct layout *layout) {
+static void add_finding_row(struct table *table, const struct ranking_row *row,
+                            const struct table_layout *layout) {
     const struct finding *peak = &row->peak;
     buffer_add_prefix(&table->cells, &peak->address);
     table_end_cell(table, "");
@@ -85,7 +87,7 @@ static void add_heading(struct buffer *out, enum finding_type type, const struct
 
 /* Returns whether it showed an estimate. */
 static bool add_finding_table(struct buffer *out, const struct ranking_row *const *rows, size_t n_rows,
-                              const struct layout *layout) {
+                              const struct table_layout *layout) {
     bool is_cut = layout->terminal->columns > 0 && n_rows > TERMINAL_ROWS_MAX + 1, has_estimate = false;
     size_t n_shown = is_cut ? TERMINAL_ROWS_MAX : n_rows;
     struct table table = {.columns = finding_columns, .n_columns = COUNT_OF(finding_columns)};
@@ -103,7 +105,7 @@ static bool add_finding_table(struct buffer *out, const struct ranking_row *cons
 
 void text_add_findings(struct buffer *out, const struct ranking_list *list, const struct run_totals *totals,
                        const struct window_lengths *lengths, const struct terminal *terminal) {
-    struct layout layout = layout_for(totals, lengths, terminal);
+    struct table_layout layout = layout_for(totals, lengths, terminal);
     const struct ranking_row *const *rows = list->rows;
     bool has_estimate = false;
     for (size_t type = 0; type < N_FINDING_TYPES; rows += list->n_by_type[type++])
@@ -120,9 +122,9 @@ void text_add_findings(struct buffer *out, const struct ranking_list *list, cons
 }
 
 static void add_runner_up_table(struct buffer *out, const char *side_name, const char *peer_name,
-                                const struct leaders *leaders, const struct side_totals *side,
+                                const struct top_list *top, const struct side_totals *side,
                                 const struct terminal *terminal) {
-    if (leaders->n == 0) return;
+    if (top->n == 0) return;
     const struct table_column columns[] = {
         {.heading = side_name},
         {.heading = peer_name, .align_right = true},
@@ -130,22 +132,22 @@ static void add_runner_up_table(struct buffer *out, const char *side_name, const
         {.heading = ""},
     };
     struct table table = {.columns = columns, .n_columns = COUNT_OF(columns)};
-    for (size_t i = 0; i < MIN_OF(leaders->n, RUNNERS_UP_MAX); i++) {
-        table_end_cell(&table, leaders->list[i].name);
-        table_end_cell(&table, units_count(leaders->list[i].count).text);
+    for (size_t i = 0; i < MIN_OF(top->n, RUNNERS_UP_MAX); i++) {
+        table_end_cell(&table, top->entries[i].name);
+        table_end_cell(&table, units_count(top->entries[i].count).text);
         table_end_cell(&table, units_count(side->threshold_max).text);
-        table_end_cell(&table, leaders->list[i].count >= side->threshold_max ? "excused" : "");
+        table_end_cell(&table, top->entries[i].count >= side->threshold_max ? "excused" : "");
     }
     buffer_add(out, "\n");
     table_finish(&table, terminal, out);
 }
 
-void text_add_runners_up(struct buffer *out, const struct run_summary *run_summary,
+void text_add_runners_up(struct buffer *out, const struct run_summary *summary,
                          const struct terminal *terminal) {
-    if (run_summary->unreported_sources.n + run_summary->unreported_destinations.n == 0) return;
+    if (summary->unreported_sources.n + summary->unreported_destinations.n == 0) return;
     buffer_add(out, "\nThe highest counts in one window:\n");
-    add_runner_up_table(out, "SOURCE", "DESTINATIONS", &run_summary->unreported_sources,
-                        &run_summary->totals.sources, terminal);
-    add_runner_up_table(out, "DESTINATION", "SOURCES", &run_summary->unreported_destinations,
-                        &run_summary->totals.destinations, terminal);
+    add_runner_up_table(out, "SOURCE", "DESTINATIONS", &summary->unreported_sources, &summary->totals.sources,
+                        terminal);
+    add_runner_up_table(out, "DESTINATION", "SOURCES", &summary->unreported_destinations,
+                        &summary->totals.destinations, terminal);
 }

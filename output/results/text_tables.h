@@ -10,5 +10,5 @@ void text_add_findings(struct buffer *out, const struct ranking_list *list, cons
                        const struct window_lengths *lengths, const struct terminal *terminal);
 
 /* Who came nearest to being reported. */
-void text_add_runners_up(struct buffer *out, const struct run_summary *run_summary,
+void text_add_runners_up(struct buffer *out, const struct run_summary *summary,
                          const struct terminal *terminal);

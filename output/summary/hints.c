@@ -3,7 +3,7 @@
 #include "base/units.h"
 #include "output/summary/wording.h"
 
-/* A few packets say nothing about the link, and a few seconds nothing about what it never carries. */
+/* A hint needs this many packets, and one which says that something never came also needs this long. */
 enum { EVIDENCE_PACKETS = 32, ABSENCE_EVIDENCE_SECONDS = 60 };
 
 static bool tunnelled(const struct run_totals *totals, const struct settings *settings,
@@ -17,7 +17,7 @@ static bool tunnelled(const struct run_totals *totals, const struct settings *se
     return true;
 }
 
-/* The commonest reason, leaving out the filter, which is the user's wish. */
+/* The commonest reason, leaving out the filter, which the user asked for. */
 static enum skip_reason main_skip_reason(const struct decode_counters *decoded, bool with_not_ip) {
     enum skip_reason commonest = SKIP_TRUNCATED;
     for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++) {
@@ -35,20 +35,20 @@ static void describe_skips(const struct decode_counters *decoded, uint64_t n_ski
               decoded->skipped[reason] < n_skipped ? " or otherwise unreadable" : "", wording->remedy);
 }
 
-static uint64_t unwished_skips(const struct run_totals *totals) {
+static uint64_t unfiltered_skips(const struct run_totals *totals) {
     return run_totals_skipped(totals) - totals->counters.decoded.skipped[SKIP_FILTERED];
 }
 
 static bool most_skipped(const struct run_totals *totals, struct error *message) {
     const struct decode_counters *decoded = &totals->counters.decoded;
-    if (unwished_skips(totals) <= decoded->ip_packets) return false;
-    describe_skips(decoded, unwished_skips(totals), main_skip_reason(decoded, true), message);
+    if (unfiltered_skips(totals) <= decoded->ip_packets) return false;
+    describe_skips(decoded, unfiltered_skips(totals), main_skip_reason(decoded, true), message);
     return true;
 }
 
 static bool some_skipped(const struct run_totals *totals, struct error *message) {
     const struct decode_counters *decoded = &totals->counters.decoded;
-    uint64_t n_unreadable = unwished_skips(totals) - decoded->skipped[SKIP_NOT_IP];
+    uint64_t n_unreadable = unfiltered_skips(totals) - decoded->skipped[SKIP_NOT_IP];
     if (n_unreadable == 0 || most_skipped(totals, message)) return false;
     describe_skips(decoded, n_unreadable, main_skip_reason(decoded, false), message);
     return true;
@@ -143,7 +143,7 @@ static void check(struct hints *hints, enum hint hint, const struct run_totals *
     notify(hints->notifier, NOTICE_WARNING, "%s", message.text);
 }
 
-static bool rests_on_absence(enum hint hint) {
+static bool is_about_absence(enum hint hint) {
     return hint == HINT_MOST_SKIPPED || hint == HINT_ALL_FILTERED || hint == HINT_NONE_COUNTED ||
            hint == HINT_ANSWERS_FILTERED;
 }
@@ -153,7 +153,7 @@ void hints_check_so_far(struct hints *hints, const struct run_totals *totals,
     if (totals->counters.decoded.packets < EVIDENCE_PACKETS) return;
     bool is_brief = run_totals_span_seconds(totals) < ABSENCE_EVIDENCE_SECONDS;
     for (enum hint hint = 0; hint < N_HINTS; hint++)
-        if (!is_brief || !rests_on_absence(hint)) check(hints, hint, totals, settings);
+        if (!is_brief || !is_about_absence(hint)) check(hints, hint, totals, settings);
 }
 
 void hints_check_run(struct hints *hints, const struct run_totals *totals, const struct settings *settings) {

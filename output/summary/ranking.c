@@ -70,8 +70,8 @@ static int compare_row_pointers(const void *left, const void *right) {
     return compare_rows(*(const struct ranking_row *const *)left, *(const struct ranking_row *const *)right);
 }
 
-/* Shortens the longest tables, so that a flood of one type washes out no other. */
-static void share_out_rows(size_t n_by_type[static N_FINDING_TYPES], size_t n_to_lose) {
+/* So that a flood of findings of one type evicts no other type. */
+static void shorten_longest_tables(size_t n_by_type[static N_FINDING_TYPES], size_t n_to_lose) {
     for (; n_to_lose > 0; n_to_lose--) {
         size_t longest = 0;
         for (size_t type = 1; type < N_FINDING_TYPES; type++)
@@ -80,10 +80,10 @@ static void share_out_rows(size_t n_by_type[static N_FINDING_TYPES], size_t n_to
     }
 }
 
-static void keep_the_worst(struct ranking *ranking) {
+static void evict_rows(struct ranking *ranking) {
     size_t places[N_FINDING_TYPES] = {0}, n_kept = 0;
     for (size_t i = 0; i < ranking->n_rows; i++) places[ranking->rows[i].peak.type]++;
-    share_out_rows(places, ranking->n_rows - RANKING_ROWS_KEPT);
+    shorten_longest_tables(places, ranking->n_rows - RANKING_ROWS_KEPT);
     qsort(ranking->rows, ranking->n_rows, sizeof ranking->rows[0], compare_rows);
     for (size_t i = 0; i < ranking->n_rows; i++) {
         const struct ranking_row *row = &ranking->rows[i];
@@ -112,7 +112,7 @@ static void withdraw_early_rows(struct ranking *ranking, const struct window_sum
     rebuild_index(ranking);
 }
 
-static void fold_into(struct ranking_row *row, const struct ranking_row *window) {
+static void merge_row(struct ranking_row *row, const struct ranking_row *window) {
     const struct finding *other = &window->peak;
     struct finding peak = other->peers > row->peak.peers ? *other : row->peak;
     peak.packets = row->peak.packets + other->packets;
@@ -130,13 +130,13 @@ static void add_row(struct ranking *ranking, const struct ranking_row *fresh) {
         ranking->rows[ranking->n_rows++] = *fresh;
         ranking->n_early_rows += fresh->n_windows == 0;
         *slot = (uint32_t)ranking->n_rows;
-        if (ranking->n_rows == RANKING_ROWS_MAX) keep_the_worst(ranking);
+        if (ranking->n_rows == RANKING_ROWS_MAX) evict_rows(ranking);
         return;
     }
     struct ranking_row *row = &ranking->rows[*slot - 1];
     if (fresh->n_windows == 0) return;
     if (row->n_windows > 0) {
-        fold_into(row, fresh);
+        merge_row(row, fresh);
     } else {
         *row = *fresh;
         ranking->n_early_rows--;

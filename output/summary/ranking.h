@@ -32,7 +32,7 @@ struct ranking;
 int ranking_create(struct ranking **out, struct error *err);
 void ranking_free(struct ranking *ranking);
 
-/* An early finding stays only if its window's final report bears it out. */
+/* An early finding stays only if its window's final report confirms it. */
 void ranking_add(struct ranking *ranking, const struct report *report);
 
 /* The list is valid until the next call on the ranking. */

@@ -8,14 +8,14 @@
 #include "output/summary/run_totals.h"
 #include "output/summary/timeline.h"
 
-enum { LEADERS_MAX = 64 };
+enum { TOP_LIST_MAX = 64 };
 
 /* The ports or addresses with the highest counts, highest first. */
-struct leaders {
-    struct leader {
+struct top_list {
+    struct top_entry {
         char name[PREFIX_TEXT_BYTES];
         uint64_t count;
-    } list[LEADERS_MAX];
+    } entries[TOP_LIST_MAX];
     size_t n;
 };
 
@@ -23,8 +23,8 @@ struct run_summary {
     struct run_totals totals;
     struct ranking *ranking; /* NULL if nobody will read more than the totals. */
     struct timeline timeline;
-    struct leaders ports, talkers; /* Packets, summed over the windows in which each was at the top. */
-    struct leaders unreported_sources, unreported_destinations; /* The most peers in one window. */
+    struct top_list ports, talkers; /* Packets, summed over the windows in which each was at the top. */
+    struct top_list unreported_sources, unreported_destinations; /* The most peers in one window. */
 };
 
-void run_summary_add(struct run_summary *run_summary, const struct report *report);
+void run_summary_add(struct run_summary *summary, const struct report *report);

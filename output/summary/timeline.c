@@ -6,7 +6,7 @@ static int64_t bar_start(const struct timeline *timeline, int64_t seconds) {
     return seconds - seconds % timeline->bar_seconds;
 }
 
-static void fold_into(struct timeline_bar *bar, const struct timeline_bar *other) {
+static void merge_bar(struct timeline_bar *bar, const struct timeline_bar *other) {
     bar->packets += other->packets;
     bar->dropped += other->dropped;
     bar->findings += other->findings;
@@ -14,7 +14,7 @@ static void fold_into(struct timeline_bar *bar, const struct timeline_bar *other
     bar->floor = MAX_OF(bar->floor, other->floor);
 }
 
-/* A whole multiple, so that no bar is split, and where possible one that people tell time by. */
+/* A whole multiple, so that no bar is split, and where possible a round time such as 5 minutes. */
 static int64_t wider(int64_t seconds) {
     static const int64_t round_seconds[] = {5, 10, 30, 60, 300, 600, 1800, 3600, 10800, 21600, 43200, 86400};
     for (size_t i = 0; i < COUNT_OF(round_seconds); i++) {
@@ -31,7 +31,7 @@ static void widen_bars(struct timeline *timeline) {
         struct timeline_bar bar = timeline->bars[i];
         bar.start_seconds = bar_start(timeline, bar.start_seconds);
         if (n_bars > 0 && timeline->bars[n_bars - 1].start_seconds == bar.start_seconds)
-            fold_into(&timeline->bars[n_bars - 1], &bar);
+            merge_bar(&timeline->bars[n_bars - 1], &bar);
         else
             timeline->bars[n_bars++] = bar;
     }
@@ -53,7 +53,7 @@ void timeline_add(struct timeline *timeline, const struct report *report) {
     const struct window_summary *window = &report->window;
     if (timeline->n_bars == 0) timeline->bar_seconds = MAX_OF(window->end_seconds - window->start_seconds, 1);
     while (timeline->n_bars == TIMELINE_BARS_MAX) widen_bars(timeline);
-    fold_into(bar_at(timeline, window->start_seconds),
+    merge_bar(bar_at(timeline, window->start_seconds),
               &(struct timeline_bar){.packets = window->counters.decoded.packets,
                                      .dropped = window->counters.dropped,
                                      .findings = report->n_findings,

@@ -24,12 +24,12 @@ struct alerts {
     _Atomic uint64_t suppressed, held_back;
     uint64_t resets;
 
-    double allowance; /* Alerts that the rate limit lets through now. */
-    int64_t allowance_seconds;
-    int64_t turn_ns; /* When a command that waits may send its next alert. */
+    double tokens; /* The rate limit is a token bucket, and an alert takes one. */
+    int64_t refilled_seconds;
+    int64_t next_send_ns; /* When `replay` or `merge` may send its next alert. */
 };
 
-static const struct send_queue_options for_watching = {
+static const struct send_queue_options queue_for_live = {
     .noun = "alerts",
     .capacity_bytes = ALERTS_CAPACITY_BYTES,
     .stalled_ms = 2000,
@@ -37,7 +37,7 @@ static const struct send_queue_options for_watching = {
     .closing_ms = 5000,
 };
 
-static const struct send_queue_options for_files = {
+static const struct send_queue_options queue_for_files = {
     .noun = "alerts",
     .capacity_bytes = ALERTS_CAPACITY_BYTES,
     .is_lossless = true,
@@ -67,12 +67,12 @@ int alerts_open(struct alerts **out, const struct settings *settings, const stru
     }
     alerts->notifier = *notifier;
     alerts->command = settings->command;
-    alerts->allowance = (double)UINT64_MAX;
+    alerts->tokens = (double)UINT64_MAX;
     take_settings(alerts, settings);
 
     struct transport *receiver;
     const struct send_queue_options *options =
-        command_runs_on_files(settings->command) ? &for_files : &for_watching;
+        command_runs_on_files(settings->command) ? &queue_for_files : &queue_for_live;
     if (receiver_create(&receiver, &settings->syslog.receiver, err) ||
         send_queue_open(&alerts->queue, options, receiver, notifier, err)) {
         alerts_close(alerts);
@@ -101,7 +101,7 @@ static struct history_key early_key(const struct finding *finding, const struct 
     return (struct history_key){finding->address, finding->type, (uint32_t)window->length_seconds};
 }
 
-/* The start of a window that spans the run is its earliest packet, which a later merge may still bring. */
+/* A window is known by its start, but that of `--window all` can move back when an earlier packet comes. */
 static struct history_record early_record(const struct finding *finding,
                                           const struct window_summary *window) {
     return (struct history_record){window->length_seconds == WINDOW_ALL ? 0 : window->start_seconds,
@@ -144,42 +144,42 @@ static void forget_after_reset(struct alerts *alerts) {
 
 /* The rate limit. */
 
-static void renew_allowance(struct alerts *alerts, const struct window_summary *window, int64_t now_seconds) {
+static void refill_tokens(struct alerts *alerts, const struct window_summary *window, int64_t now_seconds) {
     uint64_t burst_seconds = ALERTS_BURST_SECONDS;
     if (alerts->command == COMMAND_COLLECT) /* It learns all of a window's findings at once. */
         burst_seconds = MAX_OF(burst_seconds, seconds_apart(window->start_seconds, window->end_seconds));
     double rate = (double)alerts->settings.rate_per_second;
-    double earned = rate * MAX_OF((double)now_seconds - (double)alerts->allowance_seconds, 0.0);
-    alerts->allowance = MIN_OF(alerts->allowance + earned, rate * (double)burst_seconds);
-    alerts->allowance_seconds = now_seconds;
+    double earned = rate * MAX_OF((double)now_seconds - (double)alerts->refilled_seconds, 0.0);
+    alerts->tokens = MIN_OF(alerts->tokens + earned, rate * (double)burst_seconds);
+    alerts->refilled_seconds = now_seconds;
 }
 
-static void wait_for_turn(struct alerts *alerts) {
+static void wait_to_send(struct alerts *alerts) {
     int64_t now_ns = clock_monotonic_ns();
-    alerts->turn_ns = MAX_OF(alerts->turn_ns, now_ns - NS_PER_SECOND);
-    alerts->turn_ns += (int64_t)((uint64_t)NS_PER_SECOND / alerts->settings.rate_per_second);
-    struct timespec turn = clock_timespec(alerts->turn_ns);
-    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &turn, NULL) == EINTR) continue;
+    alerts->next_send_ns = MAX_OF(alerts->next_send_ns, now_ns - NS_PER_SECOND);
+    alerts->next_send_ns += (int64_t)((uint64_t)NS_PER_SECOND / alerts->settings.rate_per_second);
+    struct timespec until = clock_timespec(alerts->next_send_ns);
+    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == EINTR) continue;
 }
 
 static bool passes_rate_limit(struct alerts *alerts) {
     if (alerts->settings.rate_per_second == 0) return true;
     if (command_runs_on_files(alerts->command)) {
-        wait_for_turn(alerts);
+        wait_to_send(alerts);
         return true;
     }
-    if (alerts->allowance < 1) return false;
-    alerts->allowance--;
+    if (alerts->tokens < 1) return false;
+    alerts->tokens--;
     return true;
 }
 
-static bool post_line(struct alerts *alerts) {
-    bool is_posted = send_queue_put(alerts->queue, alerts->line.bytes, alerts->line.length);
+static bool queue_line(struct alerts *alerts) {
+    bool is_queued = send_queue_put(alerts->queue, alerts->line.bytes, alerts->line.length);
     alerts->line.length = 0;
-    return is_posted;
+    return is_queued;
 }
 
-static void tell_held_back(struct alerts *alerts, const struct line_header *header, uint64_t n_alerts) {
+static void report_held_back(struct alerts *alerts, const struct line_header *header, uint64_t n_alerts) {
     if (alerts->held_back == 0)
         notify(&alerts->notifier, NOTICE_WARNING,
                "syslog: held back %" PRIu64 " alerts over the limit of %" PRIu64 " a second, "
@@ -187,7 +187,7 @@ static void tell_held_back(struct alerts *alerts, const struct line_header *head
                n_alerts, alerts->settings.rate_per_second);
     alerts->held_back += n_alerts;
     line_add_held_back(&alerts->line, header, n_alerts);
-    post_line(alerts);
+    queue_line(alerts);
 }
 
 void alerts_send(struct alerts *alerts, const struct report *report) {
@@ -197,7 +197,7 @@ void alerts_send(struct alerts *alerts, const struct report *report) {
     /* Only `live` makes early findings, and it runs on the wall clock. */
     int64_t found_seconds = report->final ? report->window.end_seconds : origin.unix_ns / NS_PER_SECOND;
     forget_after_reset(alerts);
-    renew_allowance(alerts, &report->window, found_seconds);
+    refill_tokens(alerts, &report->window, found_seconds);
 
     uint64_t n_held_back = 0;
     for (size_t i = 0; i < report->n_findings; i++) {
@@ -208,10 +208,10 @@ void alerts_send(struct alerts *alerts, const struct report *report) {
             n_held_back++;
         } else {
             line_add_finding(&alerts->line, &header, finding, &report->window, found_seconds);
-            if (post_line(alerts)) remember(alerts, finding, report, found_seconds);
+            if (queue_line(alerts)) remember(alerts, finding, report, found_seconds);
         }
     }
-    if (n_held_back > 0) tell_held_back(alerts, &header, n_held_back);
+    if (n_held_back > 0) report_held_back(alerts, &header, n_held_back);
 }
 
 struct alert_counters alerts_get_counters(const struct alerts *alerts) {

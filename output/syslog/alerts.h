@@ -1,5 +1,5 @@
 /* Findings to syslog. A finding becomes an alert unless it is suppressed or the rate limit holds it back;
- * both go by the findings' clock. Only an alert that entered the send queue suppresses later ones.
+ * both use the findings' times. Only an alert that entered the send queue suppresses later ones.
  * Ownership: it keeps no pointer to the settings. The notifier's context must outlive it.
  * Threads: alerts_get_counters() from any; all else from one at a time. */
 #pragma once

@@ -13,7 +13,7 @@ struct packed_key {
     uint64_t words[3];
 };
 
-struct entry {
+struct history_entry {
     struct packed_key key;
     struct history_record record;
 };
@@ -21,7 +21,7 @@ struct entry {
 struct history {
     uint64_t seed;
     uint8_t n_entries[N_BUCKETS];
-    struct entry buckets[N_BUCKETS][BUCKET_ENTRIES]; /* Newest first. */
+    struct history_entry buckets[N_BUCKETS][BUCKET_ENTRIES]; /* Newest first. */
 };
 
 struct history *history_create(uint64_t seed) {
@@ -66,9 +66,9 @@ void history_store(struct history *history, const struct history_key *key, struc
     size_t vacated = MIN_OF(place_in(history, bucket, &packed), BUCKET_ENTRIES - 1U);
     if (vacated == history->n_entries[bucket]) history->n_entries[bucket]++;
 
-    struct entry *entries = history->buckets[bucket];
+    struct history_entry *entries = history->buckets[bucket];
     memmove(entries + 1, entries, vacated * sizeof *entries);
-    entries[0] = (struct entry){packed, record};
+    entries[0] = (struct history_entry){packed, record};
 }
 
 void history_clear(struct history *history) {

@@ -24,8 +24,8 @@ enum {
     BURST_LINES = 64,
     BURST_PAUSE_MS = 20,
     FIRST_PAUSE_MS = 250, /* Long enough for a distant host's refusal. */
-    /* A host refuses only one datagram a second, so an earlier trial would seem to succeed. */
-    TRIAL_DELAY_MS = 1100,
+    /* A host refuses only one datagram a second, so an earlier retry would seem to succeed. */
+    RETRY_DELAY_MS = 1100,
 };
 
 struct receiver {
@@ -39,7 +39,7 @@ struct receiver {
     bool has_delivered;   /* Over this connection. */
     size_t written_bytes; /* Of a stream: how much of the lines that wait is in the socket already. */
     size_t n_refusals;    /* Of UDP, since the start. */
-    int64_t refused_ns;   /* 0 once a trial has passed. */
+    int64_t refused_ns;   /* 0 once a retry has succeeded. */
 };
 
 /* Functions here that return an int return 0 or an errno value. */
@@ -50,7 +50,7 @@ static int pending_error(int fd) {
     return getsockopt(fd, SOL_SOCKET, SO_ERROR, &failure, &size) ? errno : failure;
 }
 
-static bool await(int fd, short events, int ms) {
+static bool poll_for(int fd, short events, int ms) {
     return poll(&(struct pollfd){.fd = fd, .events = events}, 1, ms) > 0;
 }
 
@@ -66,7 +66,7 @@ static int connect_to(struct receiver *receiver, int type, const struct sockaddr
     receiver->fd = socket(address->sa_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     int failure = receiver->fd < 0 || connect(receiver->fd, address, size) ? errno : 0;
     if (failure == EINPROGRESS)
-        failure = await(receiver->fd, POLLOUT, CONNECT_MS) ? pending_error(receiver->fd) : ETIMEDOUT;
+        failure = poll_for(receiver->fd, POLLOUT, CONNECT_MS) ? pending_error(receiver->fd) : ETIMEDOUT;
     if (failure) disconnect(receiver);
     return failure;
 }
@@ -103,7 +103,7 @@ static int connect_to_any(struct receiver *receiver, const struct addrinfo *addr
     return failure;
 }
 
-static void explain(int failure, struct error *cause) {
+static void describe_failure(int failure, struct error *cause) {
     bool is_forbidden = failure == EACCES || failure == EPERM;
     error_set(cause, "%s; alerts wait until it answers: check %s", strerror(failure),
               is_forbidden ? "that pairwatch's user may write to it" : "that a receiver listens there");
@@ -124,7 +124,7 @@ static bool open_connection(struct receiver *receiver, struct error *cause) {
         failure = connect_to_any(receiver, addresses);
         freeaddrinfo(addresses);
     }
-    if (failure) explain(failure, cause);
+    if (failure) describe_failure(failure, cause);
     return !failure;
 }
 
@@ -155,7 +155,7 @@ static int write_stream(struct receiver *receiver, const char *lines, size_t n_b
     }
     *n_delivered = confirmed_bytes(receiver, lines);
     receiver->written_bytes -= *n_delivered;
-    if (!failure && n_bytes > 0 && *n_delivered == 0) await(receiver->fd, 0, ACK_WAIT_MS);
+    if (!failure && n_bytes > 0 && *n_delivered == 0) poll_for(receiver->fd, 0, ACK_WAIT_MS);
     return failure;
 }
 
@@ -166,7 +166,7 @@ static int send_datagrams(int fd, const char *lines, size_t n_bytes, size_t n_li
         size_t length = (size_t)((const char *)memchr(line, '\n', n_bytes - *n_sent) - line);
         if (send(fd, line, length, MSG_NOSIGNAL) < 0) {
             if (errno != EAGAIN) return errno;
-            await(fd, POLLOUT, ROOM_WAIT_MS);
+            poll_for(fd, POLLOUT, ROOM_WAIT_MS);
             break;
         }
         *n_sent += length + 1;
@@ -175,9 +175,9 @@ static int send_datagrams(int fd, const char *lines, size_t n_bytes, size_t n_li
 }
 
 static int send_udp(struct receiver *receiver, const char *lines, size_t n_bytes, size_t *n_delivered) {
-    bool is_trial = receiver->refused_ns != 0;
-    if (is_trial &&
-        (n_bytes == 0 || clock_monotonic_ns() < receiver->refused_ns + TRIAL_DELAY_MS * NS_PER_MS))
+    bool is_retry = receiver->refused_ns != 0;
+    if (is_retry &&
+        (n_bytes == 0 || clock_monotonic_ns() < receiver->refused_ns + RETRY_DELAY_MS * NS_PER_MS))
         return ECONNREFUSED;
 
     size_t n_sent = 0;
@@ -185,9 +185,9 @@ static int send_udp(struct receiver *receiver, const char *lines, size_t n_bytes
     if (failure) /* It came too late to keep the lines that it is about. */
         failure = ECONNRESET;
     else
-        failure = send_datagrams(receiver->fd, lines, n_bytes, is_trial ? 1 : BURST_LINES, &n_sent);
+        failure = send_datagrams(receiver->fd, lines, n_bytes, is_retry ? 1 : BURST_LINES, &n_sent);
     int wait_ms = receiver->has_delivered ? BURST_PAUSE_MS : FIRST_PAUSE_MS;
-    if (!failure && n_sent > 0 && await(receiver->fd, 0, wait_ms)) failure = pending_error(receiver->fd);
+    if (!failure && n_sent > 0 && poll_for(receiver->fd, 0, wait_ms)) failure = pending_error(receiver->fd);
 
     receiver->refused_ns = failure ? clock_monotonic_ns() : 0;
     receiver->n_refusals += failure != 0;
@@ -211,7 +211,7 @@ static enum delivery_outcome deliver(struct transport *transport, const char *li
 
     bool had_delivered = receiver->has_delivered;
     disconnect(receiver);
-    explain(failure, &delivery->cause);
+    describe_failure(failure, &delivery->cause);
     if (had_delivered && failure == ECONNRESET) return DELIVERY_RESET; /* It closed with lines unread. */
 
     /* One that restarted, or that closes idle connections, may answer at once. That is worth no warning. */

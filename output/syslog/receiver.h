@@ -1,5 +1,5 @@
-/* The way to a syslog receiver, over a Unix socket of either kind, UDP or TCP. A stream gets lines that end
- * in a newline; a datagram holds one line without it.
+/* The transport to a syslog receiver, over a Unix socket of either kind, UDP or TCP. A stream gets lines that
+ * end in a newline; a datagram holds one line without it.
  *
  * Syslog has no receipts, so a line is delivered on the best evidence that its transport gives: the
  * receiver's kernel has it (Unix, TCP), or no refusal came back (UDP). Any other line is sent again. */

@@ -116,7 +116,7 @@ TEST(a_collector_counts_each_packet_once_and_every_finding) {
     tear_down(&f);
 }
 
-TEST(a_watch_shows_its_status_and_the_floor_of_the_window_just_closed) {
+TEST(live_shows_its_status_and_the_floor_of_the_window_just_closed) {
     struct fixture f;
     if (!set_up(&f, COMMAND_LIVE)) return;
     struct report report = sample_report(300, 0, NULL, 0);

@@ -37,14 +37,14 @@ TEST(a_gap_of_years_takes_no_bars) {
 
 TEST(a_talker_that_starts_late_can_reach_the_top) {
     struct run_summary run_summary = {.ranking = sample_ranking()};
-    for (uint32_t i = 0; i < LEADERS_MAX + 30; i++) {
+    for (uint32_t i = 0; i < TOP_LIST_MAX + 30; i++) {
         struct report report = sample_report(300, i, NULL, 0);
         report.window.n_top_talkers = 1;
         report.window.top_talkers[0] =
-            (struct top_talker){prefix_from_ipv4(MIN_OF(i, LEADERS_MAX)), i < LEADERS_MAX ? 100 : 10};
-        run_summary_add(&run_summary, &report);
+            (struct top_talker){prefix_from_ipv4(MIN_OF(i, TOP_LIST_MAX)), i < TOP_LIST_MAX ? 100 : 10};
+        run_summary_add(&summary, &report);
     }
-    CU_ASSERT_STRING_EQUAL(run_summary.talkers.list[0].name, "0.0.0.64");
-    CU_ASSERT_EQUAL(run_summary.talkers.list[0].count, 300);
-    ranking_free(run_summary.ranking);
+    CU_ASSERT_STRING_EQUAL(summary.talkers.entries[0].name, "0.0.0.64");
+    CU_ASSERT_EQUAL(summary.talkers.entries[0].count, 300);
+    ranking_free(summary.ranking);
 }

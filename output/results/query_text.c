@@ -1,4 +1,4 @@
-#include "output/results/answers.h"
+#include "output/results/query_result.h"
 
 #include "base/units.h"
 #include "output/results/table.h"
@@ -17,10 +17,10 @@ static void add_estimate_cell(struct table *table, struct estimate estimate) {
 }
 
 /* Returns whether the row is about a wider prefix than was asked for. */
-static bool add_traffic_row(struct table *table, const struct answers *answers, size_t position,
+static bool add_traffic_row(struct table *table, const struct query_result *result, size_t position,
                             enum direction direction) {
-    const struct prefix *address = &answers->addresses->items[position];
-    struct traffic traffic = lookup_traffic(answers->lookup, position, direction);
+    const struct prefix *address = &result->addresses->items[position];
+    struct traffic traffic = lookup_traffic(result->lookup, position, direction);
     bool is_widened = traffic.about.length != address->length && traffic.most.packets > 0;
     if (direction == SENT) buffer_add_prefix(&table->cells, address);
     table_end_cell(table, "");
@@ -36,7 +36,8 @@ static bool add_traffic_row(struct table *table, const struct answers *answers, 
 }
 
 /* The empty last column keeps a narrow terminal from cutting a range in two. */
-static void add_lookup(struct buffer *out, const struct answers *answers, const struct terminal *terminal) {
+static void add_lookup(struct buffer *out, const struct query_result *result,
+                       const struct terminal *terminal) {
     static const struct table_column columns[] = {
         {.heading = "ADDRESS"},
         {.heading = "TRAFFIC"},
@@ -44,15 +45,15 @@ static void add_lookup(struct buffer *out, const struct answers *answers, const 
         {.heading = "BYTES", .align_right = true, .importance = IMPORTANCE_SLIGHT},
         {.heading = "PEERS", .align_right = true},
         {.heading = ""}};
-    struct coverage coverage = lookup_coverage(answers->lookup);
+    struct coverage coverage = lookup_coverage(result->lookup);
     buffer_printf(out, "%s snapshot%s, %s to %s UTC\n\n", units_count(coverage.n_snapshots).text,
                   units_plural(coverage.n_snapshots), units_date_time(coverage.start_seconds).text,
                   units_date_time(coverage.end_seconds).text);
     struct table table = {.columns = columns, .n_columns = COUNT_OF(columns)};
     bool any_widened = false;
-    for (size_t position = 0; position < answers->addresses->n; position++) {
+    for (size_t position = 0; position < result->addresses->n; position++) {
         for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
-            any_widened |= add_traffic_row(&table, answers, position, direction);
+            any_widened |= add_traffic_row(&table, result, position, direction);
             table_end_cell(&table, "");
         }
     }
@@ -74,19 +75,21 @@ static void add_poll_row(struct table *table, const struct prefix *address,
     table_end_cell(table, units_count(poll->n_sites).text);
 }
 
-static void add_polls(struct buffer *out, const struct answers *answers, const struct terminal *terminal) {
+static void add_polls(struct buffer *out, const struct query_result *result,
+                      const struct terminal *terminal) {
     static const struct table_column columns[] = {{.heading = "ADDRESS"},
                                                   {.heading = "SEEN BY", .align_right = true},
                                                   {.heading = "OF SITES", .align_right = true}};
     buffer_add(out, "Sites that saw a scanner, estimated from their shared reports\n\n");
     struct table table = {.columns = columns, .n_columns = COUNT_OF(columns)};
-    for (size_t position = 0; position < answers->addresses->n; position++)
-        add_poll_row(&table, &answers->addresses->items[position], &answers->polls[position]);
+    for (size_t position = 0; position < result->addresses->n; position++)
+        add_poll_row(&table, &result->addresses->items[position], &result->polls[position]);
     table_finish(&table, terminal, out);
 }
 
-void answers_add_text(struct buffer *out, const struct answers *answers, const struct terminal *terminal) {
-    if (answers->lookup) add_lookup(out, answers, terminal);
-    if (answers->lookup && answers->polls) buffer_add(out, "\n");
-    if (answers->polls) add_polls(out, answers, terminal);
+void query_result_add_text(struct buffer *out, const struct query_result *result,
+                           const struct terminal *terminal) {
+    if (result->lookup) add_lookup(out, result, terminal);
+    if (result->lookup && result->polls) buffer_add(out, "\n");
+    if (result->polls) add_polls(out, result, terminal);
 }

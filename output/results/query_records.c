@@ -1,4 +1,4 @@
-#include "output/results/answers.h"
+#include "output/results/query_result.h"
 
 #include "base/units.h"
 #include "output/record.h"
@@ -36,19 +36,20 @@ static void add_poll(struct record record, const struct share_estimate *poll) {
     record_number(record, "seen_by_max", range.max);
 }
 
-static void add_record(struct buffer *out, const struct answers *answers, size_t position,
+static void add_record(struct buffer *out, const struct query_result *result, size_t position,
                        enum record_syntax syntax) {
     struct record record = {.out = out, .syntax = syntax};
     if (syntax == RECORD_JSON) record_open(record, NULL, "{");
     record_word(record, "type", "query");
-    record_prefix(record, "address", &answers->addresses->items[position]);
-    if (answers->lookup) add_lookup(record, answers->lookup, position);
-    if (answers->polls) add_poll(record, &answers->polls[position]);
+    record_prefix(record, "address", &result->addresses->items[position]);
+    if (result->lookup) add_lookup(record, result->lookup, position);
+    if (result->polls) add_poll(record, &result->polls[position]);
     record_close(record, syntax == RECORD_JSON ? "}\n" : "\n");
 }
 
-void answers_add_records(struct buffer *out, const struct answers *answers, enum output_format format) {
-    if (format == FORMAT_CSV) add_record(out, answers, 0, RECORD_NAMES);
-    for (size_t position = 0; position < answers->addresses->n; position++)
-        add_record(out, answers, position, format == FORMAT_CSV ? RECORD_CSV : RECORD_JSON);
+void query_result_add_records(struct buffer *out, const struct query_result *result,
+                              enum output_format format) {
+    if (format == FORMAT_CSV) add_record(out, result, 0, RECORD_NAMES);
+    for (size_t position = 0; position < result->addresses->n; position++)
+        add_record(out, result, position, format == FORMAT_CSV ? RECORD_CSV : RECORD_JSON);
 }

@@ -1,4 +1,4 @@
-#include "output/results/json.h"
+#include "output/results/window_json.h"
 
 #include "base/units.h"
 #include "output/record.h"
@@ -34,7 +34,7 @@ static void add_sensors(struct buffer *out, const struct sensor_presence *presen
     record_flag(json, "supplement", presence->is_supplement);
 }
 
-void json_add_window(struct buffer *out, const struct report *report) {
+void window_json_add(struct buffer *out, const struct report *report) {
     const struct window_summary *window = &report->window;
     const struct packet_counters *counters = &window->counters;
     struct record json = {.out = out, .syntax = RECORD_JSON};

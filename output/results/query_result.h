@@ -6,13 +6,15 @@
 #include "snapshot/lookup.h"
 #include "snapshot/share_aggregate.h"
 
-struct answers {
+struct query_result {
     const struct prefix_list *addresses;
     const struct lookup *lookup;        /* NULL without snapshots. */
     const struct share_estimate *polls; /* One for each address, or NULL without shared reports. */
 };
 
-void answers_add_text(struct buffer *out, const struct answers *answers, const struct terminal *terminal);
+void query_result_add_text(struct buffer *out, const struct query_result *result,
+                           const struct terminal *terminal);
 
 /* `format` is JSON or CSV. */
-void answers_add_records(struct buffer *out, const struct answers *answers, enum output_format format);
+void query_result_add_records(struct buffer *out, const struct query_result *result,
+                              enum output_format format);

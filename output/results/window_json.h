@@ -4,4 +4,4 @@
 #include "base/buffer.h"
 #include "detect/report.h"
 
-void json_add_window(struct buffer *out, const struct report *report);
+void window_json_add(struct buffer *out, const struct report *report);
