@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { FIRST_CAPACITY_BYTES = 4096, NUMBER_DIGITS_MAX = 20 };
+enum { FIRST_CAPACITY_BYTES = 4096 };
 
 void buffer_free(struct buffer *buffer) {
     free(buffer->bytes);
@@ -35,13 +35,16 @@ void buffer_add_repeated(struct buffer *buffer, char byte, size_t n_times) {
     buffer->length += n_times;
 }
 
-void buffer_add_number(struct buffer *buffer, uint64_t number) {
-    char *room = buffer_room(buffer, NUMBER_DIGITS_MAX);
-    if (!room) return;
+size_t number_format(uint64_t number, char text[static NUMBER_DIGITS_MAX]) {
     size_t n_digits = 1;
     for (uint64_t power = 10; n_digits < NUMBER_DIGITS_MAX && number >= power; power *= 10) n_digits++;
-    buffer->length += n_digits;
-    for (; n_digits > 0; number /= 10) room[--n_digits] = (char)('0' + number % 10);
+    for (size_t i = n_digits; i > 0; number /= 10) text[--i] = (char)('0' + number % 10);
+    return n_digits;
+}
+
+void buffer_add_number(struct buffer *buffer, uint64_t number) {
+    char *room = buffer_room(buffer, NUMBER_DIGITS_MAX);
+    if (room) buffer->length += number_format(number, room);
 }
 
 void buffer_add_prefix(struct buffer *buffer, const struct prefix *prefix) {

@@ -37,6 +37,10 @@ ALWAYS_INLINE void buffer_add(struct buffer *buffer, const char *text) {
     buffer_add_bytes(buffer, text, strlen(text));
 }
 
+/* Writes the digits, without a terminator, and returns how many. */
+enum { NUMBER_DIGITS_MAX = 20 };
+size_t number_format(uint64_t number, char text[static NUMBER_DIGITS_MAX]);
+
 void buffer_add_repeated(struct buffer *buffer, char byte, size_t n_times);
 void buffer_add_number(struct buffer *buffer, uint64_t number);
 void buffer_add_prefix(struct buffer *buffer, const struct prefix *prefix);

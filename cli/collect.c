@@ -2,7 +2,6 @@
 #include "base/clock.h"
 #include "cli/commands.h"
 #include "cli/signals.h"
-#include "cli/sinks.h"
 #include "cli/systemd.h"
 #include "fleet/collector/collector.h"
 

@@ -8,7 +8,6 @@
 #include "cli/privileges.h"
 #include "cli/reload.h"
 #include "cli/signals.h"
-#include "cli/sinks.h"
 #include "cli/systemd.h"
 
 #include <stdio.h>

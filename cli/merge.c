@@ -1,6 +1,4 @@
 #include "cli/commands.h"
-#include "cli/sinks.h"
-#include "cli/with_archive.h"
 
 static enum exit_status report_on(const struct archive *archive, const struct settings *settings) {
     struct error err;

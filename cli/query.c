@@ -1,5 +1,4 @@
 #include "cli/commands.h"
-#include "cli/with_archive.h"
 #include "output/results/query_result.h"
 
 #include <stdio.h>

@@ -3,7 +3,6 @@
 #include "cli/heap.h"
 #include "cli/interrupt.h"
 #include "cli/progress.h"
-#include "cli/sinks.h"
 
 #include <unistd.h>
 

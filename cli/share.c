@@ -1,6 +1,5 @@
 #include "base/units.h"
 #include "cli/commands.h"
-#include "cli/with_archive.h"
 #include "snapshot/shared_report.h"
 
 #include <libgen.h>

@@ -1,6 +1,5 @@
 /* The list of sinks, and the one that joins snapshot/ to fleet/. */
-#include "cli/sinks.h"
-
+#include "cli/commands.h"
 #include "fleet/sensor/publisher.h"
 #include "snapshot/writer.h"
 
@@ -40,8 +39,7 @@ static enum outputs_delivery check_delivery(struct sink *sink) {
     return !writer || snapshot_writer_is_idle(writer) ? OUTPUTS_DELIVERED : OUTPUTS_STALLED;
 }
 
-static void close_sink(struct sink *sink, bool has_run) {
-    (void)has_run;
+static void close_sink(struct sink *sink) {
     snapshot_writer_close(((struct storage_sink *)sink)->writer);
     publisher_close(((struct storage_sink *)sink)->publisher);
 }

@@ -1,4 +1,4 @@
-#include "cli/with_archive.h"
+#include "cli/commands.h"
 
 enum exit_status with_archive(const struct settings *settings, archive_command *command) {
     struct archive archive;

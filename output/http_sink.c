@@ -16,7 +16,7 @@ struct http_sink {
 static void serve_metrics(void *context, struct buffer *out) {
     struct outputs *outputs = context;
     pthread_mutex_lock(&outputs->lock);
-    metrics_render(out, &outputs->metrics, outputs->settings);
+    metrics_render(out, &outputs->metrics, &outputs->summary.totals, outputs->settings);
     for (struct sink **sink = outputs->sinks; *sink; sink++)
         if ((*sink)->ops->add_metrics) (*sink)->ops->add_metrics(*sink, out);
     pthread_mutex_unlock(&outputs->lock);
@@ -48,8 +48,7 @@ static int configure(struct sink *sink, const struct settings *settings, struct 
     return 0;
 }
 
-static void close_sink(struct sink *sink, bool has_run) {
-    (void)has_run;
+static void close_sink(struct sink *sink) {
     http_close(((struct http_sink *)sink)->server);
 }
 

@@ -6,7 +6,6 @@ void metrics_add(struct metrics *metrics, const struct report *report) {
     uint64_t *counts = report->final ? metrics->final_findings : metrics->early_findings;
     for (size_t i = 0; i < report->n_findings; i++) counts[report->findings[i].type]++;
     if (!report->final || !report->window.is_shortest) return;
-    run_totals_add(&metrics->totals, &report->window);
     metrics->sources = report->window.sources;
     metrics->destinations = report->window.destinations;
     metrics->window_end_seconds = report->window.end_seconds;
@@ -54,10 +53,9 @@ static void add_packets(struct buffer *out, const struct packet_counters *counte
                      counters->decoded.skipped[reason]);
 }
 
-static void add_detection(struct buffer *out, const struct metrics *metrics,
+static void add_detection(struct buffer *out, const struct metrics *metrics, const struct run_totals *totals,
                           const struct detect_settings *settings) {
-    metrics_add_single(out, "windows_total", metrics->totals.n_windows,
-                       "Shortest windows that closed with packets.");
+    metrics_add_single(out, "windows_total", totals->n_windows, "Shortest windows that closed with packets.");
     metrics_add_single(out, "last_window_end_timestamp_seconds",
                        (uint64_t)MAX_OF(metrics->window_end_seconds, 0), "When the last of them ended.");
     add_by_type(out, "findings_total", metrics->final_findings, N_FINDING_TYPES,
@@ -109,12 +107,13 @@ static void add_collecting(struct buffer *out, const struct fleet_counters *coun
     metrics_add_single(out, "sensors_missing", counters->sensors_missing, "Sensors that it lacked.");
 }
 
-void metrics_render(struct buffer *out, const struct metrics *metrics, const struct settings *settings) {
+void metrics_render(struct buffer *out, const struct metrics *metrics, const struct run_totals *totals,
+                    const struct settings *settings) {
     bool is_live = settings->command == COMMAND_LIVE;
     add_family(out, "build_info", "Always 1; the label has the version.");
     add_labelled(out, "build_info", "version", PAIRWATCH_VERSION, 1);
-    add_packets(out, is_live ? &metrics->status.counters : &metrics->totals.counters);
-    add_detection(out, metrics, &settings->detect);
+    add_packets(out, is_live ? &metrics->status.counters : &totals->counters);
+    add_detection(out, metrics, totals, &settings->detect);
     metrics_add_single(out, "sketch_memory_bytes",
                        is_live ? metrics->status.sketch_bytes : metrics->window_sketch_bytes,
                        "Sketch memory in use.");

@@ -10,7 +10,6 @@
 
 struct metrics {
     /* Gathered from the reports. */
-    struct run_totals totals;
     struct side_summary sources, destinations; /* Of the last of the shortest windows, like the next two. */
     int64_t window_end_seconds;
     uint64_t window_sketch_bytes;
@@ -23,7 +22,8 @@ struct metrics {
 
 void metrics_add(struct metrics *metrics, const struct report *report);
 
-void metrics_render(struct buffer *out, const struct metrics *metrics, const struct settings *settings);
+void metrics_render(struct buffer *out, const struct metrics *metrics, const struct run_totals *totals,
+                    const struct settings *settings);
 
 /* A metric without labels. It is a counter if its name ends in _total. */
 void metrics_add_single(struct buffer *out, const char *name, uint64_t number, const char *help);

@@ -28,8 +28,8 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
     return 0;
 }
 
-static void close_sinks(struct outputs *outputs, bool has_run) {
-    for (struct sink **sink = outputs->sinks; *sink; sink++) (*sink)->ops->close(*sink, has_run);
+void outputs_close(struct outputs *outputs) {
+    for (struct sink **sink = outputs->sinks; *sink; sink++) (*sink)->ops->close(*sink);
     for (struct sink **sink = outputs->sinks; *sink; sink++) free(*sink);
     pthread_mutex_destroy(&outputs->lock);
     ranking_free(outputs->summary.ranking);
@@ -53,15 +53,12 @@ int outputs_open(struct outputs **out, const struct sink_ops *const *list, const
     outputs->settings = settings;
     outputs->notifier = notifier;
     if (create_sinks(outputs, list, err) || outputs_reopen(outputs, settings, err)) {
-        close_sinks(outputs, false);
+        outputs_close(outputs);
         return -1;
     }
+    outputs->has_run = true;
     *out = outputs;
     return 0;
-}
-
-void outputs_close(struct outputs *outputs) {
-    close_sinks(outputs, true);
 }
 
 static bool take_report(void *context, const struct report *report) {

@@ -15,6 +15,8 @@ enum record_syntax {
     RECORD_KEYS,  /* peers=412 ports=tcp/23,tcp/80 */
 };
 
+enum { RECORD_NAME_BYTES = 64 }; /* Room for the longest name and all the punctuation of a field. */
+
 struct record {
     struct buffer *out;
     enum record_syntax syntax;
@@ -29,85 +31,84 @@ ALWAYS_INLINE struct record record_if(struct record record, bool is_present) {
     return record;
 }
 
-ALWAYS_INLINE void record_separate(struct record record) {
-    buffer_add(record.out, record.syntax == RECORD_KEYS ? " " : ",");
+/* Ends a field that was written up to `at`. */
+ALWAYS_INLINE void record_end(struct record record, char *at) {
+    *at++ = record.syntax == RECORD_KEYS ? ' ' : ',';
+    record.out->length = (size_t)(at - record.out->bytes);
 }
 
-/* Starts a field. If it returns true, the caller adds the value and calls record_separate(). */
-ALWAYS_INLINE bool record_name(struct record record, const char *name) {
-    bool is_json = record.syntax == RECORD_JSON;
-    if (record.is_absent && (is_json || record.syntax == RECORD_KEYS)) return false;
-    if (name && record.syntax != RECORD_CSV) {
-        if (is_json) buffer_add(record.out, "\"");
-        if (record.group) buffer_add(record.out, record.group);
-        buffer_add(record.out, name);
-        buffer_add(record.out, is_json ? "\":" : record.syntax == RECORD_KEYS ? "=" : "");
+ALWAYS_INLINE char *record_copy(char *at, const char *text) {
+    return __builtin_mempcpy(at, text, strlen(text));
+}
+
+/* Starts a field. Returns where to write a value of up to `n_bytes`, or NULL if none is to be written. */
+ALWAYS_INLINE char *record_begin(struct record record, const char *name, size_t n_bytes) {
+    bool is_json = record.syntax == RECORD_JSON, is_keys = record.syntax == RECORD_KEYS;
+    if (record.is_absent && (is_json || is_keys)) return NULL;
+    char *at = buffer_room(record.out, RECORD_NAME_BYTES + n_bytes);
+    if (at && name && record.syntax != RECORD_CSV) {
+        at = record_copy(record_copy(at, is_json ? "\"" : ""), record.group ? record.group : "");
+        at = record_copy(record_copy(at, name), is_json ? "\":" : is_keys ? "=" : "");
     }
-    if (record.syntax != RECORD_NAMES && !record.is_absent && !record.is_null) return true;
-    if (is_json) buffer_add(record.out, "null");
-    record_separate(record);
-    return false;
+    if (!at || (record.syntax != RECORD_NAMES && !record.is_absent && !record.is_null)) return at;
+    record_end(record, record_copy(at, is_json ? "null" : ""));
+    return NULL;
 }
 
-/* Starts a string that needs no escaping. If it returns true, the caller adds it and calls the next. */
-ALWAYS_INLINE bool record_begin_word(struct record record, const char *name) {
-    if (!record_name(record, name)) return false;
-    if (record.syntax == RECORD_JSON) buffer_add(record.out, "\"");
-    return true;
+/* Starts a field whose value the caller adds to the buffer, with the separator, if it returns true. */
+ALWAYS_INLINE bool record_open(struct record record, const char *name, const char *opening) {
+    char *at = record_begin(record, name, strlen(opening));
+    if (at) record.out->length = (size_t)(record_copy(at, opening) - record.out->bytes);
+    return at;
 }
 
-ALWAYS_INLINE void record_end_word(struct record record) {
-    buffer_add(record.out, record.syntax == RECORD_JSON ? "\"," : record.syntax == RECORD_KEYS ? " " : ",");
+ALWAYS_INLINE char *record_quote(struct record record, char *at) {
+    return record_copy(at, record.syntax == RECORD_JSON ? "\"" : "");
 }
 
 /* One of our own words, which needs no escaping. NULL is an absent field. */
 ALWAYS_INLINE void record_word(struct record record, const char *name, const char *word) {
-    if (!record_begin_word(record_if(record, word), name)) return;
-    buffer_add(record.out, word);
-    record_end_word(record);
+    char *at = record_begin(record_if(record, word), name, word ? strlen(word) : 0);
+    if (at && word) record_end(record, record_quote(record, record_copy(record_quote(record, at), word)));
 }
 
 /* Any text, in JSON. */
 ALWAYS_INLINE void record_text(struct record record, const char *name, const char *text) {
-    if (!record_name(record, name)) return;
+    if (!record_open(record, name, "")) return;
     buffer_add_json_string(record.out, text);
-    record_separate(record);
+    buffer_add(record.out, ",");
 }
 
 ALWAYS_INLINE void record_number(struct record record, const char *name, uint64_t number) {
-    if (!record_name(record, name)) return;
-    buffer_add_number(record.out, number);
-    record_separate(record);
+    char *at = record_begin(record, name, NUMBER_DIGITS_MAX);
+    if (at) record_end(record, at + number_format(number, at));
 }
 
 ALWAYS_INLINE void record_flag(struct record record, const char *name, bool flag) {
-    if (!record_name(record, name)) return;
-    if (flag)
-        buffer_add(record.out, "true");
-    else
-        buffer_add(record.out, "false");
-    record_separate(record);
+    char *at = record_begin(record, name, sizeof "false");
+    if (at) record_end(record, flag ? record_copy(at, "true") : record_copy(at, "false"));
 }
 
 ALWAYS_INLINE void record_prefix(struct record record, const char *name, const struct prefix *prefix) {
-    if (!record_begin_word(record, name)) return;
-    buffer_add_prefix(record.out, prefix);
-    record_end_word(record);
+    char *at = record_begin(record, name, PREFIX_TEXT_BYTES);
+    if (!at) return;
+    at = record_quote(record, at);
+    record_end(record, record_quote(record, at + prefix_format(prefix, at)));
 }
 
 ALWAYS_INLINE void record_services(struct record record, const char *name, const uint32_t *services,
                                    size_t n) {
     bool is_json = record.syntax == RECORD_JSON;
-    if (!record_name(record_if(record, is_json || n > 0), name)) return;
-    if (is_json) buffer_add(record.out, n > 0 ? "[\"" : "[");
-    buffer_add_services(record.out, services, n, is_json ? "\",\"" : record.syntax == RECORD_CSV ? " " : ",");
-    if (is_json) buffer_add(record.out, n > 0 ? "\"]" : "]");
-    record_separate(record);
-}
-
-/* Starts a JSON object or list, with `opening` "{" or "[". */
-ALWAYS_INLINE void record_open(struct record record, const char *name, const char *opening) {
-    if (record_name(record, name)) buffer_add(record.out, opening);
+    char *at =
+        record_begin(record_if(record, is_json || n > 0), name, n * (SERVICE_TEXT_BYTES + sizeof "'',"));
+    if (!at) return;
+    at = record_copy(at, is_json ? "[" : "");
+    for (size_t i = 0; i < n; i++) {
+        if (i > 0) *at++ = record.syntax == RECORD_CSV ? ' ' : ',';
+        at = record_quote(record, at);
+        at = record_quote(record, at + service_format(services[i], at));
+    }
+    record_end(record, record_copy(at, is_json ? "]" : ""));
 }
 
 /* Ends a record, an object or a list with text such as "\n", "}\n" or "],". */

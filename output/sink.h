@@ -21,6 +21,7 @@ struct outputs {
     const struct notifier *notifier;
     struct run_summary summary; /* It has a report before the sinks do. */
     struct metrics metrics;
+    bool has_run; /* False while the sinks are opened, and if that fails. */
     bool must_stop;
     struct sink *sinks[SINKS_MAX + 1]; /* Then NULL. */
 };
@@ -43,7 +44,7 @@ struct sink_ops {
     enum outputs_delivery (*delivery)(struct sink *sink);
     void (*add_metrics)(struct sink *sink, struct buffer *out); /* Under the lock. */
     /* Writes what is left if there was a run, and frees what the sink holds. */
-    void (*close)(struct sink *sink, bool has_run);
+    void (*close)(struct sink *sink);
 };
 
 extern const struct sink_ops syslog_sink_ops, page_sink_ops, http_sink_ops, stdout_sink_ops;

@@ -6,7 +6,7 @@ from pathlib import Path
 
 def main(name: str, *paths: str) -> None:
     text = b"\n".join(Path(path).read_bytes() for path in paths)
-    print(f'#include "output/page/assets.h"\n\nconst char {name}[] = ""')
+    print(f'#include "output/page/page.h"\n\nconst char {name}[] = ""')
     for line in text.splitlines(keepends=True):
         print('    "' + "".join(f"\\{byte:03o}" for byte in line) + '"')
     print(";")

@@ -1,7 +1,5 @@
 #include "output/page/page.h"
 
-#include "output/page/assets.h"
-#include "output/page/page_data.h"
 #include "output/summary/wording.h"
 
 static bool is_slot(const char *at, const char *slot) {

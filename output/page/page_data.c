@@ -1,4 +1,4 @@
-#include "output/page/page_data.h"
+#include "output/page/page.h"
 
 #include "base/units.h"
 #include "output/record.h"
@@ -36,12 +36,12 @@ static void add_totals(struct record json, const struct run_totals *totals) {
     record_number(json, "dropped", counters->dropped);
     record_number(json, "late", counters->late);
     record_number(json, "skipped", run_totals_skipped(totals));
-    record_begin_word(json, "skip_reasons");
+    record_open(json, "skip_reasons", "\"");
     wording_add_skipped(json.out, &counters->decoded);
-    record_end_word(json);
-    record_begin_word(json, "span");
+    buffer_add(json.out, "\",");
+    record_open(json, "span", "\"");
     if (totals->counters.last_ns != 0) wording_add_span(json.out, totals);
-    record_end_word(json);
+    buffer_add(json.out, "\",");
 }
 
 static void add_top_list(struct record json, const char *key, const struct top_list *top, size_t n_most) {
@@ -58,9 +58,9 @@ static void add_top_list(struct record json, const char *key, const struct top_l
 static void add_side(struct record json, const char *key, const struct side_totals *side,
                      const struct top_list *unreported) {
     record_open(json, key, "{");
-    record_begin_word(json, "threshold");
+    record_open(json, "threshold", "\"");
     wording_add_threshold(json.out, side);
-    record_end_word(json);
+    buffer_add(json.out, "\",");
     record_number(json, "floor", side->floor);
     record_number(json, "excused", side->excused);
     add_top_list(json, "runners_up", unreported, RUNNERS_UP_MAX);
@@ -122,9 +122,9 @@ static void add_row(struct record json, const struct ranking_row *row, const cha
     record_open(json, NULL, "\n[");
     for (size_t i = 0; i < COUNT_OF(numbers); i++) record_number(json, NULL, numbers[i]);
     record_prefix(json, NULL, &peak->address);
-    record_begin_word(json, NULL);
+    record_open(json, NULL, "\"");
     buffer_add_services(json.out, peak->services, peak->n_services, " ");
-    record_end_word(json);
+    buffer_add(json.out, "\",");
     record_word(json, NULL, peak->tool == TOOL_NONE ? "" : tool_name(peak->tool));
     record_word(json, NULL, length);
     record_close(json, "],");

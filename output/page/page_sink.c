@@ -62,8 +62,8 @@ static void take_report(struct sink *sink, const struct report *report) {
     save(self, false);
 }
 
-static void close_sink(struct sink *sink, bool has_run) {
-    if (has_run) save((struct page_sink *)sink, true);
+static void close_sink(struct sink *sink) {
+    if (sink->outputs->has_run) save((struct page_sink *)sink, true);
 }
 
 const struct sink_ops page_sink_ops = {

@@ -31,7 +31,7 @@ static void add_poll(struct record record, const struct share_estimate *poll) {
     struct sites_range range = response_range(poll->sighting, poll->n_sites);
     record_number(record, "sites", poll->n_sites);
     record.is_null = poll->n_sites == 0;
-    if (record_name(record, "seen_by")) buffer_printf(record.out, "%.2f,", poll->sighting.sites);
+    if (record_open(record, "seen_by", "")) buffer_printf(record.out, "%.2f,", poll->sighting.sites);
     record_number(record, "seen_by_min", range.min);
     record_number(record, "seen_by_max", range.max);
 }

@@ -2,7 +2,6 @@
 
 #include "output/finding_fields.h"
 #include "output/results/text.h"
-#include "output/results/window_json.h"
 
 #include <errno.h>
 

@@ -26,3 +26,5 @@ void results_add(struct results *results, const struct report *report);
 void results_end(struct results *results, const struct run_summary *summary, const struct settings *settings);
 
 void results_free(struct results *results);
+
+void window_json_add(struct buffer *out, const struct report *report);

@@ -79,13 +79,14 @@ static void add_metrics(struct sink *sink, struct buffer *out) {
                        "Lines that standard output was too slow to take.");
 }
 
-static void close_sink(struct sink *sink, bool has_run) {
+static void close_sink(struct sink *sink) {
     struct stdout_sink *self = (struct stdout_sink *)sink;
     const struct outputs *outputs = sink->outputs;
-    if (has_run) results_end(&self->results, &outputs->summary, outputs->settings);
+    if (outputs->has_run) results_end(&self->results, &outputs->summary, outputs->settings);
     int cause = send_queue_close(self->queue);
     if (cause == 0) cause = self->results.cause;
-    if (cause == 0 && has_run) hints_check_run(&self->hints, &outputs->summary.totals, outputs->settings);
+    if (cause == 0 && outputs->has_run)
+        hints_check_run(&self->hints, &outputs->summary.totals, outputs->settings);
     if (cause != 0 && cause != EPIPE)
         notify(outputs->notifier, NOTICE_FAILURE, "standard output: %s, so the results are incomplete; %s",
                strerror(cause),

@@ -1,7 +1,6 @@
 #include "output/results/text.h"
 
 #include "base/units.h"
-#include "output/results/text_tables.h"
 #include "output/summary/wording.h"
 
 #include <math.h>

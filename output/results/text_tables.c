@@ -1,4 +1,4 @@
-#include "output/results/text_tables.h"
+#include "output/results/text.h"
 
 #include "base/units.h"
 #include "output/results/table.h"

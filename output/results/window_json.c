@@ -1,4 +1,4 @@
-#include "output/results/window_json.h"
+#include "output/results/results.h"
 
 #include "base/units.h"
 #include "output/record.h"

@@ -48,8 +48,7 @@ static void add_metrics(struct sink *sink, struct buffer *out) {
                            "Whether the receiver is taking alerts.");
 }
 
-static void close_sink(struct sink *sink, bool has_run) {
-    (void)has_run;
+static void close_sink(struct sink *sink) {
     alerts_close(((struct syslog_sink *)sink)->alerts);
 }
 

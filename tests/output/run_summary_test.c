@@ -36,7 +36,7 @@ TEST(a_gap_of_years_takes_no_bars) {
 }
 
 TEST(a_talker_that_starts_late_can_reach_the_top) {
-    struct run_summary run_summary = {.ranking = sample_ranking()};
+    struct run_summary summary = {.ranking = sample_ranking()};
     for (uint32_t i = 0; i < TOP_LIST_MAX + 30; i++) {
         struct report report = sample_report(300, i, NULL, 0);
         report.window.n_top_talkers = 1;

@@ -3,7 +3,7 @@
 
 static struct buffer report_on(const struct report *reports, size_t n_reports, struct terminal terminal) {
     static const struct settings settings = {.detect.windows = {{300}, 1}};
-    struct run_summary run_summary = {.ranking = sample_ranking()};
+    struct run_summary summary = {.ranking = sample_ranking()};
     struct buffer text = {0};
     for (size_t i = 0; i < n_reports; i++) run_summary_add(&summary, &reports[i]);
     text_add_report(&text, &summary, &settings, &terminal);
