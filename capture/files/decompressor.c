@@ -14,22 +14,31 @@ struct decompressor {
     uint8_t packed[];
 };
 
-int decompressor_create(struct decompressor **out, const struct compression *compression, const uint8_t *head,
-                        size_t head_bytes, struct error *err) {
+static int use_compression(struct decompressor *self, const struct compression *compression,
+                           struct error *err) {
     if (!compression->codec)
         return error_set(err,
                          "is compressed with %s, which this build cannot read; "
                          "use `%s -dc FILE | pairwatch replay -`, or install %s and build again",
                          compression->name, compression->name, compression->package);
-    struct decompressor *self = malloc(sizeof *self + MAX_OF(head_bytes, PACKED_BYTES));
     void *state = calloc(1, compression->codec->state_bytes);
-    if (!self || !state) {
-        free(self);
-        free(state);
-        return error_set(err, "out of memory");
-    }
-    *self = (struct decompressor){compression, state, .io = {.in = self->packed, .in_bytes = head_bytes}};
+    if (!state) return error_set(err, "out of memory");
+    free(self->state); /* That of skippable frames, which has nothing to release. */
+    self->state = state;
+    self->compression = compression;
+    return 0;
+}
+
+int decompressor_create(struct decompressor **out, const struct compression *compression, const uint8_t *head,
+                        size_t head_bytes, struct error *err) {
+    struct decompressor *self = malloc(sizeof *self + MAX_OF(head_bytes, PACKED_BYTES));
+    if (!self) return error_set(err, "out of memory");
+    *self = (struct decompressor){.io = {.in = self->packed, .in_bytes = head_bytes}};
     memcpy(self->packed, head, head_bytes);
+    if (use_compression(self, compression, err)) {
+        free(self);
+        return -1;
+    }
     *out = self;
     return 0;
 }
@@ -92,6 +101,10 @@ static int step(struct decompressor *self, struct input_file *file, struct error
     if (self->io.in[0] == 0) { /* xz and tapes pad members with zeros. */
         codec_io_advance(&self->io, 1, 0);
         return 0;
+    }
+    if (self->compression->codec == &codec_skippable) {
+        const struct compression *next = compression_identify(self->io.in, self->io.in_bytes);
+        if (next && use_compression(self, next, err)) return -1;
     }
     self->is_in_member = true;
     return check(self, file, self->compression->codec->start_member(self->state), err);

@@ -35,7 +35,7 @@ def for_reader(build):
     yield from (pcap, nanoseconds, pcapng, pcapng * 2, erf(frames_of(pcap)))
     for compressor in COMPRESSORS:
         packed = subprocess.check_output([compressor, "-1c"], input=pcapng)
-        yield from (packed, packed * 2)
+        yield from (packed, packed * 2, struct.pack("<II4x", 0x184D2A5E, 4) + packed)
 
 
 def wrappings(frame):

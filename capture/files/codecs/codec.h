@@ -28,7 +28,8 @@ struct codec {
     void (*release)(void *state);               /* Optional. */
 };
 
-extern const struct codec codec_gzip_isal, codec_gzip_zlib, codec_zstd, codec_xz, codec_bzip2, codec_lz4;
+extern const struct codec codec_gzip_isal, codec_gzip_zlib, codec_zstd, codec_xz, codec_bzip2, codec_lz4,
+    codec_skippable;
 
 struct compression {
     const char *name;

@@ -20,4 +20,4 @@ foreach codec, codec_library : codec_libraries
   endif
 endforeach
 configure_file(output: 'built_in.h', configuration: built_in)
-sources += files('codec.c')
+sources += files('codec.c', 'skippable.c')

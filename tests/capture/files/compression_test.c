@@ -34,6 +34,40 @@ TEST(all_members_are_read_in_the_frame_blocks_of_the_plain_file) {
     sample_free(&plain);
 }
 
+static void put_skippable_frame(struct sample *packed, unsigned variant, size_t n_bytes) {
+    sample_put_number(packed, 0x184d2a50 + variant, 4);
+    sample_put_number(packed, n_bytes, 4);
+    sample_put_zeros(packed, n_bytes);
+}
+
+TEST(skippable_frames_of_any_size_may_stand_before_between_and_after_members) {
+    static const size_t sizes[] = {0, 4, (256 << 10) - 10, 700 << 10};
+    struct sample plain = sample_ordinary(SAMPLE_PCAP, 50, 60);
+    for (unsigned variant = 0; variant < 16; variant++) {
+        const char *tool = variant / COUNT_OF(sizes) % 2 ? "lz4" : "zstd";
+        struct sample packed = {0};
+        put_skippable_frame(&packed, variant, sizes[variant % COUNT_OF(sizes)]);
+        put_skippable_frame(&packed, 15 - variant, 3);
+        bool is_usable = put_member(&packed, tool, &plain, 0, 100);
+        put_skippable_frame(&packed, variant, sizes[variant % COUNT_OF(sizes)]);
+        is_usable = is_usable && put_member(&packed, tool, &plain, 100, plain.n_bytes);
+        put_skippable_frame(&packed, variant, 9);
+        CU_ASSERT(!is_usable || reading_is_clean(read_bytes(packed.bytes, packed.n_bytes), &plain.packets));
+        sample_free(&packed);
+    }
+    sample_free(&plain);
+}
+
+TEST(a_skippable_frame_that_is_cut_or_leads_nowhere_is_damage) {
+    struct sample cut = {0}, followed_by_junk = {0};
+    put_skippable_frame(&cut, 0, 100);
+    cut.n_bytes--;
+    CU_ASSERT(sample_fails_after(&cut, 0, "zstd or lz4 data is cut short"));
+    put_skippable_frame(&followed_by_junk, 0, 100);
+    sample_put(&followed_by_junk, "junk", 4);
+    CU_ASSERT(sample_fails_after(&followed_by_junk, 0, "zstd or lz4 data is corrupt"));
+}
+
 /* As bgzip and named files have them, with the seam at each place near the end of a read. */
 TEST(a_gzip_header_with_optional_fields_may_lie_across_two_reads) {
     static const char header[] = "\x1f\x8b\x08\x1e\0\0\0\0\0\3"
