@@ -182,8 +182,8 @@ const struct option options[] = {
     {.name = "privacy", .placeholder = "EPSILON", .type = &real_type, .offset = FIELD(fleet.privacy),
      .max = 100, .commands = SHARE,
      .help = "The privacy parameter of the shared report. A smaller one hides more, and needs more reports."},
-    {.name = "output", .letter = 'o', .placeholder = "FILE", .type = &path_type, .offset = FIELD(fleet.share_path),
-     .commands = SHARE,
+    {.name = "output", .letter = 'o', .placeholder = "FILE", .type = &path_or_dash_type,
+     .offset = FIELD(fleet.share_path), .commands = SHARE,
      .help = "Write the shared report to this file, or with - to standard output."},
 
     {.heading = "Fleet", .section = "fleet",
@@ -251,7 +251,7 @@ const struct option options[] = {
 
     /* These have no section: a file cannot set them. */
     {.heading = "General",
-     .name = "config", .letter = 'c', .placeholder = "FILE", .type = &path_type, .offset = FIELD(config_path),
+     .name = "config", .letter = 'c', .placeholder = "FILE", .type = &path_or_dash_type, .offset = FIELD(config_path),
      .commands = ALL, .is_main = true,
      .help = "Read options from this INI file. The command line wins over it."},
     {.name = "help", .letter = 'h', .type = &switch_type, .offset = FIELD(wants_help), .commands = ALL,

@@ -54,7 +54,8 @@ struct value_type {
 extern const struct value_type switch_type, choice_type, count_type, size_type, seconds_type,
     milliseconds_type, real_type, seed_type, windows_type, ports_type, cores_type;
 /* config/value/names.c */
-extern const struct value_type words_type, path_type, sensor_type, stream_type, sensors_type, interfaces_type;
+extern const struct value_type words_type, path_type, path_or_dash_type, sensor_type, stream_type,
+    sensors_type, interfaces_type;
 /* config/value/prefixes.c */
 extern const struct value_type prefix_set_type, prefix_list_type;
 /* config/value/endpoints.c */
@@ -68,5 +69,6 @@ int reading_out_of_memory(struct reading *reading);
 /* Fails with "'TEXT' " and then the complaint. A long text is cut, and a secret one left out. */
 PRINTF_LIKE(3, 4) int reading_refuse(struct reading *reading, const char *text, const char *format, ...);
 
-/* The file that `text` names at this place, with "~/" as the home folder; NULL for want of memory. */
+/* The file that `text` names at this place, with "~/" as the home folder; NULL for want of memory.
+ * "-" stays as it is. */
 char *reading_resolve_path(const struct reading *reading, const char *text, struct pool *pool);

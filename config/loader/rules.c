@@ -83,14 +83,6 @@ static int resolve_sensor(struct loader *loader) {
     return settings->fleet.sensor ? 0 : loader_out_of_memory(loader);
 }
 
-/* Whoever writes "-" means standard output, and would get a file of that name. */
-static int check_page_path(struct loader *loader) {
-    const char *path = loader->settings->output.html_path;
-    if (!path || strcmp(path, "-") != 0) return 0;
-    struct reading reading = loader_reading(loader, OPTION_OF(output.html_path));
-    return reading_fail(&reading, "standard output carries the results, not the page; name a file");
-}
-
 static int need(struct loader *loader, const struct option *option) {
     if (is_set(loader, option)) return 0;
     const struct command_description *command = command_describe(loader->settings->command);
@@ -142,8 +134,7 @@ int load_rules(struct loader *loader) {
         keep_one(loader, (struct option_pair){{OPTION_OF(detect.seed)}},
                  (struct option_pair){{OPTION_OF(seed_path)}}) ||
         need_both(loader, OPTION_OF(fleet.nats_cert_path), OPTION_OF(fleet.nats_key_path)) ||
-        resolve_thresholds(loader) || resolve_instruction_set(loader) || resolve_sensor(loader) ||
-        check_page_path(loader))
+        resolve_thresholds(loader) || resolve_instruction_set(loader) || resolve_sensor(loader))
         return -1;
     return check_command(loader);
 }

@@ -26,8 +26,15 @@ static int read_words(struct reading *reading, const char *text, void *field) {
     return keep(reading, copy, field);
 }
 
-static int read_path(struct reading *reading, const char *text, void *field) {
+static int read_path_or_dash(struct reading *reading, const char *text, void *field) {
     return keep(reading, reading_resolve_path(reading, text, reading->kept), field);
+}
+
+/* Whoever writes "-" means standard input or output, and would get a file of that name. */
+static int read_path(struct reading *reading, const char *text, void *field) {
+    if (strcmp(text, "-") != 0) return read_path_or_dash(reading, text, field);
+    return reading_fail(reading,
+                        "this cannot be standard input or output; give a path, or ./- for the name '-'");
 }
 
 static int read_sensor(struct reading *reading, const char *text, void *field) {
@@ -81,6 +88,7 @@ static bool write_name(const struct value *value, FILE *out) {
 
 const struct value_type words_type = {sizeof(char *), .read = read_words, .write = write_words};
 const struct value_type path_type = {sizeof(char *), .read = read_path, .write = write_words};
+const struct value_type path_or_dash_type = {sizeof(char *), .read = read_path_or_dash, .write = write_words};
 const struct value_type sensor_type = {sizeof(char *), .read = read_sensor, .write = write_words};
 const struct value_type stream_type = {sizeof(char *), .read = read_stream, .write = write_words};
 const struct value_type sensors_type = {sizeof(struct text_list), .is_list = true, .read = add_sensor,

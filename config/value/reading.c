@@ -60,6 +60,7 @@ int reading_out_of_memory(struct reading *reading) {
 char *reading_resolve_path(const struct reading *reading, const char *text, struct pool *pool) {
     const char *home = getenv("HOME");
     if (home && !strncmp(text, "~/", 2)) return pool_printf(pool, "%s%s", home, text + 1);
-    if (text[0] == '/' || !reading->place.folder) return pool_copy(pool, text, strlen(text));
+    if (text[0] == '/' || !strcmp(text, "-") || !reading->place.folder)
+        return pool_copy(pool, text, strlen(text));
     return pool_printf(pool, "%s/%s", strcmp(reading->place.folder, "/") ? reading->place.folder : "", text);
 }

@@ -120,8 +120,13 @@ TEST(dark_space_lowers_the_thresholds) {
     CU_ASSERT(settings->detect.scanner_threshold == 25 && settings->detect.hot_threshold == 100);
 }
 
-TEST(the_page_cannot_go_to_standard_output) {
-    check_refused(WORDS("replay", "a", "--html", "-"), "--html: standard output carries the results");
+TEST(a_dash_never_becomes_the_name_of_a_file) {
+    check_refused(WORDS("replay", "a", "--html", "-"), "--html: this cannot be standard input or output");
+    check_refused(WORDS("replay", "a", "--seed-file", "-"), "--seed-file: this cannot be");
+    check_file_refused("html = -", "pairwatch.conf:1: html: this cannot be");
+    check_file_refused("snapshot-dir = \"-\"", "pairwatch.conf:1: snapshot-dir: this cannot be");
+    given_file("share.conf", "output = -");
+    CU_ASSERT_STRING_EQUAL(load(WORDS("check-config", "share.conf"))->fleet.share_path, "-");
     CU_ASSERT_STRING_EQUAL(load(WORDS("replay", "a", "--html", "./-"))->output.html_path, "./-");
 }
 
