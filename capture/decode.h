@@ -28,10 +28,12 @@ struct decode_counters {
     uint64_t tunnelled; /* Without `decap`: IP packets that have the protocol or the port of a tunnel. */
     /* IP packets that the snap length cut before their ports, flags or type. Snapshots do not store it. */
     uint64_t cut_in_transport;
+    uint64_t
+        unread_tunnels; /* With `decap`: packets counted by their outer header. Snapshots do not store it. */
     uint64_t skipped[N_SKIP_REASONS];
 };
 
-enum tunnel_kind { TUNNEL_VXLAN, TUNNEL_GENEVE, TUNNEL_GTP, TUNNEL_TZSP, N_TUNNEL_KINDS };
+enum tunnel_kind { TUNNEL_VXLAN, TUNNEL_GENEVE, TUNNEL_GTP, TUNNEL_TZSP, TUNNEL_HP_ERM, N_TUNNEL_KINDS };
 enum { TUNNEL_PORTS_MAX = 8 };
 
 struct port_list {

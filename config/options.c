@@ -99,6 +99,9 @@ const struct option options[] = {
     {.name = "tzsp-ports", .placeholder = "PORT,...", .type = &ports_type,
      .offset = FIELD(decode.tunnel_ports[TUNNEL_TZSP]), .default_text = "37008", .commands = CAPTURING,
      .help = "UDP ports that carry TZSP."},
+    {.name = "hp-erm-ports", .placeholder = "PORT,...", .type = &ports_type,
+     .offset = FIELD(decode.tunnel_ports[TUNNEL_HP_ERM]), .default_text = "7932", .commands = CAPTURING,
+     .help = "UDP ports that carry the remote mirror of HP's and Aruba's switches."},
 
     {.heading = "Live capture", .section = "capture",
      .name = "interface", .letter = 'i', .placeholder = "NAME,...", .type = &interfaces_type,

@@ -10,6 +10,7 @@ void packet_counters_add(struct packet_counters *to, const struct packet_counter
     to->decoded.ip_packets += more->decoded.ip_packets;
     to->decoded.tunnelled += more->decoded.tunnelled;
     to->decoded.cut_in_transport += more->decoded.cut_in_transport;
+    to->decoded.unread_tunnels += more->decoded.unread_tunnels;
     for (size_t reason = 0; reason < N_SKIP_REASONS; reason++)
         to->decoded.skipped[reason] += more->decoded.skipped[reason];
     to->counted += more->counted;

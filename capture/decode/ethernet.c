@@ -50,6 +50,34 @@ static struct step decode_trill(struct walk *walk) {
     return after(walk, option_words * 4, go_to(decode_ethernet));
 }
 
+/* Arista's timestamp within a frame, and the headers of its mirrors in GRE. */
+static struct step decode_arista(struct walk *walk) {
+    enum { TIMESTAMP = 1, GRE_TAP = 3, DZGRE_A = 7, DZGRE_B = 8, DZGRE_TIMESTAMP = 9 };
+    enum { FORMAT_64_BITS = 1, FORMAT_48_BITS = 2 };
+    const uint8_t *header = take(&walk->rest, 4);
+    if (!header) return stop(SKIP_TRUNCATED);
+    unsigned format = header[3] >> 4;
+    switch (load_be16(header)) {
+    case TIMESTAMP:
+    case GRE_TAP:
+        if (format != FORMAT_64_BITS && format != FORMAT_48_BITS) return stop(SKIP_BAD_HEADER);
+        return after(walk, format == FORMAT_64_BITS ? 8 : 6, go_to(decode_ethertype));
+    case DZGRE_A: return after(walk, 8, go_to(decode_ethernet));
+    case DZGRE_B: return after(walk, 4, go_to(decode_ethernet));
+    case DZGRE_TIMESTAMP: return after(walk, 16, go_to(decode_ethernet));
+    default: return stop_at_unknown();
+    }
+}
+
+/* What any mirror of a LAN shows beside IP. */
+static bool is_link_control(uint16_t type) {
+    enum { RARP = 0x8035, PAUSE = 0x8808, LACP = 0x8809, PPPOE_DISCOVERY = 0x8863, EAPOL = 0x888e };
+    enum { LLDP = 0x88cc, PTP = 0x88f7, FAULT_MANAGEMENT = 0x8902, LOOP_TEST = 0x9000 };
+    return type == ETHERTYPE_ARP || type == RARP || type == PAUSE || type == LACP ||
+           type == PPPOE_DISCOVERY || type == EAPOL || type == LLDP || type == PTP ||
+           type == FAULT_MANAGEMENT || type == LOOP_TEST;
+}
+
 struct step by_ethertype(uint16_t type) {
     switch (type) {
     case ETHERTYPE_IPV4: return go_to(decode_ip); /* Some drivers mark both versions so. */
@@ -63,7 +91,10 @@ struct step by_ethertype(uint16_t type) {
     case ETHERTYPE_R_TAG:
     case ETHERTYPE_HSR: return go_to(decode_six_byte_tag);
     case ETHERTYPE_E_TAG:
+    case ETHERTYPE_MARVELL_DSA:
+    case ETHERTYPE_CISCO_TIME_TAG:
     case ETHERTYPE_CISCO_METADATA: return go_to(decode_eight_byte_tag);
+    case ETHERTYPE_ARISTA: return go_to(decode_arista);
     case ETHERTYPE_MACSEC: return go_to(decode_macsec);
     case ETHERTYPE_BACKBONE: return go_to(decode_backbone);
     case ETHERTYPE_FABRICPATH: return go_to(decode_fabricpath);
@@ -75,8 +106,10 @@ struct step by_ethertype(uint16_t type) {
     case ETHERTYPE_PPP: return go_to(decode_ppp);
     case ETHERTYPE_NSH: return go_to(decode_nsh);
     case ETHERTYPE_JUMBO_LLC: return go_to(decode_llc);
-    default: return type < ETHERTYPE_MIN ? go_to(decode_llc) : stop(SKIP_NOT_IP);
+    default: break;
     }
+    if (type < ETHERTYPE_MIN) return go_to(decode_llc);
+    return is_link_control(type) ? stop(SKIP_NOT_IP) : stop_at_unknown();
 }
 
 /* Cisco's ISL starts like an 802.3 frame to a group address of its own, and wraps a whole frame. */

@@ -57,7 +57,11 @@ static struct step by_protocol(struct walk *walk, uint8_t protocol, struct curso
     packet->protocol = protocol;
     if (packet->is_later_fragment) payload.left_bytes = 0;
     packet->transport = walk->rest = payload;
-    return go_to(layer_of_protocol(protocol, packet->family, walk->options));
+    layer *next = layer_of_protocol(protocol, packet->family, walk->options);
+    /* A later fragment has no inner header to read, and UDP is a tunnel only at some ports. */
+    walk->is_in_tunnel =
+        next && next == tunnel_of_protocol(protocol) && next != decode_udp && !packet->is_later_fragment;
+    return go_to(next);
 }
 
 /* Cuts off the link's padding. A length of 0 was left for the card to fill in, or is a jumbogram's. */
@@ -99,4 +103,14 @@ struct step decode_ip(struct walk *walk) {
     case 6: return decode_ipv6(walk);
     default: return stop(SKIP_BAD_HEADER);
     }
+}
+
+bool ip_fills_frame(const struct frame *frame, const uint8_t *header) {
+    /* The wire length may include padding and a checksum, and may leave out a pseudo-header such as ERF's. */
+    enum { TRAILER_MAX_BYTES = 32, PSEUDO_HEADER_MAX_BYTES = 48 };
+    size_t stated_bytes = ip_version(header) == 4 ? load_be16(header + IPV4_LENGTH_AT)
+                                                  : (size_t)load_be16(header + IPV6_LENGTH_AT) + IPV6_BYTES;
+    size_t end = (size_t)(header - frame->data) + stated_bytes;
+    return end + TRAILER_MAX_BYTES >= frame->wire_bytes &&
+           end <= (size_t)frame->wire_bytes + PSEUDO_HEADER_MAX_BYTES;
 }

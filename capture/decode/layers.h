@@ -9,6 +9,7 @@ struct walk {
     const struct frame *frame;
     const struct decode_options *options;
     struct packet *packet; /* The innermost so far. Its `ip` is NULL until there is one. */
+    bool is_in_tunnel;     /* The layers since that packet's IP header are a tunnel's. */
 };
 
 struct step;
@@ -17,6 +18,7 @@ typedef struct step layer(struct walk *walk);
 struct step {
     layer *next;             /* NULL ends the walk. */
     enum skip_reason reason; /* Counts only if the walk ends before any IP header. */
+    bool may_hide_ip; /* With SKIP_NOT_IP: what follows is unknown, rather than known to be something else. */
 };
 
 static inline struct step go_to(layer *next) {
@@ -25,6 +27,10 @@ static inline struct step go_to(layer *next) {
 
 static inline struct step stop(enum skip_reason reason) {
     return (struct step){.reason = reason};
+}
+
+static inline struct step stop_at_unknown(void) {
+    return (struct step){.reason = SKIP_NOT_IP, .may_hide_ip = true};
 }
 
 /* Passes over bytes that say no more of what follows them. */
@@ -38,6 +44,9 @@ struct step by_link_type(struct walk *walk, uint32_t link_type);
 /* ethernet.c */
 layer decode_ethernet, decode_ethertype, decode_llc, decode_snap, decode_fddi, decode_token_ring;
 struct step by_ethertype(uint16_t type);
+
+/* infiniband.c */
+layer decode_infiniband, decode_ipoib;
 
 /* mpls.c */
 layer decode_mpls;
@@ -56,7 +65,9 @@ layer decode_erf, decode_ppi, decode_pktap, decode_juniper;
 
 /* ip.c */
 layer decode_ip, decode_ipv6;
+/* Whether an IP header here would account for the rest of the frame. Its first six bytes must be in sight. */
+bool ip_fills_frame(const struct frame *frame, const uint8_t *header);
 
 /* tunnels.c */
-layer decode_nsh;
+layer decode_nsh, decode_udp;
 layer *tunnel_of_protocol(uint8_t protocol); /* NULL if it is none. */

@@ -9,6 +9,14 @@ static const struct link {
     [LINK_FDDI] = {decode_fddi, 0},
     [LINK_TOKEN_RING] = {decode_token_ring, 0},
     [LINK_ATM_RFC1483] = {decode_llc, 0},
+    [LINK_IPOIB] = {decode_ipoib, 40}, /* Room for a global route header, which may hold anything. */
+    [LINK_INFINIBAND] = {decode_infiniband, 0},
+
+    /* Linux's distributed switch architecture puts a switch's tag after the two addresses, or before them. */
+    [LINK_DSA_BROADCOM] = {decode_ethertype, ETHERNET_TYPE_AT + 4},
+    [LINK_DSA_BROADCOM_PREPENDED] = {decode_ethernet, 4},
+    [LINK_DSA_MARVELL] = {decode_ethertype, ETHERNET_TYPE_AT + 4},
+    [LINK_DSA_MARVELL_ETHERTYPE] = {decode_ethertype, ETHERNET_TYPE_AT + 8},
 
     [LINK_RAW] = {decode_ip, 0},
     [LINK_RAW_DLT] = {decode_ip, 0},
@@ -71,5 +79,6 @@ bool walk_frame(const struct frame *frame, const struct decode_options *options,
     for (size_t n_layers = 0; step.next; n_layers++)
         step = n_layers < LAYERS_MAX ? step.next(&walk) : stop(SKIP_TOO_MANY_LAYERS);
     *reason = step.reason;
+    packet->is_unread_tunnel = walk.is_in_tunnel && (step.reason != SKIP_NOT_IP || step.may_hide_ip);
     return packet->ip != NULL;
 }

@@ -18,18 +18,6 @@ static bool looks_like_ethernet(const struct cursor *rest, size_t offset) {
     }
 }
 
-/* Whether an IP header here would account for the rest of the frame. Its first six bytes must be in sight. */
-static bool ip_fills_frame(const struct walk *walk) {
-    /* The wire length may include padding and a checksum, and may leave out a pseudo-header such as ERF's. */
-    enum { TRAILER_MAX_BYTES = 32, PSEUDO_HEADER_MAX_BYTES = 48 };
-    const uint8_t *header = walk->rest.at;
-    size_t stated_bytes = ip_version(header) == 4 ? load_be16(header + IPV4_LENGTH_AT)
-                                                  : (size_t)load_be16(header + IPV6_LENGTH_AT) + IPV6_BYTES;
-    size_t end = (size_t)(header - walk->frame->data) + stated_bytes;
-    return end + TRAILER_MAX_BYTES >= walk->frame->wire_bytes &&
-           end <= (size_t)walk->frame->wire_bytes + PSEUDO_HEADER_MAX_BYTES;
-}
-
 /* RFC 4385. */
 static struct step decode_associated_channel(struct walk *walk) {
     enum { CHANNEL_IPV4 = 0x21, CHANNEL_IPV6 = 0x57 };
@@ -45,7 +33,8 @@ static struct step decode_labelled(struct walk *walk) {
     bool may_be_ethernet = looks_like_ethernet(&walk->rest, 0);
     switch (payload[0] >> 4) {
     case 4:
-    case 6: return go_to(may_be_ethernet && !ip_fills_frame(walk) ? decode_ethernet : decode_ip);
+    case 6:
+        return go_to(may_be_ethernet && !ip_fills_frame(walk->frame, payload) ? decode_ethernet : decode_ip);
     case 0:
         if (may_be_ethernet && !looks_like_ethernet(&walk->rest, CONTROL_WORD_BYTES))
             return go_to(decode_ethernet);

@@ -13,6 +13,7 @@ enum erf_type {
     ERF_COLOR_MULTICHANNEL_HDLC = 17,
     ERF_COLOR_HASH_HDLC = 19,
     ERF_COLOR_HASH_ETHERNET = 20,
+    ERF_INFINIBAND = 21,
     ERF_IPV4 = 22,
     ERF_IPV6 = 23,
 };
@@ -35,6 +36,7 @@ static struct erf_content erf_content_of(unsigned type) {
     case ERF_MULTICHANNEL_HDLC:
     case ERF_COLOR_MULTICHANNEL_HDLC: return (struct erf_content){LINK_CISCO_HDLC, 4};
     case ERF_AAL5: return (struct erf_content){LINK_ATM_RFC1483, 4};
+    case ERF_INFINIBAND: return (struct erf_content){LINK_INFINIBAND, 0};
     case ERF_IPV4:
     case ERF_IPV6: return (struct erf_content){LINK_RAW, 0};
     default: return (struct erf_content){LINK_TYPES_END, 0};

@@ -10,6 +10,7 @@ enum ppp_protocol {
     PPP_IPV6 = 0x57,
     PPP_MPLS = 0x281,
     PPP_MPLS_UPSTREAM = 0x283,
+    PPP_CONTROL_MIN = 0x8000,
 };
 
 /* RFC 3518. */
@@ -38,7 +39,7 @@ static struct step by_ppp_protocol(uint16_t protocol) {
     case PPP_MULTILINK: return go_to(decode_multilink);
     case PPP_ENCRYPTED:
     case PPP_LINK_ENCRYPTED: return stop(SKIP_ENCRYPTED);
-    default: return stop(SKIP_NOT_IP);
+    default: return protocol >= PPP_CONTROL_MIN ? stop(SKIP_NOT_IP) : stop_at_unknown();
     }
 }
 

@@ -121,6 +121,7 @@ ALWAYS_INLINE void gather_by_walk(struct gathering *into, const struct frame *fr
         into->wire_bytes += frame->wire_bytes;
         return;
     }
+    counters->unread_tunnels += packet.is_unread_tunnel;
     if (packet.transport.left_bytes < into->stages->l4_classes.rules[packet.protocol].min_bytes)
         counters->cut_in_transport += !packet.is_later_fragment && frame->captured_bytes < frame->wire_bytes;
     uint8_t copy[TRANSPORT_SPAN_BYTES] = {0};

@@ -1,5 +1,6 @@
 /* Tunnels over IP and UDP. The outer pair stands until an inner IP header replaces it, so a tunnel that is
- * cut short, malformed or without IP inside only ends the walk. */
+ * cut short, malformed or without IP inside only ends the walk. Where IP may have been missed, the
+ * packet is marked as an unread tunnel. */
 #include "base/packet_meta.h"
 #include "capture/decode/layers.h"
 
@@ -50,10 +51,14 @@ static struct step decode_gre(struct walk *walk) {
     if (!take(&walk->rest, (size_t)n_words * 4)) return stop(SKIP_TRUNCATED);
     if (flags & ROUTES && !take_gre_routes(&walk->rest)) return stop(SKIP_TRUNCATED);
     switch (type) {
+    case 0:
+        return stop(SKIP_NOT_IP); /* A keepalive. */
     /* Type I has neither a sequence number nor a header. */
     case ETHERTYPE_ERSPAN: return go_to(flags & SEQUENCE ? decode_erspan : decode_ethernet);
     case ETHERTYPE_ERSPAN_3: return go_to(decode_erspan);
     case ETHERTYPE_WCCP: return go_to(decode_wccp);
+    /* PPTP's acknowledgements have no sequence number, and no payload. */
+    case ETHERTYPE_PPP: return flags & ACK && !(flags & SEQUENCE) ? stop(SKIP_NOT_IP) : go_to(decode_ppp);
     default: return by_ethertype(type);
     }
 }
@@ -66,7 +71,7 @@ static struct step decode_etherip(struct walk *walk) {
 /* The numbers that VXLAN-GPE and NSH share. */
 static struct step by_next_protocol(uint8_t protocol) {
     static layer *const layers[] = {NULL, decode_ip, decode_ipv6, decode_ethernet, decode_nsh, decode_mpls};
-    return protocol < COUNT_OF(layers) && layers[protocol] ? go_to(layers[protocol]) : stop(SKIP_NOT_IP);
+    return protocol < COUNT_OF(layers) && layers[protocol] ? go_to(layers[protocol]) : stop_at_unknown();
 }
 
 /* RFC 8300. */
@@ -115,7 +120,8 @@ static struct step decode_gtp(struct walk *walk) {
     };
     const uint8_t *header = take(&walk->rest, 8);
     if (!header) return stop(SKIP_TRUNCATED);
-    if ((header[0] & VERSION_AND_TYPE) != GTP_1 || header[1] != USER_DATA) return stop(SKIP_NOT_IP);
+    if ((header[0] & VERSION_AND_TYPE) != GTP_1) return stop(SKIP_BAD_HEADER);
+    if (header[1] != USER_DATA) return stop(SKIP_NOT_IP);
     if (!(header[0] & OPTIONAL_FIELDS)) return go_to(decode_ip);
     const uint8_t *optional = take(&walk->rest, 4);
     if (!optional) return stop(SKIP_TRUNCATED);
@@ -136,8 +142,10 @@ static bool take_tzsp_tags(struct cursor *rest) {
 static struct step decode_tzsp(struct walk *walk) {
     enum { VERSION = 1, TYPE_TRANSMIT = 1, ETHERNET = 1, WIFI = 18, PRISM = 119, RADIOTAP = 126, AVS = 127 };
     const uint8_t *header = take(&walk->rest, 4);
-    if (!header || !take_tzsp_tags(&walk->rest)) return stop(SKIP_TRUNCATED);
-    if (header[0] != VERSION || header[1] > TYPE_TRANSMIT) return stop(SKIP_NOT_IP);
+    if (!header) return stop(SKIP_TRUNCATED);
+    if (header[0] != VERSION) return stop(SKIP_BAD_HEADER);
+    if (header[1] > TYPE_TRANSMIT) return stop(SKIP_NOT_IP);
+    if (!take_tzsp_tags(&walk->rest)) return stop(SKIP_TRUNCATED);
     switch (load_be16(header + 2)) {
     case ETHERNET: return go_to(decode_ethernet);
     case WIFI: return go_to(decode_wifi);
@@ -148,12 +156,15 @@ static struct step decode_tzsp(struct walk *walk) {
     }
 }
 
+/* The encapsulated remote mirroring of HP's and Aruba's switches. */
+static struct step decode_hp_erm(struct walk *walk) {
+    return after(walk, 12, go_to(decode_ethernet));
+}
+
 static layer *tunnel_at_port(const struct decode_options *options, uint16_t port) {
     static layer *const layers[N_TUNNEL_KINDS] = {
-        [TUNNEL_VXLAN] = decode_vxlan,
-        [TUNNEL_GENEVE] = decode_geneve,
-        [TUNNEL_GTP] = decode_gtp,
-        [TUNNEL_TZSP] = decode_tzsp,
+        [TUNNEL_VXLAN] = decode_vxlan, [TUNNEL_GENEVE] = decode_geneve, [TUNNEL_GTP] = decode_gtp,
+        [TUNNEL_TZSP] = decode_tzsp,   [TUNNEL_HP_ERM] = decode_hp_erm,
     };
     for (size_t kind = 0; kind < N_TUNNEL_KINDS; kind++)
         for (size_t i = 0; i < options->tunnel_ports[kind].n; i++)
@@ -163,11 +174,12 @@ static layer *tunnel_at_port(const struct decode_options *options, uint16_t port
 
 /* Tunnels are known by their destination port. GTP-U alone also answers to where a packet came from, which
  * behind a NAT is any port; its header is distinct enough to be trusted on the source port. */
-static struct step decode_udp(struct walk *walk) {
+struct step decode_udp(struct walk *walk) {
     const uint8_t *header = take(&walk->rest, 8);
     if (!header) return stop(SKIP_TRUNCATED);
     layer *tunnel = tunnel_at_port(walk->options, load_be16(header + 2));
     if (!tunnel && tunnel_at_port(walk->options, load_be16(header)) == decode_gtp) tunnel = decode_gtp;
+    walk->is_in_tunnel = tunnel != NULL;
     return go_to(tunnel);
 }
 

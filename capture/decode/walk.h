@@ -14,6 +14,8 @@ struct packet {
     enum family family;
     uint8_t protocol; /* The one after any extension headers. */
     bool is_later_fragment;
+    bool is_unread_tunnel; /* With `decap`: it carries a tunnel that may hold IP, but that could not be read.
+                            */
 };
 
 /* Fills `packet`, or fills `reason` and returns false. */

@@ -17,6 +17,18 @@ static bool tunnelled(const struct run_totals *totals, const struct settings *se
     return true;
 }
 
+static bool unread_tunnels(const struct run_totals *totals, struct error *message) {
+    uint64_t n_unread = totals->counters.decoded.unread_tunnels;
+    if (n_unread == 0) return false;
+    error_set(
+        message,
+        "--decap could not read the inside of %s tunnelled packet%s, so only the tunnel's two ends were "
+        "counted; "
+        "check the snap length, and that the tunnel is not encrypted and is of the kind set for its port",
+        units_count(n_unread).text, units_plural(n_unread));
+    return true;
+}
+
 /* The commonest reason, leaving out the filter, which the user asked for. */
 static enum skip_reason main_skip_reason(const struct decode_counters *decoded, bool with_not_ip) {
     enum skip_reason commonest = SKIP_TRUNCATED;
@@ -123,6 +135,7 @@ bool hint_describe(enum hint hint, const struct run_totals *totals, const struct
                    struct error *message) {
     switch (hint) {
     case HINT_TUNNELLED: return tunnelled(totals, settings, message);
+    case HINT_UNREAD_TUNNELS: return unread_tunnels(totals, message);
     case HINT_MOST_SKIPPED: return most_skipped(totals, message);
     case HINT_ALL_FILTERED: return all_filtered(totals, message);
     case HINT_NONE_COUNTED: return none_counted(totals, settings, message);

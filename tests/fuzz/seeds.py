@@ -7,7 +7,7 @@ from pathlib import Path
 
 COMPRESSORS = ("gzip", "zstd", "xz", "bzip2", "lz4")
 PCAP_HEADER_BYTES, RECORD_HEADER_BYTES, ETHERNET_BYTES = 24, 16, 14
-ETHERNET, LINK_TYPES_END = 1, 300
+ETHERNET, INFINIBAND, SLL2, LINK_TYPES_END = 1, 247, 276, 300
 SHARD_TAG = 9
 
 
@@ -53,6 +53,8 @@ def wrappings(frame):
     yield macs + bytes.fromhex("8847 00010040 00020140") + packet
     yield macs + bytes.fromhex("8864 1100 0001 0040 0021") + packet
     yield macs + bytes.fromhex("0040 aaaa03 000000") + typed
+    yield macs + bytes.fromhex("d28b 0001 0010") + bytes(8) + typed  # Arista's timestamp
+    yield macs + bytes.fromhex("8988") + bytes(6) + typed  # Cisco's time tag
     yield in_ipv4(4, packet)
     yield in_ipv4(47, bytes(2) + typed)
     yield in_ipv4(47, bytes.fromhex("1000 88be 00000001 10000001 00000000") + frame)  # ERSPAN
@@ -60,6 +62,7 @@ def wrappings(frame):
     yield in_udp(6081, "00006558 00000100", frame)  # Geneve
     yield in_udp(2152, "30ff0040 00000001", packet)  # GTP-U
     yield in_udp(37008, "01000001 01", frame)  # TZSP
+    yield in_udp(7932, "00" * 12, frame)  # HP's remote mirror
 
 
 def for_decoder(build):
@@ -67,6 +70,9 @@ def for_decoder(build):
         frames = list(frames_of(generate(build, kind)))
         yield from (struct.pack("<H", ETHERNET) + frame for frame in (*frames, *wrappings(frames[0])))
     yield from (struct.pack("<H", link_type) + frames[0][ETHERNET_BYTES:] for link_type in range(LINK_TYPES_END))
+    for link_type, header in ((INFINIBAND, "0002 0001 0013 0002 64" + "00" * 19 + "0800 0000"),
+                              (SLL2, "0800" + "00" * 18 + "0005 8100 0006 0800")):
+        yield struct.pack("<H", link_type) + bytes.fromhex(header) + frames[0][ETHERNET_BYTES:]
 
 
 def for_config(build):

@@ -41,6 +41,12 @@ static struct window_summary window_that_skipped(enum skip_reason reason, uint64
     return window;
 }
 
+TEST(even_one_tunnel_that_decap_could_not_read_is_told) {
+    struct window_summary window = sample_report(300, 0, NULL, 0).window;
+    window.counters.decoded.unread_tunnels = 1;
+    CU_ASSERT(says_once(&window, "could not read the inside of 1 tunnelled packet,"));
+}
+
 TEST(skips_are_told_by_how_much_they_matter) {
     struct window_summary window = window_that_skipped(SKIP_NOT_IP, 400);
     CU_ASSERT(says_nothing(&window));

@@ -83,6 +83,49 @@ TEST(a_tunnel_without_ip_inside_keeps_the_outer_pair) {
     check_expectations(options_for_tests(true), cases, COUNT_OF(cases));
 }
 
+static bool is_unread_tunnel(const char *text, size_t missing_bytes, bool decap) {
+    struct decoder *decoder = decoder_for_tests(options_for_tests(decap));
+    struct bytes bytes = bytes_from_text(text);
+    struct frame frame = frame_create(LINK_ETHERNET, &bytes, bytes.n - missing_bytes, 0);
+    struct batch batch;
+    struct decode_counters counters = {0};
+    decoder_run(decoder, &frame, 1, &batch, &counters);
+    CU_ASSERT_EQUAL(counters.ip_packets, 1);
+    frame_free(&frame);
+    decoder_free(decoder);
+    return counters.unread_tunnels;
+}
+
+TEST(a_tunnel_that_may_hide_ip_is_counted_as_unread) {
+    for (size_t i = 0; i < n_tunnel_samples; i++) {
+        CU_ASSERT(is_unread_tunnel(tunnel_samples[i].text, TCP_BYTES + 1, true));
+        CU_ASSERT_FALSE(is_unread_tunnel(tunnel_samples[i].text, TCP_BYTES + 1, false));
+        CU_ASSERT_FALSE(is_unread_tunnel(tunnel_samples[i].text, TCP_BYTES, true));
+    }
+    static const char *const unread[] = {
+        OUTER4("2f") "0000 8200 [40]",                                /* An unknown type. */
+        OUTER4("2f") "0000 88be" ETHERNET("88b5 [6] 0800") SYN4,      /* An unknown tag. */
+        OUTER4("2f") "0000 6558" ETHERNET("88e5 0c00 00000001") SYN4, /* MACsec. */
+        OUTER4("2f") "3001 880b {-8} 0001 00000001 00fd [30]",        /* PPTP's MPPE. */
+        OUTER4("11") UDP("0868") "08 [7]" ETHERNET("0800") SYN4,      /* VXLAN at GTP's port. */
+    };
+    for (size_t i = 0; i < COUNT_OF(unread); i++) CU_ASSERT(is_unread_tunnel(unread[i], 0, true));
+}
+
+TEST(a_tunnel_that_is_known_to_hold_no_ip_is_not_unread) {
+    static const char *const others[] = {
+        OUTER4("2f") "0000 0000",                                         /* A keepalive. */
+        OUTER4("2f") "2081 880b 0000 0001 00000001",                      /* PPTP's acknowledgement. */
+        OUTER4("2f") "3001 880b {-8} 0001 00000001 ff03 c021 [8]",        /* PPP's link control. */
+        OUTER4("2f") "0000 88be" ETHERNET("{-2} 424203") "[43]",          /* Spanning tree. */
+        OUTER4("11") UDP("12b5") "08 [7]" ETHERNET("0806") "[28]",        /* ARP. */
+        OUTER4("11") UDP("0868") "3201 {-6} [8]",                         /* GTP's echo. */
+        OUTER4("11") UDP("0035") "[12]",                                  /* No tunnel. */
+        ETHERNET("0800") IPV4_TO("c6336402", "0001", "00b9", "2f") "[8]", /* A later fragment. */
+    };
+    for (size_t i = 0; i < COUNT_OF(others); i++) CU_ASSERT_FALSE(is_unread_tunnel(others[i], 0, true));
+}
+
 TEST(tunnels_are_opened_only_at_their_ports) {
     static const struct expectation cases[] = {
         {LINK_ETHERNET, OUTER4("11") UDP("7a69") "0100 0001 01" ETHERNET("0800") SYN4, PAIR4 "probe tcp/23"},
@@ -125,6 +168,9 @@ TEST(a_frame_that_is_no_pair_is_counted_under_its_reason) {
         {LINK_PPP, "003d 40000002 0021" SYN4, "not_ip"},
         {LINK_SLL, "0000 0338 [10] 0004 aaaa03 000000 0800" SYN4, "not_ip"},
         {LINK_NFLOG, "02000000 0800 0100 08000100", "not_ip"},
+        {LINK_INFINIBAND, "0002 [6] 04 [11] 0800 0001" SYN4, "not_ip"},
+        {LINK_ETHERNET, ETHERNET("d28b cafe 0001") SYN4, "not_ip"},
+        {LINK_ETHERNET, ETHERNET("d28b 0001 0030 [8] 0800") SYN4, "bad_header"},
         {LINK_WIFI, "8000 [40]", "not_ip"},
         {LINK_WIFI, "4841 [22]", "not_ip"},
         {LINK_WIFI, "0801 [20] 1100 aaaa03 000000 0800" SYN4, "not_ip"},

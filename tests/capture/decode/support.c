@@ -41,7 +41,8 @@ struct decode_options options_for_tests(bool decap) {
         .tunnel_ports = {[TUNNEL_VXLAN] = {{4789, 4790, 8472}, 3},
                          [TUNNEL_GENEVE] = {{6081}, 1},
                          [TUNNEL_GTP] = {{2152}, 1},
-                         [TUNNEL_TZSP] = {{37008}, 1}},
+                         [TUNNEL_TZSP] = {{37008}, 1},
+                         [TUNNEL_HP_ERM] = {{7932}, 1}},
     };
 }
 
