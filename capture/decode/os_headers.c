@@ -56,10 +56,37 @@ struct step decode_pflog(struct walk *walk) {
     return header ? after(walk, padded(header[0], 4), by_address_family(header[1])) : stop(SKIP_TRUNCATED);
 }
 
+static bool is_vlan(uint16_t type) {
+    return type == ETHERTYPE_VLAN || type == ETHERTYPE_SERVICE_VLAN;
+}
+
+static bool starts_like(const struct walk *walk, uint16_t type, const uint8_t *start) {
+    enum { PPPOE_VERSION_AND_TYPE = 0x11 };
+    switch (type) {
+    case ETHERTYPE_IPV4: return ip_version(start) == 4 && ip_fills_frame(walk->frame, start);
+    case ETHERTYPE_IPV6: return ip_version(start) == 6 && ip_fills_frame(walk->frame, start);
+    case ETHERTYPE_PPPOE: return start[0] == PPPOE_VERSION_AND_TYPE;
+    default: return true;
+    }
+}
+
+/* Of a frame with several VLAN tags, newer kernels name the innermost type but remove only the outermost tag.
+ * The others come first, unannounced, and end by naming that type again. */
+static struct step by_cooked_type(struct walk *walk, uint16_t type) {
+    for (const uint8_t *tag; is_vlan(type) && (tag = take(&walk->rest, VLAN_BYTES));)
+        type = load_be16(tag + VLAN_TYPE_AT);
+    struct cursor rest = walk->rest;
+    const uint8_t *tag = take(&rest, VLAN_BYTES);
+    while (tag && is_vlan(load_be16(tag + VLAN_TYPE_AT))) tag = take(&rest, VLAN_BYTES);
+    if (tag && load_be16(tag + VLAN_TYPE_AT) == type && peek(&rest, 6) && starts_like(walk, type, rest.at))
+        walk->rest = rest;
+    return by_ethertype(type);
+}
+
 /* Below the ethertypes, Linux has protocol numbers of its own, and some devices give them other meanings. */
-static struct step by_linux_protocol(uint16_t protocol, uint16_t device) {
+static struct step by_linux_protocol(struct walk *walk, uint16_t protocol, uint16_t device) {
     enum { DEVICE_NETLINK = 824, WHOLE_ETHERNET = 3, LLC = 4, WAN_PPP = 7 };
-    if (protocol >= ETHERTYPE_MIN) return by_ethertype(protocol);
+    if (protocol >= ETHERTYPE_MIN) return by_cooked_type(walk, protocol);
     switch (device) {
     case ARPHRD_IEEE80211: return go_to(decode_wifi);
     case ARPHRD_IEEE80211_PRISM: return go_to(decode_prism);
@@ -79,14 +106,14 @@ struct step decode_sll(struct walk *walk) {
     enum { DEVICE_AT = 2 };
     const uint8_t *header = take(&walk->rest, SLL_BYTES);
     if (!header) return stop(SKIP_TRUNCATED);
-    return by_linux_protocol(load_be16(header + SLL_TYPE_AT), load_be16(header + DEVICE_AT));
+    return by_linux_protocol(walk, load_be16(header + SLL_TYPE_AT), load_be16(header + DEVICE_AT));
 }
 
 struct step decode_sll2(struct walk *walk) {
     enum { DEVICE_AT = 8 };
     const uint8_t *header = take(&walk->rest, SLL2_BYTES);
     if (!header) return stop(SKIP_TRUNCATED);
-    return by_linux_protocol(load_be16(header + SLL2_TYPE_AT), load_be16(header + DEVICE_AT));
+    return by_linux_protocol(walk, load_be16(header + SLL2_TYPE_AT), load_be16(header + DEVICE_AT));
 }
 
 struct attribute {

@@ -67,6 +67,7 @@ ALWAYS_INLINE bool gather_plain_packet(struct gathering *into, const struct fram
 /* Where a link's header has the ethertype, and how long it is. Raw IP has no header. */
 struct layout {
     size_t type_at, n_bytes;
+    bool is_cooked; /* A VLAN tag may follow unannounced, and may start as IP does. */
 };
 
 ALWAYS_INLINE bool gather_plain_ip(struct gathering *into, const struct frame *frame, struct layout link) {
@@ -74,6 +75,8 @@ ALWAYS_INLINE bool gather_plain_ip(struct gathering *into, const struct frame *f
     const uint8_t *ip = frame->data + link.n_bytes;
     uint16_t type = load_be16(frame->data + link.type_at);
     bool is_raw = link.n_bytes == 0;
+    uint16_t type_if_tag = load_be16(ip + VLAN_TYPE_AT);
+    if (link.is_cooked && UNLIKELY(type_if_tag == type || type_if_tag == ETHERTYPE_VLAN)) return false;
     if (LIKELY((is_raw || type == ETHERTYPE_IPV4) && ip[0] == IPV4_WITHOUT_OPTIONS))
         return gather_plain_packet(into, frame, FAMILY_IPV4, link.n_bytes);
     if ((is_raw || type == ETHERTYPE_IPV6) && ip_version(ip) == 6)
@@ -84,7 +87,7 @@ ALWAYS_INLINE bool gather_plain_ip(struct gathering *into, const struct frame *f
 ALWAYS_INLINE bool gather_plain(struct gathering *into, const struct frame *frame, struct layout link) {
     if (LIKELY(gather_plain_ip(into, frame, link))) return true;
     bool is_tagged = link.n_bytes != 0 && load_be16(frame->data + link.type_at) == ETHERTYPE_VLAN;
-    struct layout tagged = {link.n_bytes + VLAN_TYPE_AT, link.n_bytes + VLAN_BYTES};
+    struct layout tagged = {link.n_bytes + VLAN_TYPE_AT, link.n_bytes + VLAN_BYTES, link.is_cooked};
     return is_tagged && gather_plain_ip(into, frame, tagged);
 }
 
@@ -100,14 +103,14 @@ ALWAYS_INLINE const struct frame *gather_plain_frames(struct gathering *into, co
                                                       const struct frame *end) {
     switch (frame->link_type) {
     case LINK_ETHERNET:
-        return gather_run(into, frame, end, (struct layout){ETHERNET_TYPE_AT, ETHERNET_BYTES});
-    case LINK_SLL: return gather_run(into, frame, end, (struct layout){SLL_TYPE_AT, SLL_BYTES});
-    case LINK_SLL2: return gather_run(into, frame, end, (struct layout){SLL2_TYPE_AT, SLL2_BYTES});
+        return gather_run(into, frame, end, (struct layout){ETHERNET_TYPE_AT, ETHERNET_BYTES, false});
+    case LINK_SLL: return gather_run(into, frame, end, (struct layout){SLL_TYPE_AT, SLL_BYTES, true});
+    case LINK_SLL2: return gather_run(into, frame, end, (struct layout){SLL2_TYPE_AT, SLL2_BYTES, true});
     case LINK_RAW:
     case LINK_RAW_DLT:
     case LINK_RAW_DLT_OPENBSD:
     case LINK_IPV4:
-    case LINK_IPV6: return gather_run(into, frame, end, (struct layout){0, 0});
+    case LINK_IPV6: return gather_run(into, frame, end, (struct layout){0, 0, false});
     default: return frame;
     }
 }

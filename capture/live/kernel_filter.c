@@ -3,14 +3,14 @@
  * cut short. So libpcap only translates the filter for the kernel, and we attach it. */
 #include "capture/live/kernel_filter.h"
 
+#include "capture/live/any_filter.h"
+
 #include <net/if_arp.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 
 #include <linux/if_packet.h>
-
-#define LOAD_METADATA(field) BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + (field)))
 
 /* Loopback shows each packet leaving and then arriving. libpcap hides the first copy, but only after it has
  * taken room in the ring, or has been counted as a drop. */
@@ -32,26 +32,34 @@ static int give_to_libpcap(pcap_t *pcap, const char *expression, struct error *e
                      pcap_geterr(pcap));
 }
 
+/* Returns the number of instructions, or 0 if it fails. */
+static size_t compile(struct sock_filter *code, size_t capacity, pcap_t *pcap, const char *expression,
+                      struct error *err) {
+    if (give_to_libpcap(pcap, expression, err) != 0) {
+        bool is_any = pcap_datalink(pcap) == DLT_LINUX_SLL2;
+        return is_any ? any_filter_compile(code, capacity, expression, pcap_snapshot(pcap)) : 0;
+    }
+    socklen_t n_instructions = (socklen_t)capacity;
+    if (getsockopt(pcap_fileno(pcap), SOL_SOCKET, SO_GET_FILTER, code, &n_instructions) == 0 &&
+        n_instructions > 0)
+        return give_to_libpcap(pcap, "", err) == 0 ? n_instructions : 0;
+    /* The kernel cannot run it, and libpcap's own run may look anywhere in the packet. */
+    *code = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, UINT16_MAX);
+    return 1;
+}
+
 int kernel_filter_make(struct sock_fprog *program, pcap_t *pcap, const char *expression, struct error *err) {
-    if (give_to_libpcap(pcap, expression ? expression : "", err) != 0) return -1;
     struct sock_filter *code = calloc(BPF_MAXINSNS, sizeof *code);
     if (!code) return error_set(err, "out of memory");
     memcpy(code, skip_loopback_copy, sizeof skip_loopback_copy);
-
-    struct sock_filter *body = code + COUNT_OF(skip_loopback_copy);
-    socklen_t n_instructions = BPF_MAXINSNS - COUNT_OF(skip_loopback_copy);
-    bool kernel_runs_it =
-        getsockopt(pcap_fileno(pcap), SOL_SOCKET, SO_GET_FILTER, body, &n_instructions) == 0 &&
-        n_instructions > 0;
-    if (!kernel_runs_it) {
-        /* libpcap's own run of the filter may look anywhere in the packet. */
-        *body = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, UINT16_MAX);
-        n_instructions = 1;
-    } else if (give_to_libpcap(pcap, "", err) != 0) {
+    size_t n_before = COUNT_OF(skip_loopback_copy);
+    size_t n_added =
+        compile(code + n_before, BPF_MAXINSNS - n_before, pcap, expression ? expression : "", err);
+    if (n_added == 0) {
         free(code);
         return -1;
     }
-    *program = (struct sock_fprog){(unsigned short)(COUNT_OF(skip_loopback_copy) + n_instructions), code};
+    *program = (struct sock_fprog){(unsigned short)(n_before + n_added), code};
     return 0;
 }
 

@@ -2,10 +2,7 @@
 #pragma once
 
 #include "base/error.h"
-
-#include <pcap/pcap.h>
-
-#include <linux/filter.h>
+#include "capture/live/packet_socket.h"
 
 /* Makes a program that passes what `expression` (NULL for all) matches, cut to the handle's snap length, and
  * a loopback packet only once. Where the kernel cannot run the expression, libpcap is left to. No packet may

@@ -13,6 +13,6 @@ module_facts.set_quoted('DPDK_MODULE_VERSION', module_version)
 configure_file(output: 'dpdk_build.h', configuration: module_facts)
 
 libraries += cc.find_library('dl', required: false)
-sources += files('device.c', 'dpdk_tap.c', 'interface.c', 'kernel_filter.c', 'pcap_tap.c', 'pinning.c', 'ring.c')
+sources += files('any_filter.c', 'device.c', 'dpdk_tap.c', 'interface.c', 'kernel_filter.c', 'pcap_tap.c', 'pinning.c', 'ring.c')
 sources += files('dpdk/words.c') # It needs no DPDK, so every build tests it.
 dpdk_sources = files('dpdk/eal.c', 'dpdk/module.c', 'dpdk/port.c')

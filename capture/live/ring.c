@@ -22,8 +22,6 @@ enum {
     BLOCK_TIMEOUT_MS = TAP_WAIT_MS * 2 / 5,
     /* On a busy machine that timer can be late. */
     LAST_BLOCK_WAIT_MS = 10 * TAP_WAIT_MS,
-    /* Below the least EtherType and above Linux's own pseudo-protocols, so no packet has it. */
-    PROTOCOL_OF_NO_PACKET = ETH_P_802_3_MIN - 1,
 };
 
 struct ring {

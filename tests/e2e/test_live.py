@@ -1,5 +1,6 @@
 """`pairwatch live` through libpcap, on a veth cable between two network namespaces."""
 import fcntl
+import itertools
 import os
 import pwd
 import re
@@ -87,14 +88,27 @@ class Counting(NetworkTest):
         support.run("check-config", self.write("pairwatch.conf", f"filter = {words}\n"))
         self.assertIn("syntax", self.refused("-i", "tap0", "-f", f"{words} and", status=2))
 
-    def test_a_tagged_packet_passes_a_vlan_filter(self):
-        live = self.listen(*WATCH, "-f", "vlan 5 and udp")
-        with self.sender.entered(), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as wire:
-            for vlan, source in ((5, SCANNER), (6, OTHER_SCANNER)):
-                for target in support.addresses("10.0.0.1", 100):
-                    frame = support.udp(source, target, PORT)
-                    wire.sendto(frame[:12] + bytes([0x81, 0, 0, vlan]) + frame[12:], ("out0", 0))
-        self.assertEqual(live.stop().peers("scanner"), {SCANNER: 100})
+    def test_vlan_tags_and_their_filters_work_alike_on_one_interface_and_on_any(self):
+        tags = {"198.18.0.1": "", "198.18.0.2": "8100 0005", "198.18.0.3": "8100 0006",
+                "198.18.0.4": "88a8 0005 8100 4507", "198.18.0.5": "8100 0006 8100 0005 8100 0009"}
+        passed = {"": "12345", "vlan 5": "24", "vlan 5 and udp dst port 9": "2", "udp and vlan 6": "3",
+                  "vlan 5 and vlan 1287 and udp": "4", "not vlan": "1", f"ether dst {SENSOR_MAC} and udp": "123"}
+        for (expression, hosts), interface in itertools.product(passed.items(), ("tap0", "any")):
+            with self.subTest(expression, interface=interface):
+                live = self.listen("-i", interface, "--threads", 2, *QUICK, "-f", expression)
+                with self.sender.entered(), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as wire:
+                    for source, target in itertools.product(tags, support.addresses("10.0.0.1", 30)):
+                        frame = support.udp(source, target, PORT)
+                        wire.sendto(frame[:12] + bytes.fromhex(tags[source]) + frame[12:], ("out0", 0))
+                self.assertEqual(live.stop().peers("scanner"), {f"198.18.0.{host}": 30 for host in hosts})
+
+    def test_an_ethernet_filter_on_any_also_sees_links_without_ethernet(self):
+        live = self.listen("-i", "any", *QUICK, "-f", f"udp dst port {PORT} and not vlan 5")
+        with self.sensor.udp_socket("10.9.0.1") as sender:  # Over loopback, which is no ARPHRD_ETHER.
+            for target, port in itertools.product(support.addresses("10.0.0.1", 30), (PORT, PORT + 1)):
+                sender.sendto(b"probe", (target, port))
+        output = live.stop()
+        self.assertEqual((output.peers("scanner"), output.total("packets")), ({"10.9.0.1": 30}, 30))
 
     def test_the_interface_is_promiscuous_only_while_watched(self):
         live = self.listen(*WATCH)

@@ -206,6 +206,16 @@ TEST(ip_under_mpls_is_ip_though_its_source_looks_like_an_ethertype) {
     frame_free(&frame);
 }
 
+TEST(cooked_ip_is_no_tag_though_its_length_or_flow_label_looks_like_its_type) {
+    static const struct expectation cases[] = {
+        {LINK_SLL2, "0800 [18] 4500 0800 4500 4000 4006 0000 c0000201 c6336402" TCP("02"),
+         PAIR4 "probe tcp/23"},
+        {LINK_SLL2, "86dd [18] 600086dd 6000 06 40 20010db8 [11] 01 20010db80001 [9] 02" TCP("02"),
+         PAIR6 "probe tcp/23"},
+    };
+    check_expectations(options_for_tests(false), cases, COUNT_OF(cases));
+}
+
 static struct verdict verdict_under_tags(struct decoder *decoder, size_t n_tags) {
     char text[2 * BYTES_MAX];
     int length = snprintf(text, sizeof text, MACS);

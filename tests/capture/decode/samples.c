@@ -6,6 +6,7 @@
 #define SNAP4 "aaaa03 000000 0800" SYN4
 #define LAST_LABEL "00064140 "
 #define SLL(device, protocol) "0000" device "0006 0200000000010000" protocol " "
+#define SLL2(protocol) protocol "0000 00000002 0001 00 06 [8] "
 #define WIFI(control) control "0000" MACS "020000000003 1000 "
 #define WIFI4 WIFI("0801") SNAP4
 #define RADIOTAP "0000 0800 00000000 "
@@ -103,8 +104,15 @@ const struct sample link_samples[] = {
     {"SLL, VLAN", LINK_SLL, SLL("0001", "8100 0001 86dd") SYN6},
     {"SLL, LLC", LINK_SLL, SLL("0001", "0004") SNAP4},
     {"SLL, radiotap", LINK_SLL, SLL("0323", "0004") RADIOTAP WIFI4},
-    {"SLL2", LINK_SLL2, "0800 0000 00000002 0001 00 06 [8]" SYN4},
-    {"SLL2, VLAN", LINK_SLL2, "8100 0000 00000002 0001 00 06 [8] 0001 86dd" SYN6},
+    {"SLL2", LINK_SLL2, SLL2("0800") SYN4},
+    {"SLL2, VLAN", LINK_SLL2, SLL2("8100") "0001 86dd" SYN6},
+    {"SLL, unannounced tag", LINK_SLL, SLL("0001", "8100 0005 0800") "0006 0800" SYN4},
+    {"SLL2, unannounced tag", LINK_SLL2, SLL2("0800") "0006 0800" SYN4},
+    {"SLL2, unannounced tags", LINK_SLL2, SLL2("0800") "4506 8100 0007 0800" SYN4},
+    {"SLL2, unannounced tag like IPv4", LINK_SLL2, SLL2("0800") "4506 0800" SYN4},
+    {"SLL2, unannounced tag like IPv6", LINK_SLL2, SLL2("86dd") "6006 86dd" SYN6},
+    {"SLL2, unannounced tag, PPPoE", LINK_SLL2, SLL2("8864") "0006 8864 1100 0001 {-2} 0021" SYN4},
+    {"SLL2, PPPoE session like a tag", LINK_SLL2, SLL2("8864") "1100 8864 {-2} 0021" SYN4},
     {"NFLOG", LINK_NFLOG, "02000000 0800 0100 08000100 0500 0a00 41000000 2c00 0900" SYN4},
     {"NFLOG, big-endian", LINK_NFLOG, "0a000000 0008 0001 86dd0100 0040 0009" SYN6},
     {"NFLOG, bridge", LINK_NFLOG, "07000000 0800 0100 08000100 0400 1480 2c00 0900" SYN4},
