@@ -10,9 +10,9 @@ struct decompressor;
 /* `head` is what was already read of the file. */
 int decompressor_create(struct decompressor **out, const struct compression *compression, const uint8_t *head,
                         size_t head_bytes, struct error *err);
-void decompressor_free(struct decompressor *decompressor);
+void decompressor_free(struct decompressor *self);
 
 /* As input_file_read(). */
-int decompressor_read(struct decompressor *decompressor, struct input_file *file, uint8_t *into,
-                      size_t n_bytes, size_t *n_read, struct error *err);
-size_t decompressor_memory_bytes(const struct decompressor *decompressor);
+int decompressor_read(struct decompressor *self, struct input_file *file, uint8_t *into, size_t n_bytes,
+                      size_t *n_read, struct error *err);
+size_t decompressor_memory_bytes(const struct decompressor *self);
