@@ -109,10 +109,14 @@ static size_t decoded_bytes_max(size_t n_bytes) {
 
 /* Returns false if it is not text. */
 static bool decode(struct encoded in, char *out) {
-    for (uint32_t before = 0, character; in.at < in.end; before = character) {
+    bool is_json = false; /* Then a typographic quote is part of a string, and must not end it. */
+    for (uint32_t before = 0, last_shown = 0, character; in.at < in.end; before = character) {
         character = take_character(&in);
         if (character == 0) return false;
         uint32_t plain = is_apostrophe(before, character, in) ? character : plain_form(character);
+        is_json |= last_shown == '{' && character == '"';
+        if (is_json && plain == '"') plain = character;
+        if (plain > ' ') last_shown = plain;
         if (plain == DROPPED || (character == '\n' && before == '\r')) continue;
         if (plain & RAW_BYTE)
             *out++ = (char)(plain & 0xff);

@@ -15,7 +15,7 @@ typedef FILE *file_opener(const char *path);
 /* Reads and closes `file`, which may be the NULL of a file_opener. It may hold UTF-8, UTF-16 or UTF-32, with
  * or without a byte-order mark, or a code page that extends ASCII.
  * The text is UTF-8 (other bytes of a code page stay), lines end in '\n', typographic spaces and quotes are
- * plain ones, and invisible characters are gone. */
+ * plain ones (but for the quotes in JSON), and invisible characters are gone. */
 int text_read(char **text, FILE *file, const char *path, struct pool *pool, struct error *err);
 
 /* Returns how many bytes are left of the first `length` without the white space at their end. */

@@ -1,6 +1,9 @@
 #include "config/loader/list.h"
 
+#include "config/table.h"
+
 #include <ctype.h>
+#include <errno.h>
 #include <string.h>
 
 /* Quotes and brackets separate items too, so that a row of CSV, a JSON array or an nftables set is a list. */
@@ -114,29 +117,73 @@ static const char *skip_headings(struct reading *reading, const char *text) {
     return text;
 }
 
-static int read_file(struct reading *reading, const char *name, void *field, struct list_counts *counts) {
+/* Where the items of a file go. */
+struct list_target {
+    void *field;
+    struct list_counts *counts;
+};
+
+static int add_file_items(struct reading *reading, const char *text, void *context) {
+    const struct list_target *target = context;
+    for (struct scanner scanner = {.start = text, .at = text};;) {
+        if (take_item(reading, &scanner)) return -1;
+        if (!scanner.item[0]) return 0;
+        if (scanner.item[0] == '@')
+            return reading_refuse(reading, scanner.item,
+                                  "names a file within a file; name both in the option");
+        if (add_item(reading, scanner.item, target->field, target->counts)) return -1;
+    }
+}
+
+/* Whether each item was meant as an address. A fault of syntax counts too, so that the list reports it. */
+static bool is_list_of_addresses(struct reading trial, const char *text) {
+    trial.notifier = &silent_notifier;
+    text = skip_headings(&trial, text);
+    for (struct scanner scanner = {.start = text, .at = text};;) {
+        if (take_item(&trial, &scanner) || !scanner.item[0]) return true;
+        if (!table_address_length(scanner.item) && strcasecmp(scanner.item, "none") != 0) return false;
+    }
+}
+
+static int add_file_text(struct reading *reading, const char *text, const char *column,
+                         struct list_target *target) {
+    if (option_takes_addresses(reading->option)) {
+        struct table_request request = {text, column, is_list_of_addresses(*reading, text), add_file_items,
+                                        target};
+        enum table_outcome outcome = table_read(reading, &request);
+        if (outcome != TABLE_IS_NONE) return outcome == TABLE_READ ? 0 : -1;
+    }
+    return add_file_items(reading, skip_headings(reading, text), target);
+}
+
+/* A colon may be part of a file's name, so it sets off a column only if there is no such file. */
+static FILE *open_list(const struct reading *reading, char *path, const char **column) {
+    FILE *file = reading->open_file(path);
+    char *colon = strrchr(path, ':');
+    if (file || errno != ENOENT || !colon || !option_takes_addresses(reading->option)) return file;
+    *colon = '\0';
+    *column = colon + 1;
+    file = reading->open_file(path);
+    if (!file && strchr(colon + 1, '/')) *colon = ':'; /* For the message. */
+    return file;
+}
+
+static int read_file(struct reading *reading, const char *name, struct list_target target) {
     name += strspn(name, " \"'");
     if (!*name) return reading_fail(reading, "no file is named after '@'; write @FILE");
     char *path = reading_resolve_path(reading, name, reading->scratch), *text;
     if (!path) return reading_out_of_memory(reading);
+    const char *column = NULL;
     struct error cause;
-    if (text_read(&text, reading->open_file(path), path, reading->scratch, &cause))
+    if (text_read(&text, open_list(reading, path, &column), path, reading->scratch, &cause))
         return reading_fail(reading, "%s", cause.text);
 
     struct place outside = reading->place;
-    size_t n_before = counts->n_items;
+    size_t n_before = target.counts->n_items;
     reading->place = (struct place){.file = path, .line = 1};
-    const char *start = skip_headings(reading, text);
-    for (struct scanner scanner = {.start = start, .at = start};;) {
-        if (take_item(reading, &scanner)) return -1;
-        if (!scanner.item[0]) break;
-        if (scanner.item[0] == '@')
-            return reading_refuse(reading, scanner.item,
-                                  "names a file within a file; name both in the option");
-        if (add_item(reading, scanner.item, field, counts)) return -1;
-    }
+    if (add_file_text(reading, text, column, &target)) return -1;
     reading->place = outside;
-    if (counts->n_items == n_before && reading->option->needs_items)
+    if (target.counts->n_items == n_before && reading->option->needs_items)
         return reading_fail(reading, "%s holds no address; fill it, or leave it out", path);
     return 0;
 }
@@ -145,7 +192,7 @@ int list_read(struct reading *reading, const char *text, void *field, struct lis
     for (struct scanner scanner = {.start = text, .at = text};;) {
         if (take_item(reading, &scanner)) return -1;
         if (!scanner.item[0]) return 0;
-        if (scanner.item[0] == '@' ? read_file(reading, scanner.item + 1, field, counts)
+        if (scanner.item[0] == '@' ? read_file(reading, scanner.item + 1, (struct list_target){field, counts})
                                    : add_item(reading, scanner.item, field, counts))
             return -1;
     }

@@ -34,7 +34,10 @@ static const struct topic topics[] = {
       "quotes and non-breaking spaces count as plain ones."}},
     {"Lists",
      {"Items are separated by commas, semicolons, spaces or line ends. `@FILE` stands for the items in a "
-      "file, which may hold comments, and a heading above its addresses.",
+      "file, which may hold comments, and a heading above its addresses. A file of addresses may also be a "
+      "table (CSV, TSV or columns between spaces), JSON or JSON lines. Its column of prefixes is taken, or a "
+      "start and an end, or an address and a netmask. Where two columns could be meant, `@FILE:COLUMN` "
+      "chooses one by its name or number, and `@FILE:FIRST+SECOND` a pair.",
       "An address is written as `192.0.2.7`, `192.0.2.0/24`, `192.0.2.0/255.255.255.0` or "
       "`192.0.2.10-192.0.2.99`; IPv6 takes the same forms but the netmask. A prefix with host bits set is "
       "taken as its network, with a warning. A list holds up to 2,000,000 prefixes.",

@@ -218,6 +218,10 @@ class WithoutOptionalLibraries(support.TestCase):
             path = self.write("packed", bytes.fromhex(start) + bytes(100))
             self.assertIn(package, support.run("replay", path, status=1).stderr)
 
+    def test_a_list_in_json_names_the_package_to_install(self):
+        path = self.write("list.json", '{"cidr": "10.0.0.0/8"}')
+        self.assertIn("libjansson-dev", support.run("replay", "-", "--dark", f"@{path}", status=2).stderr)
+
     @needs_namespaces
     def test_an_option_of_live_names_the_package_to_install(self):
         for package, arguments in {"libmicrohttpd-dev": ("-i", "any", "--http", 8080),

@@ -4,6 +4,7 @@
 #include "config/loader/steps.h"
 #include "config/writers.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -17,6 +18,10 @@ struct bytes {
 static struct bytes configuration, list;
 
 static FILE *open_input(const char *path) {
+    if (strchr(path, ':')) { /* So that the colon sets off a column. */
+        errno = ENOENT;
+        return NULL;
+    }
     struct bytes content = strcmp(path, CONFIG_PATH) ? list : configuration;
     return fmemopen((void *)content.start, content.n, "r");
 }

@@ -9,6 +9,9 @@ COMPRESSORS = ("gzip", "zstd", "xz", "bzip2", "lz4")
 PCAP_HEADER_BYTES, RECORD_HEADER_BYTES, ETHERNET_BYTES = 24, 16, 14
 ETHERNET, INFINIBAND, SLL2, LINK_TYPES_END = 1, 247, 276, 300
 SHARD_TAG = 9
+TABLES = ('Title\nstart,end,note\n10.0.0.1/24,10.0.0.9/24,"a ""b"",\nc"\n', "# ip\tlists\n10.0.0.1\t9 # x\n",
+          ";net;mask;gateway\n;10.0.0.0;255.0.0.0;10.0.0.1\n", "10.0.0.0 - 10.0.0.9 a\n::/0 b ; c\n",
+          '{"cidr":"10.0.0.0/8","n":1}\n{"a":[["::","::ff"],{"b":["::1"]}]}\n')
 
 
 def generate(build, kind, *options):
@@ -85,6 +88,9 @@ def for_config(build):
     for key, default in settings:
         for value in (default, "0.25", "@list", "192.0.2.0/24, 2001:db8::1", "tcp://[::1]:514", '"a b" ; c'):
             yield f"{key} = {value}\n\f10.0.0.0/8 # a comment\n2001:db8::/32\n".encode()
+    for table in TABLES:
+        for column in ("", ":2", ":start+end"):
+            yield f"dark = @list{column}\n\f{table}".encode()
 
 
 def sections_of(block):
