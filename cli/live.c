@@ -99,8 +99,10 @@ static int start(struct live_command *live, const struct account *account, struc
     if (messages_start_queue(err) != 0) return -1;
     if (health_create(&live->health, live->tap, &messages, clock_monotonic_ns(), err) != 0) return -1;
     if (outputs_open(&live->outputs, all_sinks, settings, &messages, err) != 0) return -1;
-    return live_start(&live->engine, settings_for_engine(live, settings), live->tap,
-                      (struct report_sink){pass_to_outputs, live, keep_in_outputs}, &messages, err);
+    return live_start(
+        &live->engine, settings_for_engine(live, settings), live->tap,
+        (struct report_sink){.report = pass_to_outputs, .context = live, .keep = keep_in_outputs}, &messages,
+        err);
 }
 
 static void announce(const struct tap *tap) {

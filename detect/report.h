@@ -98,4 +98,7 @@ struct report_sink {
     /* Optional. Gets each of the shortest windows as it closes, as sketches whose merge is that window. */
     void (*keep)(void *context, const struct window_summary *window, const struct sketch_set *const *parts,
                  size_t n_parts);
+    /* Optional. Gets all the findings of an open window at each look, with their counts so far. That includes
+     * those reported before, and those not yet confirmed. `is_new` is not set. */
+    void (*look)(void *context, const struct report *report);
 };

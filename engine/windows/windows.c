@@ -263,6 +263,9 @@ bool windows_look_early(struct windows *windows, const struct tick *tick) {
 
         struct detection detection;
         detect(windows, window, &sketches, tick->worker_pool, &detection);
+        struct report all = {
+            .window = detection.window, .findings = detection.findings, .n_findings = detection.n_findings};
+        if (windows->sink.look) windows->sink.look(windows->sink.context, &all);
         any_waiting |= keep_confirmed(windows, window, &detection);
         /* What a short window has told is no news in the longer ones. */
         for (struct window *told = window; told < windows->windows + windows->n_windows; told++)
