@@ -73,7 +73,7 @@ static int prepare(struct merger *merger, struct error *err) {
     const struct detect_settings *detect = &merger->current.detect;
     if (prefix_set_create(&merger->no_dark, NULL, 0, err)) return -1;
     adopt_model(merger);
-    struct report_sink sink = {pass_on_report, merger, pass_on_window};
+    struct report_sink sink = {.report = pass_on_report, .context = merger, .keep = pass_on_window};
     if (snapshot_codec_create(&merger->codec, err) ||
         windows_create(&merger->windows, detect, 1, sink, job->notifier, err) ||
         sketch_set_create(&merger->tick, detect, windows_share_bytes(detect, 1), err))
