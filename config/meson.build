@@ -1,5 +1,5 @@
 libraries += dependency('inih')
-sources += files('commands.c', 'describe.c', 'loader.c', 'option_lookup.c', 'options.c', 'pool.c',
+sources += files('commands.c', 'describe.c', 'finding_types.c', 'loader.c', 'option_lookup.c', 'options.c', 'pool.c',
   'quantity.c', 'settings.c', 'spelling.c', 'text.c')
 sources += files('loader/arguments.c', 'loader/host.c', 'loader/ini_file.c', 'loader/list.c', 'loader/rules.c',
   'loader/seed.c', 'loader/steps.c', 'loader/stray_word.c')

@@ -4,7 +4,7 @@
 #include "base/address.h"
 #include "base/packet_meta.h"
 #include "capture/decode.h"
-#include "detect/finding_types.h"
+#include "config/finding_types.h"
 
 enum { FINDING_SERVICES_MAX = 4, TOP_MAX = 10, RUNNERS_UP_MAX = 3 };
 

@@ -1,4 +1,4 @@
-#include "detect/finding_types.h"
+#include "config/finding_types.h"
 
 /* clang-format off */
 const struct finding_type_info finding_types[N_FINDING_TYPES] = {
