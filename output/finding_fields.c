@@ -42,8 +42,13 @@ void finding_add_csv(struct buffer *out, const struct finding *finding,
     record_close(record, "\n");
 }
 
-void finding_add_csv_header(struct buffer *out) {
+void finding_add_names(struct buffer *out) {
     struct record record = {.out = out, .syntax = RECORD_NAMES};
     add_fields(record, &(struct finding){0}, &(struct finding_context){0});
-    record_close(record, "\n");
+    record_close(record, "");
+}
+
+void finding_add_values(struct buffer *out, const struct finding *finding,
+                        const struct finding_context *context) {
+    add_fields((struct record){.out = out, .syntax = RECORD_VALUES}, finding, context);
 }

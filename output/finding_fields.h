@@ -18,4 +18,8 @@ void finding_add_json(struct buffer *out, const struct finding *finding,
                       const struct finding_context *context);
 void finding_add_csv(struct buffer *out, const struct finding *finding,
                      const struct finding_context *context);
-void finding_add_csv_header(struct buffer *out);
+
+/* The fields' names with commas between, and their values as the items of a JSON list that is open. */
+void finding_add_names(struct buffer *out);
+void finding_add_values(struct buffer *out, const struct finding *finding,
+                        const struct finding_context *context);

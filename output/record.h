@@ -9,10 +9,11 @@
 #include "base/buffer.h"
 
 enum record_syntax {
-    RECORD_JSON,  /* "peers":412,"ports":["tcp/23","tcp/80"] */
-    RECORD_CSV,   /* 412,tcp/23 tcp/80 */
-    RECORD_NAMES, /* peers,ports */
-    RECORD_KEYS,  /* peers=412 ports=tcp/23,tcp/80 */
+    RECORD_JSON,   /* "peers":412,"ports":["tcp/23","tcp/80"] */
+    RECORD_VALUES, /* 412,["tcp/23","tcp/80"] */
+    RECORD_CSV,    /* 412,tcp/23 tcp/80 */
+    RECORD_NAMES,  /* peers,ports */
+    RECORD_KEYS,   /* peers=412 ports=tcp/23,tcp/80 */
 };
 
 enum { RECORD_NAME_BYTES = 64 }; /* Room for the longest name and all the punctuation of a field. */
@@ -31,6 +32,10 @@ ALWAYS_INLINE struct record record_if(struct record record, bool is_present) {
     return record;
 }
 
+ALWAYS_INLINE bool record_is_json(struct record record) {
+    return record.syntax == RECORD_JSON || record.syntax == RECORD_VALUES;
+}
+
 /* Ends a field that was written up to `at`. */
 ALWAYS_INLINE void record_end(struct record record, char *at) {
     *at++ = record.syntax == RECORD_KEYS ? ' ' : ',';
@@ -46,12 +51,12 @@ ALWAYS_INLINE char *record_begin(struct record record, const char *name, size_t 
     bool is_json = record.syntax == RECORD_JSON, is_keys = record.syntax == RECORD_KEYS;
     if (record.is_absent && (is_json || is_keys)) return NULL;
     char *at = buffer_room(record.out, RECORD_NAME_BYTES + n_bytes);
-    if (at && name && record.syntax != RECORD_CSV) {
+    if (at && name && record.syntax != RECORD_CSV && record.syntax != RECORD_VALUES) {
         at = record_copy(record_copy(at, is_json ? "\"" : ""), record.group ? record.group : "");
         at = record_copy(record_copy(at, name), is_json ? "\":" : is_keys ? "=" : "");
     }
     if (!at || (record.syntax != RECORD_NAMES && !record.is_absent && !record.is_null)) return at;
-    record_end(record, record_copy(at, is_json ? "null" : ""));
+    record_end(record, record_copy(at, record_is_json(record) ? "null" : ""));
     return NULL;
 }
 
@@ -63,7 +68,7 @@ ALWAYS_INLINE bool record_open(struct record record, const char *name, const cha
 }
 
 ALWAYS_INLINE char *record_quote(struct record record, char *at) {
-    return record_copy(at, record.syntax == RECORD_JSON ? "\"" : "");
+    return record_copy(at, record_is_json(record) ? "\"" : "");
 }
 
 /* One of our own words, which needs no escaping. NULL is an absent field. */
@@ -98,7 +103,7 @@ ALWAYS_INLINE void record_prefix(struct record record, const char *name, const s
 
 ALWAYS_INLINE void record_services(struct record record, const char *name, const uint32_t *services,
                                    size_t n) {
-    bool is_json = record.syntax == RECORD_JSON;
+    bool is_json = record_is_json(record);
     char *at =
         record_begin(record_if(record, is_json || n > 0), name, n * (SERVICE_TEXT_BYTES + sizeof "'',"));
     if (!at) return;

@@ -47,10 +47,19 @@ function stemText(stem) {
   return `${groups.join(":")}${groups.length < 8 ? "::" : ""}/${length}`;
 }
 
+const FIELDS = run.fields.split(",");
+
+// A finding has the fields that it has in JSON. Its type is a row of run.types, and its times are in seconds.
 function readFinding(row, rank) {
-  const [type, peers, peersMin, peersMax, exact, packets, bytes, windows, start, end, address, ports, tool, length] = row;
-  const prefix = parsePrefix(address);
-  return { rank, type, peers, peersMin, peersMax, exact, packets, bytes, windows, start, end, address, ports, tool, length, prefix };
+  const finding = { rank };
+  FIELDS.forEach((name, i) => (finding[name] = row[i]));
+  finding.type = run.types.find((type) => type.name === finding.type);
+  finding.start = Date.parse(finding.start) / 1000;
+  finding.end = Date.parse(finding.end) / 1000;
+  finding.ports = finding.ports.join(" ");
+  finding.tool ??= "";
+  finding.prefix = parsePrefix(finding.address);
+  return finding;
 }
 
 const findings = run.findings.map(readFinding);

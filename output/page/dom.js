@@ -2,7 +2,7 @@
 
 const $ = (selector) => document.querySelector(selector);
 
-function furnish(node, attributes, children) {
+function populate(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node.addEventListener(name, value);
     else node.setAttribute(name, value);
@@ -11,15 +11,15 @@ function furnish(node, attributes, children) {
   return node;
 }
 
-const html = (tag, attributes, ...children) => furnish(document.createElement(tag), attributes, children);
+const html = (tag, attributes, ...children) => populate(document.createElement(tag), attributes, children);
 const svg = (tag, attributes, ...children) =>
-  furnish(document.createElementNS($("#hilbert").namespaceURI, tag), attributes, children);
+  populate(document.createElementNS($("#hilbert").namespaceURI, tag), attributes, children);
 
 const count = new Intl.NumberFormat("en-US").format;
 const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 const peersText = (finding) => (finding.exact ? "" : "~") + count(finding.peers);
-const typeClass = (type) => `type-${run.types[type].name}`;
+const typed = (type, name = "") => ({ class: `typed ${name}`, style: `--hue: ${type.hue}` });
 
 function bytesText(bytes) {
   const units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];

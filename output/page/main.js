@@ -5,7 +5,7 @@ const view = {};
 
 function showFindings() {
   const matches = matcher(view.filter);
-  const rows = findings.filter((finding) => (!view.type || run.types[finding.type].name === view.type) && matches(finding));
+  const rows = findings.filter((finding) => (!view.type || finding.type.name === view.type) && matches(finding));
   showTable(rows, view);
   showMap(rows, view, changeView);
 }

@@ -66,7 +66,7 @@ function mapDots(cells) {
     const [x, y] = cellCentre(digits);
     const inward = x % BLOCK_CELLS < BLOCK_CELLS / 2 ? 1 : -1;
     return [...groups(rows, (finding) => finding.type)].map(([type, alike], i) =>
-      svg("circle", { class: typeClass(type), cx: x + inward * i, cy: y, r: 0.8 + Math.log10(alike.length) / 4 }));
+      svg("circle", { ...typed(type), cx: x + inward * i, cy: y, r: 0.8 + Math.log10(alike.length) / 4 }));
   });
 }
 
@@ -77,7 +77,7 @@ function mapHeat(cells) {
     const [x, y] = cellCentre(digits);
     const [[type]] = [...groups(rows, (finding) => finding.type)].sort((a, b) => b[1].length - a[1].length);
     const opacity = 0.2 + (0.8 * Math.log1p(rows.length)) / Math.log1p(most);
-    return svg("rect", { class: typeClass(type), x: x - 0.5, y: y - 0.5, width: 1, height: 1, opacity });
+    return svg("rect", { ...typed(type), x: x - 0.5, y: y - 0.5, width: 1, height: 1, opacity });
   });
 }
 

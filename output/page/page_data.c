@@ -1,6 +1,7 @@
 #include "output/page/page.h"
 
 #include "base/units.h"
+#include "output/finding_fields.h"
 #include "output/record.h"
 #include "output/summary/hints.h"
 #include "output/summary/wording.h"
@@ -94,51 +95,37 @@ static void add_timeline(struct record json, const struct timeline *timeline) {
 
 static void add_types(struct record json) {
     record_open(json, "types", "[");
-    for (enum finding_type type = 0; type < N_FINDING_TYPES; type++) {
+    for (const struct finding_type_info *type = finding_types; type < finding_types + N_FINDING_TYPES;
+         type++) {
         record_open(json, NULL, "{");
-        record_word(json, "name", finding_type_name(type));
-        record_text(json, "many", finding_types[type].many);
-        record_text(json, "meaning", finding_types[type].meaning);
+        record_text(json, "name", type->name);
+        record_text(json, "many", type->many);
+        record_text(json, "meaning", type->meaning);
+        record_text(json, "verb", type->verb);
+        record_text(json, "peer", type->peer);
+        record_text(json, "peers", type->peers);
+        record_number(json, "hue", type->hue);
         record_close(json, "},");
     }
     record_close(json, "],");
 }
 
-/* A list and not an object, which would double the page. read_finding() in data.js knows the order. */
-static void add_row(struct record json, const struct ranking_row *row, const char *length) {
-    const struct finding *peak = &row->peak;
-    const uint64_t numbers[] = {
-        peak->type,
-        peak->peers,
-        peak->peers_min,
-        peak->peers_max,
-        peak->exact,
-        peak->packets,
-        peak->bytes,
-        row->n_windows,
-        since_epoch(row->start_seconds),
-        since_epoch(row->end_seconds),
-    };
-    record_open(json, NULL, "\n[");
-    for (size_t i = 0; i < COUNT_OF(numbers); i++) record_number(json, NULL, numbers[i]);
-    record_prefix(json, NULL, &peak->address);
-    record_open(json, NULL, "\"");
-    buffer_add_services(json.out, peak->services, peak->n_services, " ");
-    buffer_add(json.out, "\",");
-    record_word(json, NULL, peak->tool == TOOL_NONE ? "" : tool_name(peak->tool));
-    record_word(json, NULL, length);
-    record_close(json, "],");
-}
-
+/* A row is a list of values, since an object would double the page. `fields` has their names. */
 static void add_rows(struct record json, const struct ranking_list *list) {
-    struct unit_text length = {""};
     record_number(json, "n_left_out", list->n_left_out);
+    record_open(json, "fields", "\"windows,window,");
+    finding_add_names(json.out);
+    buffer_add(json.out, "\",");
     record_open(json, "findings", "[");
     for (size_t i = 0; i < list->n_rows; i++) {
         const struct ranking_row *row = list->rows[i];
-        if (i == 0 || row->length_seconds != list->rows[i - 1]->length_seconds)
-            length = units_window(row->length_seconds);
-        add_row(json, row, length.text);
+        struct finding_context context = {units_timestamp(row->start_seconds),
+                                          units_timestamp(row->end_seconds), row->n_windows > 0};
+        record_open(json, NULL, "\n[");
+        record_number(json, NULL, row->n_windows);
+        record_word(json, NULL, units_window(row->length_seconds).text);
+        finding_add_values(json.out, &row->peak, &context);
+        record_close(json, "],");
     }
     record_close(json, "],");
 }

@@ -1,17 +1,11 @@
 // The parts that never change: the heading, the top lists, and how far to trust the rest.
 
 function leadSentence(finding) {
-  const [verb, one, many] = {
-    scanner: ["probed", "address", "addresses"],
-    hot: ["was reached by", "source", "sources"],
-    backscatter: ["answered", "spoofed address", "spoofed addresses"],
-    scanner_group: ["together probed", "address", "addresses"],
-    hot_group: ["was reached by", "source", "sources"],
-  }[run.types[finding.type].name];
+  const { verb, peer: one, peers: many } = finding.type;
   const peers = `${finding.exact ? "" : "about "}${count(finding.peers)} ${finding.peers === 1 ? one : many}`;
   const port = finding.ports && ` on ${finding.ports.split(" ")[0]}`;
   const tool = finding.tool && ` with ${finding.tool}`;
-  return [html("b", { class: typeClass(finding.type) }, finding.address), ` ${verb} ${peers}${port}${tool}. `];
+  return [html("b", typed(finding.type), finding.address), ` ${verb} ${peers}${port}${tool}. `];
 }
 
 function lead() {

@@ -4,16 +4,16 @@ const PAGE_ROWS = 25;
 const mostPeers = findings.reduce((most, finding) => Math.max(most, finding.peers), 1);
 
 const typeCell = (finding) =>
-  html("span", { class: `badge ${typeClass(finding.type)}`, title: run.types[finding.type].meaning },
-    run.types[finding.type].name.replace("_", " "));
+  html("span", { ...typed(finding.type, "badge"), title: finding.type.meaning },
+    finding.type.name.replace("_", " "));
 
 function peersCell(finding) {
-  const title = finding.exact ? "Exact" : `Between ${count(finding.peersMin)} and ${count(finding.peersMax)}`;
-  const style = `--share: ${Math.sqrt(finding.peers / mostPeers)}`;
-  return html("span", { class: `peers ${typeClass(finding.type)}`, title, style }, peersText(finding));
+  const title = finding.exact ? "Exact" : `Between ${count(finding.peers_min)} and ${count(finding.peers_max)}`;
+  const style = `--hue: ${finding.type.hue}; --share: ${Math.sqrt(finding.peers / mostPeers)}`;
+  return html("span", { class: "typed peers", title, style }, peersText(finding));
 }
 
-const windowsCell = (finding) => (finding.windows > 0 ? `${count(finding.windows)} × ${finding.length}` : "still open");
+const windowsCell = (finding) => (finding.windows > 0 ? `${count(finding.windows)} × ${finding.window}` : "still open");
 
 // A column of numbers sorts the greatest first.
 const COLUMNS = [
@@ -42,10 +42,11 @@ function buildTable(view, change) {
     const click = () => change({ sort: column.name, reverse: view.sort === column.name && !view.reverse ? "yes" : "" });
     $("#columns").append(html("th", alignment(column), html("button", { click }, capitalised(column.name))));
   }
-  run.types.forEach(({ name, many, meaning }, type) => {
+  run.types.forEach((type) => {
+    const { name, many, meaning } = type;
     const n = findings.filter((finding) => finding.type === type).length;
     const click = () => change({ type: view.type === name ? "" : name });
-    const attributes = { class: `badge ${typeClass(type)}`, title: capitalised(meaning), value: name, click };
+    const attributes = { ...typed(type, "badge"), title: capitalised(meaning), value: name, click };
     if (n > 0) $("#types").append(html("button", attributes, `${capitalised(many)} `, html("b", {}, count(n))));
   });
   $("#filter").addEventListener("input", (event) => change({ filter: event.target.value }));

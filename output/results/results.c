@@ -17,7 +17,9 @@ static void flush(struct results *results) {
 }
 
 void results_begin(struct results *results) {
-    if (results->format == FORMAT_CSV) finding_add_csv_header(&results->pending);
+    if (results->format != FORMAT_CSV) return;
+    finding_add_names(&results->pending);
+    buffer_add(&results->pending, "\n");
     flush(results);
 }
 
