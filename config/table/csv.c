@@ -51,16 +51,16 @@ static size_t joint_length(const char *at) {
     return isdigit((unsigned char)*next) || table_address_length(next) ? (size_t)(next - at) : 0;
 }
 
-/* Within text, '#' is a character like any other, as in "Rack #4". */
-static bool starts_comment(const struct csv_parser *parser, const char *cell, const char *at) {
-    if (*at != '#' && (*at != ';' || at == cell || at[-1] != ' ')) return false;
-    return parser->delimiter == ' ' || table_address_length(cell) || isdigit((unsigned char)*cell);
+static bool starts_comment(const char *cell, const char *at) {
+    return *at == '#' || (*at == ';' && at > cell && at[-1] == ' ');
 }
 
 static struct csv_cell take_bare_cell(struct csv_parser *parser) {
     const char *start = parser->at, *end = start + table_address_length(start);
+    /* Within text, '#' is a character like any other, as in "Rack #4". */
+    bool is_text = parser->delimiter != ' ' && end == start && !isdigit((unsigned char)*start);
     if (end > start) end += joint_length(end);
-    while (!ends_cell(parser, *end) && !starts_comment(parser, start, end)) end++;
+    while (!ends_cell(parser, *end) && (is_text || !starts_comment(start, end))) end++;
     parser->at = ends_cell(parser, *end) ? end : end + strcspn(end, "\n");
     return (struct csv_cell){start, (size_t)(end - start)};
 }
