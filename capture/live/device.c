@@ -5,10 +5,14 @@
 #include <net/if.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <linux/ethtool.h>
+#include <linux/if_packet.h>
 #include <linux/rtnetlink.h>
+#include <linux/sockios.h>
 
 /* The counters come early in a reply, so it does no harm if a long one is cut. */
 struct link_reply {
@@ -38,16 +42,37 @@ static ssize_t ask_kernel(const char *name, struct link_reply *reply) {
     return -1;
 }
 
-static uint64_t find_missed_packets(const uint8_t *attributes, size_t n_bytes) {
-    const size_t offset = RTA_LENGTH(offsetof(struct rtnl_link_stats64, rx_missed_errors));
-    uint64_t missed = 0;
+/* Leaves the request as it is if the driver has no answer. */
+static void ask_ethtool(const char *name, void *request) {
+    struct ifreq interface = {.ifr_data = request};
+    snprintf(interface.ifr_name, sizeof interface.ifr_name, "%s", name);
+    int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
+    if (fd < 0) return;
+    ioctl(fd, SIOCETHTOOL, &interface);
+    close(fd);
+}
+
+/* igb counts a full ring as a FIFO error, and other drivers put one loss in both counters. rx_dropped also
+ * has tagged frames that were captured and that no protocol then took, so it is used only for ena, which has
+ * no other counter and whose network has no VLANs. */
+uint64_t device_count_missed(const struct rtnl_link_stats64 *counters, const char *driver) {
+    if (strcmp(driver, "ena") == 0) return counters->rx_dropped;
+    return MAX_OF(counters->rx_missed_errors, counters->rx_fifo_errors);
+}
+
+static uint64_t find_missed_packets(const char *name, const uint8_t *attributes, size_t n_bytes) {
+    const size_t used_bytes = offsetof(struct rtnl_link_stats64, tx_aborted_errors); /* In every kernel. */
+    struct rtnl_link_stats64 counters = {0};
     struct rtattr attribute;
-    for (size_t at = 0; at + offset + sizeof missed <= n_bytes; at += RTA_ALIGN(attribute.rta_len)) {
+    for (size_t at = 0; at + RTA_LENGTH(used_bytes) <= n_bytes; at += RTA_ALIGN(attribute.rta_len)) {
         memcpy(&attribute, attributes + at, sizeof attribute);
         if (attribute.rta_len < sizeof attribute) break;
-        if (attribute.rta_type == IFLA_STATS64) memcpy(&missed, attributes + at + offset, sizeof missed);
+        if (attribute.rta_type == IFLA_STATS64)
+            memcpy(&counters, attributes + at + RTA_LENGTH(0), used_bytes);
     }
-    return missed;
+    struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
+    if (counters.rx_dropped > 0) ask_ethtool(name, &info);
+    return device_count_missed(&counters, info.driver);
 }
 
 static enum device_state state_of(unsigned flags) {
@@ -70,9 +95,28 @@ int device_look_up(struct device *device, const char *name, struct error *err) {
                          name, strerror(errno));
     device->state = state_of(reply.link.ifi_flags);
     device->index = reply.link.ifi_index;
-    device->missed_packets =
-        find_missed_packets(reply.attributes, (size_t)n_bytes - offsetof(struct link_reply, attributes));
+    device->missed_packets = find_missed_packets(name, reply.attributes,
+                                                 (size_t)n_bytes - offsetof(struct link_reply, attributes));
     return 0;
+}
+
+uint64_t device_missed_since(const struct device *now, const struct device *before) {
+    bool has_grown = now->index == before->index && now->missed_packets > before->missed_packets;
+    return has_grown ? now->missed_packets - before->missed_packets : 0;
+}
+
+unsigned device_count_rx_queues(const char *name) {
+    struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
+    ask_ethtool(name, &channels);
+    return channels.combined_count + channels.rx_count;
+}
+
+int device_hold_promiscuous(const char *name) {
+    struct packet_mreq request = {.mr_ifindex = (int)if_nametoindex(name), .mr_type = PACKET_MR_PROMISC};
+    int fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0); /* With protocol 0 it receives nothing. */
+    if (fd < 0 || setsockopt(fd, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &request, sizeof request) == 0) return fd;
+    close(fd);
+    return -1;
 }
 
 void device_list_names(char *text, size_t text_bytes) {

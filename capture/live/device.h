@@ -1,4 +1,4 @@
-/* What the kernel knows of a network interface. Nothing here needs a privilege. */
+/* What the kernel knows of a network interface. Only device_hold_promiscuous() needs a privilege. */
 #pragma once
 
 #include "base/error.h"
@@ -16,6 +16,19 @@ struct device {
 
 /* An interface that does not exist is no error: its state is DEVICE_GONE. */
 int device_look_up(struct device *device, const char *name, struct error *err);
+
+/* What was missed between two look-ups of one name. A new interface or a reset count adds nothing. */
+uint64_t device_missed_since(const struct device *now, const struct device *before);
+
+/* Picks missed_packets from the counters of an interface with this kernel driver. */
+struct rtnl_link_stats64;
+uint64_t device_count_missed(const struct rtnl_link_stats64 *counters, const char *driver);
+
+/* Returns 0 if the driver does not tell. */
+unsigned device_count_rx_queues(const char *name);
+
+/* The interface is promiscuous until the returned descriptor is closed. Returns -1 with errno set. */
+int device_hold_promiscuous(const char *name);
 
 /* The names of the interfaces there are, with commas between them. Those that do not fit are left out. */
 void device_list_names(char *text, size_t text_bytes);

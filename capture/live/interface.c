@@ -59,8 +59,7 @@ static void report_state(struct interface *interface, enum device_state state,
 }
 
 static void take_device(struct interface *interface, const struct device *device) {
-    if (device->index == interface->device.index && device->missed_packets > interface->device.missed_packets)
-        interface->missed_packets += device->missed_packets - interface->device.missed_packets;
+    interface->missed_packets += device_missed_since(device, &interface->device);
     interface->device = *device;
 }
 
