@@ -60,6 +60,8 @@ static int open_tap(struct tap **out, const struct settings *settings, struct er
                                            .max_queues = count_threads(settings),
                                            .n_buffers = live->dpdk_buffers,
                                            .buffer_bytes = (uint16_t)live->dpdk_buffer_bytes,
+                                           .mtu = (uint16_t)live->dpdk_mtu,
+                                           .drops_privileges = live->user != NULL,
                                            .promiscuous = live->promiscuous,
                                            .pinning = pinning};
         return dpdk_tap_open(out, &options, &messages, err);

@@ -77,6 +77,7 @@ struct live_settings {
     const char *dpdk_arguments;
     uint64_t dpdk_buffers; /* For each port; 0 for as many as its queues need. */
     uint64_t dpdk_buffer_bytes;
+    uint64_t dpdk_mtu; /* 0 leaves each port's as it is. */
     uint64_t ring_bytes;
     uint64_t snap_length;
     bool promiscuous;

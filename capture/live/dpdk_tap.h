@@ -12,7 +12,9 @@ struct dpdk_tap_options {
     size_t max_queues;     /* The tap has fewer if its ports have. */
     uint64_t n_buffers;    /* For each port, or 0 for as many as its queues need. */
     uint16_t buffer_bytes; /* The packet bytes in each, at least FRAME_READABLE_BYTES. */
+    uint16_t mtu;          /* 0 leaves each port's as it is. */
     bool promiscuous;
+    bool drops_privileges; /* The process will, before it closes the tap. */
     struct pinning pinning;
 };
 

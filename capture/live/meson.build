@@ -14,5 +14,5 @@ configure_file(output: 'dpdk_build.h', configuration: module_facts)
 
 libraries += cc.find_library('dl', required: false)
 sources += files('any_filter.c', 'device.c', 'dpdk_tap.c', 'interface.c', 'kernel_filter.c', 'pcap_tap.c', 'pinning.c', 'ring.c')
-sources += files('dpdk/words.c') # It needs no DPDK, so every build tests it.
-dpdk_sources = files('dpdk/eal.c', 'dpdk/module.c', 'dpdk/port.c')
+sources += files('dpdk/driver.c', 'dpdk/words.c') # They need no DPDK, so every build tests them.
+dpdk_sources = files('dpdk/eal.c', 'dpdk/module.c', 'dpdk/pool.c', 'dpdk/port.c', 'dpdk/port_status.c')

@@ -30,15 +30,31 @@ static ssize_t forward_log(void *notifier, const char *text, size_t n_bytes) {
 }
 
 /* Returns the count of words, or -1. */
-static int make_argv(const char *arguments, struct error *err) {
+static int make_argv(const char *added, const char *arguments, struct error *err) {
     char *line;
-    if (asprintf(&line, LEADING_ARGUMENTS "%s", arguments) < 0) return error_set(err, "out of memory");
+    free(argv);
+    argv = NULL;
+    if (asprintf(&line, LEADING_ARGUMENTS "%s %s", added, arguments) < 0)
+        return error_set(err, "out of memory");
     struct error cause;
     size_t argc;
     int status = words_split(&argv, &argc, line, &cause);
     free(line);
     return status == 0 ? (int)argc
                        : error_set(err, "--dpdk: %s; quote the arguments as for a shell", cause.text);
+}
+
+static bool has_option(const char *name) {
+    for (char **word = argv; *word; word++)
+        if (strncmp(*word, name, strlen(name)) == 0) return true;
+    return false;
+}
+
+/* The option that leaves no files of huge pages, and that EAL accepts beside those in argv. */
+static const char *choose_memory_option(void) {
+    if (has_option("--no-huge") || has_option("--huge-unlink")) return "";
+    if (!has_option("--legacy-mem")) return "--in-memory";
+    return has_option("--single-file-segments") ? "" : "--huge-unlink";
 }
 
 /* EAL pins its caller to one core, which every later thread would inherit, and prints its usage on stdout. */
@@ -60,8 +76,10 @@ static int init_without_side_effects(int argc) {
     return n_taken;
 }
 
-int eal_start(const char *arguments, const struct notifier *notifier, struct error *err) {
-    int argc = make_argv(arguments, err);
+int eal_start(const char *arguments, bool drops_privileges, const struct notifier *notifier,
+              struct error *err) {
+    int argc = make_argv("", arguments, err);
+    if (argc >= 0 && drops_privileges) argc = make_argv(choose_memory_option(), arguments, err);
     if (argc < 0) return -1;
     /* The default stream would also write to the system's log. */
     FILE *log = fopencookie((void *)notifier, "w", (cookie_io_functions_t){.write = forward_log});

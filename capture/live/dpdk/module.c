@@ -4,7 +4,7 @@
 #include "base/clock.h"
 #include "capture/link_type.h"
 #include "capture/live/dpdk/eal.h"
-#include "capture/live/dpdk/port.h"
+#include "capture/live/dpdk/port_status.h"
 #include "capture/live/dpdk_build.h"
 
 #include <stdlib.h>
@@ -23,8 +23,9 @@ enum {
 
 /* One receive queue of one port. */
 struct port_queue {
-    struct port *port;
-    uint16_t queue;
+    struct port_status *status;
+    uint16_t port_id, queue;
+    uint64_t backlog;     /* Packets read since the ring was last found empty. */
     int64_t packets_left; /* INT64_MAX until the queue is shut. */
 };
 
@@ -42,7 +43,9 @@ struct dpdk_tap {
     struct tap tap;
     const struct notifier *notifier;
     struct pinning pinning;
+    bool closes_unprivileged;
     struct port ports[RTE_MAX_ETHPORTS];
+    struct port_status statuses[RTE_MAX_ETHPORTS];
     struct tap_link links[RTE_MAX_ETHPORTS]; /* One for each port. */
     struct poller *pollers;                  /* One for each queue of the tap. */
 };
@@ -53,13 +56,23 @@ static void attach(struct tap *tap, size_t queue) {
     rte_thread_register(); /* For a cache of buffers. If it fails, the thread is only slower. */
 }
 
+/* Some drivers cut a burst a little short to end it on a cache line, so only half a burst means empty. */
+static void track_backlog(struct port_queue *rx_queue, uint16_t n_read) {
+    rx_queue->backlog = n_read < BURST / 2 ? 0 : rx_queue->backlog + n_read;
+    if (UNLIKELY(rx_queue->backlog >= rx_queue->status->backlog_packets)) {
+        rx_queue->status->n_backlogs++;
+        rx_queue->backlog = 0;
+    }
+}
+
 static void read_rx_queue(struct poller *poller, struct port_queue *rx_queue) {
     uint16_t n_read = BURST;
     while (n_read == BURST && poller->n_buffers + BURST <= BATCH_MAX && rx_queue->packets_left > 0) {
         n_read =
-            rte_eth_rx_burst(rx_queue->port->id, rx_queue->queue, poller->buffers + poller->n_buffers, BURST);
+            rte_eth_rx_burst(rx_queue->port_id, rx_queue->queue, poller->buffers + poller->n_buffers, BURST);
         poller->n_buffers += n_read;
         rx_queue->packets_left -= n_read;
+        track_backlog(rx_queue, n_read);
     }
 }
 
@@ -117,7 +130,7 @@ static uint64_t dropped(struct tap *tap, size_t index) {
     const struct poller *poller = &((struct dpdk_tap *)tap)->pollers[index];
     uint64_t n_dropped = 0;
     for (size_t i = 0; i < poller->n_rx_queues; i++)
-        if (poller->rx_queues[i].queue == 0) n_dropped += poller->rx_queues[i].port->dropped;
+        if (poller->rx_queues[i].queue == 0) n_dropped += poller->rx_queues[i].status->dropped;
     return n_dropped;
 }
 
@@ -126,14 +139,28 @@ static void shut(struct tap *tap, size_t index) {
     for (size_t i = 0; i < poller->n_rx_queues; i++) {
         struct port_queue *rx_queue = &poller->rx_queues[i];
         rx_queue->packets_left = MIN_OF(rx_queue->packets_left, DRAIN_PACKETS);
-        if (rx_queue->queue == 0) port_read_counters(rx_queue->port);
+        if (rx_queue->queue == 0) port_status_read(rx_queue->status);
     }
 }
 
 /* A card can take a millisecond to give its counters, which is too long for a capture thread. */
 static void tend(struct tap *tap) {
     struct dpdk_tap *self = (struct dpdk_tap *)tap;
-    for (size_t i = 0; i < self->tap.n_links; i++) tap->links[i] = port_tend(&self->ports[i], self->notifier);
+    for (size_t i = 0; i < self->tap.n_links; i++)
+        tap->links[i] = port_status_update(&self->statuses[i], self->notifier);
+}
+
+/* Closing an AF_XDP port takes privileges. Without them it is left for the end of the process to release. */
+static bool close_port(const struct dpdk_tap *self, struct port *port) {
+    if (self->closes_unprivileged && port->driver->is_xdp) {
+        notify(self->notifier, NOTICE_INFO,
+               "%s: its XDP program stays, and now passes every packet; root can remove it with `ip link set "
+               "%s xdp off`",
+               port->interface, port->interface);
+        return false;
+    }
+    port_close(port);
+    return true;
 }
 
 static void close_tap(struct tap *tap) {
@@ -142,18 +169,39 @@ static void close_tap(struct tap *tap) {
         release_buffers(&self->pollers[i]);
         free(self->pollers[i].rx_queues);
     }
-    for (size_t i = 0; i < self->tap.n_links; i++) port_close(&self->ports[i]);
-    eal_stop();
+    bool are_all_closed = true;
+    for (size_t i = 0; i < self->tap.n_links; i++) {
+        if (self->statuses[i].port) port_status_finish(&self->statuses[i], self->notifier);
+        are_all_closed &= close_port(self, &self->ports[i]);
+    }
+    if (are_all_closed) eal_stop(); /* It would try the others again. */
     free(self->pollers);
     free(self);
 }
 
+/* AF_XDP leaves the packets of an interface's other queues to the kernel. Ports may share an interface. */
+static void warn_of_unread_queues(const struct dpdk_tap *self, const struct port *port) {
+    unsigned n_read = 0, n_queues = device_count_rx_queues(port->interface);
+    for (const struct port *other = self->ports; other < self->ports + self->tap.n_links; other++)
+        if (other->driver->is_xdp && strcmp(other->interface, port->interface) == 0)
+            n_read += other->n_queues;
+    if (n_read < n_queues)
+        notify(self->notifier, NOTICE_WARNING,
+               "%s: only %u of the %u receive queues of %s are read, and packets on the others are not "
+               "counted; give queue_count=%u, or have fewer with `ethtool -L`",
+               port->name, n_read, n_queues, port->interface, n_queues);
+}
+
 static int open_ports(struct dpdk_tap *self, const struct dpdk_tap_options *options, struct error *err) {
     for (uint16_t id = 0; id < RTE_MAX_ETHPORTS; id++) {
-        /* A port that has an owner is part of another, such as a bond. */
+        /* A port that has an owner is part of another, such as a fail-safe port. */
         if (rte_eth_find_next_owned_by(id, RTE_ETH_DEV_NO_OWNER) != id) continue;
-        if (port_open(&self->ports[self->tap.n_links++], id, options, self->notifier, err) != 0) return -1;
+        size_t index = self->tap.n_links++;
+        if (port_open(&self->ports[index], id, options, self->notifier, err) != 0) return -1;
+        port_status_start(&self->statuses[index], &self->ports[index], self->notifier);
     }
+    for (size_t i = 0; i < self->tap.n_links; i++)
+        if (self->ports[i].driver->is_xdp) warn_of_unread_queues(self, &self->ports[i]);
     tend(&self->tap);
     return 0;
 }
@@ -175,10 +223,11 @@ static int assign_rx_queues(struct dpdk_tap *self, size_t max_queues, struct err
         self->pollers[self->tap.n_queues++] = (struct poller){.rx_queues = rx_queues};
     }
     size_t n_assigned = 0;
-    for (struct port *port = self->ports; port < self->ports + self->tap.n_links; port++) {
-        for (uint16_t i = 0; i < port->n_queues; i++) {
+    for (struct port_status *status = self->statuses; status < self->statuses + self->tap.n_links; status++) {
+        for (uint16_t i = 0; i < status->port->n_queues; i++) {
             struct poller *poller = &self->pollers[n_assigned++ % n_queues];
-            poller->rx_queues[poller->n_rx_queues++] = (struct port_queue){port, i, INT64_MAX};
+            poller->rx_queues[poller->n_rx_queues++] = (struct port_queue){
+                .status = status, .port_id = status->port->id, .queue = i, .packets_left = INT64_MAX};
         }
     }
     return 0;
@@ -197,7 +246,7 @@ static int open_tap(struct tap **out, const struct dpdk_tap_options *options, co
                              .close = close_tap};
     self->notifier = notifier;
     self->pinning = options->pinning;
-    if (eal_start(options->arguments, notifier, err) != 0) {
+    if (eal_start(options->arguments, options->drops_privileges, notifier, err) != 0) {
         free(self);
         return -1;
     }
@@ -205,6 +254,7 @@ static int open_tap(struct tap **out, const struct dpdk_tap_options *options, co
         close_tap(&self->tap);
         return -1;
     }
+    self->closes_unprivileged = options->drops_privileges;
     *out = &self->tap;
     return 0;
 }
