@@ -46,6 +46,13 @@ struct line_header line_make_header(const struct syslog_settings *settings,
     return header;
 }
 
+/* The keys up to `start` and `end` always fit a line. A later one is left out, whole, if it does not. */
+static bool keep_if_it_fits(struct buffer *out, size_t length_before, size_t limit) {
+    if (out->length < limit) return true;
+    out->length = length_before;
+    return false;
+}
+
 static void add_keys(struct buffer *out, const struct finding *finding, const struct window_summary *window) {
     struct record keys = {.out = out, .syntax = RECORD_KEYS};
     record_word(keys, "type", finding_type_name(finding->type));
@@ -74,13 +81,28 @@ static void add_cef_address(struct record keys, const struct finding_type_info *
                   prefix->length);
 }
 
+/* In CEF:0, `src` and `dst` hold IPv4 only, and a strict reader looks for IPv6 in these two custom keys.
+ * Other readers take it from `src` and `dst`, so it is in both. */
+static void add_cef_ipv6(struct record keys, const char *cef_key, struct prefix address, size_t limit) {
+    if (!cef_key || address.family != FAMILY_IPV6) return;
+    bool is_source = strcmp(cef_key, "src") == 0;
+    address.length = (uint8_t)family_bits(address.family);
+    size_t before = keys.out->length;
+    record_prefix(keys, is_source ? "c6a2" : "c6a3", &address);
+    if (!keep_if_it_fits(keys.out, before, limit)) return;
+    before = keys.out->length;
+    buffer_add(keys.out,
+               is_source ? "c6a2Label=Source IPv6 Address " : "c6a3Label=Destination IPv6 Address ");
+    keep_if_it_fits(keys.out, before, limit);
+}
+
 static uint64_t cef_time(int64_t unix_seconds) {
     return (uint64_t)units_clamp_time(unix_seconds) * 1000;
 }
 
 /* Every value is made of our own words and digits, none of which CEF wants escaped. */
 static void add_cef(struct buffer *out, const struct finding *finding, int64_t start_seconds,
-                    int64_t end_seconds) {
+                    int64_t end_seconds, size_t limit) {
     const struct finding_type_info *info = &finding_types[finding->type];
     struct record keys = {.out = out, .syntax = RECORD_KEYS};
     buffer_printf(out, CEF_START "%s|%s|%u|", info->name, info->cef_name, info->severity);
@@ -91,14 +113,16 @@ static void add_cef(struct buffer *out, const struct finding *finding, int64_t s
     record_word(keys, "cs2Label=tool cs2", tool_name(finding->tool));
     record_number(keys, "start", cef_time(start_seconds));
     record_number(keys, "end", cef_time(end_seconds));
+    add_cef_ipv6(keys, info->cef_key, finding->address, limit);
     record_close(keys, "\n");
 }
 
 void line_add_finding(struct buffer *out, const struct line_header *header, const struct finding *finding,
                       const struct window_summary *window, int64_t found_seconds) {
+    size_t limit = out->length + LINE_BYTES_LIMIT;
     buffer_add(out, header->text);
     if (header->format == SYSLOG_CEF)
-        add_cef(out, finding, window->start_seconds, found_seconds);
+        add_cef(out, finding, window->start_seconds, found_seconds, limit);
     else
         add_keys(out, finding, window);
 }

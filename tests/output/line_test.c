@@ -75,12 +75,17 @@ TEST(each_type_has_the_key_that_says_what_its_address_is) {
 
 TEST(cef_has_only_plain_addresses_under_its_keys_for_addresses) {
 #define COUNTS " cn1Label=peers cn1=412 cn2Label=packets cn2=412"
-#define TIMES " start=1767225600000 end=1767225900000\n"
+#define SPAN " start=1767225600000 end=1767225900000"
+#define TIMES SPAN "\n"
     CU_ASSERT(body_is(SYSLOG_CEF, mirai(),
                       CEF "scanner|Address scan|6|src=198.51.100.7" COUNTS
                           " cs1Label=ports cs1=tcp/23,tcp/2323 cs2Label=tool cs2=mirai" TIMES));
     CU_ASSERT(body_is(SYSLOG_CEF, finding_of(FINDING_SCANNER, "2001:db8::/64"),
-                      CEF "scanner|Address scan|6|src=2001:db8:: cn3Label=prefixLength cn3=64" COUNTS TIMES));
+                      CEF "scanner|Address scan|6|src=2001:db8:: cn3Label=prefixLength cn3=64" COUNTS SPAN
+                          " c6a2=2001:db8:: c6a2Label=Source IPv6 Address\n"));
+    CU_ASSERT(body_is(SYSLOG_CEF, finding_of(FINDING_HOT, "2001:db8::1"),
+                      CEF "hot|Hot address|6|dst=2001:db8::1" COUNTS SPAN
+                          " c6a3=2001:db8::1 c6a3Label=Destination IPv6 Address\n"));
     CU_ASSERT(body_is(SYSLOG_CEF, finding_of(FINDING_HOT_GROUP, "192.0.2.0/24"),
                       CEF "hot_group|Hot prefix|5|cs3Label=prefix cs3=192.0.2.0/24" COUNTS TIMES));
 }
