@@ -1,44 +1,77 @@
 /* `pairwatch collect`. One thread does it all, and takes signals between its steps. */
 #include "base/clock.h"
 #include "cli/commands.h"
+#include "cli/reload.h"
 #include "cli/signals.h"
 #include "cli/systemd.h"
 #include "fleet/collector/collector.h"
 
-static int run_until_stopped(struct collector *collector, const struct settings *settings,
-                             struct systemd *systemd, struct error *err) {
+enum { TICK_MS = 1000 };
+
+struct collect_command {
+    struct reloader reloader;
+    struct settings
+        for_collector; /* Each merger that it makes completes a copy, and gives that to the outputs. */
+    struct settings for_outputs[2]; /* After a reload. They use the old one until they have taken the new. */
+    struct systemd systemd;
+    struct outputs *outputs;
+    struct collector *collector;
+};
+
+static void copy_output_settings(struct settings *to, const struct settings *from) {
+    to->output = from->output;
+    to->syslog = from->syslog;
+}
+
+static int apply_settings(void *context, const struct settings *settings, struct error *err) {
+    struct collect_command *collect = context;
+    const struct settings *in_use = collect->outputs->settings;
+    struct settings *next = &collect->for_outputs[in_use == collect->for_outputs];
+    *next = *in_use;
+    copy_output_settings(next, settings);
+    if (outputs_reopen(collect->outputs, next, err)) return -1;
+    copy_output_settings(&collect->for_collector, settings);
+    return 0;
+}
+
+static int run_until_stopped(struct collect_command *collect, int64_t duration_ms, struct error *err) {
     int64_t now_ns = clock_monotonic_ns();
-    int64_t end_ns = settings->duration_ms > 0 ? clock_deadline_ns(settings->duration_ms) : INT64_MAX;
+    int64_t end_ns = duration_ms > 0 ? clock_deadline_ns(duration_ms) : INT64_MAX;
     for (; now_ns < end_ns; now_ns = clock_monotonic_ns()) {
-        int wait_ms = collector_step(collector, err);
+        int wait_ms = collector_step(collect->collector, err);
         if (wait_ms < 0) return wait_ms == COLLECTOR_OUTPUTS_ARE_GONE ? 0 : -1;
-        systemd_keep_alive(systemd, now_ns);
-        enum request request = signals_wait(wait_ms);
+        outputs_tick(collect->outputs);
+        systemd_keep_alive(&collect->systemd, now_ns);
+        enum request request = signals_wait(MIN_OF(wait_ms, TICK_MS));
         if (request == REQUEST_STOP) break;
-        if (request == REQUEST_RELOAD)
-            notify(&messages, NOTICE_WARNING,
-                   "collect does not reload its settings; restart it to change them");
+        if (request == REQUEST_RELOAD) {
+            systemd_reloading(&collect->systemd);
+            reload(&collect->reloader, collect->outputs);
+            systemd_ready(&collect->systemd);
+        }
     }
-    systemd_stopping(systemd);
-    return collector_stop(collector, err);
+    systemd_stopping(&collect->systemd);
+    return collector_stop(collect->collector, err);
 }
 
 enum exit_status collect_command(const struct settings *settings) {
     struct error err;
-    struct outputs *outputs;
+    struct collect_command collect = {
+        .reloader = {.started = settings, .apply = apply_settings, .context = &collect},
+        .for_collector = *settings};
     signals_hold();
-    if (messages_start_queue(&err) || outputs_open(&outputs, all_sinks, settings, &messages, &err))
+    if (messages_start_queue(&err) || outputs_open(&collect.outputs, all_sinks, settings, &messages, &err))
         return messages_fail(&err);
 
-    struct collector *collector;
-    struct systemd systemd;
-    systemd_open(&systemd, &messages);
-    bool failed = collector_open(&collector, settings, outputs, &messages, &err);
-    if (!failed) systemd_ready(&systemd);
-    if (failed || run_until_stopped(collector, settings, &systemd, &err)) messages_fail(&err);
-    if (messages_had_failure()) outputs_mark_incomplete(outputs);
-    outputs_close(outputs);
-    collector_free(collector);
-    systemd_close(&systemd);
+    systemd_open(&collect.systemd, &messages);
+    bool failed =
+        collector_open(&collect.collector, &collect.for_collector, collect.outputs, &messages, &err);
+    if (!failed) systemd_ready(&collect.systemd);
+    if (failed || run_until_stopped(&collect, settings->duration_ms, &err)) messages_fail(&err);
+    if (messages_had_failure()) outputs_mark_incomplete(collect.outputs);
+    outputs_close(collect.outputs);
+    collector_free(collect.collector);
+    settings_free(collect.reloader.reloaded);
+    systemd_close(&collect.systemd);
     return STATUS_DONE;
 }

@@ -14,8 +14,7 @@
 #include <string.h>
 
 struct live_command {
-    const struct settings *started;
-    struct settings *reloaded; /* NULL until the first SIGHUP. */
+    struct reloader reloader;
     /* What the engine is given. There are two, since it uses the old until a reload returns. */
     struct settings for_engine[2];
     size_t n_given_to_engine;
@@ -25,11 +24,10 @@ struct live_command {
     struct health *health;
     struct outputs *outputs;
     struct live *engine;
-    bool outputs_are_gone;
 };
 
 static const struct settings *in_force(const struct live_command *live) {
-    return live->reloaded ? live->reloaded : live->started;
+    return reloader_in_force(&live->reloader);
 }
 
 /* libpcap has the kernel apply the filter, so only DPDK leaves it to the decoder. */
@@ -80,9 +78,9 @@ static int open_tap(struct tap **out, const struct settings *settings, struct er
 static bool pass_to_outputs(void *context, const struct report *report) {
     struct live_command *live = context;
     struct report_sink sink = outputs_sink(live->outputs);
-    if (!sink.report(sink.context, report)) live->outputs_are_gone = true;
+    bool goes_on = sink.report(sink.context, report);
     health_check_window(live->health, &report->window, clock_monotonic_ns());
-    return !live->outputs_are_gone;
+    return goes_on;
 }
 
 /* In a reload the outputs already have the new settings, while the engine closes a window under the old. */
@@ -95,7 +93,7 @@ static void keep_in_outputs(void *context, const struct window_summary *window,
 /* Only the tap is opened with privileges. An output that the user cannot write then fails now, not at the
  * first window or SIGHUP, and its files belong to the user. */
 static int start(struct live_command *live, const struct account *account, struct error *err) {
-    const struct settings *settings = live->started;
+    const struct settings *settings = live->reloader.started;
     if (open_tap(&live->tap, settings, err) != 0) return -1;
     if (settings->live.user && privileges_drop(account, err) != 0) return -1;
     if (messages_start_queue(err) != 0) return -1;
@@ -116,44 +114,35 @@ static void announce(const struct tap *tap) {
            units_plural(tap->n_queues));
 }
 
-/* A bad file still lets the outputs be reopened, since that is what log rotation sends SIGHUP for. */
-static void reload(struct live_command *live) {
-    struct settings *settings = NULL;
-    struct error err;
-    if (reload_settings(&settings, live->started, &messages, &err) != 0 ||
-        outputs_reopen(live->outputs, settings, &err) != 0) {
-        notify(&messages, NOTICE_WARNING, "%s (the settings stay as they were)", err.text);
-        if (settings) settings_free(settings);
-        if (outputs_reopen(live->outputs, in_force(live), &err) != 0)
-            notify(&messages, NOTICE_WARNING, "%s", err.text);
-        return;
-    }
+static int apply_settings(void *context, const struct settings *settings, struct error *err) {
+    struct live_command *live = context;
+    if (outputs_reopen(live->outputs, settings, err) != 0) return -1;
     live_reload(live->engine, settings_for_engine(live, settings));
-    if (live->reloaded) settings_free(live->reloaded);
-    live->reloaded = settings;
-    notify(&messages, NOTICE_INFO, "reloaded the settings");
+    return 0;
 }
 
 static void step(struct live_command *live, int64_t now_ns) {
     struct live_status status;
     live_step(live->engine);
     live_get_status(live->engine, &status);
-    outputs_set_status(live->outputs, &status);
+    outputs_set_status(live->outputs, &status, live->tap->links, live->tap->n_links);
+    outputs_tick(live->outputs);
     health_check(live->health, in_force(live), &status, now_ns);
     systemd_keep_alive(&live->systemd, now_ns);
 }
 
 static void run_until_stopped(struct live_command *live) {
     int64_t now_ns = clock_monotonic_ns(), next_tend_ns = now_ns;
-    int64_t end_ns =
-        live->started->duration_ms > 0 ? clock_deadline_ns(live->started->duration_ms) : INT64_MAX;
+    int64_t end_ns = live->reloader.started->duration_ms > 0
+                         ? clock_deadline_ns(live->reloader.started->duration_ms)
+                         : INT64_MAX;
     for (; now_ns < end_ns; now_ns = clock_monotonic_ns()) {
         if (now_ns >= next_tend_ns) {
             live->tap->tend(live->tap);
             next_tend_ns = now_ns + TAP_TEND_MS * NS_PER_MS;
         }
         step(live, now_ns);
-        if (live->outputs_are_gone) return;
+        if (live->outputs->must_stop) return;
 
         int own_wait_ms = clock_ms_until(MIN_OF(next_tend_ns, end_ns));
         int merge_wait_ms = live_wait_ms(live->engine);
@@ -161,7 +150,7 @@ static void run_until_stopped(struct live_command *live) {
         if (request == REQUEST_STOP) return;
         if (request == REQUEST_RELOAD) {
             systemd_reloading(&live->systemd);
-            reload(live);
+            reload(&live->reloader, live->outputs);
             systemd_ready(&live->systemd);
         }
     }
@@ -177,7 +166,7 @@ static void finish(struct live_command *live) {
     if (live->outputs) outputs_close(live->outputs);
     health_free(live->health);
     if (live->tap) live->tap->close(live->tap);
-    if (live->reloaded) settings_free(live->reloaded);
+    settings_free(live->reloader.reloaded);
     systemd_close(&live->systemd);
 }
 
@@ -189,7 +178,7 @@ enum exit_status live_command(const struct settings *settings) {
         messages_fail(&err);
         return STATUS_USAGE;
     }
-    struct live_command live = {.started = settings};
+    struct live_command live = {.reloader = {.started = settings, .apply = apply_settings, .context = &live}};
     systemd_open(&live.systemd, &messages);
     enum exit_status status = start(&live, &account, &err) == 0 ? STATUS_DONE : messages_fail(&err);
     if (status == STATUS_DONE) {

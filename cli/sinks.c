@@ -7,7 +7,7 @@
 struct storage_sink {
     struct sink sink;
     struct publisher *publisher;
-    struct snapshot_writer *writer;
+    struct snapshot_writer *_Atomic writer;
 };
 
 static int configure(struct sink *sink, const struct settings *settings, struct error *err) {
@@ -19,7 +19,11 @@ static int configure(struct sink *sink, const struct settings *settings, struct 
         publisher_open(&self->publisher, settings, &outputs->metrics.fleet, outputs->notifier, err))
         return -1;
     struct snapshot_sink next = publishes ? publisher_sink(self->publisher) : (struct snapshot_sink){0};
-    return snapshot_writer_open(&self->writer, settings, next, outputs->notifier, err);
+    struct snapshot_writer *writer;
+    if (snapshot_writer_open(&writer, settings, next, outputs->notifier, err)) return -1;
+    self->writer = writer;
+    sink->is_in_use = true;
+    return 0;
 }
 
 static void keep(struct sink *sink, const struct snapshot_content *content) {
@@ -30,13 +34,19 @@ static void keep(struct sink *sink, const struct snapshot_content *content) {
 static void tick(struct sink *sink) {
     struct snapshot_writer *writer = ((struct storage_sink *)sink)->writer;
     const struct outputs *outputs = sink->outputs;
-    if (writer)
+    if (writer && outputs->settings->command == COMMAND_LIVE)
         snapshot_writer_pass_time(writer, outputs->settings, outputs->metrics.status.open_since_seconds);
 }
 
 static enum outputs_delivery check_delivery(struct sink *sink) {
     struct snapshot_writer *writer = ((struct storage_sink *)sink)->writer;
     return !writer || snapshot_writer_is_idle(writer) ? OUTPUTS_DELIVERED : OUTPUTS_STALLED;
+}
+
+static void add_metrics(struct sink *sink, struct buffer *out) {
+    struct snapshot_writer *writer = ((struct storage_sink *)sink)->writer;
+    metrics_add_single(out, "snapshots_lost_total", writer ? snapshot_writer_count_lost(writer) : 0,
+                       "Windows whose snapshot could not be written.");
 }
 
 static void close_sink(struct sink *sink) {
@@ -50,6 +60,7 @@ static const struct sink_ops storage_sink_ops = {
     .keep = keep,
     .tick = tick,
     .delivery = check_delivery,
+    .add_metrics = add_metrics,
     .close = close_sink,
 };
 

@@ -11,6 +11,7 @@ struct http_sink {
     struct http *server; /* Or NULL. */
     char name[NI_MAXHOST];
     uint16_t port;
+    _Atomic uint64_t n_evictions;
 };
 
 static void serve_metrics(void *context, struct buffer *out) {
@@ -22,9 +23,11 @@ static void serve_metrics(void *context, struct buffer *out) {
     pthread_mutex_unlock(&outputs->lock);
 }
 
-static void serve_page(void *outputs, struct buffer *out) {
-    page_render(out, outputs, false);
-}
+static const struct http_route routes[] = {
+    {"/", "text/html; charset=utf-8", page_render},
+    {"/metrics", "text/plain; charset=utf-8; version=0.0.4", serve_metrics},
+};
+_Static_assert(COUNT_OF(routes) <= HTTP_ROUTES_MAX, "raise HTTP_ROUTES_MAX");
 
 /* An earlier server stays open until the new one is, so that a reload that fails changes nothing. */
 static int configure(struct sink *sink, const struct settings *settings, struct error *err) {
@@ -33,8 +36,9 @@ static int configure(struct sink *sink, const struct settings *settings, struct 
     bool is_wanted = wanted->scheme != SCHEME_NONE;
     if (is_wanted && strcmp(wanted->name, self->name) == 0) return 0;
     struct http *server = NULL;
-    if (is_wanted &&
-        http_open(&server, wanted, (struct http_content){serve_metrics, serve_page, sink->outputs}, err)) {
+    struct http_content content = {routes, COUNT_OF(routes), sink->outputs, sink->outputs->notifier,
+                                   &self->n_evictions};
+    if (is_wanted && http_open(&server, wanted, content, err)) {
         if (!self->server || wanted->port != self->port) return -1;
         return error_set(err,
                          "--http %s: cannot move there while pairwatch itself holds that port; "
@@ -43,9 +47,15 @@ static int configure(struct sink *sink, const struct settings *settings, struct 
     }
     http_close(self->server);
     self->server = server;
+    sink->is_in_use = is_wanted;
     self->port = wanted->port;
     snprintf(self->name, sizeof self->name, "%s", is_wanted ? wanted->name : "");
     return 0;
+}
+
+static void add_metrics(struct sink *sink, struct buffer *out) {
+    metrics_add_single(out, "http_evicted_connections_total", ((struct http_sink *)sink)->n_evictions,
+                       "Idle connections that were closed to make room for new ones.");
 }
 
 static void close_sink(struct sink *sink) {
@@ -55,5 +65,6 @@ static void close_sink(struct sink *sink) {
 const struct sink_ops http_sink_ops = {
     .struct_bytes = sizeof(struct http_sink),
     .configure = configure,
+    .add_metrics = add_metrics,
     .close = close_sink,
 };

@@ -3,7 +3,7 @@ subdir('syslog')   # Alerts.
 subdir('results')  # Text, JSON and CSV, for standard output.
 subdir('page')     # The HTML report.
 
-sources += files('finding_fields.c', 'http_sink.c', 'metrics.c', 'outputs.c')
+sources += files('file_writer.c', 'finding_fields.c', 'http_sink.c', 'metrics.c', 'outputs.c')
 
 microhttpd = dependency('libmicrohttpd', version: '>= 0.9.73', required: get_option('http'))
 libraries += microhttpd

@@ -1,5 +1,7 @@
 #include "output/metrics.h"
 
+#include "base/utf8.h"
+
 #include <inttypes.h>
 
 void metrics_add(struct metrics *metrics, const struct report *report) {
@@ -12,7 +14,6 @@ void metrics_add(struct metrics *metrics, const struct report *report) {
     metrics->window_sketch_bytes = report->window.sketch_bytes;
 }
 
-/* Names, labels and help are our own words, none of which needs escaping. */
 static void add_family(struct buffer *out, const char *name, const char *help) {
     buffer_printf(out, "# HELP pairwatch_%s %s\n# TYPE pairwatch_%s %s\n", name, help, name,
                   strstr(name, "_total") ? "counter" : "gauge");
@@ -23,9 +24,21 @@ void metrics_add_single(struct buffer *out, const char *name, uint64_t number, c
     buffer_printf(out, "pairwatch_%s %" PRIu64 "\n", name, number);
 }
 
+/* The value may be any text, such as an interface's name. One that is not UTF-8 would fail the whole scrape.
+ */
 static void add_labelled(struct buffer *out, const char *name, const char *label, const char *value,
                          uint64_t number) {
-    buffer_printf(out, "pairwatch_%s{%s=\"%s\"} %" PRIu64 "\n", name, label, value, number);
+    buffer_printf(out, "pairwatch_%s{%s=\"", name, label);
+    for (size_t length; *value; value += MAX_OF(length, 1)) {
+        uint32_t character;
+        length = utf8_decode(value, &character);
+        if (*value == '"' || *value == '\\') buffer_add(out, "\\");
+        if (length == 0 || is_control_character(character))
+            buffer_printf(out, "%%%02x", (unsigned char)*value);
+        else
+            buffer_add_bytes(out, value, length);
+    }
+    buffer_printf(out, "\"} %" PRIu64 "\n", number);
 }
 
 /* The first types are "scanner" and "hot", which are also the two sides of a window. */
@@ -82,6 +95,23 @@ static void add_merges(struct buffer *out, const struct live_status *status) {
                   status->merge_ns / NS_PER_SECOND, status->merge_ns % NS_PER_SECOND);
 }
 
+static void add_links(struct buffer *out, const struct tap_link *links, size_t n_links) {
+    add_family(out, "interface_up", "0 while the interface is down or gone, or has no carrier.");
+    for (size_t i = 0; i < n_links; i++)
+        add_labelled(out, "interface_up", "interface", links[i].name, links[i].is_up);
+    add_family(out, "interface_packets_total", "Packets received on the interface.");
+    for (size_t i = 0; i < n_links; i++)
+        add_labelled(out, "interface_packets_total", "interface", links[i].name, links[i].packets);
+}
+
+static void add_reloads(struct buffer *out, const struct metrics *metrics) {
+    metrics_add_single(out, "reloads_total", metrics->n_reloads, "Reloads, failed ones included.");
+    metrics_add_single(out, "reloads_failed_total", metrics->n_failed_reloads,
+                       "Reloads that kept the old settings.");
+    metrics_add_single(out, "last_reload_successful", !metrics->has_last_reload_failed,
+                       "0 if the last reload failed.");
+}
+
 static void add_publishing(struct buffer *out, const struct fleet_counters *counters) {
     metrics_add_single(out, "published_windows_total", counters->published,
                        "Windows that the NATS server has stored.");
@@ -119,6 +149,8 @@ void metrics_render(struct buffer *out, const struct metrics *metrics, const str
                        "Sketch memory in use.");
     metrics_add_single(out, "sketch_memory_limit_bytes", settings->detect.memory_bytes, "Its budget.");
     if (is_live) add_merges(out, &metrics->status);
+    if (is_live) add_links(out, metrics->links.items, metrics->links.n);
+    add_reloads(out, metrics);
     if (settings->fleet.servers.n == 0) return;
     metrics_add_single(out, "nats_up", metrics->fleet.is_connected, "Whether the NATS server is in reach.");
     (is_live ? add_publishing : add_collecting)(out, &metrics->fleet);

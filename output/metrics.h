@@ -1,8 +1,9 @@
 /* A run's numbers in Prometheus's text format. docs/alerts.md lists them; a name, once shipped, stays.
- * Ownership: plain data, empty when zeroed.
+ * Ownership: empty when zeroed; the owner frees `links`.
  * Threads: one at a time. */
 #pragma once
 
+#include "base/array.h"
 #include "base/buffer.h"
 #include "engine/live.h"
 #include "output/fleet_counters.h"
@@ -17,6 +18,9 @@ struct metrics {
 
     /* Filled by the owner. The status of `live` is fresher than its reports, and has the open window too. */
     struct live_status status;
+    ARRAY_OF(struct tap_link) links;
+    uint64_t n_reloads, n_failed_reloads;
+    bool has_last_reload_failed;
     struct fleet_counters fleet;
 };
 

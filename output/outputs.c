@@ -22,17 +22,24 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
             (*sink)->ops->configure(*sink, outputs->settings, &ignored);
         return -1;
     }
+    pthread_mutex_lock(&outputs->render_lock);
     pthread_mutex_lock(&outputs->lock);
     outputs->settings = settings;
     pthread_mutex_unlock(&outputs->lock);
+    pthread_mutex_unlock(&outputs->render_lock);
     return 0;
 }
 
 void outputs_close(struct outputs *outputs) {
+    pthread_mutex_lock(&outputs->lock);
+    outputs->summary.has_ended = true;
+    pthread_mutex_unlock(&outputs->lock);
     for (struct sink **sink = outputs->sinks; *sink; sink++) (*sink)->ops->close(*sink);
     for (struct sink **sink = outputs->sinks; *sink; sink++) free(*sink);
     pthread_mutex_destroy(&outputs->lock);
+    pthread_mutex_destroy(&outputs->render_lock);
     ranking_free(outputs->summary.ranking);
+    free(outputs->metrics.links.items);
     free(outputs);
 }
 
@@ -40,7 +47,7 @@ static int create_sinks(struct outputs *outputs, const struct sink_ops *const *l
     for (size_t i = 0; list[i]; i++) {
         outputs->sinks[i] = calloc(1, list[i]->struct_bytes);
         if (!outputs->sinks[i]) return error_set(err, "no memory for the outputs; lower --memory");
-        *outputs->sinks[i] = (struct sink){list[i], outputs};
+        *outputs->sinks[i] = (struct sink){.ops = list[i], .outputs = outputs};
     }
     return 0;
 }
@@ -50,6 +57,7 @@ int outputs_open(struct outputs **out, const struct sink_ops *const *list, const
     struct outputs *outputs = calloc(1, sizeof *outputs);
     if (!outputs) return error_set(err, "no memory for the outputs; lower --memory");
     pthread_mutex_init(&outputs->lock, NULL);
+    pthread_mutex_init(&outputs->render_lock, NULL);
     outputs->settings = settings;
     outputs->notifier = notifier;
     if (create_sinks(outputs, list, err) || outputs_reopen(outputs, settings, err)) {
@@ -99,12 +107,26 @@ struct merger_sink outputs_merger_sink(struct outputs *outputs) {
     return (struct merger_sink){take_merged_settings, take_report, take_merged_window, outputs};
 }
 
-void outputs_set_status(struct outputs *outputs, const struct live_status *status) {
+void outputs_set_status(struct outputs *outputs, const struct live_status *status,
+                        const struct tap_link *links, size_t n_links) {
     pthread_mutex_lock(&outputs->lock);
     outputs->metrics.status = *status;
+    outputs->metrics.links.n = 0;
+    for (size_t i = 0; i < n_links && ARRAY_PUSH(&outputs->metrics.links, links[i]) == 0; i++) continue;
     pthread_mutex_unlock(&outputs->lock);
+}
+
+void outputs_tick(struct outputs *outputs) {
     for (struct sink **sink = outputs->sinks; *sink; sink++)
         if ((*sink)->ops->tick) (*sink)->ops->tick(*sink);
+}
+
+void outputs_count_reload(struct outputs *outputs, bool has_failed) {
+    pthread_mutex_lock(&outputs->lock);
+    outputs->metrics.n_reloads++;
+    outputs->metrics.n_failed_reloads += has_failed;
+    outputs->metrics.has_last_reload_failed = has_failed;
+    pthread_mutex_unlock(&outputs->lock);
 }
 
 struct fleet_counters *outputs_fleet_counters(struct outputs *outputs) {
@@ -120,6 +142,20 @@ enum outputs_delivery outputs_await_delivery(struct outputs *outputs) {
         }
         if (worst != OUTPUTS_STALLED || clock_monotonic_ns() >= deadline_ns) return worst;
     }
+}
+
+void outputs_render(struct outputs *outputs, summary_renderer *render, struct buffer *out) {
+    pthread_mutex_lock(&outputs->render_lock);
+    pthread_mutex_lock(&outputs->lock);
+    struct run_summary summary = outputs->summary;
+    summary.ranking = ranking_copy(summary.ranking);
+    pthread_mutex_unlock(&outputs->lock);
+    if (summary.ranking)
+        render(out, &summary, outputs->settings);
+    else
+        out->failed = true;
+    pthread_mutex_unlock(&outputs->render_lock);
+    ranking_free(summary.ranking);
 }
 
 void outputs_mark_incomplete(struct outputs *outputs) {

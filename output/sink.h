@@ -17,6 +17,7 @@ enum { SINKS_MAX = 12 };
 /* What the sinks share. The command's thread changes it under the lock, and others read it under the lock. */
 struct outputs {
     pthread_mutex_t lock;
+    pthread_mutex_t render_lock; /* Taken first. It keeps the settings alive for outputs_render(). */
     const struct settings *settings;
     const struct notifier *notifier;
     struct run_summary summary; /* It has a report before the sinks do. */
@@ -30,6 +31,7 @@ struct outputs {
 struct sink {
     const struct sink_ops *ops;
     struct outputs *outputs;
+    bool is_in_use; /* The settings ask for it. configure() keeps this up to date. */
 };
 
 /* Only configure() and close() are required. */
@@ -40,7 +42,7 @@ struct sink_ops {
     int (*configure)(struct sink *sink, const struct settings *settings, struct error *err);
     void (*report)(struct sink *sink, const struct report *report);
     void (*keep)(struct sink *sink, const struct snapshot_content *content);
-    void (*tick)(struct sink *sink); /* After each step of `live`. */
+    void (*tick)(struct sink *sink); /* In `live` and `collect`, at least once a second. */
     enum outputs_delivery (*delivery)(struct sink *sink);
     void (*add_metrics)(struct sink *sink, struct buffer *out); /* Under the lock. */
     /* Writes what is left if there was a run, and frees what the sink holds. */

@@ -26,6 +26,7 @@ static void expire(struct snapshot_dir *dir) {
 }
 
 static void note_loss(struct snapshot_dir *dir, int cause) {
+    dir->n_lost_in_all++;
     if (dir->n_lost++ > 0) return;
     notify(dir->notifier, NOTICE_FAILURE, "%s: cannot write the snapshot of %s: %s; %s", dir->folder,
            units_timestamp(dir->header.start_seconds).text, strerror(cause),

@@ -16,7 +16,8 @@ struct snapshot_dir {
     struct private_draft draft;
     bool has_draft, needs_sync, needs_expiry, cannot_expire;
     int64_t next_expiry_ns;
-    uint64_t n_lost; /* Since the last success. */
+    uint64_t n_lost;                /* Since the last success. */
+    _Atomic uint64_t n_lost_in_all; /* Any thread may read it, or add to it. */
     uint64_t n_repeats;
 };
 

@@ -131,6 +131,7 @@ static void hand_over(struct snapshot_writer *writer, bool is_last) {
     writer->has_given_up = !chunk || !enqueue(writer, chunk);
     writer->is_stalled = chunk && writer->has_given_up;
     if (!writer->has_given_up) return;
+    writer->dir.n_lost_in_all++;
     notify(writer->dir.notifier, NOTICE_FAILURE, "%s: the snapshot of %s is lost, as %s", writer->place,
            units_timestamp(writer->header.start_seconds).text,
            chunk ? "the disk has stalled; check it" : "memory ran out; lower --memory");
@@ -154,6 +155,10 @@ void snapshot_writer_pass_time(struct snapshot_writer *writer, const struct sett
     hand_over(writer, true);
 }
 
+uint64_t snapshot_writer_count_lost(const struct snapshot_writer *writer) {
+    return writer->dir.n_lost_in_all;
+}
+
 bool snapshot_writer_is_idle(struct snapshot_writer *writer) {
     pthread_mutex_lock(&writer->lock);
     bool is_idle = !writer->oldest;
@@ -171,6 +176,7 @@ void snapshot_writer_add(struct snapshot_writer *writer, const struct snapshot_c
         hand_over(writer, true);
         return;
     }
+    writer->dir.n_lost_in_all++;
     notify(writer->dir.notifier, NOTICE_FAILURE, "%s", err.text);
     buffer_free(&writer->bytes);
 }

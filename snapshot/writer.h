@@ -21,6 +21,10 @@ void snapshot_writer_add(struct snapshot_writer *writer, const struct snapshot_c
 void snapshot_writer_pass_time(struct snapshot_writer *writer, const struct settings *settings,
                                int64_t time_seconds);
 
+/* Since the start.
+ * Threads: any. */
+uint64_t snapshot_writer_count_lost(const struct snapshot_writer *writer);
+
 /* Whether all is on the disk. */
 bool snapshot_writer_is_idle(struct snapshot_writer *writer);
 

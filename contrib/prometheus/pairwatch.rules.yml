@@ -66,3 +66,62 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Results were lost because standard output was too slow. Check what reads it.
+
+      - alert: PairwatchInterfaceDown
+        expr: pairwatch_interface_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Interface {{ $labels.interface }} is down, gone or without a carrier. Check it and its cable.
+
+      - alert: PairwatchReloadFailed
+        expr: pairwatch_last_reload_successful == 0
+        labels: {severity: warning}
+        annotations:
+          summary: The last reload failed, and the old settings are in force. The log names the mistake.
+
+      - alert: PairwatchLosesSnapshots
+        expr: increase(pairwatch_snapshots_lost_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Snapshots could not be written. Check the room and permissions of the snapshot folder.
+
+      - alert: PairwatchOutputClosed
+        expr: pairwatch_output_up == 0
+        labels: {severity: warning}
+        annotations:
+          summary: Standard output was closed or has failed. Restart pairwatch to have its results again.
+
+      - alert: PairwatchPageStale
+        expr: pairwatch_page_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The file of --html cannot be written. Check its disk and its folder.
+
+      # The rest are for a fleet.
+      - alert: PairwatchNatsDown
+        expr: pairwatch_nats_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The NATS server is out of reach. A sensor's windows wait while its spool has room.
+
+      - alert: PairwatchDropsWindows
+        expr: increase(pairwatch_spool_dropped_windows_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Windows were dropped unpublished. Check the NATS server, or raise --spool-size.
+
+      - alert: PairwatchPassesOverSnapshots
+        expr: increase(pairwatch_snapshots_passed_over_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The collector could not use some snapshots. Its log names the sensor and the cause.
+
+      - alert: PairwatchSensorsMissing
+        expr: pairwatch_sensors_missing > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The collector's windows lack sensors. Its log names them.

@@ -6,27 +6,29 @@ static bool is_slot(const char *at, const char *slot) {
     return strncmp(at, slot, strlen(slot)) == 0;
 }
 
-static void add_verdict(struct buffer *out, const struct run_totals *totals, const struct ranking_list *list,
-                        bool has_ended) {
-    if (totals->n_windows > 0 || list->n_rows > 0)
+static void add_verdict(struct buffer *out, const struct run_summary *summary,
+                        const struct ranking_list *list) {
+    if (summary->totals.n_windows > 0 || list->n_rows > 0)
         wording_add_verdict(out, list);
     else
-        buffer_add(out, has_ended ? "No packets" : "No findings yet");
+        buffer_add(out, summary->has_ended ? "No packets" : "No findings yet");
 }
 
-void page_render(struct buffer *out, struct outputs *outputs, bool has_ended) {
-    pthread_mutex_lock(&outputs->lock);
-    const struct run_summary *summary = &outputs->summary;
+static void fill_frame(struct buffer *out, const struct run_summary *summary,
+                       const struct settings *settings) {
     struct ranking_list list = ranking_sort(summary->ranking);
     const char *rest = page_frame;
     for (const char *slot = strstr(rest, "{{"); slot; slot = strstr(rest, "{{")) {
         buffer_add_bytes(out, rest, (size_t)(slot - rest));
-        if (is_slot(slot, "{{verdict}}")) add_verdict(out, &summary->totals, &list, has_ended);
+        if (is_slot(slot, "{{verdict}}")) add_verdict(out, summary, &list);
         if (is_slot(slot, "{{style}}")) buffer_add(out, page_style);
         if (is_slot(slot, "{{script}}")) buffer_add(out, page_script);
-        if (is_slot(slot, "{{data}}")) page_add_data(out, summary, &list, outputs->settings, has_ended);
+        if (is_slot(slot, "{{data}}")) page_add_data(out, summary, &list, settings);
         rest = strstr(slot, "}}") + strlen("}}");
     }
-    pthread_mutex_unlock(&outputs->lock);
     buffer_add(out, rest);
+}
+
+void page_render(void *outputs, struct buffer *out) {
+    outputs_render(outputs, fill_frame, out);
 }

@@ -2,12 +2,12 @@
  * file. The run's data goes into the frame as JSON, which the script shows as text and never as markup. */
 #pragma once
 
-#include "output/sink.h"
+#include "output/outputs.h"
 
-/* Takes the outputs' lock. The summary needs its ranking. */
-void page_render(struct buffer *out, struct outputs *outputs, bool has_ended);
+/* Threads: any. */
+void page_render(void *outputs, struct buffer *out);
 
 /* What page_render() is made of: the files that the build embeds, and the JSON that the script reads. */
 extern const char page_frame[], page_style[], page_script[];
 void page_add_data(struct buffer *out, const struct run_summary *summary, const struct ranking_list *list,
-                   const struct settings *settings, bool has_ended);
+                   const struct settings *settings);

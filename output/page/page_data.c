@@ -131,11 +131,11 @@ static void add_rows(struct record json, const struct ranking_list *list) {
 }
 
 void page_add_data(struct buffer *out, const struct run_summary *summary, const struct ranking_list *list,
-                   const struct settings *settings, bool has_ended) {
+                   const struct settings *settings) {
     const char *ending = summary->totals.is_incomplete ? "incomplete" : "ended";
     struct record json = {.out = out, .syntax = RECORD_JSON};
     record_open(json, NULL, "{");
-    record_word(json, "state", has_ended ? ending : "going");
+    record_word(json, "state", summary->has_ended ? ending : "going");
     add_run(json, settings);
     add_totals(json, &summary->totals);
     add_side(json, "sources", &summary->totals.sources, &summary->unreported_sources);

@@ -16,8 +16,8 @@ struct ranking {
     uint64_t n_left_out;
     size_t n_rows, n_early_rows;
     uint32_t slots[N_SLOTS]; /* A row's number plus one, or 0. */
-    const struct ranking_row *sorted[RANKING_ROWS_MAX];
     struct ranking_row rows[RANKING_ROWS_MAX];
+    const struct ranking_row *sorted[RANKING_ROWS_MAX];
 };
 
 int ranking_create(struct ranking **out, struct error *err) {
@@ -27,6 +27,13 @@ int ranking_create(struct ranking **out, struct error *err) {
         ranking->hash_key = (uintptr_t)ranking;
     *out = ranking;
     return 0;
+}
+
+struct ranking *ranking_copy(const struct ranking *ranking) {
+    struct ranking *copy = malloc(sizeof *copy);
+    return copy ? memcpy(copy, ranking,
+                         offsetof(struct ranking, rows) + ranking->n_rows * sizeof ranking->rows[0])
+                : NULL;
 }
 
 void ranking_free(struct ranking *ranking) {

@@ -30,6 +30,7 @@ struct ranking_list {
 struct ranking;
 
 int ranking_create(struct ranking **out, struct error *err);
+struct ranking *ranking_copy(const struct ranking *ranking); /* NULL without memory. */
 void ranking_free(struct ranking *ranking);
 
 /* An early finding stays only if its window's final report confirms it. */

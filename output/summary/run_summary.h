@@ -21,6 +21,7 @@ struct top_list {
 
 struct run_summary {
     struct run_totals totals;
+    bool has_ended;
     struct ranking *ranking; /* NULL if nobody will read more than the totals. */
     struct timeline timeline;
     struct top_list ports, talkers; /* Packets, summed over the windows in which each was at the top. */

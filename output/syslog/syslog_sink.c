@@ -17,6 +17,7 @@ static int configure(struct sink *sink, const struct settings *settings, struct 
     self->alerts = alerts;
     pthread_mutex_unlock(&sink->outputs->lock);
     alerts_close(before);
+    sink->is_in_use = is_wanted;
     return 0;
 }
 

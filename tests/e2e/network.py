@@ -102,6 +102,14 @@ class NetworkTest(support.TestCase):
         live.wait_for_message("listening on")
         return live
 
+    def get(self, route):
+        """What `--http 9419` serves on the sensor."""
+        with self.sensor.entered():
+            return support.get(9419, route)
+
+    def await_metric(self, name, value):
+        support.wait_for(lambda: f"\npairwatch_{name} {value}\n" in self.get("/metrics"), f"{name} to be {value}")
+
     def refused(self, *arguments, status=1, **options):
         """The message with which `pairwatch live` fails to start on the sensor."""
         with self.sensor.entered():

@@ -19,6 +19,7 @@ import subprocess
 import tempfile
 import time
 import unittest
+import urllib.request
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -166,6 +167,12 @@ class TestCase(unittest.TestCase):
     def start(self, *arguments, under=(), **options):
         """Starts pairwatch."""
         return self.spawn(*command_line(arguments, under), **options)
+
+
+def get(port, route):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(f"http://127.0.0.1:{port}{route}", timeout=PATIENCE_SECONDS) as reply:
+        return reply.read().decode()
 
 
 def free_port(kind=socket.SOCK_STREAM):

@@ -84,7 +84,11 @@ HEALTHY = {
     'pairwatch_threshold_peers{type="scanner"}': "25x60", 'pairwatch_floor_peers{type="hot"}': "0x60",
     'pairwatch_threshold_peers{type="hot"}': "0x60", "pairwatch_syslog_up": "1x58 0 0",
     "pairwatch_alerts_lost_total": "7x60", "pairwatch_alerts_held_back_total": "7x60",
-    "pairwatch_output_lines_lost_total": "7x60",
+    "pairwatch_output_lines_lost_total": "7x60", 'pairwatch_interface_up{interface="eth1"}': "1x59 0",
+    "pairwatch_last_reload_successful": "0x30 1x30", "pairwatch_snapshots_lost_total": "7x60",
+    "pairwatch_output_up": "1x60", "pairwatch_page_up": "1x58 0 0", "pairwatch_nats_up": "1x58 0 0",
+    "pairwatch_spool_dropped_windows_total": "7x60", "pairwatch_snapshots_passed_over_total": "7x60",
+    "pairwatch_sensors_missing": "0x55 1x5",
 }
 IDLE = {name: "9x60" for name in HEALTHY if "packets" in name}
 FAULTS = {
@@ -97,6 +101,15 @@ FAULTS = {
     "PairwatchLosesAlerts": {"pairwatch_alerts_lost_total": "7x55 8x5"},
     "PairwatchHoldsBackAlerts": {"pairwatch_alerts_held_back_total": "7x55 8x5"},
     "PairwatchLosesOutput": {"pairwatch_output_lines_lost_total": "7x55 8x5"},
+    "PairwatchInterfaceDown": {'pairwatch_interface_up{interface="eth1"}': "1x55 0x5"},
+    "PairwatchReloadFailed": {"pairwatch_last_reload_successful": "1x59 0"},
+    "PairwatchLosesSnapshots": {"pairwatch_snapshots_lost_total": "7x55 8x5"},
+    "PairwatchOutputClosed": {"pairwatch_output_up": "1x59 0"},
+    "PairwatchPageStale": {"pairwatch_page_up": "1x50 0x10"},
+    "PairwatchNatsDown": {"pairwatch_nats_up": "1x50 0x10"},
+    "PairwatchDropsWindows": {"pairwatch_spool_dropped_windows_total": "7x55 8x5"},
+    "PairwatchPassesOverSnapshots": {"pairwatch_snapshots_passed_over_total": "7x55 8x5"},
+    "PairwatchSensorsMissing": {"pairwatch_sensors_missing": "0x40 1x20"},
 }
 
 
@@ -164,7 +177,8 @@ class Metrics(support.TestCase):
         page = self.inside(FETCH, "/metrics")
         tool("promtool", "check", "metrics", stdin=page)
         served = set(re.findall(r"# TYPE (\w+)", page))
-        self.assertLessEqual(set(re.findall(r"pairwatch_\w+", RULES.read_text())), served)
+        of_a_fleet = set(re.findall(r"`(pairwatch_\w+)", (ROOT / "docs/fleet.md").read_text()))
+        self.assertLessEqual(set(re.findall(r"pairwatch_\w+", RULES.read_text())), served | of_a_fleet)
         self.assertEqual(set(re.findall(r"`(pairwatch_\w+)", (ROOT / "docs/alerts.md").read_text())), served)
         self.assertIn('"127.0.0.1"', self.inside(FETCH, "/"))
         self.watch.stop()

@@ -9,7 +9,6 @@ import signal
 import socket
 import subprocess
 import time
-import urllib.request
 
 import support
 from network import DARK, PORT, SCANNER, SENSOR_MAC, NetworkTest, await_finding, cpu_seconds, thread_statuses
@@ -307,12 +306,6 @@ class Outputs(NetworkTest):
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
-    def metrics(self):
-        with self.sensor.entered():
-            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            with direct.open("http://127.0.0.1:9419/metrics", timeout=support.PATIENCE_SECONDS) as reply:
-                return reply.read().decode()
-
     @needs_program("rsyslogd")
     def test_an_alert_reaches_rsyslog_within_two_seconds_in_each_format(self):
         forms = {"bsd": "type=scanner ", "rfc5424": "type=scanner ", "cef": r"CEF:0\|.*"}
@@ -410,12 +403,13 @@ class Outputs(NetworkTest):
         os.close(reader)
         os.close(writer)
         wait_for(lambda: self.scan(1) or live.process.poll() is not None, "the end")
-        live.wait()
+        self.assertIn("standard output was closed", live.wait().stderr)
 
     @needs_program("promtool")
     def test_promtool_accepts_the_metrics(self):
         self.listen(*WATCH, "--http", "127.0.0.1:9419")
         self.scan(123)
-        wait_for(lambda: "\npairwatch_packets_total 123\n" in self.metrics(), "the packets in the metrics")
-        check = subprocess.run(["promtool", "check", "metrics"], input=self.metrics(), text=True, capture_output=True)
+        self.await_metric("packets_total", 123)
+        check = subprocess.run(["promtool", "check", "metrics"], input=self.get("/metrics"), text=True,
+                               capture_output=True)
         self.assertEqual((check.returncode, check.stderr), (0, ""))

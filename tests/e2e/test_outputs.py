@@ -157,6 +157,17 @@ class Failures(support.TestCase):
             os.close(writer)
             self.assertEqual(replaying.wait().stderr, "")
 
+    def test_a_closed_pipe_does_not_cut_another_output_short(self):
+        reader, writer = os.pipe()
+        os.close(reader)
+        page = self.folder / "report.html"
+        replaying = self.start("replay", self.capture, "--format", "json", "--html", page, stdout=writer)
+        os.close(writer)
+        self.assertIn("standard output was closed", replaying.wait().stderr)
+        after_the_pipe = page.read_text()
+        run("replay", self.capture, "--html", page)
+        self.assertEqual(after_the_pipe, page.read_text())
+
     def test_a_page_that_cannot_be_written_is_refused_before_any_input_is_read(self):
         for path in (self.folder / "absent/report.html", self.folder):
             output = self.start("replay", "-", "--html", path, stdin=subprocess.PIPE).wait(status=1)

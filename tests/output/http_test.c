@@ -1,4 +1,5 @@
 /* The server as the outputs wire it, with the metrics and the page behind it. */
+#include "output/http.h"
 #include "output/outputs.h"
 #include "tests/output/listener.h"
 #include "tests/output/reports.h"
@@ -127,8 +128,9 @@ TEST(live_shows_its_status_and_the_floor_of_the_window_just_closed) {
         .scanner_floor = 1,
         .hot_floor = 2,
         .merge_ns = 1050000};
-    outputs_set_status(f.outputs, &status);
+    outputs_set_status(f.outputs, &status, &(struct tap_link){.name = "a\"\\\xff", .packets = 7}, 1);
     CU_ASSERT(has_sample(&f, "packets_total 1500"));
+    CU_ASSERT(has_sample(&f, "interface_up{interface=\"a\\\"\\\\%ff\"} 0"));
     CU_ASSERT(has_sample(&f, "dropped_packets_total 3"));
     CU_ASSERT(has_sample(&f, "skipped_packets_total{reason=\"truncated\"} 4"));
     CU_ASSERT(has_sample(&f, "floor_peers{type=\"scanner\"} 9"));
@@ -163,9 +165,13 @@ TEST(a_port_in_use_is_named_and_leaves_the_old_server_running) {
 TEST(idle_clients_hold_up_neither_a_scrape_nor_the_end) {
     struct fixture f;
     if (!set_up(&f, COMMAND_LIVE)) return;
-    int idle[100];
+    int idle[HTTP_CONNECTIONS_MAX + 100];
     for (size_t i = 0; i < COUNT_OF(idle); i++) idle[i] = connect_to(&f.place);
-    CU_ASSERT(has_sample(&f, "packets_total 0"));
+    CU_ASSERT(has_sample(&f, "http_evicted_connections_total 101"));
+    CU_ASSERT_EQUAL(notices_count(&f.notices, "check who connects"), 1);
+    char byte;
+    CU_ASSERT_EQUAL(recv(idle[0], &byte, 1, 0), 0);
+    CU_ASSERT_EQUAL(recv(idle[COUNT_OF(idle) - 1], &byte, 1, MSG_DONTWAIT), -1);
     tear_down(&f);
     for (size_t i = 0; i < COUNT_OF(idle); i++) CU_ASSERT_EQUAL(close(idle[i]), 0);
 }
