@@ -150,7 +150,10 @@ class Xdp(NetworkTest):
     def listen_as_in_the_manual(self, *arguments, n_queues=4, more_eal=""):
         manual = (support.ROOT / "docs/live.md").read_text()
         eal = re.search(r"'([^'\n]*net_af_xdp0,iface=eth1,)queue_count=4'", manual)[1]
-        return self.listen("--dpdk", f"{eal}queue_count={n_queues} {more_eal}", "--dark", DARK, *QUICK, *arguments)
+        leaks = self.write("leaks", "leak:libxdp.so\nleak:libbpf.so\n")  # DPDK's driver never frees their objects.
+        self.folder.chmod(0o755)  # The file is read at exit, perhaps by another user.
+        return self.listen("--dpdk", f"{eal}queue_count={n_queues} {more_eal}", "--dark", DARK, *QUICK, *arguments,
+                           env=os.environ | {"LSAN_OPTIONS": f"suppressions={leaks}:print_suppressions=0"})
 
     @staticmethod
     def send(queues, frames):
