@@ -32,6 +32,7 @@ bool reader_take(struct reader *reader, size_t worker, struct frame_block *frame
 /* Ends the input of every reader in the process, also of one that waits for a pipe: what has come through
  * that is still taken. Any thread may call it, and so may a signal handler. */
 void reader_interrupt(void);
+bool reader_is_interrupted(void);
 
 /* The share of the input's bytes taken so far, or a negative number for a pipe. Call it within a turn. */
 double reader_progress(const struct reader *reader);

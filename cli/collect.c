@@ -1,4 +1,4 @@
-/* `pairwatch collect`. One thread does it all, and takes signals between its steps. */
+/* `pairwatch collect`. It takes signals between its steps, and while a step waits for the server. */
 #include "base/clock.h"
 #include "cli/commands.h"
 #include "cli/reload.h"
@@ -16,6 +16,8 @@ struct collect_command {
     struct systemd systemd;
     struct outputs *outputs;
     struct collector *collector;
+    int64_t end_ns;
+    bool is_stopping;
 };
 
 static void copy_output_settings(struct settings *to, const struct settings *from) {
@@ -34,22 +36,32 @@ static int apply_settings(void *context, const struct settings *settings, struct
     return 0;
 }
 
-static int run_until_stopped(struct collect_command *collect, int64_t duration_ms, struct error *err) {
-    int64_t now_ns = clock_monotonic_ns();
-    int64_t end_ns = duration_ms > 0 ? clock_deadline_ns(duration_ms) : INT64_MAX;
-    for (; now_ns < end_ns; now_ns = clock_monotonic_ns()) {
-        int wait_ms = collector_step(collect->collector, err);
-        if (wait_ms < 0) return wait_ms == COLLECTOR_OUTPUTS_ARE_GONE ? 0 : -1;
-        outputs_tick(collect->outputs);
-        systemd_keep_alive(&collect->systemd, now_ns);
-        enum request request = signals_wait(MIN_OF(wait_ms, TICK_MS));
-        if (request == REQUEST_STOP) break;
-        if (request == REQUEST_RELOAD) {
-            systemd_reloading(&collect->systemd);
-            reload(&collect->reloader, collect->outputs);
-            systemd_ready(&collect->systemd);
-        }
+/* Does what cannot wait for a slow server. Returns whether the run is to end. */
+static bool poll_requests(struct collect_command *collect, int wait_ms) {
+    outputs_tick(collect->outputs);
+    systemd_keep_alive(&collect->systemd, clock_monotonic_ns());
+    if (collect->is_stopping) return true;
+    enum request request = signals_wait(MIN_OF(wait_ms, TICK_MS));
+    if (request == REQUEST_RELOAD) {
+        systemd_reloading(&collect->systemd);
+        reload(&collect->reloader, collect->outputs);
+        systemd_ready(&collect->systemd);
     }
+    collect->is_stopping = request == REQUEST_STOP || clock_monotonic_ns() >= collect->end_ns;
+    return collect->is_stopping;
+}
+
+static bool is_stopping(void *collect) {
+    return poll_requests(collect, 0);
+}
+
+static int run_until_stopped(struct collect_command *collect, int64_t duration_ms, struct error *err) {
+    collect->end_ns = duration_ms > 0 ? clock_deadline_ns(duration_ms) : INT64_MAX;
+    int wait_ms;
+    do {
+        wait_ms = collector_step(collect->collector, err);
+        if (wait_ms < 0) return wait_ms == COLLECTOR_OUTPUTS_ARE_GONE ? 0 : -1;
+    } while (!poll_requests(collect, wait_ms));
     systemd_stopping(&collect->systemd);
     return collector_stop(collect->collector, err);
 }
@@ -64,8 +76,8 @@ enum exit_status collect_command(const struct settings *settings) {
         return messages_fail(&err);
 
     systemd_open(&collect.systemd, &messages);
-    bool failed =
-        collector_open(&collect.collector, &collect.for_collector, collect.outputs, &messages, &err);
+    bool failed = collector_open(&collect.collector, &collect.for_collector, collect.outputs,
+                                 (struct stop_check){is_stopping, &collect}, &messages, &err);
     if (!failed) systemd_ready(&collect.systemd);
     if (failed || run_until_stopped(&collect, settings->duration_ms, &err)) messages_fail(&err);
     if (messages_had_failure()) outputs_mark_incomplete(collect.outputs);

@@ -1,6 +1,7 @@
 /* One connection to the fleet's stream on a NATS server. It never reconnects: after a failure, close it and
- * open another. Every call returns within seconds, and no message holds a credential.
- * Ownership: the settings must outlive it.
+ * open another. A call waits for as long as bytes move, and fails once none has for five seconds. No message
+ * holds a credential.
+ * Ownership: the settings and the client must outlive it.
  * Threads: one at a time. */
 #pragma once
 
@@ -18,8 +19,15 @@ struct broker;
 
 enum { BROKER_UNREACHABLE = -1, BROKER_REFUSED = -2 /* Waiting is unlikely to help. */ };
 
+struct broker_client {
+    const char *sensor; /* NULL for a collector. */
+    /* Asked several times a second, on the caller's thread, while a call waits. For false the call fails. */
+    bool (*keeps_waiting)(void *context);
+    void *context;
+};
+
 /* Tries each server, and makes the stream if it is missing. Returns 0 or one of the above. */
-int broker_open(struct broker **out, const struct fleet_settings *fleet, const char *client_name,
+int broker_open(struct broker **out, const struct fleet_settings *fleet, const struct broker_client *client,
                 struct error *err);
 void broker_close(struct broker *broker);
 
@@ -50,10 +58,12 @@ enum { BROKER_BATCH_MAX = 16 };
 struct message_batch {
     struct message messages[BROKER_BATCH_MAX];
     size_t n_messages;
-    bool is_last; /* The stream held nothing more for this subscriber. */
+    bool is_last;       /* The stream held nothing more for this subscriber. */
+    bool was_cut_short; /* After a failure: messages were on their way. */
 };
 
-/* Waits a fraction of a second. The messages are valid until broker_acknowledge(), which must follow. */
+/* Waits a fraction of a second for messages to start, and asks for as many as the link carries in about two
+ * seconds. The messages are valid until broker_acknowledge(), which must follow. */
 int broker_fetch(struct broker *broker, struct message_batch *batch, struct error *err);
 
 /* Acknowledges the first `n_messages` of the batch. The others will come again. */

@@ -16,9 +16,9 @@ void broker_library_close(void) {
 void broker_thread_ends(void) {
 }
 
-int broker_open(struct broker **out, const struct fleet_settings *fleet, const char *client_name,
+int broker_open(struct broker **out, const struct fleet_settings *fleet, const struct broker_client *client,
                 struct error *err) {
-    (void)out, (void)fleet, (void)client_name;
+    (void)out, (void)fleet, (void)client;
     return refuse(err);
 }
 

@@ -4,7 +4,7 @@ subdir('collector')
 nats = dependency('libnats', version: '>= 3.4', required: get_option('nats'), include_type: 'system')
 libraries += nats
 if nats.found()
-  sources += files('nats/connection.c', 'nats/consumer.c', 'nats/options.c')
+  sources += files('nats/connection.c', 'nats/consumer.c', 'nats/operation.c', 'nats/options.c', 'nats/watchdog.c')
 else
   sources += files('broker_absent.c')
 endif

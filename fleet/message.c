@@ -36,6 +36,14 @@ struct subject message_subjects(const char *stream) {
     return pattern;
 }
 
+struct subject message_inbox(const char *sensor) {
+    struct subject inbox;
+    char *name = stpcpy(inbox.text, "_INBOX.");
+    stpcpy(name, sensor);
+    replace_all(name, '.', DOT_ESCAPE);
+    return inbox;
+}
+
 static struct subject subject_of(const char *stream, const struct envelope *envelope) {
     struct subject subject = message_subjects(stream);
     char *at = stpcpy(strchr(subject.text, '>'), VERSION_TOKEN);

@@ -1,5 +1,6 @@
 /* An envelope as NATS messages: their subjects and headers, which docs/fleet.md describes. Streams keep them,
- * so a change in what they mean needs a new version in the subject. Threads: any. */
+ * so a change in what they mean needs a new version in the subject.
+ * Threads: any. */
 #pragma once
 
 #include "fleet/envelope.h"
@@ -44,6 +45,9 @@ struct subject {
 
 /* The pattern that matches all messages of a fleet, of any version. */
 struct subject message_subjects(const char *stream);
+
+/* Where the server's answers to this sensor go, so that permissions can keep it from those to others. */
+struct subject message_inbox(const char *sensor);
 
 /* Holds the text to which a written message points. */
 struct message_storage {

@@ -52,6 +52,10 @@ void reader_interrupt(void) {
     input_file_interrupt();
 }
 
+bool reader_is_interrupted(void) {
+    return input_file_is_interrupted();
+}
+
 double reader_progress(const struct reader *reader) {
     return input_merge_progress(reader->merge);
 }

@@ -20,6 +20,9 @@ struct collector {
     struct ingest *ingest;
     struct reporter *reporter;
     struct schedule schedule;
+    struct stop_check stop_check;
+    int64_t stop_deadline_ns; /* 0 until the run is to end. */
+    struct broker_client client;
     struct broker *broker;
     struct error last_failure; /* Why there is no connection; empty if there is one. */
     int64_t opened_ns;
@@ -27,13 +30,27 @@ struct collector {
     bool may_have_interval; /* Something has changed since the last search for one. */
 };
 
+static int64_t begin_stopping(struct collector *collector) {
+    if (collector->stop_deadline_ns == 0) collector->stop_deadline_ns = clock_deadline_ns(LAST_READING_MS);
+    return collector->stop_deadline_ns;
+}
+
+static bool keeps_waiting(void *context) {
+    struct collector *collector = context;
+    bool is_stopping = collector->stop_check.is_stopping(collector->stop_check.context);
+    if (!is_stopping && collector->stop_deadline_ns == 0) return true;
+    return clock_monotonic_ns() < begin_stopping(collector);
+}
+
 int collector_open(struct collector **out, const struct settings *settings, struct outputs *outputs,
-                   const struct notifier *notifier, struct error *err) {
+                   struct stop_check stop_check, const struct notifier *notifier, struct error *err) {
     struct collector *collector = *out = calloc(1, sizeof *collector);
     if (!collector) return error_set(err, "out of memory; lower --memory");
     struct collection *collection = &collector->collection;
     *collection = (struct collection){
         .settings = settings, .notifier = notifier, .counters = outputs_fleet_counters(outputs)};
+    collector->stop_check = stop_check;
+    collector->client = (struct broker_client){.keeps_waiting = keeps_waiting, .context = collector};
     collector->schedule.wait_ns = settings->fleet.wait_ms * NS_PER_MS;
     collector->has_library = broker_library_open(&settings->fleet, err) == 0;
     if (!collector->has_library || state_open(&collection->state, &settings->fleet, notifier, err)) return -1;
@@ -62,7 +79,8 @@ static void disconnect(struct collector *collector, const struct error *why) {
     collector->broker = NULL;
     collector->collection.counters->is_connected = false;
     if (!collector->last_failure.text[0])
-        notify(collector->collection.notifier, NOTICE_WARNING, "%s (trying again)", why->text);
+        notify(collector->collection.notifier, NOTICE_WARNING, "%s%s", why->text,
+               collector->stop_deadline_ns == 0 ? " (trying again)" : "");
     collector->last_failure = *why;
 }
 
@@ -83,7 +101,7 @@ static int connect_and_subscribe(struct collector *collector, struct error *err)
     const struct collection *collection = &collector->collection;
     const struct fleet_settings *fleet = &collection->settings->fleet;
     struct subscription subscription;
-    int status = broker_open(&collector->broker, fleet, "pairwatch collect", err);
+    int status = broker_open(&collector->broker, fleet, &collector->client, err);
     if (status != 0) return status;
     if (broker_subscribe(collector->broker, journal_checkpoint(collection->state.journal)->collector_id,
                          &subscription, err))
@@ -129,6 +147,7 @@ static void take_batch(struct collector *collector) {
     struct message_batch batch;
     struct error why;
     if (broker_fetch(collector->broker, &batch, &why)) {
+        if (batch.was_cut_short) collector->is_drained = false;
         disconnect(collector, &why);
         return;
     }
@@ -193,7 +212,7 @@ int collector_step(struct collector *collector, struct error *err) {
 }
 
 static void read_to_the_end(struct collector *collector) {
-    int64_t deadline_ns = clock_deadline_ns(LAST_READING_MS);
+    int64_t deadline_ns = begin_stopping(collector);
     while (collector->broker && !ingest_is_full(collector->ingest) && clock_monotonic_ns() < deadline_ns) {
         take_batch(collector);
         if (collector->is_drained) return;

@@ -4,7 +4,7 @@
 #include "base/signal_mask.h"
 
 enum {
-    /* Small enough to be answered in time over a slow link, and large enough to fill a fast one. */
+    /* Large enough to fill a fast link. */
     BODY_BYTES_MAX = 256 << 10,
     BODY_BYTES_MIN = 256,
     STREAM_AGE_DAYS = 7,
@@ -14,29 +14,6 @@ enum {
 #define STREAM_BYTES_MAX (INT64_C(16) << 30)
 #define STREAM_BYTES_MIN (INT64_C(1) << 20)
 
-const char *broker_cause(natsStatus status) {
-    natsStatus last_status;
-    const char *text = nats_GetLastError(&last_status);
-    const char *place_end = text && text[0] == '(' ? strstr(text, "): ") : NULL;
-    if (place_end) text = place_end + strlen("): ");
-    return text && text[0] && last_status == status ? text : natsStatus_GetText(status);
-}
-
-int broker_fail(const struct broker *broker, natsStatus status, const char *action, const char *remedy,
-                struct error *err) {
-    const char *cause = broker_cause(status), *server_error = NULL;
-    /* A request that the user may not make gets no answer, and the server complains apart from it. */
-    if (status == NATS_TIMEOUT && broker->connection &&
-        natsConnection_GetLastError(broker->connection, &server_error) == NATS_NOT_PERMITTED) {
-        cause = server_error;
-        remedy = "give this user that permission";
-    } else if (status == NATS_TIMEOUT || status == NATS_CONNECTION_CLOSED || status == NATS_IO_ERROR ||
-               status == NATS_NO_SERVER) {
-        remedy = "check the server and the way to it";
-    }
-    return error_set(err, "%s: cannot %s: %s; %s", broker->info.server_name, action, cause, remedy);
-}
-
 int broker_library_open(const struct fleet_settings *fleet, struct error *err) {
     sigset_t earlier = signal_mask_block_all(); /* It starts threads. */
     natsStatus status = nats_Open(-1);
@@ -45,7 +22,7 @@ int broker_library_open(const struct fleet_settings *fleet, struct error *err) {
         return error_set(err, "cannot start libnats: %s; raise the limit on tasks",
                          natsStatus_GetText(status));
     natsOptions *options = NULL;
-    int result = broker_make_options(&options, fleet, &fleet->servers.items[0], "pairwatch", err);
+    int result = broker_make_options(&options, fleet, &fleet->servers.items[0], NULL, err);
     natsOptions_Destroy(options);
     if (result != 0) broker_library_close();
     return result;
@@ -59,19 +36,21 @@ void broker_thread_ends(void) {
     nats_ReleaseThreadMemory();
 }
 
-static int connect_to(struct broker *broker, const struct endpoint *server, const char *client_name,
-                      struct error *err) {
+static natsStatus connect_with(struct broker *broker, void *options) {
+    return natsConnection_Connect(&broker->connection, options);
+}
+
+static int connect_to(struct broker *broker, const struct endpoint *server, struct error *err) {
     natsOptions *options = NULL;
-    int result = broker_make_options(&options, broker->fleet, server, client_name, err);
-    natsStatus status = result == 0 ? natsConnection_Connect(&broker->connection, options) : NATS_OK;
-    natsOptions_Destroy(options);
     broker->info.server_name = server->name;
+    broker->watchdog.server_port = server->port;
+    int result = broker_make_options(&options, broker->fleet, server, broker->watchdog.client->sensor, err);
+    natsStatus status = result == 0 ? broker_run(broker, connect_with, options) : NATS_OK;
+    if (!broker->is_abandoned) natsOptions_Destroy(options);
     if (result != 0) return BROKER_REFUSED;
     /* Under TLS 1.3 a server that wants another certificate hangs up after the handshake. */
     if (status == NATS_PROTOCOL_ERROR && broker_uses_tls(broker->fleet, server)) status = NATS_SSL_ERROR;
-    /* The library parses that file only now, and has no status of its own for a bad one. */
-    bool has_bad_credentials = status == NATS_ERR && broker->fleet->nats_credentials_path;
-    switch (has_bad_credentials ? NATS_NOT_PERMITTED : status) {
+    switch (status) {
     case NATS_OK: return 0;
     case NATS_CONNECTION_AUTH_FAILED:
     case NATS_NOT_PERMITTED:
@@ -108,7 +87,7 @@ static natsStatus make_stream(struct broker *broker, jsStreamInfo **info, jsErrC
     }
 }
 
-static natsStatus find_stream(struct broker *broker, jsStreamInfo **info) {
+static natsStatus find_stream(struct broker *broker, void *info) {
     const char *name = broker->fleet->nats_stream;
     jsErrCode code = 0;
     natsStatus status = js_GetStreamInfo(info, broker->jetstream, name, NULL, &code);
@@ -121,10 +100,10 @@ static natsStatus find_stream(struct broker *broker, jsStreamInfo **info) {
 static int open_stream(struct broker *broker, struct error *err) {
     jsOptions options;
     jsOptions_Init(&options);
-    options.Wait = ANSWER_TIMEOUT_MS;
+    options.Wait = TRANSFER_TIMEOUT_MS;
     jsStreamInfo *info = NULL;
     natsStatus status = natsConnection_JetStream(&broker->jetstream, broker->connection, &options);
-    if (status == NATS_OK) status = find_stream(broker, &info);
+    if (status == NATS_OK) status = broker_run(broker, find_stream, &info);
     if (status != NATS_OK)
         return broker_fail(broker, status, "open the stream",
                            "check that JetStream is on (nats-server -js) and has room", err);
@@ -143,15 +122,16 @@ static int open_stream(struct broker *broker, struct error *err) {
     return 0;
 }
 
-int broker_open(struct broker **out, const struct fleet_settings *fleet, const char *client_name,
+int broker_open(struct broker **out, const struct fleet_settings *fleet, const struct broker_client *client,
                 struct error *err) {
     int result = BROKER_UNREACHABLE;
-    for (size_t i = 0; i < fleet->servers.n; i++) {
+    for (size_t i = 0; i < fleet->servers.n && (i == 0 || client->keeps_waiting(client->context)); i++) {
         struct broker *broker = calloc(1, sizeof *broker);
         if (!broker) return error_set(err, "out of memory for a connection; lower --memory");
         broker->fleet = fleet;
+        broker->watchdog.client = client;
         struct error cause;
-        int status = connect_to(broker, &fleet->servers.items[i], client_name, &cause);
+        int status = connect_to(broker, &fleet->servers.items[i], &cause);
         if (status == 0) status = open_stream(broker, &cause);
         if (status == 0) {
             *out = broker;
@@ -166,9 +146,10 @@ int broker_open(struct broker **out, const struct fleet_settings *fleet, const c
 }
 
 void broker_close(struct broker *broker) {
-    if (!broker) return;
+    if (!broker || broker->is_abandoned) return;
     natsConnection_Close(broker->connection); /* First, so that nothing below waits for the server. */
-    natsMsgList_Destroy(&broker->batch);
+    for (size_t i = 0; i < broker->n_batched; i++) natsMsg_Destroy(broker->batch[i]);
+    natsInbox_Destroy(broker->inbox);
     natsSubscription_Destroy(broker->subscription);
     jsCtx_Destroy(broker->jetstream);
     natsConnection_Destroy(broker->connection);
@@ -183,7 +164,8 @@ const struct broker_info *broker_info(const struct broker *broker) {
     return &broker->info;
 }
 
-int broker_publish(struct broker *broker, const struct message *message, struct error *err) {
+static natsStatus publish(struct broker *broker, void *argument) {
+    const struct message *message = argument;
     natsMsg *raw = NULL;
     natsStatus status = natsMsg_Create(&raw, message->subject, NULL, message->bytes, (int)message->n_bytes);
     for (size_t i = 0; i < N_HEADERS && status == NATS_OK; i++)
@@ -195,6 +177,11 @@ int broker_publish(struct broker *broker, const struct message *message, struct 
     options.ExpectStream = broker->fleet->nats_stream;
     if (status == NATS_OK) status = js_PublishMsg(NULL, broker->jetstream, raw, &options, NULL);
     natsMsg_Destroy(raw);
+    return status;
+}
+
+int broker_publish(struct broker *broker, const struct message *message, struct error *err) {
+    natsStatus status = broker_run(broker, publish, (void *)message);
     if (status == NATS_OK) return 0;
     struct error remedy;
     error_set(&remedy, "check that stream %s has room, and takes the subjects %s", broker->fleet->nats_stream,

@@ -5,7 +5,7 @@
 #include <ctype.h>
 #include <errno.h>
 
-enum { LOGIN_BYTES_MAX = 4096, PING_INTERVAL_MS = 20000 };
+enum { LOGIN_BYTES_MAX = 4096, SEED_LENGTH = 58, PING_INTERVAL_MS = 20000 };
 
 static void decode_percents(char *text) {
     char *to = text;
@@ -41,6 +41,40 @@ static int read_first_line(char line[static LOGIN_BYTES_MAX], const char *path, 
     return 0;
 }
 
+/* The first word of a credentials file that starts like a JWT or a user's seed, for the caller to free. The
+ * library's own reader takes a carriage return or a trailing blank for part of the word. */
+static char *read_credential(const char *path, const char *start) {
+    FILE *file = fopen(path, "re");
+    char *word = NULL;
+    while (file && !word && fscanf(file, "%65535ms", &word) == 1) {
+        if (strncmp(word, start, strlen(start)) == 0 && strlen(word) >= SEED_LENGTH) break;
+        explicit_bzero(word, strlen(word));
+        free(word);
+        word = NULL;
+    }
+    if (file) fclose(file);
+    return word;
+}
+
+/* These two are called for each connection, and so follow a file that is renewed. */
+static natsStatus get_jwt(char **jwt, char **fault, void *path) {
+    *jwt = read_credential(path, "eyJ");
+    if (*jwt) return NATS_OK;
+    *fault = strdup("the file of --nats-credentials holds no JWT");
+    return NATS_NOT_PERMITTED;
+}
+
+static natsStatus sign_nonce(char **fault, unsigned char **signature, int *n_bytes, const char *nonce,
+                             void *path) {
+    char *seed = read_credential(path, "SU");
+    natsStatus status = seed ? nats_Sign(seed, nonce, signature, n_bytes) : NATS_ERR;
+    if (seed) explicit_bzero(seed, strlen(seed));
+    free(seed);
+    if (status == NATS_OK) return NATS_OK;
+    *fault = strdup("the file of --nats-credentials holds no valid seed of a user");
+    return NATS_NOT_PERMITTED;
+}
+
 static int set_credentials(natsOptions *options, const struct fleet_settings *fleet,
                            const struct endpoint *server, struct error *err) {
     char login[LOGIN_BYTES_MAX];
@@ -58,7 +92,9 @@ static int set_credentials(natsOptions *options, const struct fleet_settings *fl
     }
     if (status == NATS_OK && fleet->nats_credentials_path) {
         if (read_first_line(login, fleet->nats_credentials_path, err)) return -1;
-        status = natsOptions_SetUserCredentialsFromFiles(options, fleet->nats_credentials_path, NULL);
+        status =
+            natsOptions_SetUserCredentialsCallbacks(options, get_jwt, (void *)fleet->nats_credentials_path,
+                                                    sign_nonce, (void *)fleet->nats_credentials_path);
     }
     explicit_bzero(login, sizeof login);
     if (status == NATS_OK) return 0;
@@ -91,13 +127,23 @@ static void ignore_error(natsConnection *connection, natsSubscription *subscript
     (void)connection, (void)subscription, (void)status, (void)context;
 }
 
+/* A collector's pongs wait behind the messages that it has asked for, and it never idles, so the watchdog
+ * alone judges its connection. */
+static bool set_role(natsOptions *options, const char *sensor) {
+    if (!sensor)
+        return !natsOptions_SetName(options, "pairwatch collect") &&
+               !natsOptions_SetPingInterval(options, TRANSFER_TIMEOUT_MS);
+    char name[SENSOR_NAME_MAX + sizeof "pairwatch "];
+    snprintf(name, sizeof name, "pairwatch %s", sensor);
+    return !natsOptions_SetName(options, name) && !natsOptions_SetPingInterval(options, PING_INTERVAL_MS) &&
+           !natsOptions_SetCustomInboxPrefix(options, message_inbox(sensor).text);
+}
+
 int broker_make_options(natsOptions **out, const struct fleet_settings *fleet, const struct endpoint *server,
-                        const char *client_name, struct error *err) {
-    if (natsOptions_Create(out) || natsOptions_SetURL(*out, server->name) ||
-        natsOptions_SetName(*out, client_name) || natsOptions_SetAllowReconnect(*out, false) ||
-        natsOptions_SetTimeout(*out, CONNECT_TIMEOUT_MS) ||
-        natsOptions_SetWriteDeadline(*out, ANSWER_TIMEOUT_MS) ||
-        natsOptions_SetPingInterval(*out, PING_INTERVAL_MS) || natsOptions_SetSendAsap(*out, true) ||
+                        const char *sensor, struct error *err) {
+    if (natsOptions_Create(out) || natsOptions_SetURL(*out, server->name) || !set_role(*out, sensor) ||
+        natsOptions_SetAllowReconnect(*out, false) || natsOptions_SetTimeout(*out, CONNECT_TIMEOUT_MS) ||
+        natsOptions_SetWriteDeadline(*out, TRANSFER_TIMEOUT_MS) || natsOptions_SetSendAsap(*out, true) ||
         natsOptions_SetErrorHandler(*out, ignore_error, NULL))
         return error_set(err, "%s: %s; check the address", server->name, nats_GetLastError(NULL));
     return set_credentials(*out, fleet, server, err) || set_tls(*out, fleet, server, err) ? -1 : 0;

@@ -17,5 +17,6 @@ int publisher_open(struct publisher **out, const struct settings *settings, stru
 struct snapshot_sink publisher_sink(struct publisher *publisher);
 
 /* Call it when the sink is no longer in use. Waits for the spool to empty: in `replay` for as long as the
- * server takes parts, and in `live` for a few seconds. `publisher` may be NULL. */
+ * server takes parts, and in `live`, or once a replay is interrupted, for a few seconds. `publisher` may be
+ * NULL. */
 void publisher_close(struct publisher *publisher);

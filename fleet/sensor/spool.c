@@ -114,8 +114,8 @@ static int enqueue_incoming(struct spool *spool) {
     int cause = private_draft_publish(&spool->draft, envelope_file_name(&spool->incoming).text);
     if (cause == 0) private_folder_sync(spool->folder.path);
     pthread_mutex_lock(&spool->lock);
-    while (cause == 0 && spool->is_replay && !spool->is_offline && spool->counters->waiting > 0 &&
-           lacks_room(spool, disk_bytes))
+    while (cause == 0 && spool->is_replay && !spool->is_offline && !spool->is_interrupted &&
+           spool->counters->waiting > 0 && lacks_room(spool, disk_bytes))
         pthread_cond_wait(&spool->changed, &spool->lock);
     if (cause == 0) make_room(spool, disk_bytes);
     if (cause == 0) cause = append(spool, &spool->incoming);

@@ -1,29 +1,19 @@
 """`--publish` and `collect`, through a real NATS server on loopback."""
+import base64
+import json
 import random
+import shutil
 import signal
 import socket
 import stat
-import subprocess
 import time
 import urllib.request
 
 import network
 import support
+from fleet import ALL_SITES, NO_REPEAT_CHECK, SITES, SMALL_MESSAGES, FleetTest, packets, windows
 from nats import Server, home_in, needs_nats
-from support import SCANNER, START, addresses, needs_namespaces, needs_program, pcap, tcp, timed, wait_for
-
-SITES = ("east", "north", "west")
-ALL_SITES = ("--sensors", ",".join(SITES))
-NO_REPEAT_CHECK = {"duplicate_window": 1_000_000 * 100}  # So that the collector has to know repeats by itself.
-SMALL_MESSAGES = "max_payload: 2048"
-
-
-def windows(output, length="5m"):
-    return [window for window in output.records("window") if window["window"] == length]
-
-
-def packets(output, length="5m"):
-    return [window["packets"] for window in windows(output, length)]
+from support import SCANNER, START, needs_namespaces, wait_for
 
 
 def results(output):
@@ -37,40 +27,6 @@ def metrics(port):
         lines = answer.read().decode().splitlines()
     return {name.removeprefix("pairwatch_"): float(value)
             for name, value in (line.split() for line in lines if not line.startswith("#"))}
-
-
-class FleetTest(support.TestCase):
-    def capture(self, site, numbers=(0,), n_targets=50, start=START):
-        """In each of these windows the site sees its own share of one scan."""
-        frames = [tcp(SCANNER, target) for target in addresses(f"10.{sum(site.encode()) % 256}.0.1", n_targets)]
-        return self.write(f"{site}.pcap", pcap(
-            [packet for number in numbers for packet in timed(frames, start + 300 * number)]))
-
-    def sensor_arguments(self, url, site, *arguments, **capture):
-        return ("replay", self.capture(site, **capture), "--format", "json", "--threads", 1, "--publish", url,
-                "--sensor", site, *arguments)
-
-    def publish(self, url, site, *arguments, status=0, **capture):
-        return support.run(*self.sensor_arguments(url, site, *arguments, **capture), status=status,
-                           env=home_in(self.folder))
-
-    def collector(self, url, *arguments, **options):
-        collector = self.start("collect", url, "--format", "json", *arguments, env=home_in(self.folder), **options)
-        collector.wait_for_message("collecting stream")
-        return collector
-
-    def collect(self, url, *arguments, status=0):
-        """All that the stream holds."""
-        return self.collector(url, *arguments).stop(status=status)
-
-    def await_windows(self, collector, n_windows, length="5m"):
-        collector.wait_until(lambda output: len(windows(output, length)) >= n_windows, f"{n_windows} windows")
-
-    def await_committed(self):
-        wait_for(lambda: not list(self.folder.rglob("waiting/*")), "the collector to record its windows")
-
-    def spooled(self):
-        return sorted(self.folder.rglob("unsent.*/[0-9]*"))
 
 
 @needs_nats
@@ -358,63 +314,6 @@ class Crashes(FleetTest):
 
 
 @needs_nats
-class Security(FleetTest):
-    PASSWORD = "hunter2@/:#?"
-
-    def assert_refused(self, url, *arguments, words):
-        outputs = (self.publish(url, "refused", *arguments, status=1),
-                   support.run("collect", url, *arguments, status=1, env=home_in(self.folder)))
-        for output in outputs:
-            self.assertIn(words, output.stderr)
-            self.assertNotIn("hunter", output.stdout + output.stderr)
-
-    def test_a_password_works_and_is_never_shown(self):
-        server = Server(self, f'authorization {{ user: ann, password: "{self.PASSWORD}" }}').start()
-        login = self.write("login", f"\ufeffann:{self.PASSWORD}\r\n")
-        outputs = [self.publish(server.url.replace("//", f"//ann:{self.PASSWORD}@"), "east"),
-                   self.publish(server.url.replace("//", "//ann:hunter2%40%2f%3A%23%3f@"), "north"),
-                   self.collect(server.url, "--nats-login", login, "--html", self.folder / "page.html")]
-        self.assertEqual(packets(outputs[-1]), [100])
-        self.assert_refused(server.url.replace("//", "//ann:hunter3@"), words="cannot log in")
-        self.assert_refused(server.url, words="cannot log in")
-        self.assert_refused(server.url, "--nats-credentials", login, words="credentials")
-        self.assert_refused(server.url, "--nats-login", self.folder / "absent", words="absent: No such file")
-        self.assertNotIn("hunter", "".join(output.stdout + output.stderr for output in outputs))
-        self.assertNotIn("hunter", (self.folder / "page.html").read_text() + str(list(self.folder.rglob("*"))))
-
-    def test_a_token_works(self):
-        url = Server(self, "authorization { token: hunter2 }").start().url.replace("//", "//hunter2@")
-        self.publish(url, "east")
-        output = self.collect(url)
-        self.assertEqual(packets(output), [50])
-        self.assertNotIn("hunter", output.stderr)
-
-    def certify(self, name, subject_name):
-        certificate, key = self.folder / f"{name}.pem", self.folder / f"{name}.key"
-        subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
-                        "-subj", f"/CN={name}", "-addext", f"subjectAltName={subject_name}", "-days", "2",
-                        "-out", certificate, "-keyout", key], check=True, capture_output=True)
-        return certificate, key
-
-    @needs_program("openssl")
-    def test_tls_checks_both_ends(self):
-        hub, impostor = self.certify("hub", "IP:127.0.0.1"), self.certify("impostor", "DNS:other.invalid")
-        client = self.certify("client", "DNS:client.invalid")
-        identity = ("--nats-cert", client[0], "--nats-key", client[1])
-        servers = [Server(self, f'tls {{ cert_file: "{certificate}", key_file: "{key}", ca_file: "{client[0]}", '
-                                'verify: true }').start() for certificate, key in (hub, impostor)]
-        url = servers[0].url.replace("nats:", "tls:")
-        self.publish(url, "east", "--nats-ca", hub[0], *identity)
-        self.assertEqual(packets(self.collect(url, "--nats-ca", hub[0], *identity)), [50])
-        self.assert_refused(url, *identity, words="TLS")
-        self.assert_refused(servers[0].url, words="TLS")
-        self.assert_refused(url, "--nats-ca", hub[0], words="TLS")
-        self.assert_refused(servers[1].url, "--nats-ca", impostor[0], *identity, words="TLS")
-        self.assert_refused(Server(self).start().url.replace("nats:", "tls:"), words="TLS")
-        self.assert_refused(url, "--nats-ca", hub[1], words="--nats-ca")
-
-
-@needs_nats
 @needs_namespaces
 class LiveSensor(FleetTest, network.NetworkTest):
     def test_quiet_windows_are_not_missed_and_a_stalled_server_holds_nothing_up(self):
@@ -441,3 +340,37 @@ class LiveSensor(FleetTest, network.NetworkTest):
         output = collector.stop()
         self.assertEqual(output.total("counted"), 100)
         self.assertNotIn("missing", output.stderr)
+
+
+@needs_nats
+class StoredVersion1(FleetTest):
+    """Release 0.1.0 wrote the fixtures, which are never made anew. East and north saw 300 targets each in the windows
+    0, 1 and 3, with SMALL_MESSAGES. Its collector was killed with window 0 reported, all of east waiting, and the
+    first part of north's window 1 stored. The spool has north's windows from 2 on.
+    """
+    OPTIONS = ("--sensors", "east,north", "--window", "5m,1h", "--wait", "1h")
+
+    def setUp(self):
+        self.stored = shutil.copytree(support.ROOT / "tests/fixtures/version-1-fleet", self.folder / "stored")
+        self.server = Server(self).start()
+        self.server.make_stream()
+        self.messages = [(message["subject"], base64.b64decode(message["body"]), message["headers"])
+                         for message in map(json.loads, (self.stored / "messages.jsonl").read_text().splitlines())]
+
+    def test_its_messages_are_read(self):
+        for message in self.messages:
+            self.server.request(*message)
+        output = self.collect(self.server.url, *self.OPTIONS)
+        self.assertEqual([(w["packets"], w["missing"]) for w in windows(output)],
+                         [(600, []), (600, []), (300, ["north"])])
+
+    def test_its_spool_is_sent_and_its_collector_goes_on(self):
+        for subject, body, headers in self.messages:
+            is_first_part = headers.get("Pairwatch-Offset") == "0"
+            if headers["Pairwatch-Start"] == str(START) or (subject.endswith("north") and not is_first_part):
+                self.server.request(subject, body, headers)
+        support.run("replay", self.write("empty.pcap", support.pcap([])), "--publish", self.server.url,
+                    "--sensor", "north", "--spool-dir", self.stored / "spool")
+        output = self.collect(self.server.url, *self.OPTIONS, "--state-dir", self.stored / "state")
+        self.assertEqual((packets(output), packets(output, "1h"), self.spooled()), ([600, 600], [1800], []))
+        self.assertNotIn("warning", output.stderr)
