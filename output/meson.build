@@ -1,5 +1,6 @@
 subdir('summary')  # What the reports of a run add up to, and the words for it.
-subdir('syslog')   # Alerts.
+subdir('alerts')   # Which findings are acted on, and how.
+subdir('syslog')   # Its lines and its transport.
 subdir('results')  # Text, JSON and CSV, for standard output.
 subdir('page')     # The HTML report.
 

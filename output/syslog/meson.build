@@ -1,1 +1,1 @@
-sources += files('alerts.c', 'history.c', 'line.c', 'receiver.c', 'syslog_sink.c')
+sources += files('line.c', 'receiver.c')

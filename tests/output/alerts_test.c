@@ -1,4 +1,4 @@
-#include "output/syslog/alerts.h"
+#include "output/alerts/alerts.h"
 #include "tests/output/listener.h"
 #include "tests/output/reports.h"
 #include "tests/support/notices.h"

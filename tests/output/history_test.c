@@ -1,4 +1,4 @@
-#include "output/syslog/history.h"
+#include "output/alerts/history.h"
 #include "tests/support/test.h"
 
 static const struct history_record *find(const struct history *history, uint32_t address) {

@@ -1,7 +1,7 @@
-#include "output/syslog/alerts.h"
+#include "output/alerts/alerts.h"
 
 #include "base/clock.h"
-#include "output/syslog/history.h"
+#include "output/alerts/history.h"
 #include "output/syslog/line.h"
 #include "output/syslog/receiver.h"
 

@@ -1,4 +1,4 @@
-#include "output/syslog/history.h"
+#include "output/alerts/history.h"
 
 #include <stdlib.h>
 #include <string.h>

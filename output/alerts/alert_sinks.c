@@ -1,6 +1,6 @@
 /* --syslog. */
+#include "output/alerts/alerts.h"
 #include "output/sink.h"
-#include "output/syslog/alerts.h"
 
 struct syslog_sink {
     struct sink sink;

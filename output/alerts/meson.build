@@ -1,0 +1,1 @@
+sources += files('alert_sinks.c', 'alerts.c', 'history.c')
