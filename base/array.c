@@ -18,3 +18,8 @@ int array_grow(void *items, size_t *capacity, size_t n_items, size_t item_bytes)
     *capacity = n_items;
     return 0;
 }
+
+void *allocate_lines(size_t bytes) {
+    void *memory = aligned_alloc(CACHE_LINE_BYTES, bytes);
+    return memory ? memset(memory, 0, bytes) : NULL;
+}

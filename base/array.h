@@ -37,3 +37,6 @@
 
 /* `items` is the address of the array's pointer. */
 int array_grow(void *items, size_t *capacity, size_t n_items, size_t item_bytes);
+
+/* Like calloc(), for a type that is aligned to cache lines. */
+void *allocate_lines(size_t bytes);

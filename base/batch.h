@@ -12,7 +12,9 @@ struct ipv4_pairs {
     alignas(CACHE_LINE_BYTES) uint32_t sources[BATCH_MAX]; /* In host byte order. */
     uint32_t destinations[BATCH_MAX];
     uint32_t wire_bytes[BATCH_MAX];
-    uint32_t metas[BATCH_MAX]; /* See base/packet_meta.h. */
+    uint32_t metas[BATCH_MAX];    /* See base/packet_meta.h. */
+    uint32_t ports[BATCH_MAX];    /* The source's in the upper half, or 0 if there are none. */
+    uint32_t hardware[BATCH_MAX]; /* The last four bytes of the sender's hardware address, or 0. */
     size_t n;
 };
 
@@ -21,10 +23,18 @@ struct ipv6_pairs {
     struct ipv6 destinations[BATCH_MAX];
     uint32_t wire_bytes[BATCH_MAX];
     uint32_t metas[BATCH_MAX];
+    uint32_t ports[BATCH_MAX];
+    size_t n;
+};
+
+struct arp_packets {
+    uint32_t senders[BATCH_MAX], targets[BATCH_MAX], wire_bytes[BATCH_MAX];
+    uint32_t is_request[BATCH_MAX], hardware[BATCH_MAX];
     size_t n;
 };
 
 struct batch {
     struct ipv4_pairs ipv4;
     struct ipv6_pairs ipv6;
+    struct arp_packets arp;
 };

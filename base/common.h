@@ -22,3 +22,7 @@
 #define WINDOW_ALL INT64_MAX /* The length of the window that spans a whole run. */
 
 enum { CACHE_LINE_BYTES = 64 };
+
+static inline uint32_t add_saturating(uint32_t a, uint64_t b) {
+    return (uint32_t)MIN_OF(a + MIN_OF(b, UINT32_MAX), UINT32_MAX);
+}

@@ -1,9 +1,9 @@
 /* What a packet says beyond its addresses, in 32 bits: its role, the service it is about, and a tool's mark.
  *
  *   31 30 | 29 .. 27 | 26 .. 11 | 10 .. 8 | 7 .. 0
- *   zero  | protocol |   port   |  tool   |  role
+ *   zero  | protocol |   port   |  tool   | flags and role
  *
- * Snapshots store these numbers, so they never change. */
+ * Snapshots store the numbers of protocols and tools, so they never change. */
 #pragma once
 
 #include "base/common.h"
@@ -15,6 +15,13 @@ enum role {
     ROLE_REFUSAL = 1 << 2, /* Turns one down: any RST, an ICMP error. */
     ROLE_FOLLOW = 1 << 3,  /* Carries one on: any other TCP segment with ACK, a later fragment. */
     ROLE_CHATTER = 1 << 4, /* Is aimed at no host: multicast, broadcast, neighbour discovery, MLD. */
+};
+
+/* Beside the role. */
+enum {
+    META_SYN = 1 << 5,      /* A probe that is a TCP SYN. */
+    META_PUSH = 1 << 6,     /* A follow-up with TCP's PSH, which a payload usually has. */
+    META_NO_FLAGS = 1 << 7, /* The packet was cut short before them, so its role is a guess. */
 };
 
 enum tool { TOOL_NONE, TOOL_MIRAI, TOOL_MASSCAN, TOOL_ZMAP, TOOL_NMAP, N_TOOLS };
@@ -41,8 +48,21 @@ static inline uint32_t service_make(enum protocol protocol, uint32_t port) {
     return (uint32_t)protocol << 16 | port;
 }
 
-static inline uint32_t meta_make(enum role role, uint32_t service, enum tool tool) {
-    return service << META_SERVICE_SHIFT | (uint32_t)tool << META_TOOL_SHIFT | (uint32_t)role;
+static inline enum protocol service_protocol(uint32_t service) {
+    return (enum protocol)(service >> 16);
+}
+
+static inline uint32_t service_port(uint32_t service) {
+    return service & 0xffff;
+}
+
+static inline bool service_has_port(uint32_t service) {
+    enum protocol protocol = service_protocol(service);
+    return protocol == PROTOCOL_TCP || protocol == PROTOCOL_UDP || protocol == PROTOCOL_SCTP;
+}
+
+static inline uint32_t meta_make(uint32_t role, uint32_t service, enum tool tool) {
+    return service << META_SERVICE_SHIFT | (uint32_t)tool << META_TOOL_SHIFT | role;
 }
 
 static inline uint32_t meta_service(uint32_t meta) {
@@ -55,7 +75,7 @@ static inline uint32_t meta_mark(uint32_t meta) {
 }
 
 static inline enum protocol meta_protocol(uint32_t meta) {
-    return (enum protocol)(meta_service(meta) >> 16);
+    return service_protocol(meta_service(meta));
 }
 
 /* Writes "tcp/23", "icmp/8" or "ip/47", and returns the text's length. */

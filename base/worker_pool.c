@@ -10,7 +10,7 @@
 /* A turn is usually over before a sleeping thread could be woken, so a worker yields first. */
 enum { YIELDS_BEFORE_SLEEP = 2000 };
 
-struct worker {
+struct worker_state {
     alignas(CACHE_LINE_BYTES) atomic_bool is_busy;
     atomic_bool is_asleep;
     pthread_cond_t wake;
@@ -31,11 +31,11 @@ struct worker_pool {
     pthread_mutex_t lock;
     pthread_cond_t job_done;
     size_t n_workers;
-    struct worker workers[];
+    struct worker_state workers[];
 };
 
 int worker_pool_create(struct worker_pool **out, size_t n_workers, struct error *err) {
-    size_t bytes = sizeof(struct worker_pool) + n_workers * sizeof(struct worker);
+    size_t bytes = sizeof(struct worker_pool) + n_workers * sizeof(struct worker_state);
     struct worker_pool *pool = aligned_alloc(CACHE_LINE_BYTES, bytes);
     if (!pool) return error_set(err, "out of memory for threads; lower --threads");
     memset(pool, 0, bytes);
@@ -87,7 +87,7 @@ bool worker_pool_await_turn(struct worker_pool *pool, size_t worker) {
         if (wait_is_over(pool, worker)) return !pool->is_stopped;
         sched_yield();
     }
-    struct worker *self = &pool->workers[worker];
+    struct worker_state *self = &pool->workers[worker];
     pthread_mutex_lock(&pool->lock);
     self->is_asleep = true;
     while (!wait_is_over(pool, worker)) {

@@ -5,7 +5,6 @@
  * Threads: any number may read them. */
 #pragma once
 
-#include "base/geo.h"
 #include "base/isa.h"
 #include "base/prefix_set.h"
 #include "capture/decode.h"
@@ -27,6 +26,8 @@ struct detect_settings {
     int64_t home_idle_seconds;
     struct window_lengths windows;
     uint64_t scanner_threshold, hot_threshold;
+    uint64_t sweep_threshold, port_threshold, arp_threshold, flood_threshold; /* 0 for no such finding. */
+    int64_t sweep_idle_seconds;
     double gamma, epsilon; /* Both 0 unless the thesis's rule is in force. */
     uint64_t sample_size;
     enum count_rule count;
@@ -71,30 +72,6 @@ struct syslog_settings {
     unsigned facility;        /* As RFC 5424 numbers them, not shifted: daemon is 3. */
     uint64_t rate_per_second; /* 0 for no limit. */
     int64_t suppress_seconds; /* 0 for none. */
-};
-
-enum { LABELS_MAX = 32 };
-
-struct label_list {
-    struct label {
-        const char *name;
-        struct prefix_set *set;
-        struct prefix_list while_read; /* Private to config/. */
-    } items[LABELS_MAX];
-    size_t n;
-};
-
-/* What is said about a finding's address, and what is done about it. */
-struct response_settings {
-    uint32_t alert_types;       /* A bit for each enum finding_type. */
-    struct prefix_set *trusted; /* NULL when not given. */
-    struct label_list labels;
-    struct text_list geo_paths;
-    struct geo *geo; /* NULL without paths. */
-    const char *blocklist_path;
-    int64_t block_seconds;
-    const char *program_path;
-    int64_t program_timeout_ms;
 };
 
 struct live_settings {
@@ -148,7 +125,6 @@ struct settings {
     struct decode_options decode;
     struct output_settings output;
     struct syslog_settings syslog;
-    struct response_settings response;
     struct live_settings live;
     struct fleet_settings fleet;
     int64_t duration_ms; /* Of `live` and `collect`; 0 for no end. */

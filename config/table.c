@@ -36,8 +36,8 @@ static int add_cells(struct reading *reading, const struct table_request *reques
     return request->add(reading, item, request->context);
 }
 
-static int add_row(struct reading *reading, const struct table_request *request, const struct table *table,
-                   const struct column_picks *picks, struct table_row row) {
+static int add_row(struct reading *reading, const struct table_request *request,
+                   const struct cell_table *table, const struct column_picks *picks, struct table_row row) {
     bool has_address = false;
     reading->place.line = row.first->line;
     for (const struct column_pick *pick = picks->items; pick < picks->items + picks->n; pick++) {
@@ -58,7 +58,7 @@ static bool is_json(const char *text) {
     return (*text == '{' || *text == '[') && text[strspn(text, WHITE_SPACE "{[")] == '"';
 }
 
-static enum table_outcome read_into(struct table *table, struct reading *reading,
+static enum table_outcome read_into(struct cell_table *table, struct reading *reading,
                                     const struct table_request *request) {
     if ((is_json(request->text) ? table_parse_json : table_parse_csv)(table, request->text, reading))
         return request->is_list && !request->column ? TABLE_IS_NONE : TABLE_FAILED;
@@ -75,7 +75,7 @@ static enum table_outcome read_into(struct table *table, struct reading *reading
 }
 
 enum table_outcome table_read(struct reading *reading, const struct table_request *request) {
-    struct table table = {0};
+    struct cell_table table = {0};
     struct place start = reading->place;
     enum table_outcome outcome = read_into(&table, reading, request);
     free(table.cells.items);

@@ -1,4 +1,8 @@
-sources += files('detector/detector.c', 'detector/group_members.c', 'detector/group_weights.c', 'detector/groups.c',
-  'detector/neighbourhood.c', 'detector/portrait.c', 'detector/rules.c', 'detector/shortlist.c', 'detector/survey.c',
-  'detector/totals.c', 'detector/verdict.c', 'report.c', 'sketch_set.c')
-kernel_sources += files('update.c', 'detector/locate_groups.c')
+sources += files('global_sketches.c', 'history.c', 'judge/context.c', 'judge/detector.c', 'judge/finding_builder.c',
+  'judge/follow_ups.c', 'judge/group_tables.c', 'judge/group_weights.c', 'judge/groups.c', 'judge/host.c',
+  'judge/host_reader.c', 'judge/link.c', 'judge/memory.c', 'judge/outcomes.c', 'judge/services.c',
+  'judge/shard_scan.c', 'judge/totals.c', 'reason.c', 'report.c', 'rules/arp_scan.c', 'rules/backscatter.c',
+  'rules/flood.c', 'rules/hot.c', 'rules/hot_group.c', 'rules/port_scan.c', 'rules/scanner.c',
+  'rules/scanner_group.c', 'rules/sweep.c', 'rules/swept.c', 'sketch_set.c', 'tables.c', 'update/updater.c')
+kernel_sources += files('judge/locate_groups.c', 'update/batch.c', 'update/emit.c', 'update/fold.c', 'update/label.c',
+  'update/observe.c')

@@ -5,20 +5,45 @@
 #include "base/packet_meta.h"
 #include "capture/decode.h"
 #include "config/finding_types.h"
+#include "detect/reason.h"
 
 enum { FINDING_SERVICES_MAX = 4, TOP_MAX = 10, RUNNERS_UP_MAX = 3 };
+
+enum flood_kind { FLOOD_SYN, FLOOD_REFLECTION, FLOOD_UDP, FLOOD_ICMP, FLOOD_OTHER, N_FLOOD_KINDS };
+
+static inline const char *flood_kind_name(enum flood_kind kind) {
+    static const char *const names[N_FLOOD_KINDS] = {"syn", "reflection", "udp", "icmp", "other"};
+    return names[kind];
+}
+
+/* Of its worst second. */
+struct flood_peak {
+    uint64_t packets, bits;
+};
 
 struct finding {
     struct prefix address;
     uint64_t peers, peers_min, peers_max;
     uint64_t packets, bytes;
+    union {
+        struct ipv6 target;     /* Of a port scan: the bits of the host with the most failed ports. */
+        struct flood_peak peak; /* Of a flood. */
+    };
+    struct reason reason;                    /* A port scan's has the number of those ports. */
     uint32_t services[FINDING_SERVICES_MAX]; /* Most peers first. */
     uint8_t n_services;
     uint8_t type; /* enum finding_type */
     uint8_t tool; /* enum tool */
     bool exact;
     bool is_new;
+    bool has_target;
+    uint8_t flood_kind; /* enum flood_kind */
 };
+
+static inline struct prefix finding_target(const struct finding *finding) {
+    return (struct prefix){finding->target, finding->address.family,
+                           (uint8_t)family_bits(finding->address.family)};
+}
 
 struct top_service {
     uint32_t service;

@@ -1,20 +1,31 @@
-/* The packet path of one core: frames in, its sketches updated. It takes no lock and makes no system call. */
+/* The packet path of one core: batches in, its sketches updated. It takes no lock, allocates nothing and
+ * makes no system call. Threads: one updater for each. */
 #pragma once
 
 #include "detect/sketch_set.h"
 
-/* Counts a batch that the settings' lists let through. It reorders the batch. */
-typedef void count_kernel(struct sketch_set *set, const struct detect_settings *settings,
-                          struct batch *batch);
-KERNEL_DECLARE(count_kernel, count_batch);
+struct updater;
 
-static inline void update_sketches(struct sketch_set *set, const struct detect_settings *settings,
-                                   struct decoder *decoder, const struct frame *frames, size_t n_frames) {
-    count_kernel *count = KERNEL_PICK(count_batch);
-    struct batch batch;
-    for (size_t first = 0; first < n_frames; first += BATCH_MAX) {
-        decoder_run(decoder, frames + first, MIN_OF(n_frames - first, BATCH_MAX), &batch,
-                    &set->counters.decoded);
-        count(set, settings, &batch);
-    }
-}
+/* What an updater takes of a core's `memory_bytes`. */
+size_t updater_bytes(const struct detect_settings *settings, size_t memory_bytes);
+
+int updater_create(struct updater **out, const struct detect_settings *settings, size_t memory_bytes,
+                   struct error *err);
+void updater_free(struct updater *updater);
+
+/* Where packets go. Only `second` may change between two flushes. */
+struct update_target {
+    struct sketch_set *set;
+    struct second_counts *second;
+    const struct detect_settings *settings;
+};
+
+/* Counts what the settings' lists let through. It overwrites the batch. */
+void updater_add(struct updater *updater, const struct update_target *target, struct batch *batch);
+
+/* Decodes the frames, and adds them. */
+void updater_add_frames(struct updater *updater, const struct update_target *target, struct decoder *decoder,
+                        const struct frame *frames, size_t n_frames);
+
+/* Passes on the conversations that it still holds. The set is not whole before this. */
+void updater_flush(struct updater *updater, const struct update_target *target);

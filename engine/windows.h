@@ -42,6 +42,9 @@ void windows_move_to(struct windows *windows, int64_t time_seconds, struct worke
 /* Reports all that are open, or all but the one that spans the whole run. */
 void windows_close(struct windows *windows, bool includes_whole_run, struct worker_pool *worker_pool);
 
+/* Adds the last tick, and reports all that are open. */
+void windows_finish(struct windows *windows, const struct tick *last_tick);
+
 /* Reports, as not final, the findings of the open windows that are new to them. `tick` is still open.
  * Returns true if some wait to be confirmed by another look, since their answers may still be on the way. */
 bool windows_look_early(struct windows *windows, const struct tick *tick);

@@ -41,6 +41,13 @@ bool bloom_contains(const struct bloom *bloom, uint32_t id) {
     return true;
 }
 
+bool bloom_is_crowded(const struct bloom *bloom) {
+    size_t n_set = 0;
+    for (uint32_t i = 0; bloom->is_used && i < bloom->n_words; i++)
+        n_set += (size_t)__builtin_popcountll(bloom->words[i]);
+    return n_set > (size_t)bloom->n_words * 64 / 4;
+}
+
 void bloom_merge(struct bloom *into, const struct bloom *from) {
     if (!from->is_used) return;
     for (uint32_t i = 0; i < MAX_OF(into->n_words, from->n_words); i++)

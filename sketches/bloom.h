@@ -22,6 +22,8 @@ void bloom_clear(struct bloom *bloom);
 
 void bloom_add(struct bloom *bloom, uint32_t id);
 bool bloom_contains(const struct bloom *bloom, uint32_t id);
+/* Whether so many bits are set that it wrongly claims more than one id in 250. */
+bool bloom_is_crowded(const struct bloom *bloom);
 void bloom_merge(struct bloom *into, const struct bloom *from);
 
 /* Two generations, for "lately": an id is remembered until the second ageing after its last mention. */

@@ -8,7 +8,7 @@
 #include "sketches/hash.h"
 
 /* Three rows: delta = e^-3, or 5%. */
-enum { COUNT_MIN_DEPTH = 3, COUNT_MIN_BATCH_MAX = 256 };
+enum { COUNT_MIN_DEPTH = 3 };
 
 struct volume {
     uint64_t packets, bytes;
@@ -39,18 +39,6 @@ static inline struct volume *count_min_cell(const struct count_min *cm, uint32_t
 
 static inline void count_min_add(struct count_min *cm, uint32_t id, struct volume volume) {
     for (uint32_t row = 0; row < COUNT_MIN_DEPTH; row++) volume_add(count_min_cell(cm, id, row), volume);
-}
-
-/* One packet for each id, of up to COUNT_MIN_BATCH_MAX. The places are hashed first, in vectors. */
-static inline void count_min_add_packets(struct count_min *cm, const uint32_t *ids, const uint32_t *bytes,
-                                         size_t n_ids) {
-    uint32_t places[COUNT_MIN_DEPTH][COUNT_MIN_BATCH_MAX];
-    for (size_t i = 0; i < n_ids; i++)
-        for (uint32_t row = 0; row < COUNT_MIN_DEPTH; row++)
-            places[row][i] = count_min_place(cm, ids[i], row);
-    for (size_t i = 0; i < n_ids; i++)
-        for (uint32_t row = 0; row < COUNT_MIN_DEPTH; row++)
-            volume_add(&cm->cells[places[row][i]], (struct volume){1, bytes[i]});
 }
 
 struct volume count_min_estimate(const struct count_min *cm, uint32_t id);

@@ -1,25 +1,22 @@
-/* A peer set (sketches/peer_set.h, with its guarantees) that owns memory enough for its limits.
+/* The distinct peers of many tuples together, in one direction. Its memory grows with them, up to its limits.
+ * Ownership: all zeros is an empty one.
  * Threads: one at a time. */
 #pragma once
 
-#include "base/error.h"
-#include "sketches/peer_set.h"
+#include "base/array.h"
+#include "sketches/tuple.h"
 
 struct distinct_sample {
-    struct peer_set set;
-    struct peer_limits limits;
-    void *in_use, *spare; /* A set that changes shape moves from the one to the other. */
+    struct tuple tuple;          /* Has the peers as sent, whichever their direction was. */
+    ARRAY_OF(uint64_t) contacts; /* The tuple's, and then those that wait to join it. */
+    uint8_t *registers;
 };
 
-int distinct_sample_init(struct distinct_sample *sample, const struct peer_limits *limits, struct error *err);
 void distinct_sample_release(struct distinct_sample *sample);
-void distinct_sample_clear(struct distinct_sample *sample);
 
-void distinct_sample_merge(struct distinct_sample *sample, const struct peer_set *from);
+/* Both return -1 for want of memory. The limits must always be the same. */
+int distinct_sample_add(struct distinct_sample *sample, const struct tuple *tuple, enum direction direction,
+                        const struct tuple_limits *limits);
 
-static inline void distinct_sample_add(struct distinct_sample *sample, uint32_t id, uint32_t evidence) {
-    if (LIKELY(peer_set_add(&sample->set, id, evidence))) return;
-    struct line line;
-    struct peer_set one = peer_set_of_one(&line, id, evidence);
-    distinct_sample_merge(sample, &one);
-}
+/* Brings `tuple` up to date. */
+int distinct_sample_settle(struct distinct_sample *sample, const struct tuple_limits *limits);

@@ -23,5 +23,10 @@ static inline void hyperloglog_add(struct hyperloglog *hll, uint32_t id) {
     *reg = (uint8_t)(__builtin_ctz(id | 1U << (HYPERLOGLOG_RANK_MAX - 1)) + 1);
 }
 
+static inline void hyperloglog_add_each(struct hyperloglog *hll, const uint32_t *ids, size_t n_ids) {
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n_ids; i++) hyperloglog_add(hll, ids[i]);
+}
+
 void hyperloglog_merge(struct hyperloglog *restrict into, const struct hyperloglog *restrict from);
 uint64_t hyperloglog_estimate(const struct hyperloglog *hll);

@@ -3,23 +3,20 @@
 #include <stdlib.h>
 #include <string.h>
 
-static uint32_t lines_for(uint32_t capacity) {
-    return capacity / (LINE_SLOTS / 2) + 1;
-}
+enum { SLOTS_PER_ITEM = 2 };
 
 size_t lossy_counting_bytes(uint32_t capacity, bool has_labels) {
-    return lines_for(capacity) * sizeof(struct line) +
-           capacity * (sizeof(struct lossy_item) + (has_labels ? sizeof(struct prefix) : 0));
+    return capacity * (SLOTS_PER_ITEM * sizeof(uint32_t) + sizeof(struct lossy_item) +
+                       (has_labels ? sizeof(struct prefix) : 0));
 }
 
 int lossy_counting_init(struct lossy_counting *lossy, uint32_t capacity, bool has_labels, struct error *err) {
-    *lossy = (struct lossy_counting){.n_lines = lines_for(capacity), .capacity = capacity};
-    lossy->index = aligned_alloc(CACHE_LINE_BYTES, lossy->n_lines * sizeof *lossy->index);
+    *lossy = (struct lossy_counting){.n_slots = SLOTS_PER_ITEM * capacity, .capacity = capacity};
+    lossy->index = calloc(lossy->n_slots, sizeof *lossy->index);
     lossy->items = calloc(capacity, sizeof *lossy->items);
     lossy->labels = has_labels ? calloc(capacity, sizeof *lossy->labels) : NULL;
     if (!lossy->index || !lossy->items || (has_labels && !lossy->labels))
         return error_set(err, "out of memory for the top ports and talkers; lower --memory");
-    memset(lossy->index, 0, lossy->n_lines * sizeof *lossy->index);
     return 0;
 }
 
@@ -30,7 +27,7 @@ void lossy_counting_release(struct lossy_counting *lossy) {
 }
 
 static void drop_items(struct lossy_counting *lossy) {
-    if (lossy->n_items) memset(lossy->index, 0, lossy->n_lines * sizeof *lossy->index);
+    if (lossy->n_items) memset(lossy->index, 0, lossy->n_slots * sizeof *lossy->index);
     lossy->n_items = 0;
 }
 
@@ -39,12 +36,17 @@ void lossy_counting_clear(struct lossy_counting *lossy) {
     lossy->bucket = 0;
 }
 
+/* Where the id is, or where it would go. */
+static uint32_t *find_slot(const struct lossy_counting *lossy, uint32_t id) {
+    uint32_t at = hash_reduce(id, lossy->n_slots);
+    while (lossy->index[at] && lossy->items[lossy->index[at] - 1].id != id) at = (at + 1) % lossy->n_slots;
+    return &lossy->index[at];
+}
+
 static struct lossy_item *append(struct lossy_counting *lossy, struct lossy_item item,
                                  const struct prefix *label) {
-    struct slot slot = lines_find(lossy->index, lossy->n_lines, item.id);
     uint32_t position = lossy->n_items++;
-    *slot.id = item.id;
-    *slot.value = position + 1;
+    *find_slot(lossy, item.id) = position + 1;
     if (label) lossy->labels[position] = *label;
     lossy->items[position] = item;
     return &lossy->items[position];
@@ -77,7 +79,7 @@ static void prune(struct lossy_counting *lossy) {
 
 struct lossy_item *lossy_counting_add(struct lossy_counting *lossy, uint32_t id, const struct prefix *label,
                                       uint64_t weight) {
-    uint32_t position = *lines_find(lossy->index, lossy->n_lines, id).value;
+    uint32_t position = *find_slot(lossy, id);
     if (position) {
         lossy->items[position - 1].count += weight;
         return &lossy->items[position - 1];

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "sketches/line.h"
+#include "sketches/hash.h"
 
 struct lossy_item {
     uint32_t id; /* A hash: it alone tells items apart. */
@@ -15,15 +15,12 @@ struct lossy_item {
     uint64_t missed; /* The thesis's delta: the most weight that it may have had before it was counted. */
 };
 
-enum { LOSSY_HINTS = 2048 };
-
 struct lossy_counting {
-    struct line *index; /* From an id to its position + 1. */
+    uint32_t *index; /* From an id to its position + 1, by linear probing. */
     struct lossy_item *items;
     struct prefix *labels; /* One for each item, or NULL. */
-    uint32_t n_lines, capacity, n_items;
-    uint64_t bucket;             /* No item that is absent has more weight than this. */
-    uint16_t hints[LOSSY_HINTS]; /* Where an id was last found. Unless stale, it spares a search. */
+    uint32_t n_slots, capacity, n_items;
+    uint64_t bucket; /* No item that is absent has more weight than this. */
 };
 
 int lossy_counting_init(struct lossy_counting *lossy, uint32_t capacity, bool has_labels, struct error *err);
@@ -35,15 +32,15 @@ void lossy_counting_clear(struct lossy_counting *lossy);
 struct lossy_item *lossy_counting_add(struct lossy_counting *lossy, uint32_t id, const struct prefix *label,
                                       uint64_t weight);
 
-/* The packet path: a weight of one each, and no labels. */
-static inline void lossy_counting_add_each(struct lossy_counting *lossy, const uint32_t *ids, size_t n_ids) {
-    struct lossy_item *items = lossy->items;
+/* The packet path: no labels, and an id of weight 0 is left out. */
+static inline void lossy_counting_add_each(struct lossy_counting *lossy, const uint32_t *ids,
+                                           const uint32_t *weights, size_t n_ids) {
     for (size_t i = 0; i < n_ids; i++) {
-        uint16_t *hint = &lossy->hints[ids[i] % LOSSY_HINTS];
-        if (LIKELY(*hint < lossy->n_items && items[*hint].id == ids[i]))
-            items[*hint].count++;
-        else
-            *hint = (uint16_t)(lossy_counting_add(lossy, ids[i], NULL, 1) - items);
+        uint32_t position = lossy->index[hash_reduce(ids[i], lossy->n_slots)];
+        if (LIKELY(position && lossy->items[position - 1].id == ids[i]))
+            lossy->items[position - 1].count += weights[i];
+        else if (weights[i])
+            lossy_counting_add(lossy, ids[i], NULL, weights[i]);
     }
 }
 

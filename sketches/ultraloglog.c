@@ -1,6 +1,7 @@
 #include "sketches/ultraloglog.h"
 
 #include <math.h>
+#include <string.h>
 
 enum {
     RANK_MIN = ULTRALOGLOG_RANK_MIN,
@@ -54,6 +55,12 @@ void ultraloglog_merge(uint8_t *restrict into, unsigned into_bits, const uint8_t
         folded = halves[bits % 2];
     }
     for (size_t i = 0; i < (size_t)1 << into_bits; i++) into[i] = merge_registers(into[i], folded[i]);
+}
+
+void ultraloglog_fold(uint8_t *registers, unsigned from_bits, unsigned to_bits) {
+    uint8_t folded[1 << (ULTRALOGLOG_INDEX_BITS_MAX - 1)] = {0};
+    ultraloglog_merge(folded, to_bits, registers, from_bits);
+    memcpy(registers, folded, (size_t)1 << to_bits);
 }
 
 /* A register says nothing of ranks below the lowest. */

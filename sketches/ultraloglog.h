@@ -40,6 +40,9 @@ static inline void ultraloglog_update(uint8_t *reg, uint32_t id) {
     *reg = ultraloglog_steps[*reg][zeros < ULTRALOGLOG_RANK_MIN - 1 ? ULTRALOGLOG_RANK_MAX + bit : zeros];
 }
 
+/* Makes it the sketch of the same ids in fewer registers, in place. */
+void ultraloglog_fold(uint8_t *registers, unsigned from_bits, unsigned to_bits);
+
 /* into_bits must not exceed from_bits. */
 void ultraloglog_merge(uint8_t *restrict into, unsigned into_bits, const uint8_t *restrict from,
                        unsigned from_bits);

@@ -6,8 +6,8 @@
  *   block    | plain size | stored size | sections, compressed together | checksum |  blocks.c
  *   section  | tag | length | fields |                                               fields.h
  *
- *   sections | dark space | distinct counts | top ports | ... |  each at most once   global_sketches.c
- *            | shard | its tuples | its pairs | shard | ...   |  the synopses        shards.c
+ *   sections | dark space | distinct counts | top ports | ... |  each at most once   global_sections.c
+ *            | a shard's losses | its hosts | its hosts | ... |  the tables          shards.h
  *
  * Each checksum is seeded with the one before it, which ties every block to its place and to the header.
  *
@@ -17,7 +17,7 @@
  * Threads: one codec for each. */
 #pragma once
 
-#include "snapshot/format/global_sketches.h"
+#include "snapshot/format/global_sections.h"
 #include "snapshot/format/header.h"
 #include "snapshot/format/shards.h"
 #include "snapshot/format/stream.h"
@@ -44,7 +44,7 @@ int snapshot_encode(struct snapshot_codec *codec, const struct snapshot_content 
 int snapshot_verify(struct snapshot_codec *codec, const struct snapshot_source *source,
                     struct snapshot_header *header, struct error *err);
 
-const struct global_sketches *snapshot_global_sketches(const struct snapshot_codec *codec);
+const struct global_sections *snapshot_global_sections(const struct snapshot_codec *codec);
 
 /* These two read the source again. They fail, part of the way through, only if a file has changed since. */
 int snapshot_visit(struct snapshot_codec *codec, const struct shard_visitor *visitor, struct error *err);

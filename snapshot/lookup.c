@@ -1,6 +1,7 @@
 #include "snapshot/lookup.h"
 
 #include "base/id_set.h"
+#include "sketches/distinct_sample.h"
 #include "snapshot/codec.h"
 #include "snapshot/compatibility.h"
 
@@ -16,13 +17,14 @@ struct query_target {
     uint32_t id; /* If it is one key of a synopsis. */
 
     struct volume held;
-    struct peer_set peers;
+    struct distinct_sample peers;
     struct prefix_estimate forgotten;
     uint64_t lost_peers;
 
     /* What the synopses of the present snapshot say that a key may have lost. */
     struct volume key_forgotten;
     uint64_t key_lost_peers;
+    uint32_t uncredited_peers; /* Of those, the present shard's. */
 };
 
 struct query_side {
@@ -34,7 +36,7 @@ struct query_side {
 struct lookup {
     struct snapshot_header model;
     struct hash_key key;
-    struct peer_limits limits;
+    struct tuple_limits limits;
     struct query_side sides[N_DIRECTIONS];
     size_t n_addresses;
     struct snapshot_codec *codec;
@@ -52,9 +54,7 @@ static struct query_target target_for(const struct lookup *lookup, enum directio
                                       struct prefix address) {
     unsigned length = key_length(lookup, direction, address.family);
     struct prefix prefix = prefix_widen(address, length);
-    static struct line never_written;
     return (struct query_target){.prefix = prefix,
-                                 .peers.lines = &never_written,
                                  .is_widened = address.length > length,
                                  .is_key = prefix.length == length,
                                  .id = prefix.family == FAMILY_IPV4
@@ -95,8 +95,8 @@ int lookup_create(struct lookup **out, const struct prefix_list *addresses,
     if (lookup) {
         size_t n_peers =
             MAX_OF(memory_bytes / BYTES_PER_PEER / N_DIRECTIONS / addresses->n, model->sample_size);
-        lookup->limits = store_roomy_limits(
-            &(struct store_options){.sample_size = (uint32_t)MIN_OF(n_peers, SAMPLE_SIZE_MAX)});
+        lookup->limits = synopsis_roomy_limits(&(struct synopsis_options){
+            .sample_size = (uint32_t)MIN_OF(n_peers, SAMPLE_SIZE_MAX), .sample_factor = 1});
         lookup->model = *model;
         lookup->key = hash_key_from_seed(model->params.seed);
         lookup->n_addresses = addresses->n;
@@ -110,15 +110,11 @@ int lookup_create(struct lookup **out, const struct prefix_list *addresses,
     return 0;
 }
 
-static void release_peers(const struct peer_set *set) {
-    if (set->n_lines > 0) free(set->lines);
-}
-
 void lookup_free(struct lookup *lookup) {
     if (!lookup) return;
     for (struct query_side *side = lookup->sides; side < lookup->sides + N_DIRECTIONS; side++) {
         for (size_t i = 0; side->targets && i < lookup->n_addresses; i++)
-            release_peers(&side->targets[i].peers);
+            distinct_sample_release(&side->targets[i].peers);
         free(side->targets);
         free(side->sorted);
     }
@@ -127,14 +123,10 @@ void lookup_free(struct lookup *lookup) {
     free(lookup);
 }
 
-/* The innermost target that holds the key; the others are those around it. */
-static struct query_target *find(const struct lookup *lookup, enum synopsis_use use,
-                                 const struct synopsis_key *key) {
-    enum direction direction = synopsis_direction(use);
+/* The innermost target that holds the address; the others are those around it. */
+static struct query_target *find(const struct lookup *lookup, enum direction direction,
+                                 struct prefix address) {
     struct query_target *const *sorted = lookup->sides[direction].sorted;
-    struct prefix address = synopsis_family(use) == FAMILY_IPV4
-                                ? prefix_from_ipv4(hash_recover_ipv4(lookup->key, key->id))
-                                : prefix_from_ipv6(key->address);
     size_t n_before = 0;
     for (size_t end = lookup->n_addresses; n_before < end;) {
         size_t middle = (n_before + end) / 2;
@@ -146,61 +138,40 @@ static struct query_target *find(const struct lookup *lookup, enum synopsis_use 
     return n_before ? innermost(sorted[n_before - 1], &address) : NULL;
 }
 
-/* A set has only the memory that it needs, since a list may have very many addresses. */
-static void add_peers(struct lookup *lookup, struct peer_set *set, const struct peer_set *more) {
-    struct peer_set plan = peer_set_plan(set, more, &lookup->limits), old = *set;
-    if (peer_set_follows(set, &plan)) {
-        peer_set_absorb(set, more);
-        return;
-    }
-    void *memory = aligned_alloc(CACHE_LINE_BYTES, peer_set_bytes(&plan));
-    lookup->is_out_of_memory |= !memory;
-    if (!memory) return;
-    *set = peer_set_unite(plan, memory, &old, more);
-    release_peers(&old);
-}
-
-/* A key is charged the shard's losses, and credited if a tuple says that it lost less. */
+/* A key is charged the shard's losses, and credited if its tuples say that it lost less. */
 static void charge_keys(void *context, const struct stored_shard *shard) {
     struct lookup *lookup = context;
-    struct query_target *targets = lookup->sides[synopsis_direction(shard->use)].targets;
-    if (!shard->floor || shard->use == IPV6_LISTENERS) return;
-    for (struct query_target *target = targets; target < targets + lookup->n_addresses; target++) {
-        if (shard_of(target->id) != shard->number || target->prefix.family != synopsis_family(shard->use))
-            continue;
-        volume_add(&target->key_forgotten, count_min_estimate(&shard->volumes, target->id));
-        target->key_lost_peers += shard->floor;
+    for (enum direction direction = 0; shard->losses.floor && direction < N_DIRECTIONS; direction++) {
+        struct query_target *targets = lookup->sides[direction].targets;
+        for (struct query_target *target = targets;
+             shard->holds[direction] && target < targets + lookup->n_addresses; target++) {
+            if (shard_of(target->id) != shard->number || target->prefix.family != table_family(shard->table))
+                continue;
+            volume_add(&target->key_forgotten,
+                       count_min_estimate(&shard->losses.volumes[direction], target->id));
+            target->key_lost_peers += target->uncredited_peers = shard->losses.floor;
+        }
     }
 }
 
-static void take_tuple(void *context, const struct stored_shard *shard, const struct tuple_view *tuple) {
-    struct lookup *lookup = context;
-    if (shard->use == IPV6_LISTENERS) return;
-    volume_add(&lookup->sides[synopsis_direction(shard->use)].held, tuple->volume);
-    for (struct query_target *target = find(lookup, shard->use, &tuple->key); target;
-         target = target->outer) {
-        volume_add(&target->held, tuple->volume);
-        add_peers(lookup, &target->peers, &tuple->peers);
-        if (!target->is_key || !shard->floor) continue;
-        target->key_lost_peers -= shard->floor - tuple->lost;
-        if (!tuple->lost)
-            target->key_forgotten =
-                volume_less(target->key_forgotten, count_min_estimate(&shard->volumes, target->id));
-    }
+static void credit_key(struct query_target *target, const struct count_min *volumes, uint32_t credit) {
+    credit = MIN_OF(credit, target->uncredited_peers);
+    target->key_lost_peers -= credit;
+    if (credit && !(target->uncredited_peers -= credit))
+        target->key_forgotten = volume_less(target->key_forgotten, count_min_estimate(volumes, target->id));
 }
 
-static void take_pairs(void *context, const struct stored_shard *shard, struct log_run run) {
+static void take_tuple(void *context, const struct stored_shard *shard, const struct tuple *tuple) {
     struct lookup *lookup = context;
-    if (shard->use == IPV6_LISTENERS) return;
-    for (const struct logged_pair *pair = run.begin; pair < run.end; pair += run.stride) {
-        struct synopsis_key key = logged_key(pair, run.stride);
-        volume_add(&lookup->sides[synopsis_direction(shard->use)].held, (struct volume){1, pair->bytes});
-        for (struct query_target *target = find(lookup, shard->use, &key); target; target = target->outer) {
-            volume_add(&target->held, (struct volume){1, pair->bytes});
-            if (peer_set_add(&target->peers, pair->peer, pair->evidence)) continue;
-            struct line line;
-            struct peer_set one = peer_set_of_one(&line, pair->peer, pair->evidence);
-            add_peers(lookup, &target->peers, &one);
+    struct prefix address = table_address(shard->table, &tuple->key, lookup->key, 128);
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
+        if (!shard->holds[direction]) continue;
+        volume_add(&lookup->sides[direction].held, tuple->volumes[direction]);
+        for (struct query_target *target = find(lookup, direction, address); target; target = target->outer) {
+            volume_add(&target->held, tuple->volumes[direction]);
+            lookup->is_out_of_memory |=
+                distinct_sample_add(&target->peers, tuple, direction, &lookup->limits) != 0;
+            if (target->is_key) credit_key(target, &shard->losses.volumes[direction], tuple->credit);
         }
     }
 }
@@ -218,7 +189,8 @@ static struct volume unplaced_volume(const struct query_side *side, const struct
 static void add_forgotten(struct lookup *lookup, enum direction direction,
                           const struct packet_counters *counters) {
     struct query_side *side = &lookup->sides[direction];
-    const struct prefix_volumes *volumes = &snapshot_global_sketches(lookup->codec)->forgotten[direction];
+    const struct prefix_volumes *volumes =
+        &snapshot_global_sections(lookup->codec)->sketches.forgotten[direction];
     struct volume unplaced = unplaced_volume(side, volumes, counters), load = prefix_volumes_load(volumes);
     side->held = (struct volume){0};
     for (struct query_target *target = side->targets; target < side->targets + lookup->n_addresses;
@@ -234,6 +206,7 @@ static void add_forgotten(struct lookup *lookup, enum direction direction,
         volume_add(&target->forgotten.noise, estimate.noise);
         target->key_forgotten = (struct volume){0};
         target->key_lost_peers = 0;
+        lookup->is_out_of_memory |= distinct_sample_settle(&target->peers, &lookup->limits) != 0;
     }
 }
 
@@ -252,8 +225,7 @@ int lookup_add(struct lookup *lookup, const struct snapshot_source *source, stru
     lookup->is_out_of_memory = added < 0;
     if (added > 0) {
         cover(&lookup->coverage, &header);
-        status = snapshot_visit(lookup->codec,
-                                &(struct shard_visitor){charge_keys, take_tuple, take_pairs, lookup}, err);
+        status = snapshot_visit(lookup->codec, &(struct shard_visitor){charge_keys, take_tuple, lookup}, err);
         for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
             add_forgotten(lookup, direction, &header.counters);
     }
@@ -275,12 +247,13 @@ struct traffic lookup_traffic(const struct lookup *lookup, size_t position, enum
                volume_min(volume_less(forgotten->of_blocks, forgotten->noise), forgotten->most));
 
     /* Under the thesis's rule a set has few registers and a full sample. */
-    struct estimate peers = lookup->model.params.gamma > 0 ? peer_set_estimate_from_sample(&target->peers)
-                                                           : peer_set_estimate(&target->peers);
+    struct estimate peers = lookup->model.params.gamma > 0
+                                ? tuple_peers_from_sample(&target->peers.tuple, SENT)
+                                : tuple_peers(&target->peers.tuple, SENT);
     uint64_t packets = traffic.most.packets;
     peers.max += target->lost_peers;
     traffic.peers = estimate_clamp(peers, 0, packets);
-    traffic.is_exact = !target->peers.level && !forgotten->most.packets;
+    traffic.is_exact = !target->peers.tuple.level && !forgotten->most.packets;
     if (target->is_widened && packets > 0) {
         traffic.least = (struct volume){0};
         traffic.peers.min = 0;

@@ -41,9 +41,18 @@ static void adopt_model(struct merger *merger) {
     detect->sample_size = model->sample_size;
     detect->stored_alive_bytes = model->alive_bytes;
     if (model->params.is_dark && !detect->dark) detect->dark = merger->no_dark;
-    if (!settings_given(given, &given->detect.scanner_threshold))
-        detect->scanner_threshold = model->scanner_threshold;
-    if (!settings_given(given, &given->detect.hot_threshold)) detect->hot_threshold = model->hot_threshold;
+#define ADOPT(field) \
+    detect->field = settings_given(given, &given->detect.field) ? detect->field : model->field
+    ADOPT(scanner_threshold);
+    ADOPT(hot_threshold);
+    if (model->version > 1) {
+        ADOPT(sweep_threshold);
+        ADOPT(sweep_idle_seconds);
+        ADOPT(port_threshold);
+        ADOPT(arp_threshold);
+        ADOPT(flood_threshold);
+    }
+#undef ADOPT
     if (!settings_given(given, &given->detect.windows))
         detect->windows = (struct window_lengths){{model->length_seconds}, 1};
     merger->current = merger->for_sink;
@@ -119,10 +128,10 @@ static void unite_dark(struct merger *merger) {
     merger->current.detect.dark = merger->dark = dark;
 }
 
-static int note_dark(struct merger *merger, const struct global_sketches *sketches) {
+static int note_dark(struct merger *merger, const struct global_sections *sections) {
     if (!merger->model.params.is_dark || merger->job.settings->detect.dark) return 0;
     if (merger->dark_prefixes.n > 8 * DARK_PREFIXES_MAX) unite_dark(merger);
-    return ARRAY_APPEND(&merger->dark_prefixes, &sketches->dark);
+    return ARRAY_APPEND(&merger->dark_prefixes, &sections->dark);
 }
 
 static void close_tick(struct merger *merger) {
@@ -157,7 +166,7 @@ int merger_add(struct merger *merger, const struct snapshot_source *source, stru
     int added = id_set_add(&merger->identities, header.identity);
     if (added == 0) return 0;
 
-    if (added < 0 || note_dark(merger, snapshot_global_sketches(merger->codec)))
+    if (added < 0 || note_dark(merger, snapshot_global_sections(merger->codec)))
         return error_set(err, "%s: out of memory, so it is left out; lower --memory", source->name);
     merger->run_packets += header.counters.decoded.packets + header.counters.dropped;
     return snapshot_merge(merger->codec, merger->tick, err) ? -1 : 1;

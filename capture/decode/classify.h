@@ -2,13 +2,14 @@
  * destination. Nothing here branches or looks into a table, so a loop over it becomes vector code. */
 #pragma once
 
+#include "base/mask.h"
 #include "capture/decode/l4_class.h"
 
 /* Where the words lie in a transport header, and how much of one they span. */
 enum { PORTS_AT = 0, SEQUENCE_AT = 4, CONTROL_AT = 12, OPTION_AT = 20, TRANSPORT_SPAN_BYTES = 24 };
 
 /* In host byte order. A word is arbitrary unless the l4 class or `n_bytes` says that it was in sight. */
-struct transport {
+struct transport_words {
     uint32_t l4_class;
     uint32_t n_bytes;
     uint32_t ports;
@@ -17,25 +18,14 @@ struct transport {
     uint32_t option;  /* TCP's first. */
 };
 
-/* All ones for yes, all zeros for no: what a vector comparison gives. */
-typedef uint32_t mask;
-
-static inline mask when(bool condition) {
-    return -(mask)condition;
-}
-
-static inline uint32_t choose(mask condition, uint32_t yes, uint32_t no) {
-    return (yes & condition) | (no & ~condition);
-}
-
 static inline uint32_t server_port(uint32_t ports, uint32_t role) {
     uint32_t source = ports >> 16, destination = ports & 0xffff;
     uint32_t port = choose(when(role & (ROLE_ANSWER | ROLE_REFUSAL)), source, MIN_OF(source, destination));
-    return choose(when(role == ROLE_PROBE), destination, port);
+    return choose(when(role & ROLE_PROBE), destination, port);
 }
 
 /* Nmap's SYN has a window of 1024, and a header of six words that ends with the MSS. */
-static inline uint32_t transport_tool(struct transport transport) {
+static inline uint32_t transport_tool(struct transport_words transport) {
     enum { ECN_AND_RESERVED = 0x0fc00000, SIX_WORDS_SYN_1024 = 0x60020400, MSS_OPTION = 0x0204 };
     mask is_nmap = when(transport.l4_class & L4_CLASS_HAS_TCP_FLAGS) &
                    when(transport.n_bytes >= OPTION_AT + 2) &
@@ -49,7 +39,7 @@ static inline uint32_t transport_tool(struct transport transport) {
 }
 
 /* A later mark wins: masscan's SYN can look like Nmap's, and Mirai's mark is the least likely by chance. */
-static inline uint32_t ipv4_tool(struct transport transport, uint32_t destination, uint32_t id) {
+static inline uint32_t ipv4_tool(struct transport_words transport, uint32_t destination, uint32_t id) {
     enum { ZMAP_ID = 54321 };
     mask is_tcp = when(transport.l4_class & L4_CLASS_HAS_TCP_FLAGS);
     uint32_t masscan_id = (destination ^ transport.ports ^ transport.sequence) & 0xffff;
@@ -58,17 +48,21 @@ static inline uint32_t ipv4_tool(struct transport transport, uint32_t destinatio
     return choose(is_tcp & when(transport.sequence == destination), TOOL_MIRAI, tool);
 }
 
-ALWAYS_INLINE uint32_t meta_of(struct transport transport, mask is_to_group, uint32_t tool) {
-    uint32_t role = choose(is_to_group, ROLE_CHATTER, transport.l4_class & UINT8_MAX);
-    uint32_t port = when(transport.l4_class & L4_CLASS_HAS_PORTS) & server_port(transport.ports, role);
-    return meta_make(role, meta_service(transport.l4_class) | port, when(role == ROLE_PROBE) & tool);
+static inline uint32_t ports_of(struct transport_words transport) {
+    return when(transport.l4_class & L4_CLASS_HAS_PORTS) & transport.ports;
 }
 
-ALWAYS_INLINE uint32_t classify_ipv4(struct transport transport, uint32_t destination, uint32_t id) {
+ALWAYS_INLINE uint32_t meta_of(struct transport_words transport, mask is_to_group, uint32_t tool) {
+    uint32_t role = choose(is_to_group, ROLE_CHATTER, transport.l4_class & UINT8_MAX);
+    uint32_t port = when(transport.l4_class & L4_CLASS_HAS_PORTS) & server_port(transport.ports, role);
+    return meta_make(role, meta_service(transport.l4_class) | port, when(role & ROLE_PROBE) & tool);
+}
+
+ALWAYS_INLINE uint32_t classify_ipv4(struct transport_words transport, uint32_t destination, uint32_t id) {
     mask is_to_group = when((destination & 0xf0000000) == 0xe0000000) | when(destination == UINT32_MAX);
     return meta_of(transport, is_to_group, ipv4_tool(transport, destination, id));
 }
 
-ALWAYS_INLINE uint32_t classify_ipv6(struct transport transport, uint32_t destination_start) {
+ALWAYS_INLINE uint32_t classify_ipv6(struct transport_words transport, uint32_t destination_start) {
     return meta_of(transport, when(destination_start >= 0xff000000), transport_tool(transport));
 }

@@ -12,6 +12,11 @@ static struct step after_tag(struct walk *walk, size_t tag_bytes) {
     return tag ? by_ethertype(load_be16(tag + tag_bytes - 2)) : stop(SKIP_TRUNCATED);
 }
 
+static struct step decode_arp(struct walk *walk) {
+    walk->arp = walk->rest;
+    return stop(SKIP_NOT_IP);
+}
+
 static struct step decode_vlan(struct walk *walk) {
     return after_tag(walk, VLAN_BYTES);
 }
@@ -73,15 +78,15 @@ static struct step decode_arista(struct walk *walk) {
 static bool is_link_control(uint16_t type) {
     enum { RARP = 0x8035, PAUSE = 0x8808, LACP = 0x8809, PPPOE_DISCOVERY = 0x8863, EAPOL = 0x888e };
     enum { LLDP = 0x88cc, PTP = 0x88f7, FAULT_MANAGEMENT = 0x8902, LOOP_TEST = 0x9000 };
-    return type == ETHERTYPE_ARP || type == RARP || type == PAUSE || type == LACP ||
-           type == PPPOE_DISCOVERY || type == EAPOL || type == LLDP || type == PTP ||
-           type == FAULT_MANAGEMENT || type == LOOP_TEST;
+    return type == RARP || type == PAUSE || type == LACP || type == PPPOE_DISCOVERY || type == EAPOL ||
+           type == LLDP || type == PTP || type == FAULT_MANAGEMENT || type == LOOP_TEST;
 }
 
 struct step by_ethertype(uint16_t type) {
     switch (type) {
     case ETHERTYPE_IPV4: return go_to(decode_ip); /* Some drivers mark both versions so. */
     case ETHERTYPE_IPV6: return go_to(decode_ipv6);
+    case ETHERTYPE_ARP: return go_to(decode_arp);
     case ETHERTYPE_VLAN:
     case ETHERTYPE_SERVICE_VLAN:
     case ETHERTYPE_QINQ_1:
@@ -122,6 +127,7 @@ struct step decode_ethernet(struct walk *walk) {
     enum { ISL_BYTES = 26 };
     const uint8_t *header = take(&walk->rest, ETHERNET_BYTES);
     if (!header) return stop(SKIP_TRUNCATED);
+    walk->hardware = load_be32(header + ETHERNET_HARDWARE_AT);
     if (is_isl(header)) return after(walk, ISL_BYTES - ETHERNET_BYTES, go_to(decode_ethernet));
     return by_ethertype(load_be16(header + ETHERNET_TYPE_AT));
 }

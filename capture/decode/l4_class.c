@@ -5,10 +5,10 @@
 #include <netinet/ip_icmp.h>
 #include <netinet/tcp.h>
 
-static enum role tcp_role(uint32_t flags) {
+static uint32_t tcp_role(uint32_t flags) {
     if (flags & TH_RST) return ROLE_REFUSAL;
-    if (!(flags & TH_ACK)) return ROLE_PROBE;
-    return flags & TH_SYN ? ROLE_ANSWER : ROLE_FOLLOW;
+    if (!(flags & TH_ACK)) return ROLE_PROBE | (flags & TH_SYN ? META_SYN : 0);
+    return flags & TH_SYN ? ROLE_ANSWER : ROLE_FOLLOW | (flags & TH_PUSH ? META_PUSH : 0);
 }
 
 static enum role sctp_role(uint32_t chunk) {

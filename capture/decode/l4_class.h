@@ -38,7 +38,7 @@ static inline uint32_t l4_class_of(const struct l4_classes *l4_classes, uint8_t 
                                    struct cursor header) {
     const struct l4_class_rule *rule = &l4_classes->rules[protocol];
     if (header.left_bytes >= rule->min_bytes) return l4_class_by_rule(rule, header.at);
-    if (header.left_bytes >= PORTS_BYTES) return rule->common | ROLE_PROBE;
+    if (header.left_bytes >= PORTS_BYTES) return rule->common | ROLE_PROBE | META_NO_FLAGS;
     return meta_make(ROLE_PROBE, service_make(PROTOCOL_IP, protocol), TOOL_NONE);
 }
 

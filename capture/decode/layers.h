@@ -7,6 +7,8 @@
 struct walk {
     struct cursor rest;
     const struct frame *frame;
+    uint32_t hardware;
+    struct cursor arp;
     const struct decode_options *options;
     struct packet *packet; /* The innermost so far. Its `ip` is NULL until there is one. */
     bool is_in_tunnel;     /* The layers since that packet's IP header are a tunnel's. */

@@ -79,6 +79,8 @@ bool walk_frame(const struct frame *frame, const struct decode_options *options,
     for (size_t n_layers = 0; step.next; n_layers++)
         step = n_layers < LAYERS_MAX ? step.next(&walk) : stop(SKIP_TOO_MANY_LAYERS);
     *reason = step.reason;
+    packet->hardware = walk.hardware;
+    packet->arp = walk.arp;
     packet->is_unread_tunnel = walk.is_in_tunnel && (step.reason != SKIP_NOT_IP || step.may_hide_ip);
     return packet->ip != NULL;
 }

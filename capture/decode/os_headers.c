@@ -106,6 +106,7 @@ struct step decode_sll(struct walk *walk) {
     enum { DEVICE_AT = 2 };
     const uint8_t *header = take(&walk->rest, SLL_BYTES);
     if (!header) return stop(SKIP_TRUNCATED);
+    walk->hardware = load_be32(header + SLL_HARDWARE_AT);
     return by_linux_protocol(walk, load_be16(header + SLL_TYPE_AT), load_be16(header + DEVICE_AT));
 }
 
@@ -113,6 +114,7 @@ struct step decode_sll2(struct walk *walk) {
     enum { DEVICE_AT = 8 };
     const uint8_t *header = take(&walk->rest, SLL2_BYTES);
     if (!header) return stop(SKIP_TRUNCATED);
+    walk->hardware = load_be32(header + SLL2_HARDWARE_AT);
     return by_linux_protocol(walk, load_be16(header + SLL2_TYPE_AT), load_be16(header + DEVICE_AT));
 }
 

@@ -30,8 +30,8 @@ static inline void transport_put(struct transport_rows *rows, size_t i, struct c
     rows->n_bytes[i] = (uint32_t)header.left_bytes;
 }
 
-static inline struct transport transport_get(const struct transport_rows *rows, size_t i) {
-    return (struct transport){
+static inline struct transport_words transport_get(const struct transport_rows *rows, size_t i) {
+    return (struct transport_words){
         .l4_class = rows->l4_classes[i],
         .n_bytes = rows->n_bytes[i],
         .ports = load_be32(rows->starts[i] + PORTS_AT),

@@ -14,6 +14,8 @@ struct packet {
     enum family family;
     uint8_t protocol; /* The one after any extension headers. */
     bool is_later_fragment;
+    uint32_t hardware;     /* The last four bytes of the innermost frame's source address, or 0. */
+    struct cursor arp;     /* What follows an ethertype of ARP, with or without an IP header before it. */
     bool is_unread_tunnel; /* With `decap`: it carries a tunnel that may hold IP, but that could not be read.
                             */
 };

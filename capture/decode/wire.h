@@ -40,12 +40,13 @@ enum ethertype {
     ETHERTYPE_R_TAG = 0xf1c1,
 };
 
-enum { ETHERNET_TYPE_AT = 12, ETHERNET_BYTES = 14 };
+/* HARDWARE_AT is where the last four bytes of a source address of six begin. */
+enum { ETHERNET_HARDWARE_AT = 8, ETHERNET_TYPE_AT = 12, ETHERNET_BYTES = 14 };
 enum { VLAN_TYPE_AT = 2, VLAN_BYTES = 4 };
 enum { LLC_BYTES = 3 };
 enum { UNNUMBERED_INFORMATION = 0x03 }; /* A control byte, of LLC and HDLC alike. */
-enum { SLL_TYPE_AT = 14, SLL_BYTES = 16 };
-enum { SLL2_TYPE_AT = 0, SLL2_BYTES = 20 };
+enum { SLL_HARDWARE_AT = 8, SLL_TYPE_AT = 14, SLL_BYTES = 16 };
+enum { SLL2_TYPE_AT = 0, SLL2_HARDWARE_AT = 14, SLL2_BYTES = 20 };
 
 enum {
     IPV4_LENGTH_AT = 2,

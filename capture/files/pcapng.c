@@ -45,7 +45,7 @@ struct pcapng_state {
     uint64_t passing_bytes, passing_left_bytes;
 };
 
-enum step { STEP_DAMAGED = -1, STEP_TAKEN, STEP_NEEDS_MORE };
+enum block_step { STEP_DAMAGED = -1, STEP_TAKEN, STEP_NEEDS_MORE };
 
 /* Some old writers left the padding out of a block's length. */
 static uint64_t padded(uint32_t length) {
@@ -167,7 +167,7 @@ static int check_trailer(const struct pcapng_state *pcapng, const uint8_t *trail
     return format_corrupt(err, "the two lengths of a block differ");
 }
 
-static enum step pass_block(struct pcapng_state *pcapng, struct record_walk *walk, struct error *err) {
+static enum block_step pass_block(struct pcapng_state *pcapng, struct record_walk *walk, struct error *err) {
     size_t passed_bytes = MIN_OF(pcapng->passing_left_bytes, walk_left_bytes(walk));
     walk->at += passed_bytes;
     pcapng->passing_left_bytes -= passed_bytes;
@@ -178,7 +178,7 @@ static enum step pass_block(struct pcapng_state *pcapng, struct record_walk *wal
     return STEP_TAKEN;
 }
 
-static enum step take_block(struct pcapng_state *pcapng, struct record_walk *walk, struct error *err) {
+static enum block_step take_block(struct pcapng_state *pcapng, struct record_walk *walk, struct error *err) {
     const uint8_t *block = walk->at;
     if (walk_left_bytes(walk) < FRAMING_BYTES) return STEP_NEEDS_MORE;
     uint32_t type = field32(block, pcapng->big_endian);
@@ -207,7 +207,7 @@ static enum step take_block(struct pcapng_state *pcapng, struct record_walk *wal
 
 static int walk_pcapng(void *state, struct record_walk *walk, struct error *err) {
     struct pcapng_state *pcapng = state;
-    enum step step = STEP_TAKEN;
+    enum block_step step = STEP_TAKEN;
     while (step == STEP_TAKEN) {
         if (pcapng->passing_bytes) {
             step = pass_block(pcapng, walk, err);

@@ -16,7 +16,7 @@ size_t table_address_length(const char *text) {
     return is_ipv4 || n_colons >= 6 || memmem(text, length, "::", 2) ? length : 0;
 }
 
-int table_add_cell(struct table *table, size_t column, const char *text, bool starts_row,
+int table_add_cell(struct cell_table *table, size_t column, const char *text, bool starts_row,
                    struct reading *reading) {
     if (column >= TABLE_COLUMNS_MAX || table->cells.n == TABLE_CELLS_MAX)
         return reading_fail(reading, "a table may have %d columns and %d cells; export only the addresses",
@@ -27,7 +27,7 @@ int table_add_cell(struct table *table, size_t column, const char *text, bool st
     return 0;
 }
 
-bool table_next_row(const struct table *table, struct table_row *row) {
+bool table_next_row(const struct cell_table *table, struct table_row *row) {
     if (table->cells.n == 0) return false;
     const struct table_cell *last = &table->cells.items[table->cells.n - 1];
     row->first = row->end ? row->end : table->cells.items;

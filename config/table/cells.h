@@ -16,7 +16,7 @@ struct table_cell {
 
 enum table_form { TABLE_DELIMITED, TABLE_SPACED, TABLE_JSON };
 
-struct table {
+struct cell_table {
     enum table_form form;
     const char *names[TABLE_COLUMNS_MAX]; /* NULL for a column without one. */
     bool has_heading;                     /* False also if the names come from a comment. */
@@ -26,11 +26,11 @@ struct table {
 };
 
 /* csv.c and json.c */
-int table_parse_csv(struct table *table, const char *text, struct reading *reading);
-int table_parse_json(struct table *table, const char *text, struct reading *reading);
+int table_parse_csv(struct cell_table *table, const char *text, struct reading *reading);
+int table_parse_json(struct cell_table *table, const char *text, struct reading *reading);
 
 /* Adds a cell on the reading's line. `text` may be NULL for want of memory. */
-int table_add_cell(struct table *table, size_t column, const char *text, bool starts_row,
+int table_add_cell(struct cell_table *table, size_t column, const char *text, bool starts_row,
                    struct reading *reading);
 
 struct table_row {
@@ -38,7 +38,7 @@ struct table_row {
 };
 
 /* Moves to the next row, or from a zeroed one to the first. Returns false after the last. */
-bool table_next_row(const struct table *table, struct table_row *row);
+bool table_next_row(const struct cell_table *table, struct table_row *row);
 
 /* "" for an empty cell. */
 const char *table_cell_at(struct table_row row, size_t column);

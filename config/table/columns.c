@@ -24,7 +24,7 @@ struct column_counts {
 };
 
 struct column_choice {
-    const struct table *table;
+    const struct cell_table *table;
     const struct table_request *request;
     struct reading *reading;
     struct column_picks *picks;
@@ -54,7 +54,7 @@ static void count_cell(struct column_counts *counts, const char *text) {
 }
 
 /* The last key of a path of JSON keys, or any other name whole. */
-static const char *short_name(const struct table *table, size_t column) {
+static const char *short_name(const struct cell_table *table, size_t column) {
     const char *name = table->names[column] ? table->names[column] : "";
     return table->form == TABLE_JSON && strchr(name, '.') ? strrchr(name, '.') + 1 : name;
 }
@@ -177,13 +177,13 @@ struct column_label {
     char text[100];
 };
 
-static bool has_name(const struct table *table, size_t column, const char *name, size_t length) {
+static bool has_name(const struct cell_table *table, size_t column, const char *name, size_t length) {
     const char *own = table->names[column];
     return own && !strncasecmp(own, name, length) && !own[length];
 }
 
 /* By its name, unless the list's syntax or another column of that name is in the way. */
-static struct column_label label_of(const struct table *table, size_t column) {
+static struct column_label label_of(const struct cell_table *table, size_t column) {
     struct column_label label;
     const char *name = table->names[column];
     bool is_usable = name && *name && strlen(name) < sizeof label.text && !strpbrk(name, ",;:#@\"\n");
@@ -221,7 +221,7 @@ static enum table_outcome refuse(const struct column_choice *choice, const char 
 }
 
 /* By its whole name, else by a last key that only it has, else by its number from 1. */
-static bool find_column(const struct table *table, const char *name, size_t length, size_t *found) {
+static bool find_column(const struct cell_table *table, const char *name, size_t length, size_t *found) {
     size_t n_whole = 0, n_short = 0;
     for (size_t column = 0; column < table->n_columns; column++) {
         const char *key = short_name(table, column);
@@ -323,7 +323,7 @@ static enum table_outcome check_pick(struct column_choice *choice, struct column
     return TABLE_READ;
 }
 
-enum table_outcome columns_choose(struct column_picks *picks, const struct table *table,
+enum table_outcome columns_choose(struct column_picks *picks, const struct cell_table *table,
                                   const struct table_request *request, struct reading *reading) {
     struct column_choice choice = {.table = table, .request = request, .reading = reading, .picks = picks};
     for (size_t i = 0; i < table->cells.n; i++)

@@ -17,5 +17,5 @@ struct column_picks {
 };
 
 /* TABLE_READ means that `picks` are to be read. */
-enum table_outcome columns_choose(struct column_picks *picks, const struct table *table,
+enum table_outcome columns_choose(struct column_picks *picks, const struct cell_table *table,
                                   const struct table_request *request, struct reading *reading);

@@ -167,7 +167,7 @@ static bool can_be_heading(const struct csv_parser *parser, const struct csv_row
                                     : row->n_filled > 1 || data->n_filled == 1;
 }
 
-static int name_columns(struct table *table, const struct csv_row *row, struct reading *reading) {
+static int name_columns(struct cell_table *table, const struct csv_row *row, struct reading *reading) {
     for (size_t i = 0; i < MIN_OF(row->n_cells, TABLE_COLUMNS_MAX); i++)
         if (row->cells[i].length > 0 &&
             !(table->names[i] = pool_copy(reading->scratch, row->cells[i].at, row->cells[i].length)))
@@ -176,7 +176,7 @@ static int name_columns(struct table *table, const struct csv_row *row, struct r
 }
 
 /* Leaves the first row of data in `row`, which has no cells if there is none. */
-static int take_heading(struct table *table, struct csv_parser *parser, struct csv_row *row,
+static int take_heading(struct cell_table *table, struct csv_parser *parser, struct csv_row *row,
                         struct reading *reading) {
     struct csv_row above = {0};
     for (; next_row(parser, row) && !starts_data(row); above = *row) table->title_line = above.line;
@@ -198,7 +198,7 @@ static char *copy_cell(char *into, struct csv_cell cell) {
     return into + 1;
 }
 
-int table_parse_csv(struct table *table, const char *text, struct reading *reading) {
+int table_parse_csv(struct cell_table *table, const char *text, struct reading *reading) {
     struct csv_parser parser = {.at = text, .line = 1, .delimiter = choose_delimiter(text)};
     struct csv_row row = {0};
     table->form = parser.delimiter == ' ' ? TABLE_SPACED : TABLE_DELIMITED;

@@ -9,7 +9,7 @@
 enum { PATH_BYTES_MAX = 256, DEPTH_MAX = 32 };
 
 struct json_walk {
-    struct table *table;
+    struct cell_table *table;
     struct reading *reading;
     char path[PATH_BYTES_MAX];
     bool starts_row;
@@ -22,7 +22,7 @@ static size_t extend_path(struct json_walk *walk, size_t length, const char *key
 }
 
 static int add_scalar(struct json_walk *walk, const json_t *value) {
-    struct table *table = walk->table;
+    struct cell_table *table = walk->table;
     struct pool *pool = walk->reading->scratch;
     if (json_string_length(value) == 0 && !json_is_number(value)) return 0;
     size_t column = 0;
@@ -76,7 +76,7 @@ static int add_value(struct json_walk *walk, json_t *value, size_t path_length, 
     return 0;
 }
 
-int table_parse_json(struct table *table, const char *text, struct reading *reading) {
+int table_parse_json(struct cell_table *table, const char *text, struct reading *reading) {
     struct json_walk walk = {.table = table, .reading = reading};
     table->form = TABLE_JSON;
     table->has_heading = true;

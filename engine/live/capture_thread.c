@@ -1,5 +1,6 @@
 #include "engine/live/capture_thread.h"
 
+#include "base/array.h"
 #include "detect/update.h"
 
 #include <pthread.h>
@@ -8,20 +9,21 @@
 #include <string.h>
 #include <time.h>
 
-enum request { REQUEST_NONE, REQUEST_SWAP, REQUEST_END };
+enum thread_request { REQUEST_NONE, REQUEST_SWAP, REQUEST_END };
 
 /* The merger stores a request with release, and may not touch the other fields until it loads REQUEST_NONE
  * with acquire, or has joined the thread. The thread does the reverse. */
 struct capture_thread {
-    _Atomic enum request request;
+    _Atomic enum thread_request request;
     struct capture_orders next_orders;
-    struct sketch_set *idle_set;
+    struct thread_sketches idle;
 
-    struct sketch_set *set;
+    struct thread_sketches filling;
     struct capture_orders orders;
     struct tap *tap;
     size_t queue;
     struct decoder *decoder;
+    struct updater *updater;
     uint64_t dropped;
     pthread_t thread;
 };
@@ -33,28 +35,35 @@ static size_t count_late(const struct capture_orders *orders, const struct frame
     return n_late;
 }
 
+static struct update_target target_of(const struct capture_thread *self) {
+    return (struct update_target){self->filling.set, self->filling.second, self->orders.settings};
+}
+
 static size_t receive(struct capture_thread *self) {
     struct frame frames[BATCH_MAX];
     size_t n_frames = self->tap->receive(self->tap, self->queue, frames);
-    self->set->counters.late += count_late(&self->orders, frames, n_frames);
-    update_sketches(self->set, self->orders.settings, self->decoder, frames, n_frames);
+    self->filling.set->counters.late += count_late(&self->orders, frames, n_frames);
+    struct update_target target = target_of(self);
+    updater_add_frames(self->updater, &target, self->decoder, frames, n_frames);
     return n_frames;
 }
 
 static void swap_sets(struct capture_thread *self) {
     uint64_t dropped = self->tap->dropped(self->tap, self->queue);
-    struct sketch_set *filled = self->set;
-    filled->counters.dropped += dropped - self->dropped;
+    struct update_target target = target_of(self);
+    updater_flush(self->updater, &target);
+    struct thread_sketches filled = self->filling;
+    filled.set->counters.dropped += dropped - self->dropped;
     self->dropped = dropped;
-    self->set = self->idle_set;
-    self->idle_set = filled;
+    self->filling = self->idle;
+    self->idle = filled;
     self->orders = self->next_orders;
 }
 
 static void *capture(void *argument) {
     struct capture_thread *self = argument;
     self->tap->attach(self->tap, self->queue);
-    for (enum request request;
+    for (enum thread_request request;
          (request = atomic_load_explicit(&self->request, memory_order_acquire)) != REQUEST_END;) {
         if (request == REQUEST_SWAP) {
             swap_sets(self);
@@ -69,14 +78,28 @@ static void *capture(void *argument) {
     return NULL;
 }
 
+static int create_sketches(struct thread_sketches *sketches, const struct detect_settings *settings,
+                           size_t bytes, struct error *err) {
+    sketches->second = allocate_lines(sizeof *sketches->second);
+    return sketches->second ? sketch_set_create(&sketches->set, settings, bytes, err)
+                            : error_set(err, "out of memory for threads; lower --threads");
+}
+
+static void free_sketches(struct thread_sketches *sketches) {
+    sketch_set_free(sketches->set);
+    free(sketches->second);
+}
+
 int capture_thread_start(struct capture_thread **out, const struct decode_options *decode,
                          struct capture_orders orders, struct tap *tap, size_t queue, size_t set_bytes,
                          const struct notifier *notifier, struct error *err) {
     struct capture_thread *thread = calloc(1, sizeof *thread);
     if (!thread) return error_set(err, "out of memory for threads; lower --threads");
     *thread = (struct capture_thread){.orders = orders, .tap = tap, .queue = queue};
-    if (sketch_set_create(&thread->set, orders.settings, set_bytes, err) ||
-        sketch_set_create(&thread->idle_set, orders.settings, set_bytes, err) ||
+    size_t own_bytes = set_bytes - updater_bytes(orders.settings, 2 * set_bytes) / 2;
+    if (create_sketches(&thread->filling, orders.settings, own_bytes, err) ||
+        create_sketches(&thread->idle, orders.settings, own_bytes, err) ||
+        updater_create(&thread->updater, orders.settings, 2 * set_bytes, err) ||
         decoder_create(&thread->decoder, decode, notifier, err))
         goto fail;
     int failure = pthread_create(&thread->thread, NULL, capture, thread);
@@ -100,17 +123,18 @@ void capture_thread_ask_to_end(struct capture_thread *thread) {
     atomic_store_explicit(&thread->request, REQUEST_END, memory_order_release);
 }
 
-struct sketch_set *capture_thread_collect(struct capture_thread *thread) {
-    enum request request;
+struct thread_sketches capture_thread_collect(struct capture_thread *thread) {
+    enum thread_request request;
     while ((request = atomic_load_explicit(&thread->request, memory_order_acquire)) == REQUEST_SWAP)
         nanosleep(&(struct timespec){.tv_nsec = NS_PER_MS / 2}, NULL);
     if (request == REQUEST_END) pthread_join(thread->thread, NULL);
-    return thread->idle_set;
+    return thread->idle;
 }
 
 void capture_thread_free(struct capture_thread *thread) {
-    sketch_set_free(thread->set);
-    sketch_set_free(thread->idle_set);
+    free_sketches(&thread->filling);
+    free_sketches(&thread->idle);
+    updater_free(thread->updater);
     if (thread->decoder) decoder_free(thread->decoder);
     free(thread);
 }

@@ -8,6 +8,11 @@
 
 struct capture_thread;
 
+struct thread_sketches {
+    struct sketch_set *set;
+    struct second_counts *second;
+};
+
 /* What the thread goes by from its next swap on. */
 struct capture_orders {
     const struct detect_settings *settings;
@@ -25,7 +30,7 @@ void capture_thread_ask(struct capture_thread *thread, struct capture_orders ord
 void capture_thread_ask_to_end(struct capture_thread *thread);
 
 /* Waits for what was asked, and returns the set that the thread was filling. */
-struct sketch_set *capture_thread_collect(struct capture_thread *thread);
+struct thread_sketches capture_thread_collect(struct capture_thread *thread);
 
 /* After it has ended and been collected. */
 void capture_thread_free(struct capture_thread *thread);

@@ -1,5 +1,6 @@
 #include "engine/live.h"
 
+#include "base/array.h"
 #include "base/clock.h"
 #include "engine/live/capture_thread.h"
 #include "engine/windows.h"
@@ -14,7 +15,12 @@ enum {
     TOLD_STEP_SECONDS = 2,
 };
 
+/* Merges that are a second apart may seem a little less. */
+#define SHORTEST_SECOND 0.95
+
 struct live {
+    struct second_counts second; /* Of all threads, */
+    int64_t second_start_ns;     /* since this time on the monotonic clock. */
     const struct detect_settings *settings;
     const struct notifier *notifier;
     struct windows *windows;
@@ -79,25 +85,35 @@ static void merge_threads(struct live *live, int64_t wall_ns) {
         last_ns = (live->tick_start_seconds + live->tick_seconds) * NS_PER_SECOND - 1;
     live->status.sketch_bytes = 0;
     for (size_t i = 0; i < live->n_threads; i++) {
-        struct sketch_set *set = capture_thread_collect(live->threads[i]);
+        struct thread_sketches filled = capture_thread_collect(live->threads[i]);
+        struct sketch_set *set = filled.set;
+        second_counts_move(&live->second, filled.second);
         if (sketch_set_is_empty(set)) continue;
         set->counters.first_ns = live->merged_wall_ns;
         set->counters.last_ns = last_ns;
         packet_counters_add(&live->status.counters, &set->counters);
         live->status.sketch_bytes += store_bytes_in_use(set->store);
-        live->wants_look |= set->counters.counted > 0;
+        live->wants_look |= set->global.is_used;
         sketch_set_merge(live->tick, set);
         sketch_set_clear(set);
     }
     live->merged_wall_ns = wall_ns;
 
-    struct synopsis *const *synopses = live->tick->synopses;
-    live->status.scanner_floor =
-        MAX_OF(synopsis_floor(synopses[IPV4_SOURCES]), synopsis_floor(synopses[IPV6_SOURCES]));
-    live->status.hot_floor =
-        MAX_OF(synopsis_floor(synopses[IPV4_DESTINATIONS]), synopsis_floor(synopses[IPV6_DESTINATIONS]));
+    const struct sketch_set *tick = live->tick;
+    live->status.scanner_floor = sketch_sets_floor(&tick, 1, SENT, live->settings);
+    live->status.hot_floor = sketch_sets_floor(&tick, 1, RECEIVED, live->settings);
     live->status.sketch_bytes += store_bytes_in_use(live->tick->store) + windows_bytes_in_use(live->windows);
     live->status.merges++;
+}
+
+/* Capture threads do not look at the time, so a second is the first merges that last as long, and its counts
+ * are scaled to one. */
+static void end_second(struct live *live, int64_t swapped_ns, bool is_forced) {
+    double seconds = (double)(swapped_ns - live->second_start_ns) / (double)NS_PER_SECOND;
+    if (seconds < SHORTEST_SECOND && !is_forced) return;
+    live->wants_look |= live->second.n_used > 0;
+    peak_rates_raise(&live->tick->global.peaks, &live->second, fmax(seconds, 1));
+    live->second_start_ns = swapped_ns;
 }
 
 static struct tick open_tick(struct live *live) {
@@ -115,7 +131,9 @@ static void merge(struct live *live, const struct detect_settings *settings) {
     int64_t wall_ns = live_wall_ns(live), tick_start_seconds = tick_start_at(live, wall_ns);
     for (size_t i = 0; i < live->n_threads; i++)
         capture_thread_ask(live->threads[i], orders_for(live, settings, tick_start_seconds));
+    int64_t swapped_ns = clock_monotonic_ns();
     merge_threads(live, wall_ns);
+    end_second(live, swapped_ns, tick_start_seconds != live->tick_start_seconds);
     if (tick_start_seconds == live->tick_start_seconds) return;
     close_tick(live);
     windows_move_to(live->windows, tick_start_seconds, NULL);
@@ -125,6 +143,7 @@ static void merge(struct live *live, const struct detect_settings *settings) {
 static void end_threads(struct live *live) {
     for (size_t i = 0; i < live->n_threads; i++) capture_thread_ask_to_end(live->threads[i]);
     merge_threads(live, live_wall_ns(live));
+    end_second(live, clock_monotonic_ns(), true);
     for (size_t i = 0; i < live->n_threads; i++) capture_thread_free(live->threads[i]);
 }
 
@@ -143,12 +162,13 @@ int live_start(struct live **out, const struct settings *settings, struct tap *t
             err,
             "--memory is too small for live capture with these windows and threads; give it %zuM or more",
             (OWN_SHARES + detect->windows.n) * tap->n_queues + 1);
-    struct live *live = calloc(1, sizeof *live);
+    struct live *live = allocate_lines(sizeof *live);
     if (!live) return error_set(err, "out of memory; lower --memory");
     *live = (struct live){.settings = detect,
                           .notifier = notifier,
                           .tick_seconds = tick_seconds(&detect->windows),
                           .merged_wall_ns = clock_wall_ns(),
+                          .second_start_ns = clock_monotonic_ns(),
                           .next_merge_ns = clock_monotonic_ns() + detect->merge_interval_ms * NS_PER_MS};
     live->tick_start_seconds = tick_start_at(live, live->merged_wall_ns);
     while (!read_wall_lead(&live->wall_lead_ns)) continue;
@@ -217,8 +237,8 @@ void live_get_status(const struct live *live, struct live_status *status) {
 void live_stop(struct live *live, struct live_status *last_status) {
     live_step(live);
     end_threads(live);
-    close_tick(live);
-    windows_close(live->windows, true, NULL);
+    struct tick tick = open_tick(live);
+    windows_finish(live->windows, &tick);
     *last_status = live->status;
     live_free(live);
 }

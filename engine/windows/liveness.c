@@ -28,7 +28,8 @@ void liveness_learn(struct liveness *liveness, const struct detect_settings *set
         ageing_bloom_age(&liveness->alive);
         liveness->young_ns = 0;
     }
-    for (size_t part = 0; part < n_parts; part++) bloom_merge(&liveness->alive.young, &parts[part]->alive);
+    for (size_t part = 0; part < n_parts; part++)
+        bloom_merge(&liveness->alive.young, &parts[part]->global.alive);
 
     int64_t watched_ns = MIN_OF(MAX_OF(hole_ns, 0) + counters.last_ns - counters.first_ns, INT64_MAX / 4);
     liveness->watched_ns = MIN_OF(liveness->watched_ns + watched_ns, INT64_MAX / 4);
@@ -38,7 +39,7 @@ void liveness_learn(struct liveness *liveness, const struct detect_settings *set
 
 void liveness_stamp(const struct liveness *liveness, const struct detect_settings *settings,
                     struct sketch_set *set) {
-    bloom_merge(&set->alive, &liveness->alive.young);
-    bloom_merge(&set->alive, &liveness->alive.old);
-    set->is_learning = liveness_is_learning(liveness, settings);
+    bloom_merge(&set->global.alive, &liveness->alive.young);
+    bloom_merge(&set->global.alive, &liveness->alive.old);
+    set->global.is_learning = liveness_is_learning(liveness, settings);
 }

@@ -6,8 +6,8 @@
 
 #include <stdlib.h>
 
-/* The parts of --memory that serve all windows. */
-enum { GROUPS_SHARE = 64, NOVELTY_SHARE = 128 };
+/* Of --memory. */
+enum { NOVELTY_SHARE = 128 };
 
 struct window {
     int64_t length_seconds, start_seconds;
@@ -24,6 +24,7 @@ struct windows {
     struct detector *detector;
     struct novelty novelty;
     struct liveness liveness;
+    bool is_ending; /* No window follows those that are open. */
     bool is_refused;
 };
 
@@ -39,10 +40,6 @@ int64_t tick_seconds(const struct window_lengths *lengths) {
     return tick;
 }
 
-static size_t groups_bytes(const struct detect_settings *settings) {
-    return MAX_OF(settings->memory_bytes / GROUPS_SHARE, STORE_BYTES_MIN);
-}
-
 static size_t liveness_bytes(const struct detect_settings *settings) {
     return alive_filter_bytes(settings, settings->memory_bytes / 2);
 }
@@ -50,7 +47,7 @@ static size_t liveness_bytes(const struct detect_settings *settings) {
 size_t windows_share_bytes(const struct detect_settings *settings, size_t n_own_shares) {
     const struct window_lengths *lengths = &settings->windows;
     size_t n_shares = n_own_shares + lengths->n - (lengths->seconds[0] == tick_seconds(lengths));
-    size_t common_bytes = groups_bytes(settings) + settings->memory_bytes / NOVELTY_SHARE +
+    size_t common_bytes = detector_bytes(settings) + settings->memory_bytes / NOVELTY_SHARE +
                           (settings->home ? 2 * liveness_bytes(settings) : 0);
     size_t share_bytes = (settings->memory_bytes - common_bytes) / n_shares;
     return share_bytes >= SKETCH_SET_BYTES_MIN ? share_bytes : 0;
@@ -68,7 +65,7 @@ int windows_create(struct windows **out, const struct detect_settings *settings,
         .settings = settings, .sink = sink, .notifier = notifier, .n_windows = settings->windows.n};
 
     bool failed =
-        detector_create(&windows->detector, settings, groups_bytes(settings), err) ||
+        detector_create(&windows->detector, err) ||
         novelty_init(&windows->novelty, settings->memory_bytes / NOVELTY_SHARE, settings->seed, err) ||
         liveness_init(&windows->liveness, liveness_bytes(settings), err);
     for (size_t i = 0; i < windows->n_windows && !failed; i++) {
@@ -115,13 +112,14 @@ void windows_use_settings(struct windows *windows, const struct detect_settings 
 
 static void detect(struct windows *windows, const struct window *window, struct window_sketches *sketches,
                    struct worker_pool *worker_pool, struct detection *detection) {
-    /* Without --home the sketches are stored ones, and know for themselves. */
     if (windows->settings->home) {
         sketches->alive_before = &windows->liveness.alive;
-        sketches->is_learning = liveness_is_learning(&windows->liveness, windows->settings);
+        sketches->knows_unused = !liveness_is_learning(&windows->liveness, windows->settings);
+    } else if (windows->settings->stored_alive_bytes) {
+        sketches->knows_unused = true;
+        for (size_t part = 0; part < sketches->n_parts; part++)
+            sketches->knows_unused &= !sketches->parts[part]->global.is_learning;
     }
-    for (size_t part = 0; part < sketches->n_parts && !windows->settings->home; part++)
-        sketches->is_learning |= sketches->parts[part]->is_learning;
 
     struct error err;
     if (detector_run(windows->detector, windows->settings, sketches, worker_pool, detection, &err))
@@ -147,8 +145,10 @@ static void close_window(struct windows *windows, struct window *window,
                          const struct sketch_set *const *parts, size_t n_parts,
                          struct worker_pool *worker_pool) {
     struct detection detection;
-    detect(windows, window, &(struct window_sketches){.parts = parts, .n_parts = n_parts}, worker_pool,
-           &detection);
+    bool is_remembered = window == windows->windows && !windows->is_ending;
+    detect(windows, window,
+           &(struct window_sketches){.parts = parts, .n_parts = n_parts, .is_remembered = is_remembered},
+           worker_pool, &detection);
     report(windows, &detection, true);
     if (detection.window.is_shortest && windows->sink.keep)
         windows->sink.keep(windows->sink.context, &detection.window, parts, n_parts);
@@ -173,10 +173,10 @@ struct growth {
     size_t n_parts;
 };
 
-static void grow_window(void *context, size_t worker, size_t position) {
+static void grow_window(void *context, size_t slot, size_t position) {
     const struct growth *growth = context;
     struct sketch_set *ticks = growth->windows->windows[position].ticks;
-    (void)worker;
+    (void)slot;
     for (size_t part = 0; ticks && part < growth->n_parts; part++)
         sketch_set_merge(ticks, growth->parts[part]);
 }
@@ -221,6 +221,14 @@ void windows_close(struct windows *windows, bool includes_whole_run, struct work
             close_if_open(windows, window, worker_pool);
 }
 
+void windows_finish(struct windows *windows, const struct tick *last_tick) {
+    if (list_parts(last_tick, (const struct sketch_set *[WINDOW_PARTS_MAX]){0}))
+        windows_move_to(windows, last_tick->start_seconds, last_tick->worker_pool);
+    windows->is_ending = true;
+    windows_add_tick(windows, last_tick);
+    windows_close(windows, true, last_tick->worker_pool);
+}
+
 /* Outside dark space these rest on silence, and a busy client is briefly silent to all its peers at once. */
 static bool rests_on_silence(const struct detect_settings *settings, const struct finding *finding) {
     return needs_answers(settings) && finding->type != FINDING_HOT;
@@ -251,7 +259,7 @@ static bool keep_confirmed(const struct windows *windows, struct window *window,
 }
 
 bool windows_look_early(struct windows *windows, const struct tick *tick) {
-    const struct sketch_set *parts[WINDOW_PARTS_MAX + 1];
+    const struct sketch_set *parts[WINDOW_PARTS_MAX];
     size_t n_tick_parts = list_parts(tick, parts);
     bool any_waiting = false;
     windows_move_to(windows, tick->start_seconds, tick->worker_pool);

@@ -23,24 +23,22 @@ void results_begin(struct results *results) {
     flush(results);
 }
 
-static void add_findings(struct results *results, const struct report *report, size_t first, size_t n,
-                         const struct settings *settings) {
+static void add_findings(struct results *results, const struct report *report, size_t first, size_t n) {
     if (results->format == FORMAT_TEXT) {
-        text_add_finding_lines(&results->pending, report, first, n, settings, &results->terminal);
+        text_add_finding_lines(&results->pending, report, first, n, &results->terminal);
         return;
     }
-    struct finding_context context = finding_context_of(report, settings);
+    struct finding_context context = finding_context_of(report);
     for (const struct finding *finding = &report->findings[first]; n-- > 0; finding++)
-        finding_add_line(&results->pending, results->format == FORMAT_JSON ? RECORD_JSON : RECORD_CSV,
-                         finding, &context);
+        (results->format == FORMAT_JSON ? finding_add_json : finding_add_csv)(&results->pending, finding,
+                                                                              &context);
 }
 
-void results_add(struct results *results, const struct report *report, const struct settings *settings) {
+void results_add(struct results *results, const struct report *report) {
     if (results->format == FORMAT_TEXT && !results->is_streamed) return;
     for (size_t first = 0; first < report->n_findings; first += FINDINGS_PER_PIECE) {
         flush(results);
-        add_findings(results, report, first, MIN_OF(report->n_findings - first, FINDINGS_PER_PIECE),
-                     settings);
+        add_findings(results, report, first, MIN_OF(report->n_findings - first, FINDINGS_PER_PIECE));
     }
     if (report->final && results->format == FORMAT_JSON) window_json_add(&results->pending, report);
     if (report->final && results->format == FORMAT_TEXT)

@@ -1,70 +1,170 @@
-/* Adding pairs: the fast path for the batch, then one by one those that need memory. */
+/* Appending to a shard's lists, and making room for it. Merging is the same. */
 #include "sketches/synopsis/internal.h"
+#include "sketches/synopsis/packed_tuple.h"
 
-#include <assert.h>
+/* A tuple is added in slices of this many contacts, so that any shard has room for each. */
+enum { SLICE_CONTACTS = 512, SLICE_BYTES_MAX = 64 + (2 << ULTRALOGLOG_INDEX_BITS_MAX) + SLICE_CONTACTS * 8 };
 
-static size_t mean_log_chunks(const struct synopsis *synopsis) {
-    size_t n_chunks = 0;
-    for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
-        n_chunks += synopsis->shards[shard].log.n_chunks;
-    return n_chunks / SYNOPSIS_SHARDS;
-}
-
-/* Ids spread evenly, so a log that outgrows the others has a busy key in it. */
-static bool is_due_for_sweep(const struct synopsis *synopsis, const struct shard *shard) {
-    size_t n_chunks = shard->log.n_chunks;
-    return n_chunks > shard->swept_chunks * shard->sweep_growth ||
-           (n_chunks > 2 * shard->swept_chunks && n_chunks > 2 * mean_log_chunks(synopsis) + 2);
-}
-
-static void add_pair(struct synopsis *synopsis, const struct logged_pair *pair) {
-    struct store *store = synopsis->store;
-    struct synopsis_key key = logged_key(pair, synopsis->stride);
-    struct shard *shard = &synopsis->shards[shard_of(key.id)];
-    bool may_sweep = true;
-    while (!store->options.bucket_pairs && !tuple_table_find(&shard->table, &key)) {
-        bool is_full = shard->log.at == shard->log.end;
-        if (is_full && may_sweep && is_due_for_sweep(synopsis, shard)) {
-            synopsis_sweep(synopsis, shard_of(key.id));
-            may_sweep = false;
-        } else if (is_full && !store_offer_chunk(store)) {
-            store_free_a_log(store);
-        } else {
-            pair_log_append(&shard->log, &store->arena, pair, synopsis->stride);
-            return;
+/* The shard that has grown most since its last compaction is the likeliest to shrink at no loss. */
+static void free_chunks(struct store *store) {
+    struct synopsis *owner = store->synopses;
+    struct shard *chosen = owner->shards;
+    uint64_t highest = 0;
+    for (struct synopsis *synopsis = store->synopses; synopsis < store->synopses + store->n_synopses;
+         synopsis++) {
+        for (struct shard *shard = synopsis->shards;
+             synopsis->is_used && shard < synopsis->shards + SYNOPSIS_SHARDS; shard++) {
+            uint64_t priority =
+                (uint64_t)(shard_chunks(shard) - shard->kept_chunks) << 32 | shard_chunks(shard);
+            if (priority <= highest) continue;
+            highest = priority;
+            owner = synopsis;
+            chosen = shard;
         }
     }
-    synopsis_count_in_tuple(synopsis, pair, 1);
+    shard_compact(owner, chosen, COMPACT_TO_FREE);
 }
 
-static void add_batch(struct synopsis *synopsis, const struct logged_pair *pairs, size_t n_pairs) {
-    struct leftovers left;
+static void make_room(struct synopsis *synopsis, struct shard *shard, size_t n_chunks) {
+    struct store *store = synopsis->store;
+    if (shard_chunks(shard) >= shard->due_chunks) shard_compact(synopsis, shard, COMPACT_LOSSLESS);
+    while (shard_chunks(shard) + n_chunks > store->shard_chunks_max)
+        shard_compact(synopsis, shard, COMPACT_TO_FREE);
+    while (store->pool.n_free < n_chunks) free_chunks(store);
+}
+
+static __attribute__((noinline)) void extend_log(struct synopsis *synopsis, struct shard *shard) {
+    make_room(synopsis, shard, 1);
+    if (shard->log.at == shard->log.end)
+        chunk_list_extend(&shard->log, &synopsis->store->pool, synopsis_entry_bytes(synopsis));
+}
+
+ALWAYS_INLINE void append_entry(struct synopsis *synopsis, struct log_entry entry, const struct ipv6 *address,
+                                bool is_wide) {
+    enum { PREFETCHED_BYTES = 3 * CACHE_LINE_BYTES };
+    struct shard *shard = &synopsis->shards[shard_of(entry.id)];
+    if (UNLIKELY(shard->log.at == shard->log.end)) extend_log(synopsis, shard);
+    struct log_entry *at = (struct log_entry *)shard->log.at;
+    shard->log.at += is_wide ? WIDE_ENTRY_BYTES : sizeof entry;
+    /* There are more logs than the processor follows by itself. */
+    __builtin_prefetch((char *)at + PREFETCHED_BYTES, 1);
+    *at = entry;
+    if (is_wide) memcpy(at + 1, address, sizeof *address);
+}
+
+ALWAYS_INLINE void append_entries(struct synopsis *synopsis, struct entry_columns entries, size_t first,
+                                  size_t end, bool is_wide) {
+    for (size_t i = first; i < end; i++) {
+        struct log_entry entry = {entries.ids[i],
+                                  entries.peers[i],
+                                  entries.labels[i],
+                                  {entries.volumes[SENT][i], entries.volumes[RECEIVED][i]}};
+        append_entry(synopsis, entry, is_wide ? &entries.addresses[i] : NULL, is_wide);
+    }
+}
+
+void synopsis_add(struct synopsis *synopsis, const struct entry_columns *entries) {
+    uint64_t bucket_entries = synopsis->options.bucket_entries;
+    for (size_t first = 0, n = 0; first < entries->n; first += n) {
+        n = entries->n - first;
+        synopsis->is_used = true;
+        /* The entry after a bucket closes it, since the thesis does not prune at the end of the stream. */
+        if (bucket_entries && synopsis->n_entries && synopsis->n_entries % bucket_entries == 0)
+            for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
+                shard_compact(synopsis, &synopsis->shards[shard], COMPACT_AT_BUCKET);
+        if (bucket_entries) n = MIN_OF(n, bucket_entries - synopsis->n_entries % bucket_entries);
+        if (synopsis->options.is_wide)
+            append_entries(synopsis, *entries, first, first + n, true);
+        else
+            append_entries(synopsis, *entries, first, first + n, false);
+        synopsis->n_entries += n;
+    }
+}
+
+static bool fits_an_entry(const struct tuple *tuple) {
+    struct volume sum = tuple->volumes[SENT];
+    volume_add(&sum, tuple->volumes[RECEIVED]);
+    return tuple->n_contacts == 1 && !tuple->level && !tuple->credit && sum.packets <= PACKED_PACKETS_MAX &&
+           sum.bytes <= PACKED_BYTES_MAX;
+}
+
+static void append_as_entry(struct synopsis *synopsis, const struct tuple *tuple) {
+    struct log_entry entry = {
+        tuple->key.id, contact_peer(tuple->contacts[0]), (uint32_t)tuple->contacts[0], {0}};
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
+        entry.volumes[direction] = volume_pack((uint32_t)tuple->volumes[direction].packets,
+                                               (uint32_t)tuple->volumes[direction].bytes);
+    append_entry(synopsis, entry, &tuple->key.address, synopsis->options.is_wide);
+}
+
+static void append_slice(struct synopsis *synopsis, struct tuple *slice) {
+    struct chunk_pool *pool = &synopsis->store->pool;
+    struct shard *shard = &synopsis->shards[shard_of(slice->key.id)];
+    uint8_t packed[SLICE_BYTES_MAX];
+    size_t n_bytes = (size_t)(packed_tuple_write(packed, slice, synopsis->options.is_wide) - packed);
+    if (n_bytes > (size_t)(shard->tuples.end - shard->tuples.at))
+        make_room(synopsis, shard, n_bytes / chunk_pool_payload(pool) + 1);
+    chunk_list_write(&shard->tuples, pool, packed, n_bytes, PACKED_WORD_BYTES);
+    tuple_clear_sums(slice);
+}
+
+void synopsis_add_tuple(struct synopsis *synopsis, const struct tuple *tuple) {
     synopsis->is_used = true;
-    synopsis->add_fast(synopsis, pairs, n_pairs, true, &left);
-    for (size_t k = 0; k < left.n_peer_only; k++) {
-        store_keep_gap(synopsis->store);
-        synopsis_count_in_tuple(synopsis, left.peer_only[k], 0);
+    if (fits_an_entry(tuple)) {
+        append_as_entry(synopsis, tuple);
+        return;
     }
-    for (size_t k = 0; k < left.n_whole; k++) {
-        store_keep_gap(synopsis->store);
-        add_pair(synopsis, left.whole[k]);
-    }
-}
-
-void synopsis_add(struct synopsis *synopsis, const struct logged_pair *pairs, size_t n_pairs) {
-    assert(n_pairs <= SYNOPSIS_BATCH_MAX);
-    uint64_t bucket_pairs = synopsis->store->options.bucket_pairs;
-    for (size_t first = 0, n = 0; first < n_pairs; first += n) {
-        n = n_pairs - first;
-        /* The pair after a bucket closes it, since the thesis does not prune at the end of the stream. */
-        if (bucket_pairs && synopsis->n_pairs % bucket_pairs == 0) synopsis_close_bucket(synopsis);
-        if (bucket_pairs) n = MIN_OF(n, bucket_pairs - synopsis->n_pairs % bucket_pairs);
-        add_batch(synopsis, pairs + first * synopsis->stride, n);
-        synopsis->n_pairs += n;
+    struct tuple slice = *tuple;
+    for (uint32_t left = tuple->n_contacts;; slice.contacts += SLICE_CONTACTS) {
+        slice.n_contacts = MIN_OF(left, SLICE_CONTACTS);
+        append_slice(synopsis, &slice);
+        if (!(left -= slice.n_contacts)) return;
     }
 }
 
-void synopsis_merge_pairs(struct synopsis *into, struct log_run log) {
-    for (struct log_run piece; (piece = log_run_take(&log, SYNOPSIS_BATCH_MAX)).begin;)
-        add_batch(into, piece.begin, log_run_size(piece));
+void synopsis_add_losses(struct synopsis *synopsis, unsigned shard, const struct shard_losses *losses) {
+    struct shard_losses *own = &synopsis->shards[shard].losses;
+    synopsis->is_used = true;
+    own->floor = add_saturating(own->floor, losses->floor);
+    own->sampled_from = MIN_OF(own->sampled_from, losses->sampled_from);
+    own->services_kept = MIN_OF(own->services_kept, losses->services_kept);
+    for (enum direction direction = 0; losses->floor && direction < N_DIRECTIONS; direction++)
+        if (losses->volumes[direction].cells)
+            count_min_merge(&own->volumes[direction], &losses->volumes[direction]);
+}
+
+static void merge_next_tuple(struct synopsis *into, struct chunk_reader *reader) {
+    struct packed_header header;
+    uint64_t packed[SLICE_BYTES_MAX / PACKED_WORD_BYTES];
+    chunk_reader_take(reader, &header, sizeof header);
+    chunk_reader_take(reader, mempcpy(packed, &header, sizeof header),
+                      packed_middle_bytes(header, into->options.is_wide));
+    struct tuple slice;
+    packed_tuple_read((uint8_t *)packed, &slice, into->options.is_wide);
+    do {
+        slice.n_contacts = MIN_OF(header.n_contacts, SLICE_CONTACTS);
+        chunk_reader_take(reader, slice.contacts, slice.n_contacts * sizeof *slice.contacts);
+        append_slice(into, &slice);
+    } while (header.n_contacts -= slice.n_contacts);
+}
+
+static void merge_shard(struct synopsis *into, const struct synopsis *from, unsigned number) {
+    const struct shard *shard = &from->shards[number];
+    bool is_wide = from->options.is_wide;
+    synopsis_add_losses(into, number, &shard->losses);
+    for (struct chunk_reader tuples = chunk_reader_begin(&shard->tuples); tuples.left_bytes;)
+        merge_next_tuple(into, &tuples);
+    struct log_reader reader = log_reader_begin(&from, 1, number);
+    for (struct log_run run; log_reader_next(&reader, &run);) {
+        for (size_t i = 0; i < run.n; i++) {
+            const struct log_entry *entry = log_run_entry(&run, i);
+            struct host_key key = log_entry_key(entry, is_wide);
+            append_entry(into, *entry, &key.address, is_wide);
+        }
+    }
+}
+
+void synopsis_merge(struct synopsis *into, const struct synopsis *from) {
+    for (unsigned shard = 0; from->is_used && shard < SYNOPSIS_SHARDS; shard++)
+        merge_shard(into, from, shard);
 }

@@ -1,170 +1,169 @@
-/* Making, clearing and reading a store and its synopses. */
+/* Making, clearing and reading a store and its synopses, and the limits of their tuples. */
 #include "sketches/synopsis/internal.h"
-
-#include "base/huge_pages.h"
 
 #include <assert.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* Shares of the budget. */
 enum {
-    SWEEP_CELLS_SHARE = 128, /* Two cells for each pair of a shard, when logs fill the memory. */
     VOLUMES_SHARE = 32,
-    SET_SHARE = 32, /* The most that one set may take. */
+    SHARD_SHARE = 32,   /* Twice the mean shard of a synopsis that has all the memory. */
+    WORKING_SHARE = 32, /* What a compaction usually touches. */
 };
 
-/* With this many lines for an exact set, a sampled one has the most registers and an ample sample. */
-enum { ROOMY_SET_LINES = 256 };
+enum {
+    SHARD_BYTES_MIN = 32 << 10,
+    LOG_BYTES_MIN = 128 << 10, /* A shorter log is not worth a compaction. */
+    ROOMY_PEERS = 1024,        /* Limits are halved from here, even under a smaller sample size. */
+    /* More of either would add little but time. */
+    SAMPLED_PEERS_MAX = 193,
+    REGISTER_BITS_MAX = 10,
+    SAMPLED_PEERS_MIN = 9,
+    SERVICES_MIN = 32, /* Enough to show a port scan. */
+};
 
-/* More of either would add little but cache misses. */
-enum { EVIDENCE_LINES_MAX = 32, REGISTER_BITS_MAX = 10 };
+static uint32_t scale_of(const struct synopsis_options *options, uint32_t halvings) {
+    return MAX_OF(options->sample_size, ROOMY_PEERS) * options->sample_factor >> halvings;
+}
 
-/* A sampled set takes at most the bytes of the largest exact one: half for registers, a quarter for evidence.
+/* A sampled tuple takes fewer bytes than the largest exact one: half for registers, a fifth for the sample.
  * The thesis's clock keeps its sample at full size, and needs registers only to bound what it evicts. */
-static struct peer_limits limits_for(const struct store_options *options, uint32_t set_lines) {
-    uint32_t sample_size = MAX_OF(options->sample_size, options->bucket_pairs ? 0 : SAMPLE_SIZE_LEAST);
-    uint32_t exact = MIN_OF(sample_size, peer_set_capacity(set_lines) + 1);
-    if (options->bucket_pairs) return (struct peer_limits){exact, exact, ULTRALOGLOG_INDEX_BITS_MIN};
-    uint32_t sampled = peer_set_capacity(MIN_OF(MAX_OF(set_lines / 4, 1), EVIDENCE_LINES_MAX)) + 1;
-    uint32_t register_bits = (uint32_t)__builtin_ctz(set_lines * CACHE_LINE_BYTES / 2);
-    return (struct peer_limits){exact, MIN_OF(exact, sampled), MIN_OF(register_bits, REGISTER_BITS_MAX)};
+struct tuple_limits synopsis_limits(const struct synopsis_options *options, uint32_t halvings) {
+    uint32_t scale = scale_of(options, halvings);
+    uint32_t services = options->keeps_services ? MAX_OF(MIN_OF(scale, ROOMY_PEERS), SERVICES_MIN) : 1;
+    uint32_t size = MAX_OF(options->sample_size, options->bucket_entries ? 0 : SAMPLE_SIZE_LEAST);
+    uint32_t exact = MIN_OF(size * options->sample_factor, scale);
+    if (options->bucket_entries)
+        return (struct tuple_limits){exact, exact, services, ULTRALOGLOG_INDEX_BITS_MIN};
+    uint32_t sampled =
+        MIN_OF(MAX_OF(scale / 5, SAMPLED_PEERS_MIN), SAMPLED_PEERS_MAX * options->sample_factor);
+    uint32_t register_bits = (uint32_t)(31 - __builtin_clz(scale * (uint32_t)sizeof(uint64_t) / 2));
+    return (struct tuple_limits){exact, MIN_OF(exact, sampled), services,
+                                 MIN_OF(register_bits, REGISTER_BITS_MAX)};
 }
 
-static uint32_t roomy_set_lines(const struct store_options *options) {
-    return MAX_OF(peer_set_lines_for(options->sample_size - 1), ROOMY_SET_LINES);
+struct tuple_limits synopsis_roomy_limits(const struct synopsis_options *options) {
+    return synopsis_limits(options, 0);
 }
 
-static uint32_t first_set_lines(const struct store_options *options) {
-    uint32_t set_lines = roomy_set_lines(options);
-    while (set_lines * sizeof(struct line) > options->memory_bytes / SET_SHARE) set_lines /= 2;
-    return set_lines;
+static void note_limits(const struct synopsis *synopsis, struct shard *shard) {
+    struct tuple_limits limits = synopsis_limits(&synopsis->options, shard->halvings);
+    shard->losses.sampled_from = MIN_OF(shard->losses.sampled_from, limits.exact_peers);
+    shard->losses.services_kept = MIN_OF(shard->losses.services_kept, limits.services);
 }
 
-struct peer_limits store_roomy_limits(const struct store_options *options) {
-    return limits_for(options, roomy_set_lines(options));
+bool shard_halve_limits(const struct synopsis *synopsis, struct shard *shard) {
+    if (scale_of(&synopsis->options, shard->halvings + 1) <= SAMPLE_SIZE_LEAST) return false;
+    shard->halvings++;
+    note_limits(synopsis, shard);
+    return true;
 }
 
-void synopsis_follow_limits(struct synopsis *synopsis) {
-    synopsis->is_used = true;
-    synopsis->limits = limits_for(&synopsis->store->options, synopsis->store->set_lines);
-    synopsis->losses.sampled_from = MIN_OF(synopsis->losses.sampled_from, synopsis->limits.exact_peers);
+void shard_plan_compaction(const struct store *store, struct shard *shard, uint32_t growth) {
+    size_t least = LOG_BYTES_MIN / store->pool.chunk_bytes;
+    shard->kept_chunks = shard_chunks(shard);
+    shard->due_chunks =
+        (uint32_t)MIN_OF((size_t)shard->kept_chunks * growth + least, store->shard_chunks_max);
 }
 
 static size_t volumes_bytes(uint32_t width) {
-    return count_min_bytes(width) * SYNOPSIS_SHARDS * STORE_SYNOPSES_MAX;
+    return count_min_bytes(width) * N_DIRECTIONS * SYNOPSIS_SHARDS * STORE_SYNOPSES_MAX;
 }
 
-int store_create(struct store **out, const struct store_options *options, struct error *err) {
-    assert(options->memory_bytes >= STORE_BYTES_MIN && options->sample_size >= 2);
-    struct store *store = aligned_alloc(alignof(struct store), sizeof *store);
+/* Most of this is never touched. */
+static bool reserve_working_memory(struct store *store, size_t shard_bytes) {
+    store->light_entries = malloc(shard_bytes);
+    store->packed_tuples = malloc(shard_bytes);
+    return store->light_entries && store->packed_tuples &&
+           weight_table_reserve(&store->weights, shard_bytes / sizeof(struct log_entry)) == 0 &&
+           merged_view_reserve(&store->view, shard_bytes, shard_bytes / sizeof(struct log_entry)) == 0;
+}
+
+int store_create(struct store **out, size_t memory_bytes, struct error *err) {
+    assert(memory_bytes >= STORE_BYTES_MIN);
+    struct store *store = calloc(1, sizeof *store);
     if (!store) return error_set(err, "out of memory for sketches; lower --memory");
-    memset(store, 0, sizeof *store);
-    store->options = *options;
-    store->set_lines = first_set_lines(options);
-
     store->volume_width = 1;
-    while (volumes_bytes(2 * store->volume_width) <= options->memory_bytes / VOLUMES_SHARE)
-        store->volume_width *= 2;
+    while (volumes_bytes(2 * store->volume_width) <= memory_bytes / VOLUMES_SHARE) store->volume_width *= 2;
     store->volume_cells = calloc(1, volumes_bytes(store->volume_width));
-    store->n_sweep_cells = (uint32_t)(options->memory_bytes / SWEEP_CELLS_SHARE / sizeof *store->sweep_cells);
-    store->sweep_cells = huge_pages_allocate(store->n_sweep_cells * sizeof *store->sweep_cells);
 
-    struct peer_limits limits = limits_for(options, store->set_lines);
-    store->spare_set = aligned_alloc(CACHE_LINE_BYTES, peer_set_max_bytes(&limits));
-
-    size_t other_bytes = sizeof *store + volumes_bytes(store->volume_width) + peer_set_max_bytes(&limits) +
-                         store->n_sweep_cells * sizeof *store->sweep_cells;
-    int status = store->volume_cells && store->sweep_cells && store->spare_set
-                     ? arena_init(&store->arena, options->memory_bytes - other_bytes, err)
+    size_t shard_bytes = MAX_OF(memory_bytes / SHARD_SHARE, SHARD_BYTES_MIN);
+    size_t pool_bytes = memory_bytes - volumes_bytes(store->volume_width) - memory_bytes / WORKING_SHARE;
+    int status = store->volume_cells && reserve_working_memory(store, shard_bytes)
+                     ? chunk_pool_init(&store->pool, pool_bytes, err)
                      : error_set(err, "out of memory for sketches; lower --memory");
-    if (status)
+    if (status) {
         store_free(store);
-    else
-        *out = store;
-    return status;
+        return -1;
+    }
+    store->shard_chunks_max = (uint32_t)(shard_bytes / store->pool.chunk_bytes);
+    *out = store;
+    return 0;
 }
 
 void store_free(struct store *store) {
     if (!store) return;
-    arena_release(&store->arena);
+    chunk_pool_release(&store->pool);
+    merged_view_release(&store->view);
+    weight_table_release(&store->weights);
     free(store->volume_cells);
-    free(store->sweep_cells);
-    free(store->spare_set);
+    free(store->light_entries);
+    free(store->packed_tuples);
     free(store);
 }
 
-static void synopsis_clear(struct synopsis *synopsis) {
-    struct synopsis_losses *losses = &synopsis->losses;
-    for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) {
-        synopsis->shards[shard] = (struct shard){.table = tuple_table_empty()};
-        if (losses->floors[shard])
-            memset(losses->volumes[shard].cells, 0, count_min_bytes(losses->volumes[shard].width));
-        losses->floors[shard] = 0;
-    }
-    memset(synopsis->screen, 0, sizeof synopsis->screen);
-    losses->sampled_from = UINT32_MAX;
-    synopsis_follow_limits(synopsis);
-    synopsis->n_pairs = synopsis->prune_cost = 0;
-    synopsis->is_used = false;
-}
-
-struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_options *options) {
-    assert(store->n_synopses < STORE_SYNOPSES_MAX);
-    size_t number = store->n_synopses++, shard_cells = (size_t)COUNT_MIN_DEPTH * store->volume_width;
-    struct synopsis *synopsis = &store->synopses[number];
-    synopsis->store = store;
-    synopsis->options = *options;
-    synopsis->stride = options->is_wide ? WIDE_STRIDE : NARROW_STRIDE;
-    synopsis->add_fast = KERNEL_PICK(synopsis_add_fast);
-    for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
-        synopsis->losses.volumes[shard] = (struct count_min){
-            store->volume_cells + (number * SYNOPSIS_SHARDS + shard) * shard_cells, store->volume_width};
-    synopsis_clear(synopsis);
-    return synopsis;
+size_t store_bytes_in_use(const struct store *store) {
+    return (store->pool.n_chunks - store->pool.n_free) * store->pool.chunk_bytes;
 }
 
 void store_clear(struct store *store) {
-    arena_clear(&store->arena);
-    store->clock = store->n_sweeps = 0;
-    store->set_lines = first_set_lines(&store->options);
-    for (size_t i = 0; i < store->n_synopses; i++)
-        if (store->synopses[i].is_used) synopsis_clear(&store->synopses[i]);
+    for (struct synopsis *synopsis = store->synopses; synopsis < store->synopses + store->n_synopses;
+         synopsis++) {
+        for (struct shard *shard = synopsis->shards;
+             synopsis->is_used && shard < synopsis->shards + SYNOPSIS_SHARDS; shard++) {
+            chunk_list_clear(&shard->log, &store->pool);
+            chunk_list_clear(&shard->tuples, &store->pool);
+            if (shard->losses.floor)
+                memset(shard->losses.volumes[0].cells, 0,
+                       N_DIRECTIONS * count_min_bytes(store->volume_width));
+        }
+    }
+    store->n_synopses = store->n_compactions = 0;
 }
 
-size_t store_bytes_in_use(const struct store *store) {
-    return store->arena.block_bytes + arena_chunks_in_use_bytes(&store->arena);
+struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_options *options) {
+    assert(store->n_synopses < STORE_SYNOPSES_MAX && options->sample_size >= 2 &&
+           options->sample_factor >= 1);
+    size_t n_cells = (size_t)COUNT_MIN_DEPTH * store->volume_width;
+    struct volume *cells = store->volume_cells + store->n_synopses * SYNOPSIS_SHARDS * N_DIRECTIONS * n_cells;
+    struct synopsis *synopsis = &store->synopses[store->n_synopses++];
+    synopsis->store = store;
+    synopsis->options = *options;
+    synopsis->n_entries = 0;
+    synopsis->is_used = false;
+
+    struct shard empty = {.losses = {.sampled_from = UINT32_MAX, .services_kept = UINT32_MAX}};
+    note_limits(synopsis, &empty);
+    shard_plan_compaction(store, &empty, 0);
+    for (struct shard *shard = synopsis->shards; shard < synopsis->shards + SYNOPSIS_SHARDS; shard++) {
+        *shard = empty;
+        for (enum direction direction = 0; direction < N_DIRECTIONS; direction++, cells += n_cells)
+            shard->losses.volumes[direction] = (struct count_min){cells, store->volume_width};
+    }
+    return synopsis;
+}
+
+const struct shard_losses *synopsis_losses(const struct synopsis *synopsis, unsigned shard) {
+    return &synopsis->shards[shard].losses;
 }
 
 uint64_t synopsis_floor(const struct synopsis *synopsis) {
     uint32_t floor = 0;
-    for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
-        floor = MAX_OF(floor, synopsis->losses.floors[shard]);
+    for (unsigned shard = 0; synopsis->is_used && shard < SYNOPSIS_SHARDS; shard++)
+        floor = MAX_OF(floor, synopsis->shards[shard].losses.floor);
     return floor;
 }
 
-size_t synopsis_size(const struct synopsis *synopsis) {
-    size_t size = 0;
-    for (const struct shard *shard = synopsis->shards;
-         synopsis->is_used && shard < synopsis->shards + SYNOPSIS_SHARDS; shard++)
-        size += shard->table.n_tuples +
-                pair_log_size(&shard->log, synopsis->store->arena.chunk_bytes, synopsis->stride);
-    return size;
-}
-
-const struct synopsis_losses *synopsis_losses(const struct synopsis *synopsis) {
-    return &synopsis->losses;
-}
-
-uint32_t synopsis_n_tuples(const struct synopsis *synopsis, unsigned shard) {
-    return synopsis->shards[shard].table.n_tuples;
-}
-
-struct tuple_view synopsis_tuple(const struct synopsis *synopsis, unsigned shard, uint32_t position) {
-    return tuple_table_view(&synopsis->shards[shard].table, position);
-}
-
-struct log_run synopsis_log(const struct synopsis *synopsis, unsigned shard) {
-    return pair_log_first_run(&synopsis->shards[shard].log, synopsis->store->arena.chunk_bytes,
-                              synopsis->stride);
+bool synopsis_is_empty(const struct synopsis *synopsis) {
+    return !synopsis->is_used;
 }

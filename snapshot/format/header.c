@@ -9,7 +9,6 @@
 #include <unistd.h>
 
 enum {
-    FORMAT_VERSION = 1,
     LEAD_BYTES = SNAPSHOT_MAGIC_BYTES + 2 * sizeof(uint32_t),
     CHECKSUM_BYTES = sizeof(uint64_t),
     ALIVE_BYTES_MAX = 1 << 28,
@@ -21,7 +20,9 @@ enum {
     IS_DARK = 1 << 1,
     DECAPSULATES = 1 << 2,
     IS_LEARNING = 1 << 3,
-    KNOWN_FLAGS = 0xf
+    KNOWN_FLAGS_1 = 0xf,
+    HAS_PAIR_EVIDENCE = 1 << 4,
+    KNOWN_FLAGS = 0x1f
 };
 
 #define SECONDS_MAX (UINT64_C(1) << 36)
@@ -171,9 +172,10 @@ void snapshot_header_write(struct buffer *out, struct snapshot_header *header) {
     const struct merge_params *params = &header->params;
     size_t start = out->length;
     buffer_add(out, SNAPSHOT_MAGIC);
-    put_u32(out, FORMAT_VERSION);
+    put_u32(out, SNAPSHOT_VERSION);
     put_u32(out, 0);
-    put_number(out, params_flags(params) | (header->is_learning ? IS_LEARNING : 0U));
+    put_number(out, params_flags(params) | (header->is_learning ? IS_LEARNING : 0U) |
+                        (header->has_pair_evidence ? HAS_PAIR_EVIDENCE : 0U));
     put_u64(out, header->identity);
     put_u64(out, params->seed);
     put_u64(out, bits_of(params->gamma));
@@ -189,6 +191,11 @@ void snapshot_header_write(struct buffer *out, struct snapshot_header *header) {
     put_number(out, strlen(header->sensor));
     buffer_add(out, header->sensor);
     put_counters(out, &header->counters);
+    put_number(out, header->sweep_threshold);
+    put_number(out, header->port_threshold);
+    put_number(out, header->arp_threshold);
+    put_number(out, header->flood_threshold);
+    put_number(out, (uint64_t)header->sweep_idle_seconds);
     if (out->failed) return;
 
     header->n_bytes = out->length - start + CHECKSUM_BYTES;
@@ -235,6 +242,15 @@ static void take_settings(struct fields *in, struct snapshot_header *header) {
            "its sensor's name is not valid");
 }
 
+static void take_version_2(struct fields *in, struct snapshot_header *header) {
+    static const char fault[] = "a setting is out of range";
+    header->sweep_threshold = take_number(in, UINT32_MAX, fault);
+    header->port_threshold = take_number(in, UINT32_MAX, fault);
+    header->arp_threshold = take_number(in, UINT32_MAX, fault);
+    header->flood_threshold = take_number(in, UINT32_MAX, fault);
+    header->sweep_idle_seconds = (int64_t)take_number(in, INT32_MAX, fault);
+}
+
 int snapshot_header_read(struct snapshot_header *header, const void *bytes, size_t n_bytes, const char *name,
                          struct error *err) {
     if (n_bytes > 0 && memcmp(bytes, SNAPSHOT_MAGIC, MIN_OF(n_bytes, SNAPSHOT_MAGIC_BYTES)) != 0)
@@ -243,7 +259,7 @@ int snapshot_header_read(struct snapshot_header *header, const void *bytes, size
     struct fields in = {bytes, MIN_OF(n_bytes, SNAPSHOT_HEADER_BYTES_MAX), NULL};
     take_bytes(&in, SNAPSHOT_MAGIC_BYTES);
     uint32_t version = take_u32(&in);
-    *header = (struct snapshot_header){.n_bytes = take_u32(&in)};
+    *header = (struct snapshot_header){.version = version, .n_bytes = take_u32(&in)};
     expect(&in, header->n_bytes >= LEAD_BYTES + CHECKSUM_BYTES, "its header is cut short");
     size_t field_bytes = header->n_bytes - LEAD_BYTES - CHECKSUM_BYTES;
     const uint8_t *fields = take_bytes(&in, field_bytes);
@@ -254,13 +270,16 @@ int snapshot_header_read(struct snapshot_header *header, const void *bytes, size
 
     in = (struct fields){fields, field_bytes, NULL};
     uint64_t flags = take_number(&in, UINT64_MAX, "its flags are not valid");
-    if (version != FORMAT_VERSION || flags > KNOWN_FLAGS) return snapshot_fail_too_new(err, name);
+    if (version < 1 || version > SNAPSHOT_VERSION || flags > (version == 1 ? KNOWN_FLAGS_1 : KNOWN_FLAGS))
+        return snapshot_fail_too_new(err, name);
     header->is_learning = flags & IS_LEARNING;
+    header->has_pair_evidence = version == 1 || (flags & HAS_PAIR_EVIDENCE);
     header->identity = take_u64(&in);
     take_params(&in, flags, &header->params);
     take_window(&in, header);
     take_settings(&in, header);
     take_counters(&in, &header->counters);
+    if (version > 1) take_version_2(&in, header);
     return in.fault ? snapshot_fail_damaged(err, name, in.fault) : 0;
 }
 

@@ -13,6 +13,9 @@
 /* Any sum of a thousand snapshots' counts fits in 63 bits. */
 #define SNAPSHOT_PACKETS_MAX (UINT64_C(1) << 52)
 
+/* The one that is written. All earlier ones are read. */
+enum { SNAPSHOT_VERSION = 2 };
+
 enum { SNAPSHOT_MAGIC_BYTES = 8, SNAPSHOT_HEADER_BYTES_MAX = 4096, SNAPSHOT_NAME_BYTES = 160 };
 
 /* Snapshots merge only if they agree in all of this. */
@@ -25,6 +28,7 @@ struct merge_params {
 };
 
 struct snapshot_header {
+    uint32_t version;
     struct merge_params params;
     char sensor[SENSOR_NAME_MAX + 1];
     /* The same for the same packets at the same sensor, whatever the threads, memory and thresholds. */
@@ -32,8 +36,10 @@ struct snapshot_header {
     int64_t start_seconds, end_seconds;
     int64_t length_seconds; /* May be WINDOW_ALL. */
     uint64_t scanner_threshold, hot_threshold, sample_size;
+    uint64_t sweep_threshold, port_threshold, arp_threshold, flood_threshold; /* From version 2 on, */
+    int64_t sweep_idle_seconds;                                               /* as is this. */
     uint64_t alive_bytes; /* Of the filter of living home addresses, or 0. */
-    bool is_learning;
+    bool is_learning, has_pair_evidence;
     struct packet_counters counters;
     uint64_t checksum; /* Of the header alone. */
     size_t n_bytes;    /* Likewise. */

@@ -1,0 +1,199 @@
+/* The weights say which groups to unite and judge. A hot group is then measured against its neighbours, by
+ * their distinct sources. Each of these steps reads all the logs, so each is taken only where it is needed.
+ */
+#include "detect/judge/groups.h"
+
+#include <stdlib.h>
+
+/* In a neighbourhood that is full of groups, as on a telescope, these are measured first. A group with less
+ * than twice their median is noise, which spares measuring all the others. */
+static const uint8_t reference_groups[] = {43, 127, 211};
+enum { ABOVE_REFERENCES = 2 };
+
+struct group_size {
+    uint64_t group, peers;
+};
+
+struct search {
+    struct group_search common;
+    struct group_tables *tables;
+    ARRAY_OF(struct group_size) sizes; /* Of the groups that were last visited. */
+    ARRAY_OF(uint64_t) least_peers;    /* By neighbourhood. */
+};
+
+static uint64_t number_of(const struct prefix *group) {
+    return group->bits.high >> (64 - group->length);
+}
+
+static size_t cell_of(const struct search *search, uint64_t group) {
+    return group_cell(search->common.weights->n, group);
+}
+
+static int clear_marks(struct search *search) {
+    search->sizes.n = 0;
+    return ARRAY_FILL_ZEROS(&search->common.marks, search->common.weights->n / 64);
+}
+
+static int note_size(void *context, struct host *group, const struct group_members *members) {
+    struct search *search = context;
+    (void)members;
+    return ARRAY_PUSH(&search->sizes,
+                      (struct group_size){number_of(&group->address), group->peers[RECEIVED].all.value});
+}
+
+static int compare_sizes(const void *a, const void *b) {
+    return COMPARE(((const struct group_size *)a)->group, ((const struct group_size *)b)->group);
+}
+
+static int measure_marked(struct search *search) {
+    search->common.counts_members = false;
+    if (group_tables_visit(search->tables, &search->common, note_size, search)) return -1;
+    ARRAY_SORT(&search->sizes, compare_sizes);
+    return 0;
+}
+
+static bool is_crowded(const uint16_t *neighbourhood, uint64_t threshold) {
+    uint32_t n_used = 0, heaviest = 0;
+    for (size_t i = 0; i < NEIGHBOURHOOD_GROUPS; i++) {
+        n_used += neighbourhood[i] != 0;
+        heaviest = MAX_OF(heaviest, neighbourhood[i]);
+    }
+    return n_used > NEIGHBOURHOOD_GROUPS / 2 && heaviest >= MIN_OF(threshold, UINT16_MAX);
+}
+
+static uint64_t median_of_three(const uint64_t values[static 3]) {
+    return MAX_OF(MIN_OF(values[0], values[1]), MIN_OF(MAX_OF(values[0], values[1]), values[2]));
+}
+
+/* Where groups share a cell, the smallest counts, so that no bar is set too high. */
+static int raise_above_references(struct search *search) {
+    const struct group_weights *weights = search->common.weights;
+    bool any = false;
+    if (clear_marks(search)) return -1;
+    for (size_t first = 0; first < weights->n; first += NEIGHBOURHOOD_GROUPS) {
+        if (!is_crowded(weights->items + first, search->common.context->hot_threshold)) continue;
+        for (size_t i = 0; i < COUNT_OF(reference_groups); i++)
+            group_search_mark(&search->common, first + reference_groups[i]);
+        any = true;
+    }
+    if (!any) return 0;
+    uint64_t(*references)[COUNT_OF(reference_groups)] = calloc(search->least_peers.n, sizeof *references);
+    int status = references ? measure_marked(search) : -1;
+    for (size_t i = 0; !status && i < search->sizes.n; i++) {
+        size_t cell = cell_of(search, search->sizes.items[i].group), which = 0;
+        while (reference_groups[which] != cell % NEIGHBOURHOOD_GROUPS) which++;
+        uint64_t *peers = &references[cell / NEIGHBOURHOOD_GROUPS][which];
+        *peers = *peers ? MIN_OF(*peers, search->sizes.items[i].peers) : search->sizes.items[i].peers;
+    }
+    for (size_t i = 0; !status && i < search->least_peers.n; i++)
+        search->least_peers.items[i] =
+            MAX_OF(search->least_peers.items[i], ABOVE_REFERENCES * median_of_three(references[i]));
+    free(references);
+    return status;
+}
+
+static int judge_group(void *context, struct host *group, const struct group_members *members) {
+    const struct search *search = context;
+    enum direction direction = search->common.direction;
+    uint64_t least =
+        search->least_peers.items[cell_of(search, number_of(&group->address)) / NEIGHBOURHOOD_GROUPS];
+    if (group->peers[direction].all.value < least) return 0;
+    struct finding finding;
+    host_find_outcomes(group);
+    bool is_found = direction == SENT ? judge_scanner_group(group, members, &finding)
+                                      : judge_hot_group(group, members, &finding);
+    return is_found ? ARRAY_PUSH(&search->common.scans->findings, finding) : 0;
+}
+
+/* Where outcomes matter, a weight counts only the peers that were in vain: half of those of any finding. */
+static int judge_suspects(struct search *search) {
+    const struct group_weights *weights = search->common.weights;
+    unsigned shift = needs_answers(search->common.context->settings);
+    bool any = false;
+    if (clear_marks(search)) return -1;
+    for (size_t first = 0; first < weights->n; first += NEIGHBOURHOOD_GROUPS) {
+        uint64_t least = MIN_OF(search->least_peers.items[first / NEIGHBOURHOOD_GROUPS] >> shift, UINT16_MAX);
+        for (size_t cell = first; cell < first + NEIGHBOURHOOD_GROUPS; cell++) {
+            if (LIKELY(weights->items[cell] < least)) continue;
+            group_search_mark(&search->common, cell);
+            any = true;
+        }
+    }
+    search->common.counts_members = true;
+    return any ? group_tables_visit(search->tables, &search->common, judge_group, search) : 0;
+}
+
+/* In dark space a neighbour that gets nothing counts too; elsewhere it may just lie beyond the link. */
+static bool stands_out(const struct search *search, const struct finding *finding) {
+    const struct window_context *context = search->common.context;
+    uint64_t neighbours[NEIGHBOURHOOD_GROUPS];
+    size_t n = 0;
+    for (uint64_t offset = 1; offset < NEIGHBOURHOOD_GROUPS; offset++) {
+        struct group_size wanted = {number_of(&finding->address) ^ offset, 0};
+        struct prefix prefix = group_prefix(finding->address.family, wanted.group);
+        const struct group_size *known =
+            bsearch(&wanted, search->sizes.items, search->sizes.n, sizeof wanted, compare_sizes);
+        uint64_t peers = known ? known->peers : 0;
+        if (context->settings->dark ? prefix_set_overlaps(context->settings->dark, &prefix) : peers > 0)
+            neighbours[n++] = peers;
+    }
+    return finding->peers >= hot_group_bar(context, neighbours, n);
+}
+
+/* Of the findings from `first` on. */
+static int keep_above_noise(struct search *search, size_t first) {
+    struct shard_scan *scan = search->common.scans;
+    uint64_t sure_peers = hot_group_bar_max(search->common.context);
+    bool any = false;
+    if (clear_marks(search)) return -1;
+    for (const struct finding *finding = scan->findings.items + first;
+         finding < scan->findings.items + scan->findings.n; finding++) {
+        if (finding->peers >= sure_peers) continue;
+        for (size_t offset = 0; offset < NEIGHBOURHOOD_GROUPS; offset++)
+            group_search_mark(&search->common, cell_of(search, number_of(&finding->address)) ^ offset);
+        any = true;
+    }
+    if (any && measure_marked(search)) return -1;
+    size_t n_kept = first;
+    for (size_t i = first; i < scan->findings.n; i++)
+        if (scan->findings.items[i].peers >= sure_peers || stands_out(search, &scan->findings.items[i]))
+            scan->findings.items[n_kept++] = scan->findings.items[i];
+    scan->findings.n = n_kept;
+    return 0;
+}
+
+static int run_search(struct search *search) {
+    const struct group_search *common = &search->common;
+    size_t first = common->scans->findings.n;
+    if (ARRAY_FILL_ZEROS(&search->least_peers, common->weights->n / NEIGHBOURHOOD_GROUPS)) return -1;
+    for (size_t i = 0; i < search->least_peers.n; i++)
+        search->least_peers.items[i] = context_threshold(common->context, common->direction);
+    if (common->direction == SENT) return judge_suspects(search);
+    if (!needs_answers(common->context->settings) && raise_above_references(search)) return -1;
+    if (judge_suspects(search) == 0 &&
+        (common->scans->findings.n == first || keep_above_noise(search, first) == 0))
+        return 0;
+    common->scans->findings.n = first;
+    return -1;
+}
+
+int groups_find(struct group_tables *tables, const struct scan_plan *plan, struct shard_scan *scans,
+                struct worker_pool *pool) {
+    struct search search = {.common = {.context = plan->context, .scans = scans, .pool = pool},
+                            .tables = tables};
+    int status = 0;
+    for (size_t i = 0; i < plan->n_populations; i++) {
+        for (enum direction direction = 0; direction < N_DIRECTIONS && !status; direction++) {
+            search.common.population = &plan->populations[i];
+            search.common.direction = direction;
+            search.common.weights =
+                &scans->sides[direction].weights[population_family(&plan->populations[i])];
+            if (plan->populations[i].holds[direction] && search.common.weights->n)
+                status = run_search(&search);
+        }
+    }
+    free(search.common.marks.items);
+    free(search.sizes.items);
+    free(search.least_peers.items);
+    return status;
+}

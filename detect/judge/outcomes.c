@@ -1,0 +1,217 @@
+/* What came of each conversation, read from what its two sides did. docs/findings.md has the same as a table.
+ */
+#include "detect/judge/host.h"
+
+enum {
+    /* With this many conversations under way and nothing ever received, the answers take another path. */
+    UNANSWERED_CONVERSATIONS_MIN = 4,
+    EPHEMERAL_PORTS = 32768,
+    ISAKMP_PORT = 500,
+};
+
+/* What holds for all of a host's conversations. */
+struct host_facts {
+    bool hears_answers;
+    bool has_all_answers; /* Evidence by pair has them in another table, which may have lost some. */
+    bool is_disguised;    /* Its datagrams from servers' ports are probes. */
+    bool draws_errors;    /* It sends to more peers than it hears from. */
+};
+
+/* What holds for all its conversations with one peer. */
+struct peer_facts {
+    uint32_t id;
+    unsigned sent, received; /* All actions. */
+    bool is_probed, is_replied_to, is_served;
+    bool has_sent_icmp_error, has_answered_somehow;
+    uint32_t lowest_own_port; /* From which the host sent segments that were taken for a server's. */
+    bool shows_silence;       /* If it had answered, that would be here. */
+};
+
+static bool is_stream(uint32_t service) {
+    return service_protocol(service) == PROTOCOL_TCP || service_protocol(service) == PROTOCOL_SCTP;
+}
+
+static bool is_icmp(uint32_t service) {
+    return service_protocol(service) == PROTOCOL_ICMP || service_protocol(service) == PROTOCOL_ICMPV6;
+}
+
+static void add_facts(struct peer_facts *peer, uint32_t label, const struct host_facts *facts) {
+    unsigned sent = contact_flags(label, SENT), received = contact_flags(label, RECEIVED);
+    uint32_t service = label_service(label);
+    peer->sent |= sent;
+    peer->received |= received;
+    peer->has_answered_somehow |= label_mark(label) == MARK_ANY_SERVICE;
+    peer->has_sent_icmp_error |= is_icmp(service) && (received & DID_RESET);
+    peer->shows_silence &= !(label & LABEL_ANSWERS_IGNORED);
+    if (!(label & LABEL_AS_SERVER)) {
+        peer->is_probed |=
+            (sent & DID_OPEN) && (label_mark(label) != MARK_LESS_LIKELY || facts->is_disguised);
+        peer->is_served |= sent != 0;
+        return;
+    }
+    peer->is_replied_to |= (sent & (DID_OPEN | DID_RESET)) != 0;
+    /* A SYN+ACK is no service yet: a flood draws them too. */
+    peer->is_served |= is_stream(service)
+                           ? (sent & DID_ACK) || ((received & DID_OPEN) && (received & DID_ACK))
+                           : sent & DID_OPEN;
+    if (is_stream(service) && (sent & DID_ACK) && !((sent | received) & DID_OPEN))
+        peer->lowest_own_port = MIN_OF(peer->lowest_own_port, service_port(service));
+}
+
+/* TCP shows its outcome by itself, since a client that is answered goes on. */
+static unsigned stream_outcome(uint32_t label, uint32_t service, const struct peer_facts *peer) {
+    unsigned sent = contact_flags(label, SENT), received = contact_flags(label, RECEIVED);
+    bool has_data = (sent & DID_SEND_DATA) || ((sent & DID_ACK) && (received & DID_SEND_DATA));
+    unsigned success = HAS_SUCCEEDED | (has_data ? HAS_CARRIED_DATA : 0);
+    if (!(sent & DID_OPEN)) {
+        if (received & (DID_OPEN | DID_ACK)) return success;
+        bool leads_nowhere =
+            (received & DID_RESET) || (peer->shows_silence && service_port(service) < EPHEMERAL_PORTS);
+        return sent == DID_ACK && leads_nowhere && !peer->has_answered_somehow ? IS_STRAY_ACK : 0;
+    }
+    bool is_accepted = (received & (DID_OPEN | DID_ACK)) || peer->has_answered_somehow;
+    bool went_on = (sent & DID_ACK) || peer->lowest_own_port < service_port(service);
+    /* Health checks drop what was accepted, as scanners do, but without a tool's mark. */
+    if (is_accepted) return IS_PROBE | (went_on || !label_tool(label) ? success : HAS_FAILED);
+    /* A scanner can send a bare ACK unasked. */
+    bool was_answered_unseen =
+        went_on && !(received & DID_RESET) && (has_data || (!peer->shows_silence && !label_tool(label)));
+    return IS_PROBE | (was_answered_unseen ? success : HAS_FAILED);
+}
+
+static bool answers_announcement(const struct window_context *context, uint32_t service, uint32_t peer) {
+    return context->announced && service_protocol(service) == PROTOCOL_UDP &&
+           bloom_contains(context->announced, announcement_id(peer, service_port(service)));
+}
+
+static unsigned datagram_outcome(const struct host *host, uint32_t label, uint32_t service,
+                                 const struct peer_facts *peer, const struct host_facts *facts) {
+    unsigned sent = contact_flags(label, SENT);
+    bool is_answered = contact_flags(label, RECEIVED) & DID_OPEN,
+         is_less_likely = label_mark(label) == MARK_LESS_LIKELY;
+    if (!(sent & DID_OPEN)) return is_answered && !is_less_likely ? HAS_SUCCEEDED : 0;
+    if (is_answered) return IS_PROBE | HAS_SUCCEEDED;
+    if (is_less_likely && !facts->is_disguised) return MAY_BE_PROBE;
+    if (peer->has_answered_somehow || (sent & DID_ACK) || (is_less_likely && (peer->received & DID_OPEN)))
+        return IS_PROBE | HAS_SUCCEEDED;
+    /* A stream, or QUIC that a firewall drops. */
+    if ((sent & DID_SEND_DATA) && !label_tool(label)) return 0;
+    if (answers_announcement(host->context, service, peer->id)) return 0;
+    bool shows_silence =
+        peer->shows_silence && (!is_less_likely || level_admits(host->server_level, peer->id));
+    return IS_PROBE | (shows_silence || peer->has_sent_icmp_error ? HAS_FAILED : 0);
+}
+
+/* Nobody has any business there, so even a bare ACK is a probe, unless it belongs to a reply. */
+static unsigned dark_outcome(uint32_t label, uint32_t service, const struct peer_facts *peer,
+                             const struct host_facts *facts) {
+    unsigned sent = contact_flags(label, SENT);
+    if (!(label & LABEL_AS_SERVER) && (sent & DID_OPEN))
+        return label_mark(label) == MARK_LESS_LIKELY && !facts->is_disguised ? MAY_BE_PROBE
+                                                                             : IS_PROBE | HAS_FAILED;
+    return is_stream(service) && (sent & DID_ACK) && !peer->is_replied_to ? IS_PROBE | IS_STRAY_ACK : 0;
+}
+
+/* A UDP server may just have been asked out of sight. Routers send ICMP errors to hosts that never addressed
+ * them. Where only one direction shows, every refusal and echo looks unasked, and only a SYN+ACK that leads
+ * nowhere is telling. */
+static bool is_unasked(const struct host *host, uint32_t label, uint32_t service,
+                       const struct peer_facts *peer, const struct host_facts *facts) {
+    bool is_answer = contact_flags(label, SENT) & DID_OPEN;
+    if (peer->received || (peer->sent & DID_ACK) || !(is_stream(service) || is_icmp(service))) return false;
+    if (!facts->hears_answers) return is_stream(service) && is_answer;
+    return peer->shows_silence && (is_stream(service) || is_answer || !host->context->has_conversations);
+}
+
+static unsigned reply_traits(const struct host *host, uint32_t label, uint32_t service,
+                             const struct peer_facts *peer, const struct host_facts *facts) {
+    unsigned sent = contact_flags(label, SENT);
+    bool is_less_likely = label_mark(label) == MARK_LESS_LIKELY;
+    bool is_reply = label & LABEL_AS_SERVER
+                        ? (sent & DID_RESET) || ((sent & DID_OPEN) && !is_less_likely)
+                        : (sent & DID_OPEN) && is_less_likely && host->context->has_pair_evidence;
+    if (!is_reply || peer->is_probed) return 0;
+    return IS_REPLY |
+           (host->context->settings->dark || is_unasked(host, label, service, peer, facts) ? IS_UNASKED : 0);
+}
+
+/* Where the host's own packets cannot be seen, only a SYN that its sender leaves at that is surely unserved.
+ */
+static unsigned received_traits(uint32_t label, uint32_t service, const struct peer_facts *peer,
+                                const struct host_facts *facts) {
+    unsigned received = contact_flags(label, RECEIVED);
+    bool is_syn = is_stream(service) && (label & LABEL_AS_SERVER) && peer->received == DID_OPEN;
+    if (peer->is_served || !(peer->shows_silence || is_syn)) return 0;
+    if (is_icmp(service) && received == DID_RESET && facts->draws_errors) return 0;
+    bool is_udp_answer = service_protocol(service) == PROTOCOL_UDP && !(label & LABEL_AS_SERVER) &&
+                         (received & DID_OPEN) && label_mark(label) != MARK_LESS_LIKELY;
+    bool is_reflected =
+        is_udp_answer && (is_reflector_port(service_port(service)) || service_port(service) == ISAKMP_PORT);
+    return IS_UNSERVED | (is_reflected ? IS_REFLECTED : 0);
+}
+
+static unsigned traits_of(const struct host *host, uint32_t label, uint32_t service,
+                          const struct peer_facts *peer, const struct host_facts *facts) {
+    unsigned traits = 0;
+    if (level_admits(host->client_level, peer->id)) {
+        if (host->context->settings->dark)
+            traits = dark_outcome(label, service, peer, facts);
+        else if (!(label & LABEL_AS_SERVER))
+            traits = is_stream(service) ? stream_outcome(label, service, peer)
+                                        : datagram_outcome(host, label, service, peer, facts);
+    }
+    if (!level_admits(host->whole.level, peer->id)) return traits;
+    if (contact_flags(label, SENT)) traits |= WAS_SENT | reply_traits(host, label, service, peer, facts);
+    if (contact_flags(label, RECEIVED)) traits |= WAS_RECEIVED | received_traits(label, service, peer, facts);
+    return traits;
+}
+
+static void classify(struct host *host, const struct host_facts *facts) {
+    unsigned all_traits = 0;
+    host->conversations.n = host->whole.n_contacts;
+    for (size_t first = 0, end; first < host->whole.n_contacts; first = end) {
+        struct peer_facts peer = {.id = contact_peer(host->whole.contacts[first]),
+                                  .lowest_own_port = UINT32_MAX};
+        peer.shows_silence =
+            host->context->settings->dark ||
+            (facts->hears_answers && (!host->context->has_pair_evidence ||
+                                      (facts->has_all_answers && level_admits(host->whole.level, peer.id))));
+        end = host_peer_end(host, first);
+        for (size_t i = first; i < end; i++) add_facts(&peer, host_label(host, i), facts);
+        for (size_t i = first; i < end; i++) {
+            uint32_t label = host_label(host, i), service = label_service(label);
+            unsigned traits = traits_of(host, label, service, &peer, facts);
+            host->conversations.items[i] = contact_make(peer.id, service << CONTACT_FLAG_BITS | traits);
+            all_traits |= traits;
+        }
+    }
+    host->all_traits = all_traits;
+}
+
+static bool is_routed_one_way(const struct host *host) {
+    const unsigned under_way = DID_OPEN | DID_ACK | (host->context->has_pair_evidence ? 0 : DID_SEND_DATA);
+    size_t n_under_way = 0;
+    for (size_t i = 0; !host->peers[RECEIVED].all.value && i < host->whole.n_contacts; i++)
+        n_under_way += (contact_flags(host->whole.contacts[i], SENT) & under_way) == under_way;
+    return n_under_way >= UNANSWERED_CONVERSATIONS_MIN;
+}
+
+/* A server replies to each client at that client's own port, while a scanner that borrows port 53 to pass a
+ * firewall still asks everyone for the same few services. */
+static bool is_disguised(struct host *host) {
+    uint64_t n_conversations = 0;
+    service_tally_count(&host->services, host->conversations.items, host->conversations.n, MAY_BE_PROBE);
+    for (size_t i = 0; i < host->services.n; i++) n_conversations += host->services.items[i].n_peers;
+    return 2 * host->services.n <= n_conversations;
+}
+
+void host_find_outcomes(struct host *host) {
+    struct host_facts facts = {
+        .hears_answers = !host->context->is_one_way && !is_routed_one_way(host),
+        .has_all_answers = 4 * host->server_lost <= host->asked.all.value,
+        .draws_errors = host->peers[SENT].all.value > host->peers[RECEIVED].all.value,
+    };
+    classify(host, &facts);
+    facts.is_disguised = (host->all_traits & MAY_BE_PROBE) && is_disguised(host);
+    if (facts.is_disguised) classify(host, &facts);
+}

@@ -1,0 +1,135 @@
+/* From conversations to the tables and the totals. From here on, all is ids. */
+#include "detect/update/stages.h"
+
+/* One host of each record, as a key and as a peer. In IPv4 the two are the same. */
+struct hashed_hosts {
+    const uint32_t *whole_ids, *prefix_ids;
+    const struct ipv6 *wholes, *prefixes;
+    uint32_t ids[2][BATCH_MAX];
+    struct ipv6 cut[BATCH_MAX];
+};
+
+static void hash_hosts(const struct sketch_set *set, const struct records *records, size_t which,
+                       struct hashed_hosts *hosts) {
+    hosts->whole_ids = hosts->prefix_ids = hosts->ids[0];
+    hosts->wholes = hosts->prefixes = records->hosts[which];
+    hash_addresses(set->key, records->family, records->hosts[which], records->n, hosts->ids[0]);
+}
+
+static void hash_prefixes(const struct sketch_set *set, size_t n, struct hashed_hosts *hosts) {
+    struct ipv6 kept_bits = ipv6_mask(set->ipv6_prefix);
+    for (size_t i = 0; i < n; i++) hosts->cut[i] = ipv6_and(hosts->wholes[i], kept_bits);
+    hash_addresses(set->key, FAMILY_IPV6, hosts->cut, n, hosts->ids[1]);
+    hosts->prefixes = hosts->cut;
+    hosts->prefix_ids = hosts->ids[1];
+}
+
+static void add_large(struct synopsis *synopsis, const struct entry_columns *entries,
+                      const struct volume *volumes, const bool holds[static N_DIRECTIONS],
+                      enum family family) {
+    for (size_t i = 0; i < entries->n; i++) {
+        uint64_t contact = contact_make(entries->peers[i], entries->labels[i]);
+        struct tuple tuple = {.n_contacts = 1, .contacts = &contact, .key.id = entries->ids[i]};
+        if (family == FAMILY_IPV6) tuple.key.address = entries->addresses[i];
+        enum direction direction = contact_flags(contact, SENT) ? SENT : RECEIVED;
+        if (holds[direction]) tuple.volumes[direction] = volumes[i];
+        synopsis_add_tuple(synopsis, &tuple);
+    }
+}
+
+/* Adds the records under their first host or their second. */
+static void add_to_table(const struct update_target *target, enum host_table table,
+                         const struct records *records, const struct hashed_hosts hosts[static 2],
+                         size_t which) {
+    static const uint32_t no_volumes[BATCH_MAX];
+    const struct hashed_hosts *own = &hosts[which], *other = &hosts[!which];
+    bool is_whole = table == IPV6_DESTINATIONS, is_joined = joins_directions(target->settings);
+    const bool holds[N_DIRECTIONS] = {table_holds(table, SENT, is_joined),
+                                      table_holds(table, RECEIVED, is_joined)};
+    const uint32_t *restrict peers = is_whole ? other->prefix_ids : other->whole_ids, *restrict from =
+                                                                                          records->labels;
+    uint32_t labels[BATCH_MAX];
+    size_t n = records->n;
+    if (which == 0)
+        for (size_t i = 0; i < n; i++) labels[i] = label_shuffle(from[i], peers[i]);
+    else if (follows_thesis(target->settings))
+        for (size_t i = 0; i < n; i++) labels[i] = label_shuffle(label_mirror_by_pair(from[i]), peers[i]);
+    else
+        for (size_t i = 0; i < n; i++) labels[i] = label_shuffle(label_mirror(from[i]), peers[i]);
+
+    struct entry_columns entries = {.ids = is_whole ? own->whole_ids : own->prefix_ids,
+                                    .peers = peers,
+                                    .labels = labels,
+                                    .volumes = {holds[SENT] ? records->volumes[which] : no_volumes,
+                                                holds[RECEIVED] ? records->volumes[!which] : no_volumes},
+                                    .addresses = is_whole ? own->wholes : own->prefixes,
+                                    .n = n};
+    if (records->large_volumes)
+        add_large(target->set->tables[table], &entries, records->large_volumes, holds, records->family);
+    else
+        synopsis_add(target->set->tables[table], &entries);
+}
+
+/* A record without packets in this direction counts those of the other again, which changes nothing. */
+static void count_distinct(struct global_sketches *global, const struct records *records,
+                           const struct hashed_hosts hosts[static 2], enum direction direction) {
+    uint32_t ids[N_DISTINCT_COUNTS][BATCH_MAX];
+    const struct hashed_hosts *from = &hosts[direction], *to = &hosts[!direction];
+    size_t n = records->n;
+    for (size_t i = 0; i < n; i++) {
+        mask has_packets = when(contact_flags(records->labels[i], direction));
+        uint32_t source = ids[DISTINCT_SOURCES][i] =
+            choose(has_packets, from->prefix_ids[i], to->prefix_ids[i]);
+        uint32_t destination = ids[DISTINCT_DESTINATIONS][i] =
+            choose(has_packets, to->whole_ids[i], from->whole_ids[i]);
+        ids[DISTINCT_PAIRS][i] = hash_pair(source, destination);
+    }
+    for (size_t which = 0; which < N_DISTINCT_COUNTS; which++)
+        hyperloglog_add_each(&global->distinct[which], ids[which], n);
+}
+
+static void count_services(struct sketch_set *set, const struct records *records) {
+    const struct hash_key key = set->key;
+    uint32_t ids[BATCH_MAX], weights[BATCH_MAX], services[BATCH_MAX], any_reply = 0;
+    size_t n = records->n;
+    for (size_t i = 0; i < n; i++) {
+        services[i] = label_service(records->labels[i]);
+        ids[i] = service_id(key, services[i]);
+        weights[i] = (records->volumes[SENT][i] >> PACKED_BYTE_BITS) +
+                     (records->volumes[RECEIVED][i] >> PACKED_BYTE_BITS);
+        any_reply |= service_of_reply(services[i]) ^ services[i];
+    }
+    for (size_t i = 0; (any_reply || records->large_volumes) && i < n; i++) {
+        enum direction of_server = records->labels[i] & LABEL_AS_SERVER ? SENT : RECEIVED;
+        uint64_t packets = records->large_volumes ? records->large_volumes[i].packets
+                                                  : records->volumes[of_server][i] >> PACKED_BYTE_BITS;
+        uint32_t service =
+            contact_flags(records->labels[i], of_server) ? service_of_reply(services[i]) : services[i];
+        if (packets) lossy_counting_add(&set->global.services, service_id(key, service), NULL, packets);
+        weights[i] = records->large_volumes ? 0 : weights[i] - (uint32_t)packets;
+    }
+    lossy_counting_add_each(&set->global.services, ids, weights, n);
+}
+
+void KERNEL(emit_records)(const struct update_target *target, const struct records *records) {
+    if (!records->n) return;
+    struct sketch_set *set = target->set;
+    bool is_joined = joins_directions(target->settings);
+    struct hashed_hosts hosts[2];
+    hash_hosts(set, records, 0, &hosts[0]);
+    hash_hosts(set, records, 1, &hosts[1]);
+    if (records->family == FAMILY_IPV4) {
+        add_to_table(target, IPV4_CLIENTS, records, hosts, 0);
+        add_to_table(target, IPV4_SERVERS, records, hosts, 1);
+    } else {
+        hash_prefixes(set, records->n, &hosts[0]);
+        if (needs_answers(target->settings)) hash_prefixes(set, records->n, &hosts[1]);
+        add_to_table(target, IPV6_CLIENTS, records, hosts, 0);
+        add_to_table(target, IPV6_DESTINATIONS, records, hosts, 1);
+        if (needs_answers(target->settings)) add_to_table(target, IPV6_SERVERS, records, hosts, 1);
+        if (is_joined) add_to_table(target, IPV6_DESTINATIONS, records, hosts, 0);
+    }
+    count_distinct(&set->global, records, hosts, SENT);
+    if (is_joined) count_distinct(&set->global, records, hosts, RECEIVED);
+    count_services(set, records);
+}

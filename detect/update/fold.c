@@ -1,0 +1,136 @@
+/* The conversation cache. Packets come in trains, so most meet their conversation here and cost nothing more.
+ * What leaves the cache is added up again later, so results do not depend on its size or on when it is
+ * flushed. */
+#include "detect/update/stages.h"
+
+#include <string.h>
+
+enum {
+    /* The cache is judged after this many records. If it saved less than an eighth, it rests for a while. */
+    TRIAL_RECORDS = 1 << 15,
+    SAVED_SHARE_MIN = 8,
+    RESTING_BATCHES = 4096,
+    SLOT_WORDS_MAX = 6,
+};
+
+/* A slot is passed on before either field of either volume can overflow. */
+#define NEARLY_FULL (UINT64_C(0x100000001) * (1U << 31 | 1U << (PACKED_BYTE_BITS - 1)))
+_Static_assert(FOLDED_BYTES_MAX <= 1 << (PACKED_BYTE_BITS - 1),
+               "a packet must fit a slot that is not nearly full");
+
+ALWAYS_INLINE void load_addresses(const struct records *records, size_t i, enum family family,
+                                  uint64_t *words) {
+    if (family == FAMILY_IPV4) {
+        words[0] = ((const uint32_t *)records->hosts[0])[i] |
+                   (uint64_t)((const uint32_t *)records->hosts[1])[i] << 32;
+        return;
+    }
+    memcpy(words, (const struct ipv6 *)records->hosts[0] + i, sizeof(struct ipv6));
+    memcpy(words + 2, (const struct ipv6 *)records->hosts[1] + i, sizeof(struct ipv6));
+}
+
+ALWAYS_INLINE void store_slot(const struct records *records, size_t i, enum family family,
+                              const uint64_t *slot) {
+    size_t n_words = address_words(family);
+    if (family == FAMILY_IPV4) {
+        ((uint32_t *)records->hosts[0])[i] = (uint32_t)slot[0];
+        ((uint32_t *)records->hosts[1])[i] = (uint32_t)(slot[0] >> 32);
+    } else {
+        memcpy((struct ipv6 *)records->hosts[0] + i, slot, sizeof(struct ipv6));
+        memcpy((struct ipv6 *)records->hosts[1] + i, slot + 2, sizeof(struct ipv6));
+    }
+    records->volumes[SENT][i] = (uint32_t)slot[n_words];
+    records->volumes[RECEIVED][i] = (uint32_t)(slot[n_words] >> 32);
+    records->labels[i] = (uint32_t)slot[n_words + 1];
+}
+
+ALWAYS_INLINE uint32_t address_mix(const void *addresses, size_t i, enum family family) {
+    if (family == FAMILY_IPV4) return ((const uint32_t *)addresses)[i];
+    const struct ipv6 *address = (const struct ipv6 *)addresses + i;
+    return (uint32_t)((address->high * 3 + address->low) * UINT64_C(0x9e3779b97f4a7c15) >> 32);
+}
+
+/* A collision costs only a miss, so this hash needs no key. */
+ALWAYS_INLINE void locate_slots(const struct conversation_cache *cache, const struct records *records,
+                                enum family family, uint32_t *restrict places) {
+    uint32_t n_slots = cache->n_slots,
+             slot_words = (uint32_t)(cache_slot_bytes(family) / sizeof *cache->slots);
+    for (size_t i = 0, n = records->n; i < n; i++) {
+        uint32_t mixed = hash_fold(address_mix(records->hosts[0], i, family) * 0x7feb352dU) +
+                         address_mix(records->hosts[1], i, family) +
+                         (records->labels[i] & ~(uint32_t)CONTACT_FLAGS);
+        places[i] = ((hash_fold(mixed) * 0x846ca68bU >> 16) * n_slots >> 16) * slot_words;
+    }
+}
+
+/* Without a branch: each record copies its slot out, and the copy is kept only if it was another
+ * conversation. */
+ALWAYS_INLINE void fold(struct conversation_cache *cache, struct records *records, enum family family) {
+    uint32_t places[BATCH_MAX];
+    uint64_t *slots = cache->slots, leaving[BATCH_MAX * SLOT_WORDS_MAX], *out = leaving;
+    const struct records in = *records;
+    size_t n_words = address_words(family);
+    locate_slots(cache, &in, family, places);
+    for (size_t i = 0; i < in.n; i++) __builtin_prefetch(&slots[places[i] + 1], 1);
+    for (size_t i = 0; i < in.n; i++) {
+        uint64_t *slot = &slots[places[i]], addresses[4], label = in.labels[i];
+        uint64_t held_volumes = slot[n_words], held_label = slot[n_words + 1];
+        uint64_t differing = (held_volumes & NEARLY_FULL) | (held_label ^ label) >> CONTACT_FLAG_BITS;
+        load_addresses(&in, i, family, addresses);
+        for (size_t word = 0; word < n_words; word++) {
+            differing |= (out[word] = slot[word]) ^ addresses[word];
+            slot[word] = addresses[word];
+        }
+        uint64_t same = -(uint64_t)(differing == 0);
+        out[n_words] = held_volumes;
+        out[n_words + 1] = held_label;
+        out += (held_label & ~same) ? n_words + 2 : 0;
+        slot[n_words] =
+            (held_volumes & same) + (in.volumes[SENT][i] | (uint64_t)in.volumes[RECEIVED][i] << 32);
+        slot[n_words + 1] = (held_label & same) | label;
+    }
+    records->n = (size_t)(out - leaving) / (n_words + 2);
+    for (size_t i = 0, n = records->n; i < n; i++) store_slot(&in, i, family, leaving + i * (n_words + 2));
+}
+
+void KERNEL(fold_records)(struct conversation_cache *cache, struct records *records) {
+    if (!cache->n_slots) return;
+    if (cache->bypassed_batches) {
+        cache->bypassed_batches--;
+        return;
+    }
+    cache->is_used = true;
+    cache->n_tried += (uint32_t)records->n;
+    if (records->family == FAMILY_IPV4)
+        fold(cache, records, FAMILY_IPV4);
+    else
+        fold(cache, records, FAMILY_IPV6);
+    cache->n_missed += (uint32_t)records->n;
+    if (cache->n_tried < TRIAL_RECORDS) return;
+    if (cache->n_tried - cache->n_missed < cache->n_tried / SAVED_SHARE_MIN)
+        cache->bypassed_batches = RESTING_BATCHES;
+    cache->n_tried = cache->n_missed = 0;
+}
+
+ALWAYS_INLINE void flush(struct conversation_cache *cache, const struct update_target *target,
+                         enum family family) {
+    struct record_columns columns;
+    struct records records = records_in(&columns, family);
+    size_t slot_words = cache_slot_bytes(family) / sizeof *cache->slots;
+    for (uint64_t *slot = cache->slots, *end = slot + cache->n_slots * slot_words; slot < end;
+         slot += slot_words) {
+        if (!slot[slot_words - 1]) continue;
+        store_slot(&records, records.n++, family, slot);
+        memset(slot, 0, cache_slot_bytes(family));
+        if (records.n < BATCH_MAX) continue;
+        KERNEL(emit_records)(target, &records);
+        records.n = 0;
+    }
+    KERNEL(emit_records)(target, &records);
+    cache->is_used = false;
+}
+
+void KERNEL(flush_caches)(struct updater *updater, const struct update_target *target) {
+    if (updater->caches[FAMILY_IPV4].is_used) flush(&updater->caches[FAMILY_IPV4], target, FAMILY_IPV4);
+    if (updater->caches[FAMILY_IPV6].is_used) flush(&updater->caches[FAMILY_IPV6], target, FAMILY_IPV6);
+}

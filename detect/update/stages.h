@@ -1,0 +1,122 @@
+/* The stages of the packet path. Each works on a whole batch, by column, in loops that are plain enough for
+ * the compiler to vectorise:
+ *
+ *   select   drops the packets that the lists leave out;
+ *   observe  counts what must be seen packet by packet: rates, and signs of life;
+ *   label    names each packet's conversation, and what the packet does in it;
+ *   fold     adds up the packets of a conversation in a cache;
+ *   emit     hashes the conversations that leave the cache, and appends them to the tables.
+ *
+ * All are kernels (base/isa.h), and call the others of their own build. */
+#pragma once
+
+#include "base/isa.h"
+#include "base/mask.h"
+#include "detect/label.h"
+#include "detect/update.h"
+
+/* One family's part of a batch. Addresses are uint32_t or struct ipv6. */
+struct packets {
+    void *sources, *destinations;
+    uint32_t *wire_bytes, *metas, *ports;
+    size_t n;
+    enum family family;
+};
+
+/* Conversations, each from the point of view of its first host. */
+struct records {
+    void *hosts[2];
+    uint32_t *labels;
+    uint32_t *volumes[N_DIRECTIONS]; /* Packed. */
+    /* Or NULL. Volumes that are too large to pack, each in the one direction that its label has. */
+    const struct volume *large_volumes;
+    size_t n;
+    enum family family;
+};
+
+/* Room for records. */
+struct record_columns {
+    alignas(CACHE_LINE_BYTES) union {
+        uint32_t ipv4[BATCH_MAX];
+        struct ipv6 ipv6[BATCH_MAX];
+    } hosts[2];
+    uint32_t labels[BATCH_MAX], volumes[N_DIRECTIONS][BATCH_MAX];
+};
+
+static inline struct records records_in(struct record_columns *columns, enum family family) {
+    return (struct records){.hosts = {&columns->hosts[0], &columns->hosts[1]},
+                            .labels = columns->labels,
+                            .volumes = {columns->volumes[SENT], columns->volumes[RECEIVED]},
+                            .family = family};
+}
+
+/* Packets of fewer bytes can be folded. */
+enum { FOLDED_BYTES_MAX = 1 << 20 };
+
+/* Direct-mapped. A slot is the two addresses, the packed volumes and the label; an empty one has no label. */
+struct conversation_cache {
+    uint64_t *slots;
+    uint32_t n_slots;
+    bool is_used;
+    /* While it rarely hits, as on a telescope, batches go past it. */
+    uint32_t n_tried, n_missed, bypassed_batches;
+};
+
+static inline size_t address_words(enum family family) {
+    return family == FAMILY_IPV4 ? 1 : 4;
+}
+
+static inline size_t cache_slot_bytes(enum family family) {
+    return (address_words(family) + 2) * sizeof(uint64_t);
+}
+
+struct updater {
+    struct conversation_cache caches[N_FAMILIES];
+};
+
+ALWAYS_INLINE size_t address_bytes(enum family family) {
+    return family_bits(family) / 8;
+}
+
+ALWAYS_INLINE uint32_t address_id(struct hash_key key, enum family family, const void *addresses, size_t i) {
+    return family == FAMILY_IPV4 ? hash_ipv4(key, ((const uint32_t *)addresses)[i])
+                                 : hash_ipv6(key, ((const struct ipv6 *)addresses)[i]);
+}
+
+ALWAYS_INLINE void hash_addresses(struct hash_key key, enum family family, const void *addresses, size_t n,
+                                  uint32_t *restrict ids) {
+    if (family == FAMILY_IPV4)
+        for (size_t i = 0; i < n; i++) ids[i] = address_id(key, FAMILY_IPV4, addresses, i);
+    else
+        for (size_t i = 0; i < n; i++) ids[i] = address_id(key, FAMILY_IPV6, addresses, i);
+}
+
+/* Sets inside[i] for each address in the list, and returns their number. */
+static inline size_t match_list(const struct prefix_set *list, const struct packets *packets,
+                                const void *addresses, uint8_t *inside) {
+    return packets->family == FAMILY_IPV4 ? prefix_set_match_ipv4(list, addresses, packets->n, inside)
+                                          : prefix_set_match_ipv6(list, addresses, packets->n, inside);
+}
+
+typedef void batch_kernel(struct updater *updater, const struct update_target *target, struct batch *batch);
+typedef void flush_kernel(struct updater *updater, const struct update_target *target);
+KERNEL_DECLARE(batch_kernel, update_batch);
+KERNEL_DECLARE(flush_kernel, flush_caches);
+
+#ifdef KERNEL_ISA
+/* Before any selection: a packet that does not count still shows that its sender is alive, or a router. */
+void KERNEL(observe_senders)(const struct update_target *target, const struct packets *packets,
+                             const uint32_t *hardware);
+void KERNEL(observe_rates)(const struct update_target *target, const struct packets *packets,
+                           const struct volume *volumes);
+
+/* Fills the senders' labels. `second_labels` gets that of each packet's less likely meaning, or 0; the result
+ * says whether there is any. */
+bool KERNEL(label_packets)(const struct detect_settings *settings, const struct packets *packets,
+                           uint32_t *labels, uint32_t *second_labels);
+
+/* Leaves in `records` those that leave the cache. */
+void KERNEL(fold_records)(struct conversation_cache *cache, struct records *records);
+
+void KERNEL(emit_records)(const struct update_target *target, const struct records *records);
+#endif

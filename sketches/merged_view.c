@@ -1,0 +1,248 @@
+#include "sketches/merged_view.h"
+
+#include "sketches/synopsis/internal.h"
+#include "sketches/synopsis/packed_tuple.h"
+
+#include <sys/mman.h>
+
+_Static_assert(CHUNK_BYTES_MAX / sizeof(struct log_entry) <= LOG_RUN_MAX, "a chunk is one run");
+
+enum { SLOTS_PER_HOST = 4, SLOTS_MIN = 16 };
+
+struct index_slot {
+    uint32_t id;
+    uint32_t host; /* Its position + 1, or 0 in an empty slot. */
+};
+
+bool log_reader_next(struct log_reader *reader, struct log_run *run) {
+    for (; reader->parts < reader->end; reader->parts++) {
+        const struct synopsis *part = *reader->parts;
+        const struct chunk_list *log = &part->shards[reader->shard].log;
+        const struct chunk *chunk = reader->chunk = reader->chunk ? reader->chunk->next : log->first;
+        if (!chunk) continue;
+        *run = (struct log_run){chunk->bytes, chunk_used_bytes(log, chunk) / synopsis_entry_bytes(part),
+                                part->options.is_wide, (chunk->next ? chunk->next : chunk)->bytes};
+        return true;
+    }
+    return false;
+}
+
+static void *carve(uint8_t *memory, size_t *offset, size_t bytes) {
+    void *start = memory ? memory + *offset : NULL;
+    *offset += bytes + -bytes % CACHE_LINE_BYTES;
+    return start;
+}
+
+/* Every size is a worst case. Returns the bytes of all. */
+static size_t lay_out(struct merged_view *view, uint8_t *memory) {
+    /* A tuple of the smallest sample size, with the most registers in both directions. */
+    enum {
+        REGISTER_BYTES_PER_CONTACT = (N_DIRECTIONS << ULTRALOGLOG_INDEX_BITS_MAX) / 2 / SAMPLE_SIZE_LEAST + 1
+    };
+    size_t tuple_bytes = view->tuple_bytes_max, offset = 0;
+    size_t n_hosts = tuple_bytes / (sizeof(struct packed_header) + sizeof(uint64_t)) + view->n_entries_max;
+    size_t n_contacts = tuple_bytes / sizeof(uint64_t) + view->n_entries_max + 1;
+    view->packed_tuples = carve(memory, &offset, tuple_bytes);
+    view->index = carve(memory, &offset, (2 * SLOTS_PER_HOST * n_hosts + SLOTS_MIN) * sizeof *view->index);
+    view->hosts = carve(memory, &offset, n_hosts * sizeof *view->hosts);
+    view->added_hosts = carve(memory, &offset, n_contacts * sizeof *view->added_hosts);
+    view->added = carve(memory, &offset, n_contacts * sizeof *view->added);
+    view->by_host = carve(memory, &offset, n_contacts * sizeof *view->by_host);
+    view->contacts = carve(memory, &offset, n_contacts * sizeof *view->contacts);
+    view->registers = carve(memory, &offset, n_contacts * REGISTER_BYTES_PER_CONTACT);
+    return offset;
+}
+
+/* Only addresses are reserved. The few pages that get used are all that it costs. */
+int merged_view_reserve(struct merged_view *view, size_t tuple_bytes, size_t n_entries) {
+    if (view->memory && tuple_bytes <= view->tuple_bytes_max && n_entries <= view->n_entries_max) return 0;
+    merged_view_release(view);
+    /* With room to spare when it grows, since the next shard will be of about the same size. */
+    size_t factor = view->memory ? 2 : 1;
+    view->tuple_bytes_max = MAX_OF(view->tuple_bytes_max, factor * tuple_bytes);
+    view->n_entries_max = MAX_OF(view->n_entries_max, factor * n_entries);
+    view->memory_bytes = lay_out(view, NULL);
+    void *memory = mmap(NULL, view->memory_bytes, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    view->memory = memory == MAP_FAILED ? NULL : memory;
+    if (!view->memory) return -1;
+    madvise(memory, view->memory_bytes, MADV_NOHUGEPAGE);
+    lay_out(view, memory);
+    return 0;
+}
+
+void merged_view_release(struct merged_view *view) {
+    if (view->memory) munmap(view->memory, view->memory_bytes);
+}
+
+/* Where the key is, or where it would go. */
+ALWAYS_INLINE struct index_slot *find_slot(const struct merged_view *view, const struct host_key *key,
+                                           bool is_wide) {
+    for (uint32_t at = hash_reduce(key->id, view->n_slots);; at = at + 1 == view->n_slots ? 0 : at + 1) {
+        struct index_slot *slot = &view->index[at];
+        if (!slot->host) return slot;
+        if (slot->id == key->id &&
+            (!is_wide || ipv6_equal(view->hosts[slot->host - 1].tuple.key.address, key->address)))
+            return slot;
+    }
+}
+
+static void rebuild_index(struct merged_view *view, size_t n_hosts) {
+    view->n_slots = (uint32_t)(SLOTS_PER_HOST * n_hosts + SLOTS_MIN);
+    memset(view->index, 0, view->n_slots * sizeof *view->index);
+    for (uint32_t host = 0; host < view->n_hosts; host++) {
+        const struct host_key *key = &view->hosts[host].tuple.key;
+        *find_slot(view, key, view->is_wide) = (struct index_slot){key->id, host + 1};
+    }
+}
+
+static uint32_t add_host(struct merged_view *view, struct index_slot *slot, const struct host_key *key) {
+    uint32_t position = (uint32_t)view->n_hosts++;
+    view->hosts[position] = (struct view_host){.tuple.key = *key};
+    *slot = (struct index_slot){key->id, position + 1};
+    if (2 * view->n_hosts > view->n_slots) rebuild_index(view, 2 * view->n_hosts);
+    return position;
+}
+
+ALWAYS_INLINE uint32_t host_for(struct merged_view *view, const struct host_key *key, bool is_wide) {
+    struct index_slot *slot = find_slot(view, key, is_wide);
+    return slot->host ? slot->host - 1 : add_host(view, slot, key);
+}
+
+/* A host's first piece stays where it lies. The contacts of any other are added like log entries. */
+static void add_piece(struct merged_view *view, const struct tuple *piece) {
+    size_t n_before = view->n_hosts;
+    uint32_t position = host_for(view, &piece->key, view->is_wide);
+    struct view_host *host = &view->hosts[position];
+    tuple_add_counts(&host->tuple, piece, &view->limits, &view->register_room);
+    if (view->n_hosts > n_before) {
+        host->tuple.contacts = piece->contacts;
+        host->tuple.n_contacts = piece->n_contacts;
+        host->is_base_counted = piece->level;
+        return;
+    }
+    for (uint32_t i = 0; i < piece->n_contacts; i++) {
+        view->added_hosts[view->n_added] = position;
+        view->added[view->n_added++] = piece->contacts[i];
+    }
+    host->n_added += piece->n_contacts;
+}
+
+int merged_view_begin(struct merged_view *view, const struct synopsis *const *parts, size_t n_parts,
+                      unsigned shard, const struct tuple_limits *limits) {
+    enum { USUAL_TUPLE_BYTES = 64 };
+    view->parts = parts;
+    view->n_parts = n_parts;
+    view->shard = shard;
+    view->is_wide = parts[0]->options.is_wide;
+    view->limits = limits ? *limits : synopsis_roomy_limits(&parts[0]->options);
+    view->losses = (struct shard_losses){.sampled_from = UINT32_MAX, .services_kept = UINT32_MAX};
+    view->n_hosts = view->n_added = view->n_entries = 0;
+    size_t tuple_bytes = 0;
+    for (size_t part = 0; part < n_parts; part++) {
+        const struct shard *piece = &parts[part]->shards[shard];
+        tuple_bytes += chunk_list_bytes(&piece->tuples);
+        view->n_entries += chunk_list_bytes(&piece->log) / synopsis_entry_bytes(parts[part]);
+        view->losses.floor = add_saturating(view->losses.floor, piece->losses.floor);
+        view->losses.sampled_from = MIN_OF(view->losses.sampled_from, piece->losses.sampled_from);
+        view->losses.services_kept = MIN_OF(view->losses.services_kept, piece->losses.services_kept);
+    }
+    if (merged_view_reserve(view, tuple_bytes, view->n_entries)) return -1;
+    view->contact_room = view->contacts;
+    view->register_room = view->registers;
+    rebuild_index(view, tuple_bytes / USUAL_TUPLE_BYTES);
+
+    uint8_t *end = view->packed_tuples;
+    for (size_t part = 0; part < n_parts; part++) {
+        struct chunk_reader reader = chunk_reader_begin(&parts[part]->shards[shard].tuples);
+        end = chunk_reader_take(&reader, end, reader.left_bytes);
+    }
+    for (uint8_t *at = view->packed_tuples; at < end;) {
+        struct tuple piece;
+        at = packed_tuple_read(at, &piece, view->is_wide);
+        at += piece.n_contacts * sizeof *piece.contacts;
+        add_piece(view, &piece);
+    }
+    return 0;
+}
+
+ALWAYS_INLINE void add_entries(struct merged_view *view, const struct entry_list *list, bool is_wide) {
+    uint32_t positions[LOG_RUN_MAX];
+    size_t n = list->n, n_added = view->n_added;
+    for (size_t i = 0; i < n; i++) {
+        struct host_key key = log_entry_key(list->entries[i], is_wide);
+        positions[i] = host_for(view, &key, is_wide);
+    }
+    for (size_t i = 0; i < n; i++) {
+        const struct log_entry *entry = list->entries[i];
+        struct view_host *host = &view->hosts[positions[i]];
+        uint64_t contact = contact_make(entry->peer, entry->label);
+        for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
+            volume_add(&host->tuple.volumes[direction], volume_unpack(entry->volumes[direction]));
+        if (host->tuple.level) tuple_count_in_registers(&host->tuple, contact);
+        bool is_admitted = level_admits(host->tuple.level, entry->peer);
+        view->added_hosts[n_added] = positions[i];
+        view->added[n_added] = contact;
+        n_added += is_admitted;
+        host->n_added += is_admitted;
+    }
+    view->n_added = n_added;
+}
+
+void merged_view_add(struct merged_view *view, const struct entry_list *list) {
+    if (view->is_wide)
+        add_entries(view, list, true);
+    else
+        add_entries(view, list, false);
+}
+
+/* A counting sort of the added contacts by host. */
+void merged_view_finish(struct merged_view *view) {
+    uint32_t end = 0;
+    for (struct view_host *host = view->hosts; host < view->hosts + view->n_hosts; host++)
+        host->first_added = end += host->n_added;
+    for (size_t i = view->n_added; i-- > 0;)
+        view->by_host[--view->hosts[view->added_hosts[i]].first_added] = view->added[i];
+}
+
+size_t merged_view_find(const struct merged_view *view, const struct host_key *key) {
+    return (size_t)find_slot(view, key, view->is_wide)->host - 1;
+}
+
+const struct tuple *merged_view_tuple(struct merged_view *view, size_t position) {
+    struct view_host *host = &view->hosts[position];
+    struct tuple *tuple = &host->tuple;
+    if (host->is_united) return tuple;
+    host->is_united = true;
+    if (host->n_added || (tuple->level && !host->is_base_counted)) {
+        uint64_t *added = view->by_host + host->first_added;
+        for (uint32_t i = 0; tuple->level && !host->is_base_counted && i < tuple->n_contacts; i++)
+            tuple_count_in_registers(tuple, tuple->contacts[i]);
+        for (uint32_t i = 0; tuple->level && i < host->n_added; i++)
+            tuple_count_in_registers(tuple, added[i]);
+        contacts_sort(added, view->added, host->n_added);
+        tuple->n_contacts = (uint32_t)contacts_merge(view->contact_room, tuple->contacts, tuple->n_contacts,
+                                                     added, host->n_added);
+        tuple->contacts = view->contact_room;
+        view->contact_room += tuple->n_contacts;
+        host->n_added = 0;
+    }
+    tuple_thin(tuple, &view->limits, &view->register_room);
+    return tuple;
+}
+
+void merged_view_thin(struct merged_view *view, const struct tuple_limits *limits) {
+    view->limits = *limits;
+    for (size_t host = 0; host < view->n_hosts; host++)
+        tuple_thin(&view->hosts[host].tuple, limits, &view->register_room);
+}
+
+struct host_losses merged_view_lost(const struct merged_view *view, uint32_t id, uint32_t credit) {
+    struct host_losses lost = {.peers = view->losses.floor - MIN_OF(view->losses.floor, credit)};
+    for (size_t part = 0; lost.peers && part < view->n_parts; part++) {
+        const struct shard_losses *losses = synopsis_losses(view->parts[part], view->shard);
+        for (enum direction direction = 0; losses->floor && direction < N_DIRECTIONS; direction++)
+            volume_add(&lost.volumes[direction], count_min_estimate(&losses->volumes[direction], id));
+    }
+    return lost;
+}

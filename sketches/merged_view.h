@@ -1,0 +1,117 @@
+/* One shard of several synopses, read as their merge. It holds every host that has a tuple, and those whose
+ * log entries the caller picks; sketches/weight_table.h helps with that. The steps are:
+ *
+ *   merged_view_begin(), merged_view_add() for runs of merged_view_logs(), merged_view_finish(), and then
+ *   merged_view_tuple() for the hosts of interest.
+ *
+ * Ownership: all zeros is ready for use, and the memory is reused. The parts must not change until it is
+ * finished.
+ * Threads: one view for each; any number may read the same parts. */
+#pragma once
+
+#include "sketches/synopsis.h"
+
+enum { LOG_RUN_MAX = 1024 };
+
+/* Log entries that lie side by side, up to LOG_RUN_MAX. */
+struct log_run {
+    const uint8_t *bytes;
+    size_t n;
+    bool is_wide;
+    const uint8_t *next_bytes; /* Of the run after it, for prefetching. */
+};
+
+static inline const struct log_entry *log_run_entry(const struct log_run *run, size_t position) {
+    return (const struct log_entry *)(run->bytes + position * (run->is_wide ? WIDE_ENTRY_BYTES
+                                                                            : sizeof(struct log_entry)));
+}
+
+/* A reader that comes to a log first calls this for each entry, to fetch the same place of the next run. */
+static inline void log_run_prefetch(const struct log_run *run, const struct log_entry *entry) {
+    __builtin_prefetch(run->next_bytes + ((const uint8_t *)entry - run->bytes));
+}
+
+struct log_reader {
+    const struct synopsis *const *parts, *const *end;
+    unsigned shard;
+    const struct chunk *chunk; /* The last that was read of the first part, or NULL. */
+};
+
+static inline struct log_reader log_reader_begin(const struct synopsis *const *parts, size_t n_parts,
+                                                 unsigned shard) {
+    return (struct log_reader){parts, parts + n_parts, shard, NULL};
+}
+
+bool log_reader_next(struct log_reader *reader, struct log_run *run);
+
+struct entry_list {
+    const struct log_entry *entries[LOG_RUN_MAX];
+    size_t n;
+};
+
+struct view_host {
+    uint32_t n_added, first_added; /* The contacts that are not yet in the tuple. */
+    bool is_base_counted;          /* Those that are in it have been counted in its registers. */
+    bool is_united;
+    struct tuple tuple; /* Its key, volumes, credit and level are valid before it is united. */
+};
+
+/* No host has more contacts in its tuple, once that is united. */
+static inline uint64_t view_host_most_contacts(const struct view_host *host) {
+    return (uint64_t)host->tuple.n_contacts + host->n_added;
+}
+
+struct merged_view {
+    struct view_host *hosts;
+    size_t n_hosts;
+    size_t n_entries;           /* In the logs. */
+    struct shard_losses losses; /* Of all parts, without the volumes. */
+
+    const struct synopsis *const *parts;
+    size_t n_parts;
+    unsigned shard;
+    bool is_wide;
+    struct tuple_limits limits;
+
+    void *memory; /* All that follows, and the hosts. */
+    size_t memory_bytes, tuple_bytes_max, n_entries_max;
+    uint8_t *packed_tuples, *registers, *register_room;
+    struct index_slot *index; /* From an id to its host, by linear probing. */
+    uint32_t n_slots;
+    uint64_t *added, *by_host, *contacts, *contact_room;
+    uint32_t *added_hosts;
+    size_t n_added;
+};
+
+/* Makes sure that a shard of this size needs no more memory. Returns -1 for want of it. */
+int merged_view_reserve(struct merged_view *view, size_t tuple_bytes, size_t n_entries);
+void merged_view_release(struct merged_view *view);
+
+/* `limits` is NULL for the roomy ones of the first part. Returns -1 for want of memory. */
+int merged_view_begin(struct merged_view *view, const struct synopsis *const *parts, size_t n_parts,
+                      unsigned shard, const struct tuple_limits *limits);
+
+static inline struct log_reader merged_view_logs(const struct merged_view *view) {
+    return log_reader_begin(view->parts, view->n_parts, view->shard);
+}
+
+/* Add all the entries of a host, or none; and all of those of a host that has a tuple. */
+void merged_view_add(struct merged_view *view, const struct entry_list *list);
+void merged_view_finish(struct merged_view *view);
+
+/* The position of a host, or SIZE_MAX. */
+size_t merged_view_find(const struct merged_view *view, const struct host_key *key);
+
+/* Unites the host's pieces. The tuple is valid until the view begins again. */
+const struct tuple *merged_view_tuple(struct merged_view *view, size_t host);
+
+/* Holds every tuple, all of them united, to lower limits. */
+void merged_view_thin(struct merged_view *view, const struct tuple_limits *limits);
+
+/* The most that a host of this shard may have lost, given its credit. */
+struct host_losses {
+    uint64_t peers;
+    struct volume volumes[N_DIRECTIONS];
+};
+
+struct host_losses merged_view_lost(const struct merged_view *view, uint32_t id, uint32_t credit);

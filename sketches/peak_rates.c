@@ -1,0 +1,75 @@
+#include "sketches/peak_rates.h"
+
+static uint32_t n_used(const struct second_counts *counts) {
+    return MIN_OF(counts->n_used, RATE_CELLS);
+}
+
+void second_counts_move(struct second_counts *into, struct second_counts *counts) {
+    for (uint32_t i = 0; i < n_used(counts); i++) {
+        struct rate_cell *from = &counts->cells[counts->used[i]], *to = &into->cells[counts->used[i]];
+        if (!to->packets) into->used[into->n_used++ % RATE_CELLS] = counts->used[i];
+        to->bytes += from->bytes;
+        to->packets += from->packets;
+        to->syns += from->syns;
+        for (size_t class = 0; class < RATE_SOURCE_CLASSES; class ++)
+            to->half_open[class] =
+                (int32_t)((uint32_t)to->half_open[class] + (uint32_t)from->half_open[class]);
+        *from = (struct rate_cell){0};
+    }
+    counts->n_used = 0;
+}
+
+static struct peak_rate rate_of(const struct rate_cell *cell) {
+    uint32_t half_open = 0;
+    for (size_t class = 0; class < RATE_SOURCE_CLASSES; class ++)
+        half_open += (uint32_t)MAX_OF(cell->half_open[class], 0);
+    return (struct peak_rate){cell->bytes, cell->packets, cell->syns, half_open};
+}
+
+static struct peak_rate lower_of(struct peak_rate a, struct peak_rate b) {
+    return (struct peak_rate){MIN_OF(a.bytes, b.bytes), MIN_OF(a.packets, b.packets), MIN_OF(a.syns, b.syns),
+                              MIN_OF(a.half_open, b.half_open)};
+}
+
+static struct peak_rate higher_of(struct peak_rate a, struct peak_rate b) {
+    return (struct peak_rate){MAX_OF(a.bytes, b.bytes), MAX_OF(a.packets, b.packets), MAX_OF(a.syns, b.syns),
+                              MAX_OF(a.half_open, b.half_open)};
+}
+
+void peak_rates_raise(struct peak_rates *peaks, struct second_counts *counts, double seconds) {
+    struct peak_rate noise[RATE_ROWS] = {0};
+    for (uint32_t place = 0; n_used(counts) == RATE_CELLS && place < RATE_CELLS; place++) {
+        struct peak_rate rate = rate_of(&counts->cells[place]), *least = &noise[place / RATE_WIDTH];
+        *least = place % RATE_WIDTH ? lower_of(*least, rate) : rate;
+    }
+    double scale = 1 / seconds;
+    for (uint32_t i = 0; i < n_used(counts); i++) {
+        uint32_t place = counts->used[i];
+        struct peak_rate rate = rate_of(&counts->cells[place]),
+                         least = lower_of(noise[place / RATE_WIDTH], rate);
+        rate = (struct peak_rate){(uint64_t)((double)(int64_t)(rate.bytes - least.bytes) * scale),
+                                  (uint32_t)((rate.packets - least.packets) * scale),
+                                  (uint32_t)((rate.syns - least.syns) * scale),
+                                  (uint32_t)((rate.half_open - least.half_open) * scale)};
+        peaks->cells[place] = higher_of(peaks->cells[place], rate);
+        peaks->is_used = true;
+        counts->cells[place] = (struct rate_cell){0};
+    }
+    counts->n_used = 0;
+}
+
+void peak_rates_merge(struct peak_rates *into, const struct peak_rates *from) {
+    for (size_t place = 0; from->is_used && place < RATE_CELLS; place++)
+        into->cells[place] = higher_of(into->cells[place], from->cells[place]);
+    into->is_used |= from->is_used;
+}
+
+/* Others in a cell only add to its packets and SYNs, but their ACKs can take from its half-open connections.
+ */
+struct peak_rate peak_rates_estimate(const struct peak_rates *peaks, uint32_t destination) {
+    struct peak_rate a = peaks->cells[rate_cell_of(destination, 0)],
+                     b = peaks->cells[rate_cell_of(destination, 1)];
+    struct peak_rate peak = lower_of(a, b);
+    peak.half_open = MIN_OF(MAX_OF(a.half_open, b.half_open), peak.syns);
+    return peak;
+}

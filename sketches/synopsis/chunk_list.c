@@ -1,0 +1,83 @@
+#include "sketches/synopsis/chunk_list.h"
+
+#include "base/huge_pages.h"
+
+#include <assert.h>
+#include <errno.h>
+
+/* Small enough that the last chunks of all lists waste little, large enough to be read at full speed. */
+static size_t chunk_bytes_for(size_t pool_bytes) {
+    size_t bytes = 256;
+    while (bytes < CHUNK_BYTES_MAX && bytes * 8192 < pool_bytes) bytes *= 2;
+    return bytes;
+}
+
+int chunk_pool_init(struct chunk_pool *pool, size_t bytes, struct error *err) {
+    *pool =
+        (struct chunk_pool){.mapping_bytes = bytes + HUGE_PAGE_BYTES, .chunk_bytes = chunk_bytes_for(bytes)};
+    void *mapping =
+        mmap(NULL, pool->mapping_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (mapping == MAP_FAILED)
+        return error_set(err, "cannot reserve %zu MiB for sketches: %s; lower --memory", bytes >> 20,
+                         strerror(errno));
+    pool->mapping = mapping;
+    pool->untouched = (uint8_t *)mapping + -(uintptr_t)mapping % HUGE_PAGE_BYTES;
+    pool->n_chunks = pool->n_free = bytes / pool->chunk_bytes;
+    huge_pages_advise(pool->untouched, bytes);
+    return 0;
+}
+
+void chunk_pool_release(struct chunk_pool *pool) {
+    if (pool->mapping) munmap(pool->mapping, pool->mapping_bytes);
+}
+
+void chunk_list_extend(struct chunk_list *list, struct chunk_pool *pool, size_t item_bytes) {
+    assert(pool->n_free > 0);
+    struct chunk *chunk = pool->free_list;
+    if (chunk) {
+        pool->free_list = chunk->next;
+    } else {
+        chunk = (struct chunk *)pool->untouched;
+        pool->untouched += pool->chunk_bytes;
+    }
+    pool->n_free--;
+    chunk->next = NULL;
+    *(list->last ? &list->last->next : &list->first) = chunk;
+    list->last = chunk;
+    if (!list->n_chunks++)
+        list->filled_bytes = (uint32_t)(chunk_pool_payload(pool) / item_bytes * item_bytes);
+    list->at = chunk->bytes;
+    list->end = chunk->bytes + list->filled_bytes;
+}
+
+void chunk_list_clear(struct chunk_list *list, struct chunk_pool *pool) {
+    if (!list->last) return;
+    list->last->next = pool->free_list;
+    pool->free_list = list->first;
+    pool->n_free += list->n_chunks;
+    *list = (struct chunk_list){0};
+}
+
+void chunk_list_write(struct chunk_list *list, struct chunk_pool *pool, const void *items, size_t n_bytes,
+                      size_t item_bytes) {
+    for (const uint8_t *from = items; n_bytes > 0;) {
+        if (list->at == list->end) chunk_list_extend(list, pool, item_bytes);
+        size_t n = MIN_OF(n_bytes, (size_t)(list->end - list->at));
+        list->at = mempcpy(list->at, from, n);
+        from += n;
+        n_bytes -= n;
+    }
+}
+
+uint8_t *chunk_reader_take(struct chunk_reader *reader, void *out, size_t n_bytes) {
+    reader->left_bytes -= n_bytes;
+    while (n_bytes > 0) {
+        size_t n = MIN_OF(n_bytes, reader->filled_bytes - reader->offset);
+        out = mempcpy(out, reader->chunk->bytes + reader->offset, n);
+        n_bytes -= n;
+        if ((reader->offset += n) < reader->filled_bytes) continue;
+        reader->chunk = reader->chunk->next;
+        reader->offset = 0;
+    }
+    return out;
+}

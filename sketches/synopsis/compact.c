@@ -1,0 +1,77 @@
+/* Compacting a shard: its lists are read into the store's working memory, and what stays is written back. */
+#include "sketches/synopsis/internal.h"
+#include "sketches/synopsis/packed_tuple.h"
+
+enum {
+    FREED_SHARE = 4,
+    /* A shard grows this many times over between compactions, so that they cost a few passes in all. */
+    GROWTH_IF_FRUITFUL = 3,
+    GROWTH_IF_NOT = 64,
+};
+
+static void read_shard(struct compaction *compaction, enum compaction_goal goal) {
+    const struct synopsis *synopsis = compaction->synopsis;
+    struct store *store = synopsis->store;
+    struct merged_view *view = &store->view;
+    unsigned number = (unsigned)(compaction->shard - synopsis->shards);
+    struct tuple_limits limits = synopsis_limits(&synopsis->options, compaction->shard->halvings);
+    /* Neither can fail, since the store has reserved their memory. Hosts that share a weight look heavier
+       than they are, which loses nothing, and the next compaction has another hash. */
+    merged_view_begin(view, &synopsis, 1, number, &limits);
+    weight_table_reset(&store->weights, view->n_entries + view->n_hosts, store->n_compactions++);
+    weight_table_add(&store->weights, view, UINT64_MAX);
+
+    size_t entry_bytes = synopsis_entry_bytes(synopsis);
+    struct log_reader reader = merged_view_logs(view);
+    for (struct log_run run; log_reader_next(&reader, &run);) {
+        struct entry_list light, heavy;
+        weight_table_split(&store->weights, &run, goal == COMPACT_AT_BUCKET ? 1 : HEAVY_WEIGHT, &light,
+                           &heavy);
+        merged_view_add(view, &heavy);
+        uint8_t *out = store->light_entries + compaction->n_light * entry_bytes;
+        for (size_t i = 0; i < light.n; i++, out += entry_bytes) {
+            memcpy(out, light.entries[i], sizeof(struct log_entry));
+            if (run.is_wide)
+                memcpy(out + sizeof(struct log_entry), light.entries[i] + 1, sizeof(struct ipv6));
+        }
+        compaction->n_light += light.n;
+    }
+    merged_view_finish(view);
+    for (size_t host = 0; host < view->n_hosts; host++) merged_view_tuple(view, host);
+}
+
+static void write_shard(const struct compaction *compaction) {
+    const struct synopsis *synopsis = compaction->synopsis;
+    struct store *store = synopsis->store;
+    struct shard *shard = compaction->shard;
+    uint8_t *end = store->packed_tuples;
+    for (size_t host = 0; host < store->view.n_hosts; host++) {
+        struct tuple *tuple = &store->view.hosts[host].tuple;
+        tuple->credit = add_saturating(tuple->credit, compaction->floor_rise);
+        end = packed_tuple_write(end, tuple, synopsis->options.is_wide);
+    }
+    size_t entry_bytes = synopsis_entry_bytes(synopsis);
+    chunk_list_write(&shard->tuples, &store->pool, store->packed_tuples, (size_t)(end - store->packed_tuples),
+                     PACKED_WORD_BYTES);
+    chunk_list_write(&shard->log, &store->pool, store->light_entries, compaction->n_light * entry_bytes,
+                     entry_bytes);
+    shard->losses.floor = add_saturating(shard->losses.floor, compaction->floor_rise);
+}
+
+void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compaction_goal goal) {
+    struct store *store = synopsis->store;
+    struct compaction compaction = {.synopsis = synopsis, .shard = shard};
+    uint32_t n_chunks = shard_chunks(shard), n_fresh = n_chunks - shard->kept_chunks;
+    read_shard(&compaction, goal);
+    chunk_list_clear(&shard->log, &store->pool);
+    chunk_list_clear(&shard->tuples, &store->pool);
+
+    if (goal == COMPACT_AT_BUCKET)
+        evict_at_bucket(&compaction, synopsis->n_entries / synopsis->options.bucket_entries);
+    evict_to_fit(&compaction, goal == COMPACT_TO_FREE
+                                  ? n_chunks - (n_chunks + FREED_SHARE - 1) / FREED_SHARE
+                                  : (uint32_t)MIN_OF(store->pool.n_free, store->shard_chunks_max));
+    write_shard(&compaction);
+    bool was_fruitful = shard_chunks(shard) + n_fresh / FREED_SHARE < n_chunks;
+    shard_plan_compaction(store, shard, was_fruitful ? GROWTH_IF_FRUITFUL : GROWTH_IF_NOT);
+}
