@@ -76,6 +76,15 @@ void buffer_add_json_string(struct buffer *buffer, const char *text) {
     buffer_add(buffer, "\"");
 }
 
+void buffer_add_ascii(struct buffer *buffer, const char *text, const char *forbidden) {
+    for (size_t length; *text; text += MAX_OF(length, 1)) {
+        uint32_t character;
+        length = utf8_decode(text, &character);
+        bool is_plain = length == 1 && !is_control_character(character) && !strchr(forbidden, *text);
+        buffer_add_bytes(buffer, is_plain ? text : "?", 1);
+    }
+}
+
 void buffer_printf(struct buffer *buffer, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);

@@ -52,5 +52,8 @@ void buffer_add_services(struct buffer *buffer, const uint32_t *services, size_t
  * U+FFFD, and control characters, <, > and & are escaped. */
 void buffer_add_json_string(struct buffer *buffer, const char *text);
 
+/* Each character that is not printable ASCII, or is one of `forbidden`, becomes '?'. */
+void buffer_add_ascii(struct buffer *buffer, const char *text, const char *forbidden);
+
 /* Several times slower than the others: not for each finding. */
 PRINTF_LIKE(2, 3) void buffer_printf(struct buffer *buffer, const char *format, ...);

@@ -128,7 +128,7 @@ static void deliver_some(struct send_queue *queue) {
     queue->sent_bytes += delivery.n_bytes;
     queue->waiting_bytes -= delivery.n_bytes;
     queue->counters.waiting -= n_lines;
-    queue->counters.delivered += n_lines;
+    *(delivery.is_lost ? &queue->counters.lost : &queue->counters.delivered) += n_lines;
     queue->counters.resets += outcome == DELIVERY_RESET;
     queue->counters.fatal_errno = delivery.fatal_errno;
     queue->is_absent = outcome != DELIVERY_OK;

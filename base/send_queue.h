@@ -15,6 +15,7 @@ enum delivery_outcome {
 
 struct delivery {
     size_t n_bytes;     /* Of the whole lines that were delivered. */
+    bool is_lost;       /* Those lines were given up instead. */
     struct error cause; /* Of an outcome other than DELIVERY_OK, with the remedy. */
     int fatal_errno;    /* If set, the queue ends, and leaves the wording to its owner. */
 };

@@ -23,6 +23,7 @@ struct collect_command {
 static void copy_output_settings(struct settings *to, const struct settings *from) {
     to->output = from->output;
     to->syslog = from->syslog;
+    to->response = from->response;
 }
 
 static int apply_settings(void *context, const struct settings *settings, struct error *err) {

@@ -90,6 +90,10 @@ static void keep_in_outputs(void *context, const struct window_summary *window,
     outputs_keep(live->outputs, &(struct snapshot_content){in_force(live), window, parts, n_parts});
 }
 
+static void show_to_outputs(void *live, const struct report *look) {
+    outputs_look(((struct live_command *)live)->outputs, look);
+}
+
 /* Only the tap is opened with privileges. An output that the user cannot write then fails now, not at the
  * first window or SIGHUP, and its files belong to the user. */
 static int start(struct live_command *live, const struct account *account, struct error *err) {
@@ -101,8 +105,9 @@ static int start(struct live_command *live, const struct account *account, struc
     if (outputs_open(&live->outputs, all_sinks, settings, &messages, err) != 0) return -1;
     return live_start(
         &live->engine, settings_for_engine(live, settings), live->tap,
-        (struct report_sink){.report = pass_to_outputs, .context = live, .keep = keep_in_outputs}, &messages,
-        err);
+        (struct report_sink){
+            .report = pass_to_outputs, .context = live, .keep = keep_in_outputs, .look = show_to_outputs},
+        &messages, err);
 }
 
 static void announce(const struct tap *tap) {

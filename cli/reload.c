@@ -28,6 +28,13 @@ static const size_t reloadable_fields[] = {
     offsetof(struct settings, syslog.facility),
     offsetof(struct settings, syslog.rate_per_second),
     offsetof(struct settings, syslog.suppress_seconds),
+    offsetof(struct settings, response.alert_types),
+    offsetof(struct settings, response.trusted),
+    offsetof(struct settings, response.labels),
+    offsetof(struct settings, response.geo_paths),
+    offsetof(struct settings, response.blocklist_path),
+    offsetof(struct settings, response.block_seconds),
+    offsetof(struct settings, response.program_path),
 };
 
 enum { SHOWN_VALUE_BYTES = 40 };
@@ -50,7 +57,8 @@ static char *text_of(const struct settings *settings, const struct option *optio
     if (!out) return NULL;
     struct value value = {.option = option, .field = (const char *)settings + option->offset};
     for (; option->type->write(&value, out) && option->type->is_list; value.index++) fputc(',', out);
-    fclose(out);
+    if (fclose(out) == 0 && option->type->is_list && n_bytes > 0)
+        text[n_bytes - 1] = '\0'; /* The last comma. */
     return text;
 }
 
@@ -90,6 +98,7 @@ static void report_changes(const struct settings *old, const struct settings *ne
         if (option_is_key(option) && !needs_restart(option, new->command))
             compare(old, new, option, &changes);
     if (changes.length == 0) buffer_add(&changes, "none of those in force changed");
+    if (new->response.geo) buffer_add(&changes, "; the geo files were read again");
     notify(&messages, NOTICE_INFO, "reloaded the settings: %.*s", (int)changes.length, changes.bytes);
     buffer_free(&changes);
 }

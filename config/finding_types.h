@@ -3,6 +3,8 @@
 
 #include "base/common.h"
 
+#include <string.h>
+
 /* In the order in which a report lists them. */
 enum finding_type {
     FINDING_SCANNER,
@@ -37,6 +39,10 @@ struct finding_type_info {
 };
 
 extern const struct finding_type_info finding_types[N_FINDING_TYPES];
+
+static inline bool finding_type_is_bannable(enum finding_type type) {
+    return strcmp(finding_types[type].syslog_key, "src") == 0;
+}
 
 static inline const char *finding_type_name(enum finding_type type) {
     return finding_types[type].name;

@@ -38,12 +38,45 @@ static int check_filter(const struct settings *settings, struct error *err) {
     return place->file ? error_set(err, "%s:%u: %s", place->file, place->line, cause.text) : -1;
 }
 
+static int fail_at(const struct settings *settings, const struct option *option, const char *cause,
+                   struct error *err) {
+    struct reading reading = {.option = option, .place = origin_of(settings, option)->place, .err = err};
+    return reading_fail(&reading, "%s", cause);
+}
+
+static int open_geo(struct settings *settings, struct error *err) {
+    struct response_settings *response = &settings->response;
+    struct error cause;
+    if (response->geo_paths.n == 0 ||
+        geo_open(&response->geo, response->geo_paths.items, response->geo_paths.n, &cause) == 0)
+        return 0;
+    return fail_at(settings, OPTION_OF(response.geo_paths), cause.text, err);
+}
+
+static int check_program(const struct settings *settings, struct error *err) {
+    const char *path = settings->response.program_path;
+    struct stat status;
+    struct error cause;
+    if (!path) return 0;
+    if (stat(path, &status) != 0)
+        error_set(&cause, "%s: %s; give the path of a program, without arguments", path, strerror(errno));
+    else if (!S_ISREG(status.st_mode) || access(path, X_OK) != 0)
+        error_set(&cause, "%s: cannot be run; name a program, and allow that with chmod +x", path);
+    else
+        return 0;
+    return fail_at(settings, OPTION_OF(response.program_path), cause.text, err);
+}
+
+static int check_and_open(struct settings *settings, struct error *err) {
+    return check_filter(settings, err) || check_program(settings, err) || open_geo(settings, err) ? -1 : 0;
+}
+
 int settings_load(struct settings **out, int argc, char *const *argv, const struct notifier *notifier,
                   struct error *err) {
     struct settings *settings;
     if (settings_parse(&settings, argc, argv, open_file, notifier, err)) return -1;
     bool will_run = !settings->wants_help && !settings->wants_version;
-    if (will_run && (check_filter(settings, err) || seed_resolve(settings, notifier, err))) {
+    if (will_run && (check_and_open(settings, err) || seed_resolve(settings, notifier, err))) {
         settings_free(settings);
         return -1;
     }
@@ -56,7 +89,7 @@ int settings_reload(struct settings **out, const struct settings *current, const
     struct settings *settings;
     if (settings_parse(&settings, current->store->argc, current->store->argv, open_file_again, notifier, err))
         return -1;
-    if (check_filter(settings, err)) {
+    if (check_and_open(settings, err)) {
         settings_free(settings);
         return -1;
     }

@@ -164,7 +164,8 @@ const struct option options[] = {
      .help = "Also write the report as one self-contained web page."},
     {.name = "http", .placeholder = "[HOST:]PORT", .type = &listener_type, .offset = FIELD(output.http),
      .commands = LIVE | COLLECT,
-     .help = "Serve the report at / and Prometheus metrics at /metrics. A bare port listens on loopback only."},
+     .help = "Serve the report at /, Prometheus metrics at /metrics, the block list at /blocklist and JSON under "
+             "/api/. A bare port listens on loopback only."},
     {.name = "duration", .placeholder = "TIME", .type = &milliseconds_type, .offset = FIELD(duration_ms),
      .min = 1, .max = DECADE, .commands = LIVE | COLLECT,
      .help = "Stop after this long, and report the windows that are open."},
@@ -187,6 +188,37 @@ const struct option options[] = {
     {.name = "suppress", .placeholder = "TIME", .type = &seconds_type, .offset = FIELD(syslog.suppress_seconds),
      .default_text = "1h", .max = DECADE, .commands = DETECTING,
      .help = "Send no second alert for an address within this time, unless its peers grew tenfold; 0 sends all."},
+    {.name = "alert", .placeholder = "TYPE,...", .type = &finding_types_type, .offset = FIELD(response.alert_types),
+     .default_text = "all", .commands = DETECTING,
+     .help = "The types of finding that reach syslog, --on-alert and the block list. Outside dark space a popular "
+             "server is hot and not under attack, so there choose scanner,sweep,port_scan,arp_scan,flood."},
+    {.name = "trusted", .placeholder = "CIDR,...", .type = &prefix_set_type, .offset = FIELD(response.trusted),
+     .commands = DETECTING,
+     .help = "Report a source that overlaps these as trusted, and never alert on it or list it for blocking. "
+             "Attacks on these addresses still alert."},
+    {.name = "on-alert", .placeholder = "PROGRAM", .type = &path_type, .offset = FIELD(response.program_path),
+     .commands = DETECTING,
+     .help = "Run the program at this path, without a shell, with alerts as JSON lines on its standard input."},
+    {.name = "on-alert-timeout", .placeholder = "TIME", .type = &milliseconds_type,
+     .offset = FIELD(response.program_timeout_ms), .default_text = "10s", .min = 1, .max = DAY, .commands = DETECTING,
+     .help = "Kill a run of that program after this long."},
+    {.name = "blocklist", .placeholder = "FILE", .type = &path_type, .offset = FIELD(response.blocklist_path),
+     .commands = DETECTING,
+     .help = "Keep the scanning sources in this file, one address or prefix a line. Victims and trusted addresses "
+             "are never in it."},
+    {.name = "block-time", .placeholder = "TIME", .type = &seconds_type, .offset = FIELD(response.block_seconds),
+     .default_text = "1h", .min = SECOND, .max = DECADE, .commands = DETECTING,
+     .help = "How long a source stays on the block list after its last finding."},
+
+    {.heading = "Whose an address is", .section = "owners",
+     .name = "geo", .placeholder = "FILE", .type = &paths_type, .offset = FIELD(response.geo_paths),
+     .commands = DETECTING,
+     .help = "Add the autonomous system or the country from this MaxMind database (MMDB). It may be given "
+             "several times."},
+    {.name = "label", .placeholder = "NAME=LIST", .type = &labels_type, .offset = FIELD(response.labels),
+     .commands = DETECTING,
+     .help = "Give this label to findings that overlap the list of addresses, as in research=@scanners.txt. It may "
+             "be given several times."},
 
     {.heading = "Snapshots", .section = "snapshots",
      .name = "snapshot-dir", .placeholder = "DIR", .type = &path_type, .offset = FIELD(fleet.snapshot_dir),

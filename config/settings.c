@@ -7,6 +7,9 @@ void settings_free(struct settings *settings) {
     for (const struct option *option = options; option < options + n_options; option++)
         if (option->type == &prefix_set_type)
             prefix_set_free(*(struct prefix_set **)field_of(settings, option));
+    for (size_t i = 0; i < settings->response.labels.n; i++)
+        prefix_set_free(settings->response.labels.items[i].set);
+    geo_free(settings->response.geo);
     pool_free(&settings->store->pool);
     free(settings->store);
     free(settings);

@@ -5,6 +5,7 @@
  * Threads: any number may read them. */
 #pragma once
 
+#include "base/geo.h"
 #include "base/isa.h"
 #include "base/prefix_set.h"
 #include "capture/decode.h"
@@ -74,6 +75,30 @@ struct syslog_settings {
     int64_t suppress_seconds; /* 0 for none. */
 };
 
+enum { LABELS_MAX = 32 };
+
+struct label_list {
+    struct label {
+        const char *name;
+        struct prefix_set *set;
+        struct prefix_list while_read; /* Private to config/. */
+    } items[LABELS_MAX];
+    size_t n;
+};
+
+/* What is said about a finding's address, and what is done about it. */
+struct response_settings {
+    uint32_t alert_types;       /* A bit for each enum finding_type. */
+    struct prefix_set *trusted; /* NULL when not given. */
+    struct label_list labels;
+    struct text_list geo_paths;
+    struct geo *geo; /* NULL without paths. */
+    const char *blocklist_path;
+    int64_t block_seconds;
+    const char *program_path;
+    int64_t program_timeout_ms;
+};
+
 struct live_settings {
     struct text_list interfaces; /* No name twice. `live` has either these or dpdk_arguments. */
     const char *dpdk_arguments;
@@ -125,6 +150,7 @@ struct settings {
     struct decode_options decode;
     struct output_settings output;
     struct syslog_settings syslog;
+    struct response_settings response;
     struct live_settings live;
     struct fleet_settings fleet;
     int64_t duration_ms; /* Of `live` and `collect`; 0 for no end. */

@@ -38,7 +38,8 @@ struct value {
 struct value_type {
     size_t field_bytes;
     bool is_list;
-    bool is_secret; /* No message may quote its text. */
+    bool is_one_a_value; /* The list is not split: each time that the option is given adds one item. */
+    bool is_secret;      /* No message may quote its text. */
 
     /* Reads a value, or adds one item to a list. */
     int (*read)(struct reading *reading, const char *text, void *field);
@@ -55,7 +56,9 @@ extern const struct value_type switch_type, choice_type, count_type, size_type, 
     milliseconds_type, real_type, seed_type, windows_type, ports_type, cores_type;
 /* config/value/names.c */
 extern const struct value_type words_type, path_type, path_or_dash_type, sensor_type, stream_type,
-    sensors_type, interfaces_type;
+    sensors_type, interfaces_type, paths_type, finding_types_type;
+/* config/loader/labels.c */
+extern const struct value_type labels_type;
 /* config/value/prefixes.c */
 extern const struct value_type prefix_set_type, prefix_list_type;
 /* config/value/endpoints.c */

@@ -15,9 +15,9 @@ struct file_content {
 
 struct file_writer;
 
-/* Sets the path, which is NULL for no file, and creates the writer if `*writer` is NULL. It fails, and
+/* Sets the path, which is NULL for no file, and creates the writer if `*out` is NULL. It fails, and
  * changes nothing, if the file could not be written or is one of the inputs. */
-int file_writer_configure(struct file_writer *_Atomic *writer, struct file_content content, const char *path,
+int file_writer_configure(struct file_writer *_Atomic *out, struct file_content content, const char *path,
                           const struct settings *settings, const struct notifier *notifier,
                           struct error *err);
 

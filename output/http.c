@@ -109,7 +109,8 @@ static enum MHD_Result send_route(struct http *http, size_t position, struct MHD
     enum MHD_Result result =
         cache->response ? MHD_queue_response(connection, MHD_HTTP_OK, cache->response)
         : text.failed   ? refuse(connection, MHD_HTTP_SERVICE_UNAVAILABLE, "pairwatch is out of memory.\n")
-                        : send_copy(connection, MHD_HTTP_OK, route->content_type, text.bytes, text.length);
+                      : send_copy(connection, MHD_HTTP_OK, route->content_type, text.bytes ? text.bytes : "",
+                                  text.length);
     buffer_free(&text);
     return result;
 }
@@ -168,7 +169,7 @@ static enum MHD_Result answer(void *argument, struct MHD_Connection *connection,
     for (size_t i = 0; i < http->content.n_routes; i++)
         if (strcmp(path, http->content.routes[i].path) == 0) return send_route(http, i, connection);
     return refuse(connection, MHD_HTTP_NOT_FOUND,
-                  "Not found. The report is at /, and the metrics at /metrics.\n");
+                  "Not found. There are /, /metrics, /blocklist, /api/findings and /api/status.\n");
 }
 
 static const char *remedy_for(int cause) {

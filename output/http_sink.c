@@ -1,4 +1,5 @@
 /* --http: what each route serves. */
+#include "output/api.h"
 #include "output/http.h"
 #include "output/page/page.h"
 #include "output/sink.h"
@@ -23,9 +24,20 @@ static void serve_metrics(void *context, struct buffer *out) {
     pthread_mutex_unlock(&outputs->lock);
 }
 
+static void serve_blocklist(void *context, struct buffer *out) {
+    struct outputs *outputs = context;
+    pthread_mutex_lock(&outputs->lock);
+    buffer_add_bytes(out, outputs->blocklist.bytes, outputs->blocklist.length);
+    out->failed |= outputs->blocklist.failed;
+    pthread_mutex_unlock(&outputs->lock);
+}
+
 static const struct http_route routes[] = {
     {"/", "text/html; charset=utf-8", page_render},
     {"/metrics", "text/plain; charset=utf-8; version=0.0.4", serve_metrics},
+    {"/blocklist", "text/plain; charset=utf-8", serve_blocklist},
+    {"/api/findings", "application/json", api_render_findings},
+    {"/api/status", "application/json", api_render_status},
 };
 _Static_assert(COUNT_OF(routes) <= HTTP_ROUTES_MAX, "raise HTTP_ROUTES_MAX");
 

@@ -1,9 +1,11 @@
 subdir('summary')  # What the reports of a run add up to, and the words for it.
-subdir('syslog')   # Alerts.
+subdir('alerts')   # Which findings are acted on, and how.
+subdir('syslog')   # Its lines and its transport.
 subdir('results')  # Text, JSON and CSV, for standard output.
 subdir('page')     # The HTML report.
 
-sources += files('file_writer.c', 'finding_fields.c', 'http_sink.c', 'metrics.c', 'outputs.c')
+sources += files('api.c', 'file_writer.c', 'finding_fields.c', 'http_sink.c', 'metrics.c', 'outputs.c',
+  'owner.c', 'record.c')
 
 microhttpd = dependency('libmicrohttpd', version: '>= 0.9.73', required: get_option('http'))
 libraries += microhttpd

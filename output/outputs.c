@@ -60,6 +60,7 @@ int outputs_open(struct outputs **out, const struct sink_ops *const *list, const
     pthread_mutex_init(&outputs->render_lock, NULL);
     outputs->settings = settings;
     outputs->notifier = notifier;
+    outputs->started_seconds = clock_wall_ns() / NS_PER_SECOND;
     if (create_sinks(outputs, list, err) || outputs_reopen(outputs, settings, err)) {
         outputs_close(outputs);
         return -1;
@@ -78,6 +79,14 @@ static bool take_report(void *context, const struct report *report) {
     for (struct sink **sink = outputs->sinks; *sink; sink++)
         if ((*sink)->ops->report) (*sink)->ops->report(*sink, report);
     return !outputs->must_stop;
+}
+
+void outputs_look(struct outputs *outputs, const struct report *look) {
+    pthread_mutex_lock(&outputs->lock);
+    if (outputs->summary.ranking) ranking_update_open(outputs->summary.ranking, look);
+    pthread_mutex_unlock(&outputs->lock);
+    for (struct sink **sink = outputs->sinks; *sink; sink++)
+        if ((*sink)->ops->look) (*sink)->ops->look(*sink, look);
 }
 
 void outputs_keep(struct outputs *outputs, const struct snapshot_content *content) {

@@ -22,6 +22,9 @@ struct merger_sink outputs_merger_sink(struct outputs *outputs);
 /* What the sink's `keep` does, for a window that was counted under other settings than the outputs have. */
 void outputs_keep(struct outputs *outputs, const struct snapshot_content *content);
 
+/* What a report_sink's `look` does. */
+void outputs_look(struct outputs *outputs, const struct report *look);
+
 /* Takes new settings, all but the format, and keeps what the run has gathered. After a failure the earlier
  * settings are still in use. */
 int outputs_reopen(struct outputs *outputs, const struct settings *settings, struct error *err);

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "base/buffer.h"
+#include "detect/report.h"
 
 enum record_syntax {
     RECORD_JSON,   /* "peers":412,"ports":["tcp/23","tcp/80"] */
@@ -77,11 +78,12 @@ ALWAYS_INLINE void record_word(struct record record, const char *name, const cha
     if (at && word) record_end(record, record_quote(record, record_copy(record_quote(record, at), word)));
 }
 
-/* Any text, in JSON. */
+/* The value of record_text(), with its separator. */
+void record_add_text(struct buffer *out, enum record_syntax syntax, const char *text);
+
+/* Any bytes, which stay text in every syntax: they start no formula in CSV, and no key in syslog. */
 ALWAYS_INLINE void record_text(struct record record, const char *name, const char *text) {
-    if (!record_open(record, name, "")) return;
-    buffer_add_json_string(record.out, text);
-    buffer_add(record.out, ",");
+    if (record_open(record, name, "")) record_add_text(record.out, record.syntax, text);
 }
 
 ALWAYS_INLINE void record_number(struct record record, const char *name, uint64_t number) {
@@ -101,19 +103,29 @@ ALWAYS_INLINE void record_prefix(struct record record, const char *name, const s
     record_end(record, record_quote(record, at + prefix_format(prefix, at)));
 }
 
-ALWAYS_INLINE void record_services(struct record record, const char *name, const uint32_t *services,
-                                   size_t n) {
+/* A list of words that need no escaping. An empty one is left out, except in JSON. */
+ALWAYS_INLINE void record_words(struct record record, const char *name, const char *const *words, size_t n) {
     bool is_json = record_is_json(record);
-    char *at =
-        record_begin(record_if(record, is_json || n > 0), name, n * (SERVICE_TEXT_BYTES + sizeof "'',"));
+    size_t n_bytes = 0;
+    for (size_t i = 0; i < n; i++) n_bytes += strlen(words[i]) + sizeof "'',";
+    char *at = record_begin(record_if(record, is_json || n > 0), name, n_bytes);
     if (!at) return;
     at = record_copy(at, is_json ? "[" : "");
     for (size_t i = 0; i < n; i++) {
         if (i > 0) *at++ = record.syntax == RECORD_CSV ? ' ' : ',';
-        at = record_quote(record, at);
-        at = record_quote(record, at + service_format(services[i], at));
+        at = record_quote(record, record_copy(record_quote(record, at), words[i]));
     }
     record_end(record, record_copy(at, is_json ? "]" : ""));
+}
+
+ALWAYS_INLINE void record_ports(struct record record, const char *name, const struct finding *finding) {
+    char texts[FINDING_SERVICES_MAX][SERVICE_TEXT_BYTES];
+    const char *words[FINDING_SERVICES_MAX];
+    for (size_t i = 0; i < finding->n_services; i++) {
+        service_format(finding->services[i], texts[i]);
+        words[i] = texts[i];
+    }
+    record_words(record, name, words, finding->n_services);
 }
 
 /* Ends a record, an object or a list with text such as "\n", "}\n" or "],". */

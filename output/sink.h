@@ -22,6 +22,8 @@ struct outputs {
     const struct notifier *notifier;
     struct run_summary summary; /* It has a report before the sinks do. */
     struct metrics metrics;
+    struct buffer blocklist; /* What /blocklist serves. */
+    int64_t started_seconds;
     bool has_run; /* False while the sinks are opened, and if that fails. */
     bool must_stop;
     struct sink *sinks[SINKS_MAX + 1]; /* Then NULL. */
@@ -41,6 +43,7 @@ struct sink_ops {
      * could not be written later, and then changes nothing. */
     int (*configure)(struct sink *sink, const struct settings *settings, struct error *err);
     void (*report)(struct sink *sink, const struct report *report);
+    void (*look)(struct sink *sink, const struct report *look); /* As in a report_sink. */
     void (*keep)(struct sink *sink, const struct snapshot_content *content);
     void (*tick)(struct sink *sink); /* In `live` and `collect`, at least once a second. */
     enum outputs_delivery (*delivery)(struct sink *sink);
@@ -49,4 +52,5 @@ struct sink_ops {
     void (*close)(struct sink *sink);
 };
 
-extern const struct sink_ops syslog_sink_ops, page_sink_ops, http_sink_ops, stdout_sink_ops;
+extern const struct sink_ops syslog_sink_ops, program_sink_ops, blocklist_sink_ops, page_sink_ops,
+    http_sink_ops, stdout_sink_ops;

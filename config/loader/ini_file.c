@@ -81,9 +81,9 @@ static int read_key(struct ini_file *file, const char *key, char *value) {
     reading.place = file->place;
     if (!option_is_key(option))
         return reading_fail(&reading, "only the command line can set this; remove it");
-    file->open_list = option->type->is_list ? option : NULL;
+    file->open_list = option->type->is_list && !option->type->is_one_a_value ? option : NULL;
     file->open_list_indent = file->indent;
-    if (option->type->is_list) return add_entry(file, option, value);
+    if (file->open_list) return add_entry(file, option, value);
 
     const char *text = value ? bare_value(value) : "on";
     bool is_on;

@@ -189,6 +189,7 @@ static int read_file(struct reading *reading, const char *name, struct list_targ
 }
 
 int list_read(struct reading *reading, const char *text, void *field, struct list_counts *counts) {
+    if (reading->option->type->is_one_a_value) return *text ? add_item(reading, text, field, counts) : 0;
     for (struct scanner scanner = {.start = text, .at = text};;) {
         if (take_item(reading, &scanner)) return -1;
         if (!scanner.item[0]) return 0;

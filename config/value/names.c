@@ -1,7 +1,9 @@
 /* Values that are stored as text: free words, paths, names, and lists of names. */
 #include "base/utf8.h"
+#include "config/finding_types.h"
 #include "config/value.h"
 
+#include <ctype.h>
 #include <string.h>
 
 enum { NAMES_MAX = 10000 };
@@ -80,6 +82,36 @@ static int add_interface(struct reading *reading, const char *text, void *field)
     return add_name(reading, text, field, &words_type);
 }
 
+static int add_path(struct reading *reading, const char *text, void *field) {
+    return add_name(reading, text, field, &path_type);
+}
+
+enum { ALL_FINDING_TYPES = (1 << N_FINDING_TYPES) - 1 };
+
+/* '-' stands for '_', as in the names of options. */
+static bool spells_type(const char *typed, const char *name) {
+    while (*name && (*typed == '-' ? '_' : tolower((unsigned char)*typed)) == *name) typed++, name++;
+    return !*typed && !*name;
+}
+
+static int add_finding_type(struct reading *reading, const char *text, void *field) {
+    char names[256] = "";
+    uint32_t types = spells_type(text, "all") ? ALL_FINDING_TYPES : 0;
+    for (enum finding_type type = 0; type < N_FINDING_TYPES; type++) {
+        if (spells_type(text, finding_type_name(type))) types = 1U << type;
+        snprintf(names + strlen(names), sizeof names - strlen(names), "%s, ", finding_type_name(type));
+    }
+    *(uint32_t *)field |= types;
+    return types ? 0 : reading_refuse(reading, text, "is not a type of finding; choose %sor all", names);
+}
+
+static bool write_finding_type(const struct value *value, FILE *out) {
+    uint32_t types = *(const uint32_t *)value->field;
+    if (types == ALL_FINDING_TYPES) return value->index == 0 && fputs("all", out) >= 0;
+    for (size_t i = 0; i < value->index; i++) types &= types - 1;
+    return types && fputs(finding_type_name((enum finding_type)__builtin_ctz(types)), out) >= 0;
+}
+
 static bool write_name(const struct value *value, FILE *out) {
     const struct text_list *list = value->field;
     if (value->index < list->n) fputs(list->items[value->index], out);
@@ -95,3 +127,7 @@ const struct value_type sensors_type = {sizeof(struct text_list), .is_list = tru
                                         .write = write_name};
 const struct value_type interfaces_type = {sizeof(struct text_list), .is_list = true, .read = add_interface,
                                            .write = write_name};
+const struct value_type paths_type = {sizeof(struct text_list), .is_list = true, .is_one_a_value = true,
+                                      .read = add_path, .write = write_name};
+const struct value_type finding_types_type = {sizeof(uint32_t), .is_list = true, .read = add_finding_type,
+                                              .write = write_finding_type};

@@ -42,7 +42,10 @@ static int write_list(struct value value, const char *lead, FILE *out, struct er
         char *item;
         if (format_value(&value, &item, err)) return -1;
         if (!item) break;
-        if (n_columns > 0 && n_columns + strlen(", ") + strlen(item) <= LINE_COLUMNS) {
+        if (value.option->type->is_one_a_value) {
+            fprintf(out, "%s%s", value.index > 0 ? "\n" : "", lead);
+            write_quoted_if_needed(item, out);
+        } else if (n_columns > 0 && n_columns + strlen(", ") + strlen(item) <= LINE_COLUMNS) {
             fprintf(out, ", %s", item);
             n_columns += strlen(", ") + strlen(item);
         } else {

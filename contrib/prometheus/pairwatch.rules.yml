@@ -99,6 +99,25 @@ groups:
         annotations:
           summary: The file of --html cannot be written. Check its disk and its folder.
 
+      - alert: PairwatchProgramLosesAlerts
+        expr: increase(pairwatch_on_alert_lost_total[15m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The program of --on-alert failed, timed out or fell behind. The log says which.
+
+      - alert: PairwatchBlockListStale
+        expr: pairwatch_blocklist_up == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The file of --blocklist cannot be written, so nothing enters or leaves it. Check its disk.
+
+      - alert: PairwatchBlockListFull
+        expr: increase(pairwatch_blocklist_evicted_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Sources leave the full block list early. Lower --block-time, or raise the thresholds.
+
       # The rest are for a fleet.
       - alert: PairwatchNatsDown
         expr: pairwatch_nats_up == 0

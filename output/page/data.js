@@ -58,6 +58,8 @@ function readFinding(row, rank) {
   finding.end = Date.parse(finding.end) / 1000;
   finding.ports = finding.ports.join(" ");
   finding.tool ??= "";
+  finding.owner = [finding.asn && `AS${finding.asn}`, finding.as_name, finding.country].filter(Boolean).join(" ");
+  finding.labels = [...(finding.trusted ? ["trusted"] : []), ...(finding.labels ?? [])].join(" ");
   finding.prefix = parsePrefix(finding.address);
   return finding;
 }
@@ -70,7 +72,7 @@ function matcher(filter) {
     const prefix = parsePrefix(word);
     if (prefix) return (finding) => prefixesOverlap(prefix, finding.prefix);
     if (/^\w+\/\d+$/.test(word)) return (finding) => ` ${finding.ports} `.includes(` ${word} `);
-    return (finding) => finding.address.includes(word) || finding.ports.includes(word) || finding.tool.includes(word);
+    return (finding) => ["address", "ports", "tool", "owner", "labels"].some((name) => finding[name].toLowerCase().includes(word));
   });
   return (finding) => tests.every((test) => test(finding));
 }

@@ -16,7 +16,7 @@ static void add_verdict(struct buffer *out, const struct run_summary *summary,
 
 static void fill_frame(struct buffer *out, const struct run_summary *summary,
                        const struct settings *settings) {
-    struct ranking_list list = ranking_sort(summary->ranking);
+    struct ranking_list list = ranking_sort(summary->ranking, ROWS_ALL);
     const char *rest = page_frame;
     for (const char *slot = strstr(rest, "{{"); slot; slot = strstr(rest, "{{")) {
         buffer_add_bytes(out, rest, (size_t)(slot - rest));

@@ -111,7 +111,7 @@ static void add_types(struct record json) {
 }
 
 /* A row is a list of values, since an object would double the page. `fields` has their names. */
-static void add_rows(struct record json, const struct ranking_list *list) {
+static void add_rows(struct record json, const struct ranking_list *list, const struct settings *settings) {
     record_number(json, "n_left_out", list->n_left_out);
     record_open(json, "fields", "\"windows,window,");
     finding_add_names(json.out);
@@ -119,12 +119,11 @@ static void add_rows(struct record json, const struct ranking_list *list) {
     record_open(json, "findings", "[");
     for (size_t i = 0; i < list->n_rows; i++) {
         const struct ranking_row *row = list->rows[i];
-        struct finding_context context = {units_timestamp(row->start_seconds),
-                                          units_timestamp(row->end_seconds), row->n_windows > 0};
+        struct finding_context context = finding_context_of_row(row, settings);
         record_open(json, NULL, "\n[");
         record_number(json, NULL, row->n_windows);
         record_word(json, NULL, units_window(row->length_seconds).text);
-        finding_add_values(json.out, &row->peak, &context);
+        finding_add_fields(json.out, RECORD_VALUES, &row->peak, &context);
         record_close(json, "],");
     }
     record_close(json, "],");
@@ -145,6 +144,6 @@ void page_add_data(struct buffer *out, const struct run_summary *summary, const 
     add_top_list(json, "talkers", &summary->talkers, TOP_MAX);
     add_timeline(json, &summary->timeline);
     add_types(json);
-    add_rows(json, list);
+    add_rows(json, list, settings);
     record_close(json, "}");
 }

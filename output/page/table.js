@@ -26,6 +26,8 @@ const COLUMNS = [
   { name: "from", key: (f) => f.start, cell: (f) => timeText(f.start) },
   { name: "until", key: (f) => f.end, cell: (f) => endText(f.end) },
   { name: "tool", key: (f) => f.tool || "~", cell: (f) => f.tool },
+  ...["owner", "labels"].filter((name) => findings.some((f) => f[name]))
+    .map((name) => ({ name, key: (f) => f[name] || "~", cell: (f) => f[name] })),
   { name: "ports", key: (f) => f.ports || "~", cell: (f) => html("code", {}, f.ports) },
 ];
 

@@ -23,22 +23,24 @@ void results_begin(struct results *results) {
     flush(results);
 }
 
-static void add_findings(struct results *results, const struct report *report, size_t first, size_t n) {
+static void add_findings(struct results *results, const struct report *report, size_t first, size_t n,
+                         const struct settings *settings) {
     if (results->format == FORMAT_TEXT) {
-        text_add_finding_lines(&results->pending, report, first, n, &results->terminal);
+        text_add_finding_lines(&results->pending, report, first, n, settings, &results->terminal);
         return;
     }
-    struct finding_context context = finding_context_of(report);
+    struct finding_context context = finding_context_of(report, settings);
     for (const struct finding *finding = &report->findings[first]; n-- > 0; finding++)
-        (results->format == FORMAT_JSON ? finding_add_json : finding_add_csv)(&results->pending, finding,
-                                                                              &context);
+        finding_add_line(&results->pending, results->format == FORMAT_JSON ? RECORD_JSON : RECORD_CSV,
+                         finding, &context);
 }
 
-void results_add(struct results *results, const struct report *report) {
+void results_add(struct results *results, const struct report *report, const struct settings *settings) {
     if (results->format == FORMAT_TEXT && !results->is_streamed) return;
     for (size_t first = 0; first < report->n_findings; first += FINDINGS_PER_PIECE) {
         flush(results);
-        add_findings(results, report, first, MIN_OF(report->n_findings - first, FINDINGS_PER_PIECE));
+        add_findings(results, report, first, MIN_OF(report->n_findings - first, FINDINGS_PER_PIECE),
+                     settings);
     }
     if (report->final && results->format == FORMAT_JSON) window_json_add(&results->pending, report);
     if (report->final && results->format == FORMAT_TEXT)

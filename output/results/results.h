@@ -20,7 +20,7 @@ struct results {
 };
 
 void results_begin(struct results *results);
-void results_add(struct results *results, const struct report *report);
+void results_add(struct results *results, const struct report *report, const struct settings *settings);
 
 /* For text, the run summary needs its ranking. */
 void results_end(struct results *results, const struct run_summary *summary, const struct settings *settings);

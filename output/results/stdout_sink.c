@@ -95,7 +95,7 @@ static void check_failure(struct sink *sink) {
 
 static void take_report(struct sink *sink, const struct report *report) {
     struct stdout_sink *self = (struct stdout_sink *)sink;
-    if (!self->is_abandoned) results_add(&self->results, report);
+    if (!self->is_abandoned) results_add(&self->results, report, sink->outputs->settings);
     if (report->final && self->queue)
         hints_check_so_far(&self->hints, &sink->outputs->summary.totals, sink->outputs->settings);
     check_failure(sink);

@@ -5,7 +5,7 @@
 
 #include "output/results/terminal.h"
 
-enum { TABLE_COLUMNS_MAX = 12 };
+enum { TABLE_COLUMNS_MAX = 16 };
 
 enum importance { IMPORTANCE_ESSENTIAL, IMPORTANCE_USEFUL, IMPORTANCE_SLIGHT };
 

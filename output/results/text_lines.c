@@ -1,6 +1,7 @@
 #include "output/results/text.h"
 
 #include "base/units.h"
+#include "output/owner.h"
 
 enum { WINDOW_COLUMNS = 4, TYPE_COLUMNS = 13, ADDRESS_COLUMNS = 18, COUNT_COLUMNS = 9 };
 
@@ -50,12 +51,22 @@ static void add_finding(struct buffer *out, const struct finding *finding, const
     }
 }
 
+static void add_owner(struct buffer *out, const struct finding *finding, const struct settings *settings) {
+    struct owner owner;
+    owner_look_up(&owner, finding, &settings->response);
+    if (owner.geo.asn != 0 || owner.geo.country[0]) buffer_add(out, "  ");
+    owner_add_network(out, &owner);
+    if (owner.is_trusted || owner.n_labels > 0) buffer_add(out, "  ");
+    owner_add_labels(out, &owner);
+}
+
 void text_add_finding_lines(struct buffer *out, const struct report *report, size_t first, size_t n,
-                            const struct terminal *terminal) {
+                            const struct settings *settings, const struct terminal *terminal) {
     struct line_start start = line_start(&report->window);
     for (size_t i = first; i < first + n; i++) {
         add_line_start(out, &start);
         add_finding(out, &report->findings[i], terminal);
+        add_owner(out, &report->findings[i], settings);
         if (!report->final) terminal_add_styled(out, terminal, STYLE_FAINT, "  (so far)");
         buffer_add(out, "\n");
     }

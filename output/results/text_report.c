@@ -122,7 +122,7 @@ static void add_report(const struct text_report *report, bool with_tables) {
         buffer_add(report->out, "No packets, so nothing to report.\n");
         return;
     }
-    struct ranking_list list = ranking_sort(report->summary->ranking);
+    struct ranking_list list = ranking_sort(report->summary->ranking, ROWS_ALL);
     terminal_set_style(report->out, report->terminal, STYLE_STRONG);
     wording_add_verdict(report->out, &list);
     terminal_set_style(report->out, report->terminal, STYLE_PLAIN);
@@ -131,7 +131,7 @@ static void add_report(const struct text_report *report, bool with_tables) {
         text_add_runners_up(report->out, report->summary, report->terminal);
         add_advice(report);
     } else if (with_tables) {
-        text_add_findings(report->out, &list, totals, &report->settings->detect.windows, report->terminal);
+        text_add_findings(report->out, &list, totals, report->settings, report->terminal);
     }
     add_summary(report, &list);
 }

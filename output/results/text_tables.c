@@ -1,6 +1,7 @@
 #include "output/results/text.h"
 
 #include "base/units.h"
+#include "output/owner.h"
 #include "output/results/table.h"
 
 #include <ctype.h>
@@ -10,14 +11,17 @@ enum { TERMINAL_ROWS_MAX = 20, DAY_SECONDS = 86400 };
 /* The columns show only what tells the rows of this run apart. */
 struct table_layout {
     const struct terminal *terminal;
+    const struct response_settings *response;
     bool shows_length, shows_times, shows_date, shows_seconds;
 };
 
-static struct table_layout layout_for(const struct run_totals *totals, const struct window_lengths *lengths,
+static struct table_layout layout_for(const struct run_totals *totals, const struct settings *settings,
                                       const struct terminal *terminal) {
+    const struct window_lengths *lengths = &settings->detect.windows;
     const struct packet_counters *counters = &totals->counters;
     struct table_layout layout = {
         .terminal = terminal,
+        .response = &settings->response,
         .shows_length = lengths->n > 1,
         .shows_times = totals->n_windows > 1,
         .shows_date = counters->first_ns / NS_PER_SECOND / DAY_SECONDS !=
@@ -55,6 +59,8 @@ static const struct table_column finding_columns[] = {
     {.heading = "FROM", .importance = IMPORTANCE_USEFUL},
     {.heading = "UNTIL", .importance = IMPORTANCE_USEFUL},
     {.heading = "TOOL"},
+    {.heading = "OWNER", .importance = IMPORTANCE_USEFUL},
+    {.heading = "LABELS"},
     {.heading = "PORTS"},
 };
 
@@ -72,6 +78,12 @@ static void add_finding_row(struct table *table, const struct ranking_row *row,
     add_time_cell(table, row->start_seconds, false, layout);
     add_time_cell(table, row->end_seconds, true, layout);
     table_end_cell(table, peak->tool == TOOL_NONE ? "" : tool_name(peak->tool));
+    struct owner owner;
+    owner_look_up(&owner, peak, layout->response);
+    owner_add_network(&table->cells, &owner);
+    table_end_cell(table, "");
+    owner_add_labels(&table->cells, &owner);
+    table_end_cell(table, "");
     buffer_add_services(&table->cells, peak->services, peak->n_services, " ");
     table_end_cell(table, "");
 }
@@ -104,8 +116,8 @@ static bool add_finding_table(struct buffer *out, const struct ranking_row *cons
 }
 
 void text_add_findings(struct buffer *out, const struct ranking_list *list, const struct run_totals *totals,
-                       const struct window_lengths *lengths, const struct terminal *terminal) {
-    struct table_layout layout = layout_for(totals, lengths, terminal);
+                       const struct settings *settings, const struct terminal *terminal) {
+    struct table_layout layout = layout_for(totals, settings, terminal);
     const struct ranking_row *const *rows = list->rows;
     bool has_estimate = false;
     for (size_t type = 0; type < N_FINDING_TYPES; rows += list->n_by_type[type++])

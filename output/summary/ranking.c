@@ -14,7 +14,7 @@ enum { N_SLOTS = 1 << 18 };
 struct ranking {
     uint64_t hash_key; /* Random, so that no traffic can crowd the index. No result depends on it. */
     uint64_t n_left_out;
-    size_t n_rows, n_early_rows;
+    size_t n_rows, n_open_rows;
     uint32_t slots[N_SLOTS]; /* A row's number plus one, or 0. */
     struct ranking_row rows[RANKING_ROWS_MAX];
     const struct ranking_row *sorted[RANKING_ROWS_MAX];
@@ -49,20 +49,25 @@ static bool same_subject(const struct finding *a, const struct finding *b) {
     return a->type == b->type && prefix_compare(&a->address, &b->address) == 0;
 }
 
+static bool is_open(const struct ranking_row *row) {
+    return row->n_windows == 0;
+}
+
 /* The slot of that row, or the empty one where it belongs. */
-static uint32_t *find_slot(struct ranking *ranking, const struct finding *finding, int64_t length_seconds) {
-    for (size_t i = first_slot(ranking, finding);; i = (i + 1) % N_SLOTS) {
+static uint32_t *find_slot(struct ranking *ranking, const struct ranking_row *wanted) {
+    for (size_t i = first_slot(ranking, &wanted->peak);; i = (i + 1) % N_SLOTS) {
         uint32_t *slot = &ranking->slots[i];
         if (*slot == 0) return slot;
         const struct ranking_row *row = &ranking->rows[*slot - 1];
-        if (row->length_seconds == length_seconds && same_subject(&row->peak, finding)) return slot;
+        if (row->length_seconds == wanted->length_seconds && is_open(row) == is_open(wanted) &&
+            same_subject(&row->peak, &wanted->peak))
+            return slot;
     }
 }
 
 static void rebuild_index(struct ranking *ranking) {
     memset(ranking->slots, 0, sizeof ranking->slots);
-    for (size_t i = 0; i < ranking->n_rows; i++)
-        *find_slot(ranking, &ranking->rows[i].peak, ranking->rows[i].length_seconds) = (uint32_t)i + 1;
+    for (size_t i = 0; i < ranking->n_rows; i++) *find_slot(ranking, &ranking->rows[i]) = (uint32_t)i + 1;
 }
 
 static int compare_rows(const void *left, const void *right) {
@@ -99,22 +104,21 @@ static void evict_rows(struct ranking *ranking) {
             ranking->rows[n_kept++] = *row;
         } else {
             ranking->n_left_out += row->n_windows;
-            ranking->n_early_rows -= row->n_windows == 0;
+            ranking->n_open_rows -= is_open(row);
         }
     }
     ranking->n_rows = n_kept;
     rebuild_index(ranking);
 }
 
-static void withdraw_early_rows(struct ranking *ranking, const struct window_summary *closed) {
+static void remove_open_rows(struct ranking *ranking, const struct window_summary *closed) {
     size_t n_kept = 0;
     for (size_t i = 0; i < ranking->n_rows; i++) {
         const struct ranking_row *row = &ranking->rows[i];
-        if (row->n_windows > 0 || row->length_seconds != closed->length_seconds)
-            ranking->rows[n_kept++] = *row;
+        if (!is_open(row) || row->length_seconds != closed->length_seconds) ranking->rows[n_kept++] = *row;
     }
     if (n_kept == ranking->n_rows) return;
-    ranking->n_early_rows -= ranking->n_rows - n_kept;
+    ranking->n_open_rows -= ranking->n_rows - n_kept;
     ranking->n_rows = n_kept;
     rebuild_index(ranking);
 }
@@ -131,46 +135,64 @@ static void merge_row(struct ranking_row *row, const struct ranking_row *window)
     row->n_windows++;
 }
 
-static void add_row(struct ranking *ranking, const struct ranking_row *fresh) {
-    uint32_t *slot = find_slot(ranking, &fresh->peak, fresh->length_seconds);
+static void add_row(struct ranking *ranking, const struct finding *finding, const struct report *report) {
+    const struct window_summary *window = &report->window;
+    struct ranking_row fresh = {*finding, window->length_seconds, window->start_seconds, window->end_seconds,
+                                report->final};
+    uint32_t *slot = find_slot(ranking, &fresh);
     if (*slot == 0) {
-        ranking->rows[ranking->n_rows++] = *fresh;
-        ranking->n_early_rows += fresh->n_windows == 0;
+        ranking->rows[ranking->n_rows++] = fresh;
+        ranking->n_open_rows += is_open(&fresh);
         *slot = (uint32_t)ranking->n_rows;
         if (ranking->n_rows == RANKING_ROWS_MAX) evict_rows(ranking);
-        return;
-    }
-    struct ranking_row *row = &ranking->rows[*slot - 1];
-    if (fresh->n_windows == 0) return;
-    if (row->n_windows > 0) {
-        merge_row(row, fresh);
+    } else if (is_open(&fresh)) {
+        ranking->rows[*slot - 1] = fresh;
     } else {
-        *row = *fresh;
-        ranking->n_early_rows--;
+        merge_row(&ranking->rows[*slot - 1], &fresh);
     }
 }
 
+/* The open rows go first, so that they never push out the rows that replace them. */
 void ranking_add(struct ranking *ranking, const struct report *report) {
-    const struct window_summary *window = &report->window;
-    for (size_t i = 0; i < report->n_findings; i++)
-        add_row(ranking, &(struct ranking_row){report->findings[i], window->length_seconds,
-                                               window->start_seconds, window->end_seconds, report->final});
-    if (report->final && ranking->n_early_rows > 0) withdraw_early_rows(ranking, window);
+    if (report->final && ranking->n_open_rows > 0) remove_open_rows(ranking, &report->window);
+    for (size_t i = 0; i < report->n_findings; i++) add_row(ranking, &report->findings[i], report);
 }
 
-static bool ranks_higher_at_another_length(const struct ranking *ranking, const struct ranking_row *row) {
-    for (size_t i = first_slot(ranking, &row->peak); ranking->slots[i] != 0; i = (i + 1) % N_SLOTS) {
-        const struct ranking_row *other = &ranking->rows[ranking->slots[i] - 1];
-        if (same_subject(&other->peak, &row->peak) && compare_rows(other, row) < 0) return true;
+static bool outranks(const struct ranking_row *row, const struct ranking_row *other) {
+    return is_open(row) != is_open(other) ? !is_open(row) : compare_rows(row, other) < 0;
+}
+
+static bool is_among(const struct ranking_row *row, enum ranking_rows which) {
+    return which == ROWS_ALL || is_open(row) == (which == ROWS_OPEN);
+}
+
+/* The row that stands for the finding's address and type, or NULL. */
+static const struct ranking_row *best_row(const struct ranking *ranking, const struct finding *finding,
+                                          enum ranking_rows which) {
+    const struct ranking_row *best = NULL;
+    for (size_t i = first_slot(ranking, finding); ranking->slots[i] != 0; i = (i + 1) % N_SLOTS) {
+        const struct ranking_row *row = &ranking->rows[ranking->slots[i] - 1];
+        if (same_subject(&row->peak, finding) && is_among(row, which) && (!best || outranks(row, best)))
+            best = row;
     }
-    return false;
+    return best;
 }
 
-struct ranking_list ranking_sort(struct ranking *ranking) {
+void ranking_update_open(struct ranking *ranking, const struct report *look) {
+    for (size_t i = 0; i < look->n_findings; i++) {
+        struct finding finding = look->findings[i];
+        const struct ranking_row *known = best_row(ranking, &finding, ROWS_ALL);
+        if (!known) continue; /* It is not confirmed yet. */
+        finding.is_new = is_open(known) && known->peak.is_new;
+        add_row(ranking, &finding, look);
+    }
+}
+
+struct ranking_list ranking_sort(struct ranking *ranking, enum ranking_rows which) {
     struct ranking_list list = {.rows = ranking->sorted, .n_left_out = ranking->n_left_out};
     for (size_t i = 0; i < ranking->n_rows; i++) {
         const struct ranking_row *row = &ranking->rows[i];
-        if (ranks_higher_at_another_length(ranking, row)) continue;
+        if (!is_among(row, which) || best_row(ranking, &row->peak, which) != row) continue;
         list.rows[list.n_rows++] = row;
         list.n_by_type[row->peak.type]++;
     }

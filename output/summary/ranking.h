@@ -17,7 +17,7 @@ struct ranking_row {
     struct finding peak; /* From the window with the most peers, but packets and bytes are sums over all. */
     int64_t length_seconds;
     int64_t start_seconds, end_seconds; /* Of its first window, and of its last. */
-    uint64_t n_windows;                 /* 0 for an early finding, whose window is still open. */
+    uint64_t n_windows; /* 0 for the finding of a window that is still open, which has a row of its own. */
 };
 
 struct ranking_list {
@@ -36,5 +36,11 @@ void ranking_free(struct ranking *ranking);
 /* An early finding stays only if its window's final report confirms it. */
 void ranking_add(struct ranking *ranking, const struct report *report);
 
+/* Takes a look into an open window, for the counts so far of the addresses that have been reported. */
+void ranking_update_open(struct ranking *ranking, const struct report *look);
+
+/* In ROWS_ALL, an open window stands for an address only if no closed one does. */
+enum ranking_rows { ROWS_ALL, ROWS_OPEN, ROWS_CLOSED };
+
 /* The list is valid until the next call on the ranking. */
-struct ranking_list ranking_sort(struct ranking *ranking);
+struct ranking_list ranking_sort(struct ranking *ranking, enum ranking_rows which);

@@ -1,7 +1,6 @@
 #include "output/syslog/line.h"
 
 #include "base/units.h"
-#include "output/finding_fields.h"
 
 #include <ctype.h>
 #include <stdio.h>
@@ -60,11 +59,9 @@ static void add_keys(struct buffer *out, const struct finding *finding, const st
     record_number(keys, "peers", finding->peers);
     record_number(keys, "packets", finding->packets);
     record_word(keys, "window", units_window(window->length_seconds).text);
-    record_services(keys, "ports", finding->services, finding->n_services);
+    record_ports(keys, "ports", finding);
     record_word(keys, "tool", tool_name(finding->tool));
     record_word(keys, "start", units_timestamp(window->start_seconds).text);
-    finding_add_details(keys, finding);
-    record_close(keys, "\n");
 }
 
 /* CEF's readers drop a `src` or `dst` that is not a plain address, so a prefix's length has its own key. */
@@ -110,22 +107,53 @@ static void add_cef(struct buffer *out, const struct finding *finding, int64_t s
     add_cef_address(keys, info, &finding->address);
     record_number(keys, "cn1Label=peers cn1", finding->peers);
     record_number(keys, "cn2Label=packets cn2", finding->packets);
-    record_services(keys, "cs1Label=ports cs1", finding->services, finding->n_services);
+    record_ports(keys, "cs1Label=ports cs1", finding);
     record_word(keys, "cs2Label=tool cs2", tool_name(finding->tool));
     record_number(keys, "start", cef_time(start_seconds));
     record_number(keys, "end", cef_time(end_seconds));
     add_cef_ipv6(keys, info->cef_key, finding->address, limit);
-    record_close(keys, "\n");
+}
+
+/* CEF wants a key of our own as one word that starts with the vendor's name, so as_name="A B" becomes
+ * pairwatchAsName=A B. */
+static void add_as_cef(struct buffer *out, const char *field, const char *end) {
+    buffer_add(out, "pairwatch");
+    for (bool starts_word = true; *field != '='; starts_word = *field++ == '_')
+        if (*field != '_') buffer_add_repeated(out, (char)(starts_word ? toupper(*field) : *field), 1);
+    for (; field < end; field++)
+        if (*field != '"') buffer_add_bytes(out, field, 1);
+}
+
+static void add_later_keys(struct buffer *out, bool is_cef, const struct finding *finding,
+                           const struct finding_context *context, size_t limit) {
+    struct buffer fields = {0};
+    finding_add_fields(&fields, RECORD_KEYS, finding, context);
+    bool is_quoted = false;
+    for (size_t start = 0, end = 1; end <= fields.length && !fields.failed; end++) {
+        is_quoted ^= fields.bytes[end - 1] == '"';
+        if (is_quoted || fields.bytes[end - 1] != ' ') continue;
+        size_t before = out->length;
+        if (is_cef)
+            add_as_cef(out, fields.bytes + start, fields.bytes + end);
+        else
+            buffer_add_bytes(out, fields.bytes + start, end - start);
+        keep_if_it_fits(out, before, limit);
+        start = end;
+    }
+    buffer_free(&fields);
 }
 
 void line_add_finding(struct buffer *out, const struct line_header *header, const struct finding *finding,
-                      const struct window_summary *window, int64_t found_seconds) {
+                      const struct window_summary *window, int64_t found_seconds,
+                      const struct finding_context *context) {
     size_t limit = out->length + LINE_BYTES_LIMIT;
     buffer_add(out, header->text);
     if (header->format == SYSLOG_CEF)
         add_cef(out, finding, window->start_seconds, found_seconds, limit);
     else
         add_keys(out, finding, window);
+    add_later_keys(out, header->format == SYSLOG_CEF, finding, context, limit);
+    record_close((struct record){.out = out, .syntax = RECORD_KEYS}, "\n");
 }
 
 void line_add_held_back(struct buffer *out, const struct line_header *header, uint64_t n_alerts) {

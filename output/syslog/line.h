@@ -2,9 +2,7 @@
  * In every format only a scanner's line holds "src=", so a ban rule on that key can never hit a victim. */
 #pragma once
 
-#include "base/buffer.h"
-#include "config/settings.h"
-#include "detect/report.h"
+#include "output/finding_fields.h"
 
 /* Every line is shorter, its newline included: relays may cut a longer one. */
 enum { LINE_BYTES_LIMIT = 480 };
@@ -24,7 +22,8 @@ struct line_origin {
 struct line_header line_make_header(const struct syslog_settings *settings, const struct line_origin *origin);
 
 void line_add_finding(struct buffer *out, const struct line_header *header, const struct finding *finding,
-                      const struct window_summary *window, int64_t found_seconds);
+                      const struct window_summary *window, int64_t found_seconds,
+                      const struct finding_context *context);
 
 /* The line that stands for the alerts which the rate limit held back. */
 void line_add_held_back(struct buffer *out, const struct line_header *header, uint64_t n_alerts);

@@ -1,1 +1,1 @@
-sources += files('alerts.c', 'recent_alerts.c', 'line.c', 'receiver.c', 'syslog_sink.c')
+sources += files('line.c', 'receiver.c')

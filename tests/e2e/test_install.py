@@ -10,6 +10,7 @@ import unittest
 import urllib.request
 from pathlib import Path
 
+import mmdb
 import support
 from network import DARK, SCANNER, NetworkTest, await_finding
 from support import BUILD, ROOT, needs_namespaces, needs_program, pcap, sweep
@@ -172,7 +173,10 @@ class Service(NetworkTest):
         self.configure(f"snapshot-dir = {self.state}/snapshots", "snapshot-retention = 7d",
                        f"html = {self.state}/report.html", "syslog = udp://127.0.0.1:514",
                        f"pin-cores = {min(os.sched_getaffinity(0))}", "http = 8080" if has_http else "",
+                       f"blocklist = {self.state}/blocklist", "on-alert = /bin/true",
+                       f"geo = {self.state}/geo.mmdb" if self.links("libmaxminddb") else "",
                        *self.settings_to_publish())
+        (self.state / "geo.mmdb").write_bytes(mmdb.database({}))
         trace = self.state / "trace"
         service = self.start_service(under=("strace", "--daemonize", "--follow-forks", "--output", trace))
         self.scan(100)
@@ -217,6 +221,9 @@ class WithoutOptionalLibraries(support.TestCase):
         for package, start in starts.items():
             path = self.write("packed", bytes.fromhex(start) + bytes(100))
             self.assertIn(package, support.run("replay", path, status=1).stderr)
+
+    def test_geo_names_the_package_to_install(self):
+        self.assertIn("libmaxminddb-dev", support.run("replay", "-", "--geo", "any.mmdb", status=2).stderr)
 
     def test_a_list_in_json_names_the_package_to_install(self):
         path = self.write("list.json", '{"cidr": "10.0.0.0/8"}')

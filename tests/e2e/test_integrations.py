@@ -88,7 +88,8 @@ HEALTHY = {
     "pairwatch_last_reload_successful": "0x30 1x30", "pairwatch_snapshots_lost_total": "7x60",
     "pairwatch_output_up": "1x60", "pairwatch_page_up": "1x58 0 0", "pairwatch_nats_up": "1x58 0 0",
     "pairwatch_spool_dropped_windows_total": "7x60", "pairwatch_snapshots_passed_over_total": "7x60",
-    "pairwatch_sensors_missing": "0x55 1x5",
+    "pairwatch_sensors_missing": "0x55 1x5", "pairwatch_on_alert_lost_total": "7x60",
+    "pairwatch_blocklist_up": "1x58 0 0", "pairwatch_blocklist_evicted_total": "7x60",
 }
 IDLE = {name: "9x60" for name in HEALTHY if "packets" in name}
 FAULTS = {
@@ -106,6 +107,9 @@ FAULTS = {
     "PairwatchLosesSnapshots": {"pairwatch_snapshots_lost_total": "7x55 8x5"},
     "PairwatchOutputClosed": {"pairwatch_output_up": "1x59 0"},
     "PairwatchPageStale": {"pairwatch_page_up": "1x50 0x10"},
+    "PairwatchProgramLosesAlerts": {"pairwatch_on_alert_lost_total": "7x55 8x5"},
+    "PairwatchBlockListStale": {"pairwatch_blocklist_up": "1x50 0x10"},
+    "PairwatchBlockListFull": {"pairwatch_blocklist_evicted_total": "7x55 8x5"},
     "PairwatchNatsDown": {"pairwatch_nats_up": "1x50 0x10"},
     "PairwatchDropsWindows": {"pairwatch_spool_dropped_windows_total": "7x55 8x5"},
     "PairwatchPassesOverSnapshots": {"pairwatch_snapshots_passed_over_total": "7x55 8x5"},

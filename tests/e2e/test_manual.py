@@ -12,7 +12,7 @@ PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 DEMO = ROOT / "pcaps/demo.pcap"
 
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-RUNS_HERE = re.compile(r"(pairwatch|build/pairwatch|gzip|mkdir) ")
+RUNS_HERE = re.compile(r"(pairwatch|build/pairwatch|grep|gzip|mkdir) ")
 # An interface, a server, a log or an absolute path: nothing outside the test's folder may be touched.
 NEEDS_MORE = re.compile(r"\b(live|collect|sudo|ssh)\b|--(syslog|http|publish)|://|[\s=>@][/~]")
 # The reader's own captures. A format is known by its content, so the demo can stand in for each.

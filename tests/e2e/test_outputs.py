@@ -25,7 +25,8 @@ class Formats(support.TestCase):
         findings = [record for record in replay(self.capture).records() if record["type"] != "window"]
         rows = csv.DictReader(run("replay", self.capture, "--format", "csv").stdout.lower().splitlines())
         self.assertEqual(len(findings), 3)
-        self.assertEqual(list(rows), [{"tool": ""} | {key: cell(value).lower() for key, value in finding.items()}
+        self.assertEqual(list(rows), [dict.fromkeys(rows.fieldnames, "") |
+                                      {key: cell(value).lower() for key, value in finding.items()}
                                       for finding in findings])
 
     def test_csv_has_its_header_without_findings(self):

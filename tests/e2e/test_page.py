@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 
+import mmdb
 import support
 from support import SCANNER, START, VICTIM, addresses, flood, pcap, run, sweep, timed, udp
 
@@ -93,6 +94,12 @@ class Extremes(PageTest):
         page = self.load()
         self.assertEqual(page.verdict(), "No scanners or hot addresses")
         self.assertIn(f"{SCANNER}99", page.text("near-sources"))
+
+    def test_an_owner_and_labels_show_as_text_and_filter(self):
+        geo = self.write("geo.mmdb", mmdb.database({SCANNER: {"asn": 1, "as_name": "<img src=x>"}}))
+        self.make(sweep(200) + sweep(200, VICTIM), "--geo", geo, "--label", f"Known={SCANNER}", "--trusted", SCANNER)
+        row, = self.load("filter=known").rows()
+        self.assertEqual(row[-3:-1], ["AS1 <img src=x>", "trusted Known"])
 
     def test_a_capture_without_packets_gives_a_page(self):
         self.make([])

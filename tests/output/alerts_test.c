@@ -1,4 +1,4 @@
-#include "output/syslog/alerts.h"
+#include "output/alerts/alerts.h"
 #include "tests/output/listener.h"
 #include "tests/output/reports.h"
 #include "tests/support/notices.h"
@@ -18,10 +18,11 @@ struct fixture {
 static void set_up(struct fixture *f, enum command command, int64_t suppress_seconds, uint64_t rate) {
     CU_ASSERT_FATAL(listener_open(&f->listener, AF_UNIX, SOCK_STREAM));
     f->settings = (struct settings){.command = command,
-                                    .syslog = {f->listener.endpoint, SYSLOG_BSD, 3, rate, suppress_seconds}};
+                                    .syslog = {f->listener.endpoint, SYSLOG_BSD, 3, rate, suppress_seconds},
+                                    .response.alert_types = UINT32_MAX};
     struct notifier notifier = notices_open(&f->notices);
     struct error err;
-    CU_ASSERT_EQUAL_FATAL(alerts_open(&f->alerts, &f->settings, &notifier, &err), 0);
+    CU_ASSERT_EQUAL_FATAL(alerts_open(&f->alerts, ALERTS_TO_SYSLOG, &f->settings, &notifier, &err), 0);
 }
 
 static void tear_down(struct fixture *f) {
@@ -38,7 +39,7 @@ static uint64_t n_queued(struct fixture *f) {
 /* Returns how many lines it made. */
 static uint64_t send_report(struct fixture *f, struct report report) {
     uint64_t before = n_queued(f);
-    alerts_send(f->alerts, &report);
+    alerts_send(f->alerts, &report, &f->settings);
     return n_queued(f) - before;
 }
 

@@ -9,6 +9,8 @@
 static const struct line_origin origin = {"probe.example.org", 42,
                                           (NEW_YEAR_SECONDS * NS_PER_SECOND) + 7 * NS_PER_MS};
 
+static const struct finding_context no_owner = {.response = &(const struct response_settings){0}};
+
 static struct line_header header_for(enum syslog_format format, enum scheme scheme,
                                      const struct line_origin *from) {
     setenv("TZ", "JST-9", 1);
@@ -24,7 +26,7 @@ static bool body_is(enum syslog_format format, struct finding finding, const cha
     struct buffer line = {0};
     struct report report = sample_report(300, 0, NULL, 0);
     line_add_finding(&line, &(struct line_header){format, ""}, &finding, &report.window,
-                     report.window.end_seconds);
+                     report.window.end_seconds, &no_owner);
     return text_was(&line, expected);
 }
 
@@ -105,7 +107,7 @@ TEST(the_longest_lines_fit_a_relay_and_only_a_scanner_has_src) {
         struct line_header header = header_for(format, SCHEME_TCP, &longest);
         for (finding.type = 0; finding.type < N_FINDING_TYPES; finding.type++) {
             struct buffer line = {0};
-            line_add_finding(&line, &header, &finding, &window, INT64_MAX);
+            line_add_finding(&line, &header, &finding, &window, INT64_MAX, &no_owner);
             CU_ASSERT(line.length < LINE_BYTES_LIMIT);
             CU_ASSERT_EQUAL(text_holds(&line, "src="), finding.type == FINDING_SCANNER);
             buffer_free(&line);

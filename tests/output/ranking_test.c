@@ -12,7 +12,7 @@ TEST(an_address_is_one_row_however_many_windows_it_spans) {
     add(ranking, 300, 3, marked);
     add(ranking, 300, 7, sample_finding(FINDING_SCANNER, 1, 400));
     add(ranking, 300, 1, sample_finding(FINDING_SCANNER, 1, 200)); /* The clock stepped back. */
-    struct ranking_list list = ranking_sort(ranking);
+    struct ranking_list list = ranking_sort(ranking, ROWS_ALL);
     CU_ASSERT_EQUAL_FATAL(list.n_rows, 1);
     const struct ranking_row *row = list.rows[0];
     CU_ASSERT(row->peak.peers == 400 && row->peak.packets == 700 && row->peak.tool == TOOL_ZMAP);
@@ -27,25 +27,45 @@ TEST(a_longer_window_does_not_add_the_same_packets_again) {
     add(ranking, 300, 0, sample_finding(FINDING_SCANNER, 2, 100));
     add(ranking, 3600, 0, sample_finding(FINDING_SCANNER, 1, 150));
     add(ranking, 3600, 0, sample_finding(FINDING_SCANNER, 2, 900));
-    struct ranking_list list = ranking_sort(ranking);
+    struct ranking_list list = ranking_sort(ranking, ROWS_ALL);
     CU_ASSERT_EQUAL_FATAL(list.n_rows, 2);
     CU_ASSERT(list.rows[0]->peak.packets == 900 && list.rows[0]->length_seconds == 3600);
     CU_ASSERT(list.rows[1]->peak.packets == 150 && list.rows[1]->length_seconds == 300);
     ranking_free(ranking);
 }
 
-TEST(an_early_finding_stays_only_if_its_window_bears_it_out) {
+TEST(an_early_finding_stays_only_if_its_window_confirms_it) {
     struct ranking *ranking = sample_ranking();
     struct finding findings[] = {sample_finding(FINDING_SCANNER, 1, 100),
                                  sample_finding(FINDING_SCANNER, 2, 100)};
     struct report early = sample_report(300, 0, findings, 2);
     early.final = false;
     ranking_add(ranking, &early);
-    CU_ASSERT_EQUAL(ranking_sort(ranking).n_rows, 2);
+    CU_ASSERT_EQUAL(ranking_sort(ranking, ROWS_ALL).n_rows, 2);
     add(ranking, 300, 0, sample_finding(FINDING_SCANNER, 2, 500));
-    struct ranking_list list = ranking_sort(ranking);
+    struct ranking_list list = ranking_sort(ranking, ROWS_ALL);
     CU_ASSERT_EQUAL_FATAL(list.n_rows, 1);
     CU_ASSERT(list.rows[0]->peak.packets == 500 && list.rows[0]->n_windows == 1);
+    ranking_free(ranking);
+}
+
+TEST(a_look_updates_the_open_rows_of_reported_addresses_and_no_closed_one) {
+    struct ranking *ranking = sample_ranking();
+    add(ranking, 300, 0, sample_finding(FINDING_SCANNER, 1, 100));
+    struct finding findings[] = {sample_finding(FINDING_SCANNER, 1, 700),
+                                 sample_finding(FINDING_SCANNER, 2, 900)};
+    struct report look = sample_report(300, 1, findings, 2);
+    look.final = false;
+    ranking_update_open(ranking, &look);
+    findings[0].peers = 800;
+    ranking_update_open(ranking, &look);
+    struct ranking_list list = ranking_sort(ranking, ROWS_OPEN);
+    CU_ASSERT(list.n_rows == 1 && list.rows[0]->peak.peers == 800);
+    list = ranking_sort(ranking, ROWS_ALL);
+    CU_ASSERT(list.n_rows == 1 && list.rows[0]->peak.peers == 100);
+    add(ranking, 300, 1, findings[0]);
+    CU_ASSERT_EQUAL(ranking_sort(ranking, ROWS_OPEN).n_rows, 0);
+    CU_ASSERT_EQUAL(ranking_sort(ranking, ROWS_CLOSED).rows[0]->n_windows, 2);
     ranking_free(ranking);
 }
 
@@ -55,7 +75,7 @@ TEST(a_full_ranking_keeps_the_worst_of_each_type_and_counts_the_rest) {
     add(ranking, 300, 0, sample_finding(FINDING_BACKSCATTER, 0, 1));
     for (uint32_t i = 0; i < N_SCANNERS; i++)
         add(ranking, 300, 0, sample_finding(FINDING_SCANNER, i, 100 + (uint64_t)i * STRIDE % N_SCANNERS));
-    struct ranking_list list = ranking_sort(ranking);
+    struct ranking_list list = ranking_sort(ranking, ROWS_ALL);
     CU_ASSERT(list.n_rows >= RANKING_ROWS_KEPT && list.n_rows < RANKING_ROWS_MAX);
     CU_ASSERT_EQUAL(list.n_rows + list.n_left_out, N_SCANNERS + 1);
     CU_ASSERT_EQUAL(list.n_by_type[FINDING_BACKSCATTER], 1);

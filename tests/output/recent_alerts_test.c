@@ -1,4 +1,4 @@
-#include "output/syslog/recent_alerts.h"
+#include "output/alerts/recent_alerts.h"
 #include "tests/support/test.h"
 
 static const struct recent_alerts_record *find(const struct recent_alerts *recent_alerts, uint32_t address) {

@@ -13,7 +13,7 @@ static struct buffer printed(enum output_format format, const struct report *rep
     struct buffer text = {0};
     struct results results = {.format = format, .is_streamed = true, .write = collect, .context = &text};
     results_begin(&results);
-    results_add(&results, report);
+    results_add(&results, report, &(struct settings){0});
     results_free(&results);
     return text;
 }
@@ -63,9 +63,10 @@ TEST(csv_has_a_header_and_a_row_for_each_finding) {
     struct report report = sample_report(300, 1, &finding, 1);
     struct buffer text = printed(FORMAT_CSV, &report);
     CU_ASSERT(text_was(
-        &text, "type,address,start,end,final,peers,peers_min,peers_max,exact,packets,bytes,ports,tool,new\n"
+        &text, "type,address,start,end,final,peers,peers_min,peers_max,exact,packets,bytes,ports,tool,new,"
+               "asn,as_name,country,labels,trusted\n"
                "scanner,198.51.100.7,2026-01-01T00:05:00Z,2026-01-01T00:10:00Z,true,4120,4000,4300,false,"
-               "4120,247200,tcp/23 tcp/2323,mirai,true\n"));
+               "4120,247200,tcp/23 tcp/2323,mirai,true,,,,,\n"));
 }
 
 TEST(streamed_text_has_a_line_for_each_finding_and_window) {
@@ -100,8 +101,8 @@ TEST(nothing_is_written_after_a_failure) {
     int n_writes = 0;
     struct results results = {.format = FORMAT_JSON, .write = refuse, .context = &n_writes};
     struct report report = sample_report(300, 0, NULL, 0);
-    results_add(&results, &report);
-    results_add(&results, &report);
+    results_add(&results, &report, &(struct settings){0});
+    results_add(&results, &report, &(struct settings){0});
     CU_ASSERT_EQUAL(n_writes, 1);
     CU_ASSERT_EQUAL(results.cause, ENOSPC);
     results_free(&results);

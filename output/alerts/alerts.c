@@ -1,19 +1,24 @@
-#include "output/syslog/alerts.h"
+#include "output/alerts/alerts.h"
 
 #include "base/clock.h"
+#include "output/alerts/program.h"
+#include "output/alerts/recent_alerts.h"
+#include "output/owner.h"
 #include "output/syslog/line.h"
 #include "output/syslog/receiver.h"
-#include "output/syslog/recent_alerts.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { GROWTH_FACTOR = 10 };
+enum { GROWTH_FACTOR = 10, LINE_ROOM_BYTES = 8192, PROGRAM_CLOSING_MS = 3000, PROGRAM_GRACE_MS = 3000 };
 
 struct alerts {
+    enum alert_channel channel;
+    char program_path[PATH_MAX];
     struct syslog_settings settings; /* Of the receiver, only the scheme. */
     struct notifier notifier;
     enum command command;
@@ -52,29 +57,48 @@ static void take_settings(struct alerts *alerts, const struct settings *settings
     if (command_runs_on_files(settings->command) &&
         !settings_given(settings, &settings->syslog.rate_per_second))
         alerts->settings.rate_per_second = 0;
+    if (alerts->channel == ALERTS_TO_PROGRAM) {
+        alerts->settings.rate_per_second = 0;
+        snprintf(alerts->program_path, sizeof alerts->program_path, "%s", settings->response.program_path);
+    }
     gethostname(alerts->host, sizeof alerts->host - 1);
     tzset();
 }
 
-int alerts_open(struct alerts **out, const struct settings *settings, const struct notifier *notifier,
-                struct error *err) {
+static struct send_queue_options queue_options(enum alert_channel channel, const struct settings *settings) {
+    struct send_queue_options options =
+        command_runs_on_files(settings->command) ? queue_for_files : queue_for_live;
+    if (channel == ALERTS_TO_SYSLOG) return options;
+    options.stalled_ms = options.absent_ms = settings->response.program_timeout_ms + PROGRAM_GRACE_MS;
+    options.closing_ms = PROGRAM_CLOSING_MS;
+    return options;
+}
+
+static int create_transport(struct transport **out, enum alert_channel channel,
+                            const struct settings *settings, struct error *err) {
+    if (channel == ALERTS_TO_SYSLOG) return receiver_create(out, &settings->syslog.receiver, err);
+    return program_create(out, settings->response.program_path, settings->response.program_timeout_ms, err);
+}
+
+int alerts_open(struct alerts **out, enum alert_channel channel, const struct settings *settings,
+                const struct notifier *notifier, struct error *err) {
     struct alerts *alerts = calloc(1, sizeof *alerts);
     if (alerts) alerts->recent_alerts = recent_alerts_create(settings->detect.seed);
     /* With this room in hand, writing a line cannot fail. */
-    if (!alerts || !alerts->recent_alerts || !buffer_room(&alerts->line, 2 * LINE_BYTES_LIMIT)) {
+    if (!alerts || !alerts->recent_alerts || !buffer_room(&alerts->line, LINE_ROOM_BYTES)) {
         alerts_close(alerts);
-        return error_set(err, "no memory for --syslog; lower --memory");
+        return error_set(err, "no memory for alerts; lower --memory");
     }
+    alerts->channel = channel;
     alerts->notifier = *notifier;
     alerts->command = settings->command;
     alerts->tokens = (double)UINT64_MAX;
     take_settings(alerts, settings);
 
-    struct transport *receiver;
-    const struct send_queue_options *options =
-        command_runs_on_files(settings->command) ? &queue_for_files : &queue_for_live;
-    if (receiver_create(&receiver, &settings->syslog.receiver, err) ||
-        send_queue_open(&alerts->queue, options, receiver, notifier, err)) {
+    struct transport *transport;
+    struct send_queue_options options = queue_options(channel, settings);
+    if (create_transport(&transport, channel, settings, err) ||
+        send_queue_open(&alerts->queue, &options, transport, notifier, err)) {
         alerts_close(alerts);
         return -1;
     }
@@ -83,9 +107,13 @@ int alerts_open(struct alerts **out, const struct settings *settings, const stru
 }
 
 int alerts_reopen(struct alerts *alerts, const struct settings *settings, struct error *err) {
-    struct transport *receiver;
-    if (receiver_create(&receiver, &settings->syslog.receiver, err)) return -1;
-    send_queue_redirect(alerts->queue, receiver);
+    /* A new transport would kill the run that is under way. */
+    if (alerts->channel == ALERTS_TO_SYSLOG ||
+        strcmp(alerts->program_path, settings->response.program_path) != 0) {
+        struct transport *transport;
+        if (create_transport(&transport, alerts->channel, settings, err)) return -1;
+        send_queue_redirect(alerts->queue, transport);
+    }
     take_settings(alerts, settings);
     return 0;
 }
@@ -137,7 +165,7 @@ static void remember(struct alerts *alerts, const struct finding *finding, const
     recent_alerts_store(alerts->recent_alerts, &key, early_record(finding, &report->window));
 }
 
-/* Nobody knows which alerts a receiver had not read when it reset the connection. */
+/* Nobody knows which alerts were acted on when a receiver reset the connection, or the program failed. */
 static void forget_after_reset(struct alerts *alerts) {
     uint64_t resets = send_queue_get_counters(alerts->queue).resets;
     if (resets != alerts->resets) recent_alerts_clear(alerts->recent_alerts);
@@ -192,24 +220,29 @@ static void report_held_back(struct alerts *alerts, const struct line_header *he
     queue_line(alerts);
 }
 
-void alerts_send(struct alerts *alerts, const struct report *report) {
+void alerts_send(struct alerts *alerts, const struct report *report, const struct settings *settings) {
     if (report->n_findings == 0) return;
     struct line_origin origin = {alerts->host, getpid(), clock_wall_ns()};
     struct line_header header = line_make_header(&alerts->settings, &origin);
     /* Only `live` makes early findings, and it runs on the wall clock. */
     int64_t found_seconds = report->final ? report->window.end_seconds : origin.unix_ns / NS_PER_SECOND;
+    struct finding_context context = finding_context_of(report, settings);
     forget_after_reset(alerts);
     refill_tokens(alerts, &report->window, found_seconds);
 
     uint64_t n_held_back = 0;
     for (size_t i = 0; i < report->n_findings; i++) {
         const struct finding *finding = &report->findings[i];
+        if (!finding_may_alert(finding, &settings->response)) continue;
         if (is_suppressed(alerts, finding, &report->window, found_seconds)) {
             alerts->suppressed++;
         } else if (!passes_rate_limit(alerts)) {
             n_held_back++;
         } else {
-            line_add_finding(&alerts->line, &header, finding, &report->window, found_seconds);
+            if (alerts->channel == ALERTS_TO_SYSLOG)
+                line_add_finding(&alerts->line, &header, finding, &report->window, found_seconds, &context);
+            else
+                finding_add_line(&alerts->line, RECORD_JSON, finding, &context);
             if (queue_line(alerts)) remember(alerts, finding, report, found_seconds);
         }
     }

@@ -1,4 +1,4 @@
-#include "output/syslog/recent_alerts.h"
+#include "output/alerts/recent_alerts.h"
 
 #include <stdlib.h>
 #include <string.h>
