@@ -2,6 +2,7 @@
 
 #include "base/units.h"
 #include "output/owner.h"
+#include "output/summary/wording.h"
 
 enum { WINDOW_COLUMNS = 4, TYPE_COLUMNS = 13, ADDRESS_COLUMNS = 18, COUNT_COLUMNS = 9 };
 
@@ -45,6 +46,7 @@ static void add_finding(struct buffer *out, const struct finding *finding, const
     add_amount(out, "", finding->packets, " packet");
     if (finding->n_services > 0) buffer_add(out, "  ");
     buffer_add_services(out, finding->services, finding->n_services, " ");
+    wording_add_detail(out, "  ", finding);
     if (finding->tool != TOOL_NONE) {
         buffer_add(out, "  ");
         buffer_add(out, tool_name(finding->tool));

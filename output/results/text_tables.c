@@ -3,6 +3,7 @@
 #include "base/units.h"
 #include "output/owner.h"
 #include "output/results/table.h"
+#include "output/summary/wording.h"
 
 #include <ctype.h>
 
@@ -58,6 +59,7 @@ static const struct table_column finding_columns[] = {
     {.heading = "WINDOWS", .align_right = true},
     {.heading = "FROM", .importance = IMPORTANCE_USEFUL},
     {.heading = "UNTIL", .importance = IMPORTANCE_USEFUL},
+    {.heading = "DETAIL"},
     {.heading = "TOOL"},
     {.heading = "OWNER", .importance = IMPORTANCE_USEFUL},
     {.heading = "LABELS"},
@@ -77,6 +79,8 @@ static void add_finding_row(struct table *table, const struct ranking_row *row,
     table_end_cell(table, layout->shows_times ? units_count(row->n_windows).text : "");
     add_time_cell(table, row->start_seconds, false, layout);
     add_time_cell(table, row->end_seconds, true, layout);
+    wording_add_detail(&table->cells, "", peak);
+    table_end_cell(table, "");
     table_end_cell(table, peak->tool == TOOL_NONE ? "" : tool_name(peak->tool));
     struct owner owner;
     owner_look_up(&owner, peak, layout->response);

@@ -32,6 +32,17 @@ void wording_add_verdict(struct buffer *out, const struct ranking_list *list) {
     }
 }
 
+void wording_add_detail(struct buffer *out, const char *before, const struct finding *finding) {
+    if (finding->has_target) {
+        struct prefix target = finding_target(finding);
+        buffer_printf(out, "%s%s ports of ", before, units_count(finding->reason.count).text);
+        buffer_add_prefix(out, &target);
+    } else if (finding->type == FINDING_FLOOD) {
+        buffer_printf(out, "%s%s, up to %s packets/s", before, flood_kind_name(finding->flood_kind),
+                      units_count(finding->peak.packets).text);
+    }
+}
+
 void wording_add_skipped(struct buffer *out, const struct decode_counters *counters) {
     const char *separator = "";
     for (enum skip_reason reason = 0; reason < N_SKIP_REASONS; reason++) {

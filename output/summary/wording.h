@@ -15,6 +15,9 @@ const struct skip_wording *wording_of_skip(enum skip_reason reason);
 /* "2 scanners and 1 hot address", or "No scanners or hot addresses". */
 void wording_add_verdict(struct buffer *out, const struct ranking_list *list);
 
+/* What only some findings have: "1,000 ports of 192.0.2.9", or "syn, up to 5,870 packets/s". Or nothing. */
+void wording_add_detail(struct buffer *out, const char *before, const struct finding *finding);
+
 /* "12 not IP, 1 cut short". */
 void wording_add_skipped(struct buffer *out, const struct decode_counters *counters);
 

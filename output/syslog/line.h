@@ -1,5 +1,6 @@
 /* An alert as one line of syslog: BSD (RFC 3164), RFC 5424, or CEF behind a BSD header.
- * In every format only a scanner's line holds "src=", so a ban rule on that key can never hit a victim. */
+ * In every format only the line of a source to ban holds "src=", so a ban rule on that key can never hit a
+ * victim. */
 #pragma once
 
 #include "output/finding_fields.h"

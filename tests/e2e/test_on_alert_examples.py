@@ -115,8 +115,7 @@ class Blackhole(InNamespace):
         frames = sweep(200) + flood(1200) + [udp(s, "2001:db8::80") for s in addresses("2001:db8:8::", 1200, 1 << 80)]
         with self.sensor.entered():
             self.start("replay", self.write("in.pcap", pcap(frames)), "--on-alert", EXAMPLES / "blackhole",
-                       env=os.environ | {"PATH": f"{sleep.parent}:{os.environ['PATH']}",
-                                         "PAIRWATCH_BLACKHOLE_TYPE": "hot"}).wait()
+                       env=os.environ | {"PATH": f"{sleep.parent}:{os.environ['PATH']}"}).wait()
         blackhole = [[65535 << 16 | 666]]
         self.assertEqual(self.routes(), {f"{VICTIM}/32": blackhole, "2001:db8::80/128": blackhole})
         sleep.unlink()

@@ -24,7 +24,7 @@ class Formats(support.TestCase):
 
         findings = [record for record in replay(self.capture).records() if record["type"] != "window"]
         rows = csv.DictReader(run("replay", self.capture, "--format", "csv").stdout.lower().splitlines())
-        self.assertEqual(len(findings), 3)
+        self.assertEqual(len(findings), 4)
         self.assertEqual(list(rows), [dict.fromkeys(rows.fieldnames, "") |
                                       {key: cell(value).lower() for key, value in finding.items()}
                                       for finding in findings])
@@ -35,7 +35,7 @@ class Formats(support.TestCase):
 
     def test_text_has_one_row_for_an_address(self):
         output = run("replay", self.capture)
-        self.assertTrue(output.stdout.startswith("1 scanner and 1 hot address\n"), output.stdout)
+        self.assertTrue(output.stdout.startswith("1 scanner, 1 hot address and 1 flood\n"), output.stdout)
         rows = [line.split() for line in output.stdout.splitlines() if SCANNER in line]
         self.assertEqual(rows, [[SCANNER, "300", "450", "23.7", "KiB", "2", "00:00", "00:10", "tcp/23"]])
         self.assertIn(VICTIM, output.stdout)
@@ -53,7 +53,7 @@ class Formats(support.TestCase):
             self.assertEqual(first, second)
 
     def test_no_findings_shows_the_highest_count_and_the_threshold(self):
-        text = run("replay", self.write("near.pcap", pcap(sweep(99)))).stdout
+        text = run("replay", self.write("near.pcap", pcap(sweep(99))), "--sweep-threshold", 0).stdout
         self.assertTrue(text.startswith("No scanners or hot addresses\n"), text)
         self.assertRegex(text, rf"{SCANNER} +99 +100\n")
         self.assertIn("--scanner-threshold", text)

@@ -58,7 +58,8 @@ class Story(PageTest):
     def setUp(self):
         first = sweep(150) + sweep(120, "203.0.113.9", port=2323) + flood(1000)
         later = sweep(300) + sweep(110, "2001:db8:1:2::1", "2001:db8:ff::1", port=22)
-        self.make(timed(first) + timed(later, START + 600), name='<img src=x>"&amp;<!--<script>{{data}}\udcff.pcap')
+        self.make(timed(first) + timed(later, START + 600), "--flood-threshold", 0,
+                  name='<img src=x>"&amp;<!--<script>{{data}}\udcff.pcap')
 
     def test_it_shows_the_run_and_the_name_of_a_file_stays_text(self):
         page = self.load()
@@ -90,10 +91,16 @@ class Story(PageTest):
 
 class Extremes(PageTest):
     def test_with_no_findings_it_shows_who_came_nearest(self):
-        self.make(sweep(99))
+        self.make(sweep(99), "--sweep-threshold", 0)
         page = self.load()
         self.assertEqual(page.verdict(), "No scanners or hot addresses")
         self.assertIn(f"{SCANNER}99", page.text("near-sources"))
+
+    def test_each_type_has_its_sentence_and_its_colour(self):
+        self.make(sweep(30) + [support.tcp("192.0.2.1", VICTIM, port) for port in range(1, 99)])
+        page = self.load()
+        self.assertIn(f"{SCANNER} tried 30 hosts on tcp/23. 192.0.2.1 scanned the ports of 1 host", page.text("lead"))
+        self.assertEqual(len(set(re.findall(r"--hue: \d+", page.part("rows")))), 2)
 
     def test_an_owner_and_labels_show_as_text_and_filter(self):
         geo = self.write("geo.mmdb", mmdb.database({SCANNER: {"asn": 1, "as_name": "<img src=x>"}}))

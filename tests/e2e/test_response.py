@@ -1,6 +1,7 @@
 """--alert, --trusted, --blocklist, --on-alert and the routes under /api/."""
 import json
 import os
+import re
 import signal
 import socket
 from pathlib import Path
@@ -93,6 +94,11 @@ class Files(Responding, support.TestCase):
                 self.assertRaises(BlockingIOError, receiver.recv, 999)
                 self.assertEqual(self.alerted(), expected)
                 Path(f"{self.program()}.log").unlink()
+
+    def test_the_packaged_configuration_shows_how_to_alert_on_floods_and_not_on_hot_addresses(self):
+        types = re.search(r"\b[a-z_,]+,flood\b", run("reference", "ini").stdout)[0]
+        output = self.replay(flood(1200), "--alert", types, "--on-alert", self.program())
+        self.assertEqual((output.peers("hot").keys(), self.alerted()), ({VICTIM}, [("flood", VICTIM)]))
 
     def test_the_program_gets_every_alert_in_bounded_batches(self):
         frames = [udp(source, "10.0.0.1") for source in addresses("11.0.0.1", 950, 300)]

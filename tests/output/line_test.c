@@ -92,7 +92,7 @@ TEST(cef_has_only_plain_addresses_under_its_keys_for_addresses) {
                       CEF "hot_group|Hot prefix|5|cs3Label=prefix cs3=192.0.2.0/24" COUNTS TIMES));
 }
 
-TEST(the_longest_lines_fit_a_relay_and_only_a_scanner_has_src) {
+TEST(the_longest_lines_fit_a_relay_and_only_a_source_to_ban_has_src) {
     char host[256] = "";
     memset(host, 'h', sizeof host - 1);
     struct line_origin longest = {host, 4194304, INT64_MAX};
@@ -109,7 +109,9 @@ TEST(the_longest_lines_fit_a_relay_and_only_a_scanner_has_src) {
             struct buffer line = {0};
             line_add_finding(&line, &header, &finding, &window, INT64_MAX, &no_owner);
             CU_ASSERT(line.length < LINE_BYTES_LIMIT);
-            CU_ASSERT_EQUAL(text_holds(&line, "src="), finding.type == FINDING_SCANNER);
+            CU_ASSERT_EQUAL(text_holds(&line, "src="), finding.type == FINDING_SCANNER ||
+                                                           finding.type == FINDING_SWEEP ||
+                                                           finding.type == FINDING_PORT_SCAN);
             buffer_free(&line);
         }
     }

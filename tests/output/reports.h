@@ -17,6 +17,7 @@ static inline struct finding sample_finding(enum finding_type type, uint32_t add
                             .peers_max = peers,
                             .packets = peers,
                             .bytes = 60 * peers,
+                            .reason = {REASON_DESTINATIONS, .count = (uint32_t)peers},
                             .type = (uint8_t)type,
                             .exact = true};
 }

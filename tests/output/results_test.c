@@ -46,10 +46,11 @@ TEST(json_has_the_findings_and_then_their_window) {
         &text, "{'type':'scanner','address':'198.51.100.7','start':'2026-01-01T00:00:00Z',"
                "'end':'2026-01-01T00:05:00Z','final':true,'peers':4120,'peers_min':4000,'peers_max':4300,"
                "'exact':false,'packets':4120,'bytes':247200,'ports':['tcp/23','tcp/2323'],'tool':'mirai',"
-               "'new':true}\n"
+               "'new':true,'reason':'sent to 4120 destinations'}\n"
                "{'type':'hot','address':'192.0.2.80','start':'2026-01-01T00:00:00Z',"
                "'end':'2026-01-01T00:05:00Z','final':true,'peers':1000,'peers_min':1000,'peers_max':1000,"
-               "'exact':true,'packets':1000,'bytes':60000,'ports':[],'new':false}\n"
+               "'exact':true,'packets':1000,'bytes':60000,'ports':[],'new':false,'reason':'sent to 1000 "
+               "destinations'}\n"
                "{'type':'window','start':'2026-01-01T00:00:00Z','end':'2026-01-01T00:05:00Z','packets':1000,"
                "'ip_packets':1000,'counted':1000,'sources':20,'destinations':700,'pairs':900,"
                "'scanner_floor':0,'hot_floor':0,'dropped':0,'late':0,'skipped':{'not_ip':2,'truncated':1},"
@@ -64,9 +65,10 @@ TEST(csv_has_a_header_and_a_row_for_each_finding) {
     struct buffer text = printed(FORMAT_CSV, &report);
     CU_ASSERT(text_was(
         &text, "type,address,start,end,final,peers,peers_min,peers_max,exact,packets,bytes,ports,tool,new,"
+               "reason,target,target_ports,kind,peak_packets_per_second,peak_bits_per_second,"
                "asn,as_name,country,labels,trusted\n"
                "scanner,198.51.100.7,2026-01-01T00:05:00Z,2026-01-01T00:10:00Z,true,4120,4000,4300,false,"
-               "4120,247200,tcp/23 tcp/2323,mirai,true,,,,,\n"));
+               "4120,247200,tcp/23 tcp/2323,mirai,true,sent to 4120 destinations,,,,,,,,,,\n"));
 }
 
 TEST(streamed_text_has_a_line_for_each_finding_and_window) {
@@ -78,6 +80,22 @@ TEST(streamed_text_has_a_line_for_each_finding_and_window) {
         &text, "2026-01-01T00:00:00Z 5m   scanner       198.51.100.7           ~4,120 peers     4,120 packets"
                "  tcp/23 tcp/2323  mirai\n"
                "2026-01-01T00:00:00Z 5m   window        1 finding, 1,000 packets, ~20 sources, 5 dropped\n"));
+}
+
+TEST(a_port_scan_and_a_flood_have_fields_of_their_own) {
+    struct finding findings[] = {sample_finding(FINDING_PORT_SCAN, 1, 1),
+                                 sample_finding(FINDING_FLOOD, 2, 9)};
+    findings[0].has_target = true;
+    findings[0].target = prefix_from_ipv4(0xc0000209).bits;
+    findings[0].reason.count = 1000;
+    findings[1].peak = (struct flood_peak){5870, 99};
+    struct report report = sample_report(300, 0, findings, 2);
+    struct buffer csv = printed(FORMAT_CSV, &report), text = printed(FORMAT_TEXT, &report);
+    CU_ASSERT(text_holds(&csv, ",192.0.2.9,1000,,,,") && text_holds(&csv, ",,,syn,5870,99,"));
+    CU_ASSERT(text_holds(&text, "  1,000 ports of 192.0.2.9\n") &&
+              text_holds(&text, "  syn, up to 5,870 packets/s\n"));
+    buffer_free(&csv);
+    buffer_free(&text);
 }
 
 TEST(an_early_report_prints_only_its_findings) {
