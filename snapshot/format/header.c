@@ -172,7 +172,7 @@ void snapshot_header_write(struct buffer *out, struct snapshot_header *header) {
     const struct merge_params *params = &header->params;
     size_t start = out->length;
     buffer_add(out, SNAPSHOT_MAGIC);
-    put_u32(out, SNAPSHOT_VERSION);
+    put_u32(out, header->version);
     put_u32(out, 0);
     put_number(out, params_flags(params) | (header->is_learning ? IS_LEARNING : 0U) |
                         (header->has_pair_evidence ? HAS_PAIR_EVIDENCE : 0U));

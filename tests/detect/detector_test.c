@@ -1,7 +1,8 @@
 /* From batches to findings, against exact counts. */
+#include "base/isa.h"
 #include "detect/detector.h"
-#include "detect/update.h"
 #include "tests/detect/support.h"
+#include "tests/support/packets.h"
 #include "tools/rng.h"
 
 #include <math.h>
@@ -14,7 +15,8 @@ enum {
     PARTS_MAX = 5,
     AMPLE_BYTES = 16 << 20,
     THRESHOLD = 40,
-    FRAME_BYTES = 100
+    FRAME_BYTES = 100,
+    CLIENT_PORT = 30000,
 };
 
 #define COUNT_ALL_WITH(...) \
@@ -59,20 +61,26 @@ static void note_pair(struct truth *truth, uint32_t source, uint32_t destination
     truth->packets[FINDING_HOT][destination]++;
 }
 
-static void fill_batch(struct batch *batch, struct truth *truth, struct rng *rng) {
-    batch->ipv4.n = batch->ipv6.n = 1 + rng_below(rng, BATCH_MAX);
-    for (size_t i = 0; i < batch->ipv4.n; i++) {
+/* Each packet comes once in each family. */
+static void add_traffic(struct feeder *feeder, struct truth *truth, struct rng *rng) {
+    struct decoded_packet packets[N_FAMILIES * BATCH_MAX];
+    size_t n = 0;
+    for (uint32_t left = 1 + rng_below(rng, BATCH_MAX); left > 0; left--) {
         uint32_t source = (uint32_t)pow(N_HOSTS, rng_unit(rng));
         uint32_t destination = (uint32_t)(N_HOSTS * pow(rng_unit(rng), 2));
+        uint32_t role = 1U << rng_below(rng, 4), port = rng_below(rng, 9);
         note_pair(truth, source, destination);
-        batch->ipv4.sources[i] = ipv4_of(source);
-        batch->ipv4.destinations[i] = ipv4_of(destination);
-        batch->ipv6.sources[i] = ipv6_of(source);
-        batch->ipv6.destinations[i] = ipv6_of(destination);
-        batch->ipv4.wire_bytes[i] = batch->ipv6.wire_bytes[i] = FRAME_BYTES;
-        batch->ipv4.metas[i] = batch->ipv6.metas[i] =
-            meta_make(1U << rng_below(rng, 4), service_make(PROTOCOL_TCP, rng_below(rng, 9)), TOOL_NONE);
+        struct decoded_packet packet = {
+            prefix_from_ipv4(ipv4_of(source)), prefix_from_ipv4(ipv4_of(destination)), FRAME_BYTES,
+            meta_make(role, service_make(PROTOCOL_TCP, port), TOOL_NONE),
+            .ports =
+                role & (ROLE_ANSWER | ROLE_REFUSAL) ? port << 16 | CLIENT_PORT : CLIENT_PORT << 16 | port};
+        packets[n++] = packet;
+        packet.source = prefix_from_ipv6(ipv6_of(source));
+        packet.destination = prefix_from_ipv6(ipv6_of(destination));
+        packets[n++] = packet;
     }
+    feeder_add(feeder, packets, n, BATCH_MAX);
 }
 
 static void detect(struct trial *trial) {
@@ -89,14 +97,15 @@ static struct trial *run_trial(const char *const *words, size_t n_parts, size_t 
     if (!trial) abort();
     trial->settings = load(words);
     trial->n_parts = n_parts;
-    for (size_t part = 0; part < n_parts; part++) trial->parts[part] = make_set(trial->settings, part_bytes);
-    CU_ASSERT_FATAL(detector_create(&trial->detector, &trial->settings->detect, AMPLE_BYTES, &err) == 0);
-    struct rng rng = {1};
-    for (size_t i = 0; i < N_BATCHES; i++) {
-        struct batch batch;
-        fill_batch(&batch, &trial->truth, &rng);
-        KERNEL_PICK(count_batch)(trial->parts[i % n_parts], &trial->settings->detect, &batch);
+    struct feeder feeders[PARTS_MAX];
+    for (size_t part = 0; part < n_parts; part++) {
+        trial->parts[part] = make_set(trial->settings, part_bytes);
+        feeders[part] = feeder_create(trial->parts[part], &trial->settings->detect, part_bytes);
     }
+    CU_ASSERT_FATAL(detector_create(&trial->detector, &err) == 0);
+    struct rng rng = {1};
+    for (size_t i = 0; i < N_BATCHES; i++) add_traffic(&feeders[i % n_parts], &trial->truth, &rng);
+    for (size_t part = 0; part < n_parts; part++) feeder_finish(&feeders[part]);
     detect(trial);
     return trial;
 }

@@ -1,7 +1,7 @@
 #include "tests/detect/support.h"
-#include "config/loader.h"
 
-#include "detect/update.h"
+#include "config/loader.h"
+#include "tests/support/packets.h"
 
 #include <arpa/inet.h>
 #include <string.h>
@@ -40,7 +40,9 @@ void add_sweep(struct sketch_set *set, const struct settings *settings, uint32_t
     CU_ASSERT_FATAL(n <= FRAMES_MAX);
     CU_ASSERT_FATAL(decoder_create(&decoder, &settings->decode, &strict_notifier, &err) == 0);
     for (uint32_t i = 0; i < n; i++) frames[i] = tcp_frame(&packets[i], source, first + i, flags);
-    update_sketches(set, &settings->detect, decoder, frames, n);
+    struct feeder feeder = feeder_create(set, &settings->detect, SKETCH_SET_BYTES_MIN);
+    updater_add_frames(feeder.updater, &feeder.target, decoder, frames, n);
+    feeder_finish(&feeder);
     decoder_free(decoder);
 }
 

@@ -83,22 +83,3 @@ TEST(count_min_merged_into_a_wider_one_keeps_the_bounds_of_the_narrower) {
     free(wide.cells);
     free(narrow.cells);
 }
-
-TEST(count_min_takes_a_batch_of_packets_as_it_would_each_one) {
-    struct rng rng = {7};
-    for (uint32_t width = 1; width <= 4096; width *= 8) {
-        struct count_min by_batch = make(width), by_packet = make(width);
-        for (size_t n = 0; n <= COUNT_MIN_BATCH_MAX; n++) {
-            uint32_t ids[COUNT_MIN_BATCH_MAX], bytes[COUNT_MIN_BATCH_MAX];
-            for (size_t i = 0; i < n; i++) {
-                ids[i] = id_of(1, (uint32_t)pow(N_KEYS, rng_unit(&rng)));
-                bytes[i] = (uint32_t)rng_next(&rng);
-                count_min_add(&by_packet, ids[i], (struct volume){1, bytes[i]});
-            }
-            count_min_add_packets(&by_batch, ids, bytes, n);
-        }
-        CU_ASSERT(memcmp(by_batch.cells, by_packet.cells, count_min_bytes(width)) == 0);
-        free(by_batch.cells);
-        free(by_packet.cells);
-    }
-}

@@ -31,17 +31,17 @@ static struct lossy_counting make(uint32_t capacity, bool has_labels) {
     return lossy;
 }
 
-/* A sketch without labels is fed through the packet path, with weights of one. */
+/* A sketch without labels is fed through the packet path, where a weight may be 0. */
 static void add_stream(struct lossy_counting *lossy, struct truth *truth, enum stream stream, uint64_t seed) {
     struct rng rng = {seed};
     for (uint32_t i = 0; i < N_DRAWS; i++) {
         uint32_t key = draw_key(stream, i, &rng), id = id_for(key);
-        uint64_t weight = lossy->labels ? (uint64_t)pow(1500, rng_unit(&rng)) : 1;
+        uint32_t weight = lossy->labels ? (uint32_t)pow(1500, rng_unit(&rng)) : rng_below(&rng, 3);
         struct prefix label = prefix_from_ipv4(key);
         if (lossy->labels)
             lossy_counting_add(lossy, id, &label, weight);
         else
-            lossy_counting_add_each(lossy, &id, 1);
+            lossy_counting_add_each(lossy, &id, &weight, 1);
         truth->weights[key] += weight;
         truth->total += weight;
     }
@@ -72,7 +72,7 @@ static void check_theorems(const struct lossy_counting *lossy, const struct trut
     CU_ASSERT(lossy->n_items <= lossy->capacity && lossy->n_items <= log(epsilon * n) / epsilon);
 }
 
-TEST(lossy_counting_keeps_theorems_1_and_2_with_and_without_weights) {
+TEST(lossy_counting_keeps_theorems_1_and_2_with_and_without_labels) {
     static const uint32_t capacities[] = {2, 7, 64, 512};
     for (size_t i = 0; i < 2 * COUNT_OF(capacities); i++) {
         struct lossy_counting lossy = make(capacities[i / 2], i % 2);

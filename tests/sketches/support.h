@@ -1,7 +1,7 @@
 /* What the tests of the sketches share: ids, bounds from theory, and comparisons. */
 #pragma once
 
-#include "sketches/peer_set.h"
+#include "sketches/tuple.h"
 #include "tests/support/test.h"
 #include "tools/rng.h"
 
@@ -27,5 +27,12 @@ static inline bool estimate_holds(struct estimate estimate, uint64_t truth) {
 /* Zeroed. Ends the program for want of memory. */
 void *allocate(size_t n, size_t item_bytes);
 
-/* The same level, peers, evidence and registers, wherever each peer lies. */
-bool peer_sets_equal(const struct peer_set *a, const struct peer_set *b);
+static inline bool volumes_equal(struct volume a, struct volume b) {
+    return a.packets == b.packets && a.bytes == b.bytes;
+}
+
+/* The same level, contacts and registers. */
+bool samples_equal(const struct tuple *a, const struct tuple *b);
+
+/* The plain way to sort contacts and to make one of those that are alike. Returns how many are left. */
+size_t unite_plainly(uint64_t *contacts, size_t n);

@@ -1,142 +1,198 @@
 /* The default clock, with memory to spare. */
+#include "sketches/weight_table.h"
 #include "tests/sketches/exact_degrees.h"
+#include "tests/support/views.h"
 
 enum { N_KEYS = 4000, N_PAIRS = 60000, SAMPLE_SIZE = 200 };
 
-static const struct store_options roomy = {.memory_bytes = 32 << 20, .sample_size = SAMPLE_SIZE};
+static const struct fixture_options roomy = {.memory_bytes = 32 << 20, .sample_size = SAMPLE_SIZE};
 
-/* Keys of every degree, from one peer to thousands, with repeats. Each pair goes to one of the ledgers. */
-static void add_traffic(struct exact_degrees *const *ledgers, uint32_t n_ledgers) {
+/* Keys of every degree, from one peer to thousands, with repeats. Each pair goes to one of the tables. */
+static void add_traffic(struct exact_degrees *const *tables, uint32_t n_tables) {
     struct rng rng = {1};
     for (size_t i = 0; i < N_PAIRS; i++) {
         uint32_t number = (uint32_t)pow(N_KEYS, rng_unit(&rng));
         uint32_t peer = rng_below(&rng, number % 3 ? 3 * N_KEYS / number : 2);
-        struct exact_degrees *exact_degrees = ledgers[(size_t)(n_ledgers * pow(rng_unit(&rng), 2))];
-        exact_degrees_add(exact_degrees, exact_degrees_key(exact_degrees, number), peer);
+        struct exact_degrees *table = tables[(size_t)(n_tables * pow(rng_unit(&rng), 2))];
+        exact_degrees_add(table, exact_degrees_key(table, number), peer);
     }
 }
 
-static void open_with_traffic(struct bench *bench, size_t kind) {
-    bench_open(bench, roomy);
-    add_traffic((struct exact_degrees *[]){&bench->ledgers[kind]}, 1);
-    exact_degrees_flush(&bench->ledgers[kind]);
+static void open_with_traffic(struct store_fixture *fixture, size_t kind) {
+    fixture_open(fixture, roomy);
+    add_traffic((struct exact_degrees *[]){&fixture->tables[kind]}, 1);
+    exact_degrees_flush(&fixture->tables[kind]);
 }
 
 TEST(a_synopsis_is_exact_below_the_sample_size_while_memory_lasts) {
     for (size_t kind = NARROW; kind <= WIDE; kind++) {
-        struct bench bench;
-        open_with_traffic(&bench, kind);
-        exact_degrees_add_keys(&bench.ledgers[kind], N_KEYS, 20, SAMPLE_SIZE - 1);
-        exact_degrees_add_keys(&bench.ledgers[kind], N_KEYS + 20, 20, SAMPLE_SIZE);
-        struct audit audit = audit_exact_degrees(&bench, kind);
-        CU_ASSERT_EQUAL(synopsis_floor(bench.ledgers[kind].synopsis), 0);
-        CU_ASSERT_EQUAL(synopsis_losses(bench.ledgers[kind].synopsis)->sampled_from, SAMPLE_SIZE);
+        struct store_fixture fixture;
+        open_with_traffic(&fixture, kind);
+        exact_degrees_add_keys(&fixture.tables[kind], N_KEYS, 20, SAMPLE_SIZE - 1);
+        exact_degrees_add_keys(&fixture.tables[kind], N_KEYS + 20, 20, SAMPLE_SIZE);
+        struct audit audit = audit_table(&fixture, kind);
+        CU_ASSERT_EQUAL(synopsis_floor(fixture.tables[kind].synopsis), 0);
+        CU_ASSERT_EQUAL(synopsis_losses(fixture.tables[kind].synopsis, 0)->sampled_from, SAMPLE_SIZE);
         CU_ASSERT(audit.n_sampled > 20 && audit.n_exact == audit.n_keys - audit.n_sampled);
-        bench_close(&bench);
+        fixture_close(&fixture);
     }
 }
 
-/* The same peers, packets and evidence as the ledgers, by the audit; and the same levels, by the digest. */
+/* The same peers, packets and contacts as the records, by the audit; and the same levels, by the digest. */
 static void check_parts_equal_whole(size_t kind) {
-    struct bench whole, parts[3];
-    bench_open(&whole, roomy);
-    struct exact_degrees *ledgers[COUNT_OF(parts)];
+    struct store_fixture whole, parts[3];
+    fixture_open(&whole, roomy);
+    struct exact_degrees *tables[COUNT_OF(parts)];
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
-        bench_open(&parts[i], roomy);
-        ledgers[i] = &parts[i].ledgers[kind];
+        fixture_open(&parts[i], roomy);
+        tables[i] = &parts[i].tables[kind];
     }
-    add_traffic(ledgers, COUNT_OF(parts));
-    struct audit by_census = audit_parts(&parts[0], ledgers, COUNT_OF(parts));
+    add_traffic(tables, COUNT_OF(parts));
+    struct audit by_view = audit_parts(tables, COUNT_OF(parts));
 
-    struct exact_degrees *all = &whole.ledgers[kind];
+    struct exact_degrees *all = &whole.tables[kind];
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
-        for (size_t k = 0; k < ledgers[i]->sightings.n; k++)
-            exact_degrees_record(all, ledgers[i]->sightings.items[k]);
+        for (size_t k = 0; k < tables[i]->sightings.n; k++)
+            exact_degrees_record(all, tables[i]->sightings.items[k]);
     }
-    uint64_t expected = audit_exact_degrees(&whole, kind).digest;
-    CU_ASSERT_EQUAL(by_census.digest, expected);
+    uint64_t expected = audit_table(&whole, kind).digest;
+    CU_ASSERT_EQUAL(by_view.digest, expected);
 
-    bench_clear(&whole);
-    for (size_t i = 0; i < COUNT_OF(parts); i++) exact_degrees_merge(all, ledgers[i]);
-    CU_ASSERT_EQUAL(audit_exact_degrees(&whole, kind).digest, expected);
-    exact_degrees_merge(ledgers[1], ledgers[0]);
-    exact_degrees_merge(ledgers[2], ledgers[1]);
-    CU_ASSERT_EQUAL(audit_exact_degrees(&parts[2], kind).digest, expected);
+    fixture_clear(&whole);
+    for (size_t i = 0; i < COUNT_OF(parts); i++) exact_degrees_merge(all, tables[i]);
+    CU_ASSERT_EQUAL(audit_table(&whole, kind).digest, expected);
+    exact_degrees_merge(tables[1], tables[0]);
+    exact_degrees_merge(tables[2], tables[1]);
+    CU_ASSERT_EQUAL(audit_table(&parts[2], kind).digest, expected);
 
-    for (size_t i = 0; i < COUNT_OF(parts); i++) bench_close(&parts[i]);
-    bench_close(&whole);
+    for (size_t i = 0; i < COUNT_OF(parts); i++) fixture_close(&parts[i]);
+    fixture_close(&whole);
 }
 
-TEST(parts_equal_the_whole_by_census_and_by_merges_in_any_order) {
+TEST(parts_equal_the_whole_by_view_and_by_merges_in_any_order) {
     check_parts_equal_whole(NARROW);
     check_parts_equal_whole(WIDE);
 }
 
-TEST(a_synopsis_s_pieces_hold_every_packet_once) {
+static void add_to_view(struct merged_view *view, const struct weight_table *weights, unsigned heavy_weight) {
+    struct log_reader reader = merged_view_logs(view);
+    for (struct log_run run; log_reader_next(&reader, &run);) {
+        struct entry_list light, heavy;
+        weight_table_split(weights, &run, heavy_weight, &light, &heavy);
+        CU_ASSERT_EQUAL(light.n + heavy.n, run.n);
+        merged_view_add(view, &heavy);
+    }
+    merged_view_finish(view);
+}
+
+/* Returns how many hosts the table left out. */
+static size_t check_heavy_hosts(const struct synopsis *const *parts, size_t n_parts, unsigned shard,
+                                unsigned heavy_weight) {
+    struct merged_view all = {0}, picked = {0};
+    struct weight_table weights = {0};
+    view_all(&all, parts, n_parts, shard);
+    CU_ASSERT_FATAL(merged_view_begin(&picked, parts, n_parts, shard, NULL) == 0);
+    CU_ASSERT_FATAL(weight_table_reset(&weights, picked.n_entries + picked.n_hosts, heavy_weight) == 0);
+    weight_table_add(&weights, &picked, UINT64_MAX);
+    add_to_view(&picked, &weights, heavy_weight);
+
+    size_t n_wrong = 0, n_left_out = all.n_hosts - picked.n_hosts;
+    for (size_t host = 0; host < all.n_hosts; host++) {
+        uint64_t most_contacts = view_host_most_contacts(&all.hosts[host]);
+        const struct tuple *whole = merged_view_tuple(&all, host),
+                           found = view_tuple_of(&picked, &whole->key);
+        uint64_t n_entries = whole->volumes[SENT].packets;
+        n_wrong += whole->n_contacts > most_contacts;
+        n_wrong += *weight_table_cell(&weights, whole->key.id) < MIN_OF(n_entries, UINT8_MAX);
+        if (n_entries >= heavy_weight || merged_view_find(&picked, &whole->key) != SIZE_MAX)
+            n_wrong += view_digest_of(&picked, &found) != view_digest_of(&all, whole);
+    }
+    CU_ASSERT_EQUAL(n_wrong, 0);
+    weight_table_release(&weights);
+    merged_view_release(&picked);
+    merged_view_release(&all);
+    return n_left_out;
+}
+
+TEST(a_weight_table_picks_every_heavy_host_whole_however_it_is_split) {
+    static const unsigned weights[] = {2, 25, UINT8_MAX};
     for (size_t kind = NARROW; kind <= WIDE; kind++) {
-        struct bench bench;
-        open_with_traffic(&bench, kind);
-        const struct synopsis *synopsis = bench.ledgers[kind].synopsis;
-        size_t n_tuples = 0, n_logged = 0, n_packets = 0;
-        for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) {
-            for (uint32_t position = 0; position < synopsis_n_tuples(synopsis, shard); position++, n_tuples++)
-                n_packets += synopsis_tuple(synopsis, shard, position).volume.packets;
-            struct log_run log = synopsis_log(synopsis, shard);
-            for (struct log_run run; (run = log_run_take(&log, 7)).begin;) n_logged += log_run_size(run);
+        struct store_fixture fixture;
+        fixture_open(&fixture, (struct fixture_options){.memory_bytes = 4 << 20, .sample_size = SAMPLE_SIZE});
+        struct exact_degrees *tables[] = {&fixture.tables[kind], &fixture.tables[kind + 2],
+                                          &fixture.tables[kind + 4]};
+        const struct synopsis *parts[] = {tables[0]->synopsis, tables[1]->synopsis, tables[2]->synopsis};
+        add_traffic(tables, COUNT_OF(tables));
+        for (size_t i = 0; i < COUNT_OF(weights); i++) {
+            size_t n_left_out = 0;
+            for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
+                n_left_out += check_heavy_hosts(parts, COUNT_OF(parts), shard, weights[i]);
+            CU_ASSERT(n_left_out > 0);
         }
-        CU_ASSERT_EQUAL(n_packets + n_logged, N_PAIRS);
-        CU_ASSERT_EQUAL(synopsis_size(synopsis), n_tuples + n_logged);
-        bench_close(&bench);
+        fixture_close(&fixture);
     }
 }
 
-static size_t count_heavy(struct census *census, const struct synopsis *const *parts, uint64_t min_peers,
-                          uint64_t min_packets, bool wants_all) {
-    size_t n_heavy = 0;
-    for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) {
-        CU_ASSERT_FATAL(census_begin(census, parts, 3, shard) == 0);
-        census_want_heavy(census, wants_all ? 1 : min_peers, min_packets);
-        CU_ASSERT_FATAL(census_gather(census) == 0);
-        for (size_t position = 0; position < census_size(census); position++) {
-            const struct census_entry *entry = census_entry(census, position);
-            struct profile profile;
-            census_profile(census, position, &profile);
-            uint64_t peers = peer_set_estimate(&profile.peers).value;
-            CU_ASSERT(entry->packets == profile.seen.packets);
-            CU_ASSERT(profile.peers.level || entry->most_peers >= peers);
-            n_heavy += peers >= min_peers || entry->packets >= min_packets;
-        }
-    }
-    return n_heavy;
+static uint8_t weight_of_one_entry(enum direction direction, uint32_t packets, uint64_t heavy_packets) {
+    struct store_fixture fixture;
+    struct merged_view view = {0};
+    struct weight_table weights = {0};
+    struct sighting sighting = {.contact = contact_make(1, 1)};
+    sighting.volumes[direction] = volume_pack(packets, PACKED_BYTES_MAX);
+    fixture_open(&fixture, roomy);
+    exact_degrees_record(&fixture.tables[NARROW], sighting);
+    exact_degrees_flush(&fixture.tables[NARROW]);
+    const struct synopsis *synopsis = fixture.tables[NARROW].synopsis;
+    CU_ASSERT_FATAL(merged_view_begin(&view, &synopsis, 1, 0, NULL) == 0);
+    CU_ASSERT_FATAL(weight_table_reset(&weights, 1, 0) == 0);
+    weight_table_add(&weights, &view, heavy_packets);
+    uint8_t weight = *weight_table_cell(&weights, 0);
+    weight_table_release(&weights);
+    merged_view_release(&view);
+    fixture_close(&fixture);
+    return weight;
 }
 
-TEST(a_census_misses_no_heavy_key_however_it_is_split) {
-    static const uint64_t bars[][2] = {{2, UINT64_MAX}, {25, UINT64_MAX},  {600, UINT64_MAX},
-                                       {UINT64_MAX, 3}, {UINT64_MAX, 700}, {100, 100}};
-    struct bench bench;
-    struct census *census;
-    struct error err;
-    bench_open(&bench, roomy);
-    CU_ASSERT_FATAL(census_create(&census, &roomy, &err) == 0);
-    struct exact_degrees *ledgers[] = {&bench.ledgers[0], &bench.ledgers[2], &bench.ledgers[4]};
-    const struct synopsis *parts[] = {ledgers[0]->synopsis, ledgers[1]->synopsis, ledgers[2]->synopsis};
-    add_traffic(ledgers, COUNT_OF(ledgers));
-    for (size_t i = 0; i < COUNT_OF(bars); i++) {
-        size_t n_heavy = count_heavy(census, parts, bars[i][0], bars[i][1], true);
-        CU_ASSERT(n_heavy > 0);
-        CU_ASSERT_EQUAL(count_heavy(census, parts, bars[i][0], bars[i][1], false), n_heavy);
+TEST(one_entry_of_many_packets_makes_its_host_heavy) {
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
+        CU_ASSERT_EQUAL(weight_of_one_entry(direction, 99, 100), 1);
+        CU_ASSERT_EQUAL(weight_of_one_entry(direction, 100, 100), UINT8_MAX);
+        CU_ASSERT_EQUAL(weight_of_one_entry(direction, PACKED_PACKETS_MAX, UINT64_MAX), 1);
     }
-    census_free(census);
-    bench_close(&bench);
+}
+
+/* On both sides of what a log entry holds. */
+TEST(a_tuple_of_one_contact_keeps_any_volume) {
+    static const struct volume volumes[] = {{PACKED_PACKETS_MAX, PACKED_BYTES_MAX},
+                                            {PACKED_PACKETS_MAX + 1, 60},
+                                            {1, PACKED_BYTES_MAX + 1},
+                                            {UINT64_C(1) << 40, UINT64_C(1) << 50}};
+    struct store_fixture fixture;
+    struct merged_view view = {0};
+    fixture_open(&fixture, roomy);
+    for (uint32_t i = 0; i < 4 * COUNT_OF(volumes); i++) {
+        struct exact_degrees *table = &fixture.tables[i % 2];
+        struct tuple tuple = {.n_contacts = 1,
+                              .contacts = &(uint64_t){contact_make(i, 0x11)},
+                              .key = exact_degrees_key(table, i)};
+        tuple.volumes[i / 2 % 2] = volumes[i / 4];
+        synopsis_add_tuple(table->synopsis, &tuple);
+        const struct synopsis *synopsis = table->synopsis;
+        view_all(&view, &synopsis, 1, shard_of(tuple.key.id));
+        struct tuple held = view_tuple_of(&view, &tuple.key);
+        CU_ASSERT_EQUAL(view_digest_of(&view, &held), view_digest_of(&view, &tuple));
+    }
+    merged_view_release(&view);
+    fixture_close(&fixture);
 }
 
 TEST(the_largest_sample_size_is_kept_exactly) {
     enum { LARGEST = 32768 };
-    struct bench bench;
-    bench_open(&bench, (struct store_options){.memory_bytes = 32 << 20, .sample_size = LARGEST});
-    exact_degrees_add_keys(&bench.ledgers[NARROW], 0, 1, LARGEST - 1);
-    exact_degrees_add_keys(&bench.ledgers[NARROW], 1, 1, 2 * LARGEST);
-    CU_ASSERT_EQUAL(audit_exact_degrees(&bench, NARROW).n_exact, 1);
-    CU_ASSERT_EQUAL(held_peers(&bench, NARROW, 0), LARGEST - 1);
-    bench_close(&bench);
+    struct store_fixture fixture;
+    fixture_open(&fixture, (struct fixture_options){.memory_bytes = 32 << 20, .sample_size = LARGEST});
+    exact_degrees_add_keys(&fixture.tables[NARROW], 0, 1, LARGEST - 1);
+    exact_degrees_add_keys(&fixture.tables[NARROW], 1, 1, 2 * LARGEST);
+    CU_ASSERT_EQUAL(audit_table(&fixture, NARROW).n_exact, 1);
+    CU_ASSERT_EQUAL(held_peers(&fixture, NARROW, 0), LARGEST - 1);
+    fixture_close(&fixture);
 }

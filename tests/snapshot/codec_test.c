@@ -1,52 +1,38 @@
-#include "sketches/census.h"
 #include "tests/snapshot/support.h"
+#include "tests/support/views.h"
 
 #include <stdlib.h>
 
 enum { N_PROBES = 40000, ROOMY = 32 << 20, TIGHT = SKETCH_SET_BYTES_MIN };
 
-static bool are_same_peers(const struct peer_set *a, const struct peer_set *b) {
-    bool are_same = a->level == b->level && a->count == b->count &&
-                    peer_set_estimate(a).value == peer_set_estimate(b).value;
-    for (uint32_t line = 0; line < a->n_lines; line++)
-        for (unsigned slot = 0; slot < line_count(&a->lines[line]); slot++)
-            are_same &= peer_set_evidence(b, a->lines[line].ids[slot]) == a->lines[line].values[slot];
-    return are_same;
-}
-
-static void gather_all(struct census *census, const struct synopsis *const *synopsis, unsigned shard) {
-    CU_ASSERT_FATAL(census_begin(census, synopsis, 1, shard) == 0);
-    census_want_heavy(census, 1, 1);
-    CU_ASSERT_FATAL(census_gather(census) == 0);
-}
-
-/* Compares all that is known of every key. */
-static void check_same_synopses(const struct settings *settings, const struct sketch_set *set,
-                                const struct sketch_set *other) {
-    struct store_options options = store_options_for(&settings->detect, 0);
-    struct census *census, *other_census;
-    CU_ASSERT_FATAL(census_create(&census, &options, &(struct error){0}) == 0);
-    CU_ASSERT_FATAL(census_create(&other_census, &options, &(struct error){0}) == 0);
-    size_t n_keys = 0, n_different = 0;
-    for (size_t place = 0; place < (size_t)N_SYNOPSES * SYNOPSIS_SHARDS; place++) {
-        const struct synopsis *synopsis = set->synopses[place / SYNOPSIS_SHARDS],
-                              *other_synopsis = other->synopses[place / SYNOPSIS_SHARDS];
-        gather_all(census, &synopsis, place % SYNOPSIS_SHARDS);
-        gather_all(other_census, &other_synopsis, place % SYNOPSIS_SHARDS);
-        n_different += census_size(census) != census_size(other_census);
-        for (size_t position = 0; position < census_size(census); position++, n_keys++) {
-            struct profile a, b;
-            census_profile(census, position, &a);
-            census_look_up(other_census, &a.key, &b);
-            n_different += !are_same_peers(&a.peers, &b.peers) || a.lost != b.lost ||
-                           memcmp(&a.seen, &b.seen, sizeof a.seen) ||
-                           memcmp(&a.bound, &b.bound, sizeof a.bound);
-        }
+static void check_same_tables(const struct sketch_set *set, const struct sketch_set *other) {
+    size_t n_hosts = 0, n_other_hosts = 0;
+    for (enum host_table table = 0; table < N_TABLES; table++) {
+        const struct synopsis *synopsis = set->tables[table], *other_synopsis = other->tables[table];
+        CU_ASSERT_EQUAL(synopses_digest(&synopsis, 1, &n_hosts),
+                        synopses_digest(&other_synopsis, 1, &n_other_hosts));
+        CU_ASSERT_EQUAL(synopsis_floor(synopsis), synopsis_floor(other_synopsis));
     }
-    CU_ASSERT(n_keys > 100);
+    CU_ASSERT(n_hosts > 100 && n_hosts == n_other_hosts);
+}
+
+static bool filters_equal(const struct bloom *a, const struct bloom *b) {
+    return a->is_used == b->is_used &&
+           (!a->is_used || !memcmp(a->words, b->words, a->n_words * sizeof *a->words));
+}
+
+static void check_same_global_sketches(const struct global_sketches *a, const struct global_sketches *b) {
+    CU_ASSERT(!memcmp(a->distinct, b->distinct, sizeof a->distinct));
+    CU_ASSERT(a->services.n_items == b->services.n_items && a->services.n_items > 0);
+    CU_ASSERT(filters_equal(&a->alive, &b->alive) && filters_equal(&a->announced, &b->announced));
+    CU_ASSERT(!memcmp(a->hardware_sources, b->hardware_sources, sizeof a->hardware_sources));
+    size_t n_different = 0;
+    for (size_t cell = 0; cell < RATE_CELLS; cell++) {
+        struct peak_rate x = a->peaks.cells[cell], y = b->peaks.cells[cell];
+        n_different +=
+            x.bytes != y.bytes || x.packets != y.packets || x.syns != y.syns || x.half_open != y.half_open;
+    }
     CU_ASSERT_EQUAL(n_different, 0);
-    census_free(census);
-    census_free(other_census);
 }
 
 /* Returns the floor of the set that was stored. */
@@ -60,13 +46,10 @@ static uint64_t check_round_trip(const char *const *words, size_t memory_bytes) 
     sketch_set_merge(direct, set);
     merge_snapshot(restored, &bytes);
 
-    check_same_synopses(settings, direct, restored);
+    check_same_tables(direct, restored);
+    check_same_global_sketches(&direct->global, &restored->global);
     CU_ASSERT(!memcmp(&direct->counters, &restored->counters, sizeof direct->counters));
-    CU_ASSERT(!memcmp(direct->distinct, restored->distinct, sizeof direct->distinct));
-    CU_ASSERT(direct->services.n_items == restored->services.n_items && direct->services.n_items > 0);
-    CU_ASSERT(direct->alive.is_used == restored->alive.is_used &&
-              !memcmp(direct->alive.words, restored->alive.words, direct->alive.n_words * sizeof(uint64_t)));
-    uint64_t floor = synopsis_floor(set->synopses[IPV4_SOURCES]);
+    uint64_t floor = synopsis_floor(set->tables[IPV4_CLIENTS]);
     buffer_free(&bytes);
     sketch_set_free(set);
     sketch_set_free(direct);

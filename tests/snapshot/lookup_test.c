@@ -123,7 +123,7 @@ TEST(what_a_merge_forgot_is_placed_too) {
 TEST(a_set_that_is_not_stored_has_no_prefix_levels) {
     struct settings *settings = settings_from(OPTIONS("replay", "-"));
     struct sketch_set *set = set_create(settings, TIGHT);
-    CU_ASSERT(!set->forgotten[SENT].blocks.cells && !set->forgotten[RECEIVED].blocks.cells);
+    CU_ASSERT(!set->global.forgotten[SENT].blocks.cells && !set->global.forgotten[RECEIVED].blocks.cells);
     sketch_set_free(set);
     settings_free(settings);
 }

@@ -1,12 +1,12 @@
 #include "tests/snapshot/support.h"
 
 #include "config/loader.h"
-#include "detect/update.h"
+#include "tests/support/packets.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-enum { PARTS_MAX = 4 };
+enum { PARTS_MAX = 4, CLIENT_PORT = 30000 };
 
 static void fail_on_notice(void *context, enum notice_kind kind, const char *text) {
     (void)context, (void)kind, (void)text;
@@ -38,6 +38,7 @@ struct probe *probes_draw(uint64_t seed, size_t n_probes) {
         bool is_ipv6 = rng_below(&rng, 4) == 0;
         probes[i].source = draw_address(&rng, is_ipv6, 100);
         probes[i].destination = draw_address(&rng, is_ipv6, 10);
+        probes[i].is_answer = i % 5 == 4;
     }
     return probes;
 }
@@ -48,38 +49,25 @@ struct sketch_set *set_create(const struct settings *settings, size_t memory_byt
     return set;
 }
 
-static void add_to_batch(struct batch *batch, const struct probe *probe) {
-    uint32_t meta =
-        meta_make(ROLE_PROBE, service_make(PROTOCOL_TCP, probe->source.bits.high >> 32 & 7), TOOL_NONE);
-    if (probe->source.family == FAMILY_IPV4) {
-        size_t i = batch->ipv4.n++;
-        batch->ipv4.sources[i] = (uint32_t)(probe->source.bits.high >> 32);
-        batch->ipv4.destinations[i] = (uint32_t)(probe->destination.bits.high >> 32);
-        batch->ipv4.wire_bytes[i] = PROBE_BYTES;
-        batch->ipv4.metas[i] = meta;
-    } else {
-        size_t i = batch->ipv6.n++;
-        batch->ipv6.sources[i] = probe->source.bits;
-        batch->ipv6.destinations[i] = probe->destination.bits;
-        batch->ipv6.wire_bytes[i] = PROBE_BYTES;
-        batch->ipv6.metas[i] = meta;
-    }
-}
-
 void set_feed(struct sketch_set *set, const struct settings *settings, const struct probe *probes,
               size_t n_probes) {
-    for (size_t first = 0; first < n_probes; first += BATCH_MAX) {
-        struct batch batch = {0};
-        for (size_t i = first; i < MIN_OF(first + BATCH_MAX, n_probes); i++) add_to_batch(&batch, &probes[i]);
-        KERNEL_PICK(count_batch)(set, &settings->detect, &batch);
+    struct decoded_packet *packets = calloc(n_probes, sizeof *packets);
+    if (!packets) abort();
+    for (size_t i = 0; i < n_probes; i++) {
+        uint32_t port = probes[i].source.bits.high >> 32 & 7;
+        uint32_t role = probes[i].is_answer ? ROLE_ANSWER : ROLE_PROBE | META_SYN;
+        packets[i] =
+            (struct decoded_packet){probes[i].source,
+                                    probes[i].destination,
+                                    PROBE_BYTES,
+                                    meta_make(role, service_make(PROTOCOL_TCP, port), TOOL_NONE),
+                                    probes[i].is_answer ? port << 16 | CLIENT_PORT : CLIENT_PORT << 16 | port,
+                                    .hardware = port};
     }
-    int64_t start_ns = WINDOW_START_SECONDS * NS_PER_SECOND;
-    packet_counters_add(
-        &set->counters,
-        &(struct packet_counters){
-            .decoded = {.packets = n_probes, .wire_bytes = n_probes * PROBE_BYTES, .ip_packets = n_probes},
-            .first_ns = start_ns,
-            .last_ns = start_ns + 1});
+    feed_packets(set, &settings->detect, packets, n_probes);
+    set->counters.first_ns = WINDOW_START_SECONDS * NS_PER_SECOND;
+    set->counters.last_ns = set->counters.first_ns + 1;
+    free(packets);
 }
 
 struct window_summary window_of(const struct sketch_set *const *parts, size_t n_parts) {

@@ -11,6 +11,7 @@ enum { WINDOW_START_SECONDS = 1767225600, PROBE_BYTES = 60 };
 
 struct probe {
     struct prefix source, destination;
+    bool is_answer; /* Then its sender is the server. */
 };
 
 /* The test frees them with settings_free(). */

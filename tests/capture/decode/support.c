@@ -88,7 +88,7 @@ static struct verdict describe_pair(struct prefix source, struct prefix destinat
     prefix_format(&source, from);
     prefix_format(&destination, to);
     service_format(meta_service(meta), service);
-    const char *role = roles[meta & UINT8_MAX];
+    const char *role = roles[meta & UINT8_MAX & ~(uint32_t)(META_SYN | META_PUSH | META_NO_FLAGS)];
     const char *tool = meta_mark(meta) < N_TOOLS ? tool_name(meta_mark(meta)) : "from-server";
     CU_ASSERT_EQUAL(meta >> (META_SERVICE_SHIFT + SERVICE_BITS), 0);
     struct verdict verdict;
