@@ -4,7 +4,7 @@ const PAGE_ROWS = 25;
 const mostPeers = findings.reduce((most, finding) => Math.max(most, finding.peers), 1);
 
 const typeCell = (finding) =>
-  html("span", { ...typed(finding.type, "badge"), title: finding.type.meaning },
+  html("span", { ...typed(finding.type, "badge"), title: finding.reason },
     finding.type.name.replace("_", " "));
 
 function peersCell(finding) {

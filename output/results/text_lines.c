@@ -47,6 +47,8 @@ static void add_finding(struct buffer *out, const struct finding *finding, const
     if (finding->n_services > 0) buffer_add(out, "  ");
     buffer_add_services(out, finding->services, finding->n_services, " ");
     wording_add_detail(out, "  ", finding);
+    if (finding->reason.kind == REASON_SERVICE_FAILED) /* The others would only repeat the line. */
+        buffer_printf(out, "  %s", reason_text(finding->reason).text);
     if (finding->tool != TOOL_NONE) {
         buffer_add(out, "  ");
         buffer_add(out, tool_name(finding->tool));

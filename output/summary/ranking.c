@@ -125,7 +125,12 @@ static void remove_open_rows(struct ranking *ranking, const struct window_summar
 
 static void merge_row(struct ranking_row *row, const struct ranking_row *window) {
     const struct finding *other = &window->peak;
-    struct finding peak = other->peers > row->peak.peers ? *other : row->peak;
+    bool has_more_ports = other->type == FINDING_PORT_SCAN && other->peers == row->peak.peers &&
+                          other->reason.count > row->peak.reason.count;
+    struct finding peak = other->peers > row->peak.peers || has_more_ports ? *other : row->peak;
+    if (peak.type == FINDING_FLOOD)
+        peak.peak = (struct flood_peak){MAX_OF(row->peak.peak.packets, other->peak.packets),
+                                        MAX_OF(row->peak.peak.bits, other->peak.bits)};
     peak.packets = row->peak.packets + other->packets;
     peak.bytes = row->peak.bytes + other->bytes;
     if (peak.tool == TOOL_NONE) peak.tool = MAX_OF(row->peak.tool, other->tool);

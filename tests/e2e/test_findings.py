@@ -14,6 +14,7 @@ HOST, HOST6, HOST6_PREFIX = "192.0.2.1", "2001:db8:1:2::7", "2001:db8:1:2::/64"
 PEERS = addresses("100.64.0.1", 300, 1 << 12)
 PEERS6 = addresses("2001:db8:8000::1", 300, (1 << 80) + 1)
 FAMILIES = ((HOST, HOST, PEERS), (HOST6, HOST6_PREFIX, PEERS6))  # A host, its name in a finding, and its peers.
+NO_SWEEPS = ("--sweep-threshold", 0)
 HOUR = 3600
 
 
@@ -22,7 +23,7 @@ HOUR = 3600
 def connection(client, server, port=443):
     def back(flags):
         return tcp(server, client, 40000, flags, source_port=port)
-    return [tcp(client, server, port), back(SYN | ACK), tcp(client, server, port, ACK), back(PSH | ACK)]
+    return [tcp(client, server, port), back(SYN | ACK), tcp(client, server, port, PSH | ACK), back(PSH | ACK)]
 
 
 def half_open(client, server, port):
@@ -90,7 +91,7 @@ def gateway(host, peers):
 
 def swarm_node(host, peers):
     """Three peers in four are gone. One in seven listens on the well-known port, and the others on their own."""
-    rng = random.Random(1)
+    rng = random.Random(host)
     ports = [6881 if i % 7 == 0 else rng.randrange(1024, 65536) for i in range(len(peers))]
     return [(connection if i % 3 == 0 else query)(host, peer, port)[:1 if i % 4 else None]
             for i, (peer, port) in enumerate(zip(peers, ports))]
@@ -155,7 +156,8 @@ class Thresholds(FindingsCase):
     def test_a_finding_is_made_at_the_threshold_and_not_below(self):
         for options, scanner, hot in (((), 100, 1000), (("--dark", "10.0.0.0/8,192.0.2.0/24"), 25, 100)):
             with self.subTest(options=options):
-                self.check(2 * sweep(scanner - 1) + 2 * support.flood(hot - 1), [], *options)
+                self.check(2 * sweep(scanner - 1) + 2 * support.flood(hot - 1), [], *options, *NO_SWEEPS,
+                           "--flood-threshold", 0)
                 output = self.replay(sweep(scanner) + support.flood(hot), *options)
                 self.assertEqual((output.peers("scanner"), output.peers("hot")), ({SCANNER: scanner}, {VICTIM: hot}))
 
@@ -311,7 +313,7 @@ class Scanners(FindingsCase):
             with self.subTest(n_ports=n_ports):
                 frames = joined(half_open(HOST, peer, port)[:1 if i % 10 or port != 2 else None]
                                 for port in range(1, 1 + n_ports) for i, peer in enumerate(PEERS))
-                self.check(frames, [("scanner", HOST)])
+                self.check(frames, [("scanner", HOST)] + [("port_scan", HOST)] * (n_ports == 100))
 
     def test_a_refusal_is_no_answer(self):
         for host, name, peers in FAMILIES:
@@ -365,15 +367,19 @@ class Backscatter(FindingsCase):
         frames += [udp(SCANNER, target, 1900, source_port=53) for target in targets]
         self.check(frames, [("backscatter", VICTIM), ("scanner", SCANNER)], *DARK)
 
-    def test_a_server_flooded_on_this_link_is_hot_and_nothing_else(self):
+    def test_a_server_flooded_on_this_link_is_no_backscatter(self):
         frames = joined(connection(source, VICTIM)[:2] for source in addresses("100.64.0.1", 4000, 256))
-        self.check(frames, [("hot", VICTIM)])
+        self.check(frames, [("hot", VICTIM), ("flood", VICTIM)])
 
 
 class Home(FindingsCase):
     HOME = ("--home", "10.1.0.0/24,2001:db8:5::/64")
     ALIVE = addresses("10.1.0.1", 40) + addresses("2001:db8:5::1", 40)
     UNUSED, UNUSED6 = addresses("10.1.0.101", 40), addresses("2001:db8:5::1:1", 40)
+
+    def replay(self, packets, *options):
+        """A sweep is found with or without --home."""
+        return super().replay(packets, *options, *NO_SWEEPS)
 
     def chatter(self, hosts, start, end):
         """Each host asks for the time every ten minutes."""
@@ -429,7 +435,7 @@ class ScannerGroups(FindingsCase):
                           for group in output.records("scanner_group")], [(300, 300, True, ["tcp/23"])] * 2)
 
     def test_a_target_counts_once_for_the_whole_group(self):
-        self.check([tcp(member, peer) for member in self.MEMBERS for peer in PEERS[:99]], [])
+        self.check([tcp(member, peer) for member in self.MEMBERS for peer in PEERS[:99]], [], *NO_SWEEPS)
 
     def test_a_group_that_its_scanner_explains_is_not_reported(self):
         scanner = sweep(200, "203.0.113.200")
@@ -486,7 +492,7 @@ class HotGroups(FindingsCase):
 
     def test_a_group_that_its_hot_address_explains_is_not_reported(self):
         frames = support.flood(3000, "10.0.17.9") + noise(random.Random(6), 80, "10.0.17.0/24")
-        self.check(frames, [("hot", "10.0.17.9")], *DARK)
+        self.check(frames, [("hot", "10.0.17.9"), ("flood", "10.0.17.9")], *DARK)
 
     def test_a_server_farm_is_no_carpet_until_it_is_flooded(self):
         servers, clients = addresses("10.0.0.1", 20), addresses("100.64.0.1", 1500, 256)
@@ -557,11 +563,11 @@ class Crowds(FindingsCase):
     """The ordinary hosts and one culprit of each kind together, in captures that span many blocks."""
 
     CULPRITS = {("scanner", SCANNER), ("scanner", HOST6_PREFIX), ("backscatter", "198.18.0.1"),
-                ("scanner_group", "203.0.113.0/24"), ("hot", VICTIM)}
+                ("scanner_group", "203.0.113.0/24"), ("hot", VICTIM), ("flood", VICTIM)}
 
     def crowd(self, flood_packets):
         scan = joined(query(HOST6, peer, 161)[:1 if i % 10 else None] for i, peer in enumerate(PEERS6))
-        spread = list(map(tcp, addresses("203.0.113.1", 10) * 60, addresses("10.8.0.1", 600)))
+        spread = list(map(tcp, addresses("203.0.113.1", 30) * 20, addresses("10.8.0.1", 600)))
         return mixed(in_rounds(town()), sweep(400), scan, sweep(400, "198.18.0.1", flags=SYN | ACK), spread,
                      spoofed_flood(flood_packets))
 
@@ -588,7 +594,7 @@ class Crowds(FindingsCase):
     def test_a_flood_whose_sources_have_two_victims_hides_no_scanner(self):
         other = "192.0.2.81"
         flood = joined([frame, frame[:30] + socket.inet_aton(other) + frame[34:]] for frame in spoofed_flood(60_000))
-        output = self.check(mixed(sweep(400), flood), [("scanner", SCANNER), ("hot", VICTIM), ("hot", other)],
-                            "--memory", "2M", "--threads", 1)
+        victims = [(kind, victim) for kind in ("hot", "flood") for victim in (VICTIM, other)]
+        output = self.check(mixed(sweep(400), flood), [("scanner", SCANNER), *victims], "--memory", "2M", "--threads", 1)
         self.assertAlmostEqual(output.peers("scanner")[SCANNER], 400, delta=100)
         self.assertAlmostEqual(output.peers("hot")[VICTIM], 60_000, delta=15_000)

@@ -41,6 +41,17 @@ class Formats(support.TestCase):
         self.assertIn(VICTIM, output.stdout)
         self.assertNotIn("\x1b", output.stdout)
 
+    def test_text_shows_the_worst_window_of_a_port_scan_and_of_a_flood(self):
+        def attacks(n_ports, n_syns):
+            return ([support.tcp(SCANNER, "10.0.0.9", port) for port in range(1, 1 + n_ports)]
+                    + [support.tcp("203.0.113.1", VICTIM, 80)] * n_syns)
+
+        packets = timed(attacks(20, 1100)) + timed(attacks(30, 1500), START + 300)
+        packets += timed(attacks(25, 1200), START + 600)
+        text = run("replay", self.write("attacks.pcap", pcap(packets))).stdout
+        self.assertRegex(text, rf"{SCANNER} .* 30 ports of 10.0.0.9 ")
+        self.assertRegex(text, rf"{VICTIM} .* syn, up to 1,500 packets/s +tcp/80\n")
+
     def test_longer_windows_count_no_packet_twice(self):
         text = run("replay", self.capture, "--window", "5m,1h,all").stdout
         self.assertRegex(text, r"Packets +1,650 ")

@@ -24,6 +24,11 @@ def query(path, address, **options):
     return run("query", path, "--address", address, "--format", "json", **options).records("query")
 
 
+def without_peaks(output):
+    """Each sensor knows only its own share of a second."""
+    return [{key: value for key, value in record.items() if not key.startswith("peak_")} for record in output.records()]
+
+
 def snapshots_in(folder):
     return sorted(folder.glob("*.pws"))
 
@@ -152,7 +157,7 @@ class Merging(Keeping, support.TestCase):
                 for windows in ("5m", "10m,15m,all"):
                     whole = replay("-", *options, "--window", windows, stdin=pcap(packets))
                     self.assertTrue(whole.peers("scanner"))
-                    self.assertEqual(merge(*sites, "--window", windows).stdout, whole.stdout)
+                    self.assertEqual(without_peaks(merge(*sites, "--window", windows)), without_peaks(whole))
 
     def test_every_output_of_replay_is_there(self):
         folder = self.keep("kept", mixed_traffic())

@@ -29,7 +29,7 @@ class Tools(support.TestCase):
             ("scanner", "198.51.100.7", "mirai"), ("scanner", "198.51.100.201", "masscan"),
             ("scanner", "192.0.2.44", "zmap"), ("scanner", "2001:db8:bad:1::/64", None),
             ("scanner_group", "203.0.113.0/24", None), ("hot", "10.20.0.80", None),
-            ("backscatter", "192.0.2.200", None)})
+            ("backscatter", "192.0.2.200", None), ("port_scan", "192.0.2.150", None), ("flood", "10.20.0.80", None)})
 
     def test_the_exact_counter_counts_a_repeated_pair_once(self):
         rotating = [tcp(f"2001:db8:1:2::{i}", f"2001:db8::{i}") for i in range(1, 6)]

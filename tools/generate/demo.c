@@ -7,12 +7,13 @@
 
 #define HOME IPV4(10, 20, 0, 0)
 #define WEB_SERVER IPV4(10, 20, 0, 80)
+#define MAIL_SERVER IPV4(10, 20, 0, 25)
 #define RESOLVER IPV4(10, 20, 0, 53)
 #define LAPTOP IPV4(10, 20, 1, 17)
 #define INTERNET IPV4(198, 18, 0, 0) /* A /15. */
 #define SPOOFED IPV4(100, 64, 0, 0)  /* A /10. */
 
-enum { EVENTS_MAX = 16384, ROUND_TRIP_US = 20000, HTTPS = 443, DNS = 53 };
+enum { EVENTS_MAX = 16384, ROUND_TRIP_US = 20000, SMTP = 25, HTTPS = 443, DNS = 53 };
 
 struct story {
     struct event {
@@ -113,6 +114,14 @@ static void ipv6_scan(struct story *story, uint64_t offset_us, uint32_t i) {
     scan(story, offset_us, packet_syn(source, target, 8080, rng_next(story->rng)), TOOL_NONE);
 }
 
+/* The server takes mail, and refuses every other port. */
+static void port_scan(struct story *story, uint64_t offset_us, uint32_t i) {
+    struct packet probe = syn(story, IPV4(192, 0, 2, 150), MAIL_SERVER, (uint16_t)(1 + i * 37 % 100));
+    add(story, offset_us, probe);
+    add(story, offset_us + 300,
+        packet_reply(&probe, TCP_ACK | (probe.destination_port == SMTP ? TCP_SYN : TCP_RST), 0));
+}
+
 /* The server manages to answer one SYN in five, and sends those answers to hosts that never asked. */
 static void spoofed_flood(struct story *story, uint64_t offset_us, uint32_t i) {
     struct packet packet = syn(story, within(story, SPOOFED, 10), WEB_SERVER, HTTPS);
@@ -130,8 +139,8 @@ static void distant_victim(struct story *story, uint64_t offset_us, uint32_t i) 
 static const struct scene scenes[] = {
     {visitor, 120, 0, 899},          {resolver, 480, 0, 899},     {browser, 140, 30, 280},
     {mirai_bot, 900, 40, 899},       {zmap_sweep, 512, 130, 150}, {masscan_sweep, 2048, 340, 380},
-    {spread_scan, 480, 320, 590},    {ipv6_scan, 360, 420, 540},  {spoofed_flood, 2400, 660, 720},
-    {distant_victim, 320, 740, 860},
+    {spread_scan, 480, 320, 590},    {ipv6_scan, 360, 420, 540},  {spoofed_flood, 2400, 660, 662},
+    {distant_victim, 320, 740, 860}, {port_scan, 100, 610, 612},
 };
 
 static int compare_events(const void *left, const void *right) {
