@@ -5,7 +5,7 @@
 
 #include "base/batch.h"
 #include "base/error.h"
-#include "capture/frame.h"
+#include "capture/decoded_frames.h"
 
 /* Snapshots store counts in this order: add new reasons at the end. */
 enum skip_reason {
@@ -59,6 +59,9 @@ struct decoder;
 int decoder_create(struct decoder **out, const struct decode_options *options,
                    const struct notifier *notifier, struct error *err);
 void decoder_free(struct decoder *decoder);
+
+/* From now on the observer is shown each batch as it is decoded. */
+void decoder_observe(struct decoder *decoder, struct frame_observer observer);
 
 /* Fills `batch` from up to BATCH_MAX frames, in their order within each family, and adds to `counters`.
  * What lies in the batch's columns past `n` is arbitrary. */

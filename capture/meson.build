@@ -1,6 +1,8 @@
 libpcap = dependency('libpcap', version: '>= 1.10')
 libraries += libpcap
 
+sources += files('decoded_frames.c')
+
 subdir('files')
 subdir('live')
 subdir('decode')

@@ -8,6 +8,7 @@
 
 enum exit_status check_config_command(const struct settings *settings);
 enum exit_status collect_command(const struct settings *settings);
+enum exit_status explain_command(const struct settings *settings);
 enum exit_status live_command(const struct settings *settings);
 enum exit_status merge_command(const struct settings *settings);
 enum exit_status query_command(const struct settings *settings);

@@ -9,10 +9,11 @@
 #include <unistd.h>
 
 static enum exit_status (*const commands[N_COMMANDS])(const struct settings *settings) = {
-    [COMMAND_REPLAY] = replay_command, [COMMAND_MERGE] = merge_command,
-    [COMMAND_QUERY] = query_command,   [COMMAND_COLLECT] = collect_command,
-    [COMMAND_SHARE] = share_command,   [COMMAND_CHECK_CONFIG] = check_config_command,
-    [COMMAND_LIVE] = live_command,     [COMMAND_REFERENCE] = reference_command,
+    [COMMAND_REPLAY] = replay_command,   [COMMAND_MERGE] = merge_command,
+    [COMMAND_QUERY] = query_command,     [COMMAND_COLLECT] = collect_command,
+    [COMMAND_SHARE] = share_command,     [COMMAND_CHECK_CONFIG] = check_config_command,
+    [COMMAND_LIVE] = live_command,       [COMMAND_REFERENCE] = reference_command,
+    [COMMAND_EXPLAIN] = explain_command,
 };
 
 static enum exit_status run(const struct settings *settings) {

@@ -11,6 +11,11 @@ static const struct command_description descriptions[N_COMMANDS] = {
         .name = "live", .synopsis = "-i INTERFACE",
         .summary = "Watch network interfaces, and report findings as they arise.",
         .examples = {"-i eth0 --dark 192.0.2.0/24 --syslog local", "-i eth1 --home 10.0.0.0/8 --http 9419"}},
+    [COMMAND_EXPLAIN] = {
+        .name = "explain", .synopsis = "PATH... --address ADDR",
+        .summary = "Say why an address was or was not reported, from captures or snapshots.",
+        .operand = "a capture file or a snapshot", .min_operands = 1, .max_operands = SIZE_MAX,
+        .examples = {"capture.pcap --address 198.51.100.7 --write packets.pcapng", "snapshots/ --address 192.0.2.80"}},
     [COMMAND_MERGE] = {
         .name = "merge", .synopsis = "PATH...",
         .summary = "Merge snapshots, or folders of them, and report on the result.",

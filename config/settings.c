@@ -15,8 +15,16 @@ void settings_free(struct settings *settings) {
     free(settings);
 }
 
+static enum level level_of_field(const struct settings *settings, const void *field) {
+    return origin_of(settings, option_at_offset((size_t)((const char *)field - (const char *)settings)))
+        ->level;
+}
+
 bool settings_given(const struct settings *settings, const void *field) {
     if (field == &settings->detect.seed && settings->seed_path) return true;
-    const struct option *option = option_at_offset((size_t)((const char *)field - (const char *)settings));
-    return origin_of(settings, option)->level != LEVEL_DEFAULT;
+    return level_of_field(settings, field) != LEVEL_DEFAULT;
+}
+
+bool settings_given_as_argument(const struct settings *settings, const void *field) {
+    return level_of_field(settings, field) == LEVEL_COMMAND_LINE;
 }

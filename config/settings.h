@@ -21,6 +21,13 @@ struct window_lengths {
 
 enum count_rule { COUNT_PROBES, COUNT_ALL };
 
+struct prefix_list {
+    struct prefix *items;
+    size_t n;
+};
+
+enum { EXPLAINED_MAX = 1000 };
+
 /* What decides which packets count and who is reported. */
 struct detect_settings {
     struct prefix_set *dark, *home, *ignored_sources, *ignored_destinations; /* NULL when not given. */
@@ -39,16 +46,13 @@ struct detect_settings {
     int64_t merge_interval_ms;
     bool is_stored;              /* Windows are kept or published, and so may be queried. */
     uint64_t stored_alive_bytes; /* In a merge of snapshots, the size of their filters of home addresses. */
+    bool is_from_snapshots;
+    struct prefix_list explained; /* The addresses of `explain`. */
 };
 
 /* In the order given. */
 struct text_list {
     const char **items;
-    size_t n;
-};
-
-struct prefix_list {
-    struct prefix *items;
     size_t n;
 };
 
@@ -62,7 +66,8 @@ enum output_format { FORMAT_TEXT, FORMAT_JSON, FORMAT_CSV };
 struct output_settings {
     enum output_format format;
     const char *html_path;
-    struct endpoint http; /* SCHEME_HTTP, or SCHEME_NONE. */
+    const char *packets_path; /* explain */
+    struct endpoint http;     /* SCHEME_HTTP, or SCHEME_NONE. */
 };
 
 enum syslog_format { SYSLOG_BSD, SYSLOG_RFC5424, SYSLOG_CEF };
@@ -135,7 +140,7 @@ struct fleet_settings {
     const char *state_dir;
     uint64_t state_bytes;
 
-    struct prefix_list addresses; /* query */
+    struct prefix_list addresses; /* query and explain */
 
     double privacy; /* share */
     const char *share_path;
@@ -166,3 +171,6 @@ void settings_free(struct settings *settings);
  * settings_given(settings, &settings->detect.windows). The seed is given by --seed-file too.
  * `settings` must be the loaded ones, not a copy. */
 bool settings_given(const struct settings *settings, const void *field);
+
+/* The same, but on the command line. */
+bool settings_given_as_argument(const struct settings *settings, const void *field);

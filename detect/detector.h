@@ -25,6 +25,7 @@ struct detection {
     struct window_summary window; /* Without its times and length. */
     struct finding *findings;     /* In the order of a report. None is marked new. */
     size_t n_findings;
+    const struct explanation *explanations; /* Of `settings->explained`, or NULL. */
 };
 
 /* What a detector takes of --memory. */

@@ -69,6 +69,7 @@ struct side_summary {
     uint64_t excused; /* Addresses at the threshold or over it whose traffic is ordinary. */
     struct runner_up runners_up[RUNNERS_UP_MAX]; /* Most peers first; filled if this side has no finding. */
     size_t n_runners_up;
+    struct runner_up busiest_excused[RUNNERS_UP_MAX]; /* Likewise. Those that are not in use have no peers. */
 };
 
 struct packet_counters {
@@ -111,6 +112,7 @@ struct report {
     const struct finding *findings; /* By type, then most peers, then address. */
     size_t n_findings;
     const struct sensor_presence *sensor_presence; /* Only from `collect`. */
+    const struct explanation *explanations;        /* Only for `explain`: one for each of its addresses. */
 };
 
 struct sketch_set;

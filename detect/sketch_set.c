@@ -1,5 +1,7 @@
 #include "detect/sketch_set.h"
 
+#include "detect/explain/exact_hosts.h"
+
 #include <stdlib.h>
 
 enum { SERVICES_CAPACITY = 2048, TALKERS_CAPACITY = 512 };
@@ -61,6 +63,11 @@ int sketch_set_create(struct sketch_set **out, const struct detect_settings *set
         options->hears_entries = settings->is_stored;
     }
     add_tables(set);
+    if (settings->explained.n && !settings->is_from_snapshots &&
+        !(set->exact = exact_hosts_create(settings))) {
+        sketch_set_free(set);
+        return error_set(err, "out of memory for the addresses; explain fewer at a time");
+    }
     *out = set;
     return 0;
 }
@@ -68,6 +75,7 @@ int sketch_set_create(struct sketch_set **out, const struct detect_settings *set
 void sketch_set_free(struct sketch_set *set) {
     if (!set) return;
     store_free(set->store);
+    exact_hosts_free(set->exact);
     global_sketches_release(&set->global);
     free(set);
 }
@@ -79,11 +87,13 @@ void sketch_set_clear(struct sketch_set *set) {
     }
     set->counters = (struct packet_counters){0};
     global_sketches_clear(&set->global);
+    if (set->exact) exact_hosts_clear(set->exact);
 }
 
 void sketch_set_merge(struct sketch_set *into, const struct sketch_set *from) {
     packet_counters_add(&into->counters, &from->counters);
     global_sketches_merge(&into->global, &from->global);
+    if (into->exact) exact_hosts_merge(into->exact, from->exact);
     for (enum host_table table = 0; table < N_TABLES; table++)
         synopsis_merge(into->tables[table], from->tables[table]);
 }

@@ -15,6 +15,7 @@ struct sketch_set {
     struct store *store;
     struct synopsis *tables[N_TABLES];
     struct global_sketches global;
+    struct exact_hosts *exact; /* NULL unless packets are being explained. */
 
     struct synopsis_options options[N_TABLES];
     struct eviction_listener {

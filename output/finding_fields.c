@@ -37,11 +37,7 @@ ALWAYS_INLINE void add_later_fields(struct record record, const struct finding *
 
     struct owner owner;
     owner_look_up(&owner, finding, context->response);
-    record_number(record_if(record, owner.geo.asn), "asn", owner.geo.asn);
-    record_text(record_if(record, owner.geo.as_name[0]), "as_name", owner.geo.as_name);
-    record_word(record_if(record, owner.geo.country[0]), "country", owner.geo.country);
-    record_words(record_if(record, owner.n_labels), "labels", owner.labels, owner.n_labels);
-    record_flag(record_if(record, owner.is_trusted), "trusted", true);
+    owner_add_fields(record, &owner);
 }
 
 ALWAYS_INLINE void add_fields(struct record record, const struct finding *finding,

@@ -72,6 +72,24 @@ static int add_file(struct archive_search *search, const struct file_tree_entry 
     return is_snapshot && n_bytes >= 0 ? add_snapshot(search->archive, entry, bytes, (size_t)n_bytes) : 0;
 }
 
+static int stop_at_snapshot(void *context, const struct file_tree_entry *entry) {
+    (void)context;
+    if (entry->cause || !S_ISREG(entry->status->st_mode)) return 0;
+    char magic[SNAPSHOT_MAGIC_BYTES];
+    int fd = open_file(entry->path);
+    bool has_magic = fd >= 0 && read(fd, magic, sizeof magic) == sizeof magic &&
+                     !memcmp(magic, SNAPSHOT_MAGIC, sizeof magic);
+    if (fd >= 0) close(fd);
+    return has_magic || has_suffix(entry->name);
+}
+
+bool archive_is_among(const struct text_list *paths) {
+    for (size_t i = 0; i < paths->n; i++)
+        if (strcmp(paths->items[i], "-") != 0 && file_tree_walk(paths->items[i], stop_at_snapshot, NULL) > 0)
+            return true;
+    return false;
+}
+
 static void report_irregular(struct archive_search *search, const char *path) {
     notify(search->archive->notifier, NOTICE_FAILURE,
            "%s: snapshots are read twice, so they cannot come from a pipe or a device; save them as files",

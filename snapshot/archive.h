@@ -23,6 +23,9 @@ struct archive {
     bool options_exclude_all;     /* There were snapshots, and the user's options ruled out every one. */
 };
 
+/* Whether any of the paths is a snapshot, or a folder with one. It reads nothing from a pipe. */
+bool archive_is_among(const struct text_list *paths);
+
 /* Fails only for want of memory. Release it in either case. */
 int archive_open(struct archive *archive, const struct settings *settings, const struct notifier *notifier,
                  struct error *err);

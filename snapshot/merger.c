@@ -40,6 +40,9 @@ static void adopt_model(struct merger *merger) {
     detect->ipv6_prefix = model->params.ipv6_prefix;
     detect->sample_size = model->sample_size;
     detect->stored_alive_bytes = model->alive_bytes;
+    detect->is_from_snapshots = true;
+    detect->home = detect->ignored_sources = detect->ignored_destinations =
+        NULL; /* The sensors applied theirs. */
     if (model->params.is_dark && !detect->dark) detect->dark = merger->no_dark;
 #define ADOPT(field) \
     detect->field = settings_given(given, &given->detect.field) ? detect->field : model->field

@@ -11,6 +11,8 @@ struct decoder {
     stages_kernel *run_stages;
     struct filter *filter; /* NULL for none. */
     struct frame passed[BATCH_MAX];
+    struct frame_observer observer;
+    struct row_frames row_frames;
 };
 
 const char *skip_reason_name(enum skip_reason reason) {
@@ -63,6 +65,11 @@ void decoder_free(struct decoder *decoder) {
     free(decoder);
 }
 
+void decoder_observe(struct decoder *decoder, struct frame_observer observer) {
+    decoder->observer = observer;
+    decoder->stages.row_frames = &decoder->row_frames;
+}
+
 /* Copies the frames that pass to `decoder->passed`, and returns their number. */
 static size_t apply_filter(struct decoder *decoder, const struct frame *frames, size_t n_frames,
                            struct decode_counters *counters) {
@@ -86,4 +93,7 @@ void decoder_run(struct decoder *decoder, const struct frame *frames, size_t n_f
         frames = decoder->passed;
     }
     decoder->run_stages(&decoder->stages, frames, n_frames, batch, counters);
+    if (decoder->observer.observe)
+        decoder->observer.observe(decoder->observer.context,
+                                  &(struct decoded_frames){frames, n_frames, batch, &decoder->row_frames});
 }

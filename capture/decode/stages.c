@@ -18,6 +18,7 @@ static_assert(SLL2_BYTES + VLAN_BYTES + IPV6_BYTES + TRANSPORT_SPAN_BYTES <= FRA
 struct gathering {
     struct stages *stages;
     struct batch *batch;
+    struct row_frames *row_frames;
     size_t n_ipv4, n_ipv6;
     uint64_t wire_bytes;
 };
@@ -27,9 +28,11 @@ static inline struct ipv6 load_ipv6(const uint8_t *bytes) {
 }
 
 ALWAYS_INLINE void put_packet(struct gathering *into, const struct packet *packet, uint32_t l4_class,
-                              uint32_t wire_bytes) {
+                              const struct frame *frame) {
+    uint32_t wire_bytes = frame->wire_bytes;
     struct rows *rows = &into->stages->rows;
     size_t i = packet->family == FAMILY_IPV4 ? into->n_ipv4++ : into->n_ipv6++;
+    if (into->row_frames) into->row_frames->ip[packet->family][i] = frame;
     transport_put(&rows->transports[packet->family], i, packet->transport, l4_class);
     if (packet->family == FAMILY_IPV4) {
         memcpy(rows->ipv4_ends[i], packet->ip + IPV4_ID_AT, sizeof rows->ipv4_ends[i]);
@@ -63,7 +66,7 @@ ALWAYS_INLINE bool gather_plain_packet(struct gathering *into, const struct fram
                             .family = family,
                             .hardware = hardware};
     uint32_t l4_class = l4_class_by_rule(&into->stages->l4_classes.rules[protocol], packet.transport.at);
-    put_packet(into, &packet, l4_class, frame->wire_bytes);
+    put_packet(into, &packet, l4_class, frame);
     return true;
 }
 
@@ -162,6 +165,7 @@ ALWAYS_INLINE void gather_by_walk(struct gathering *into, const struct frame *fr
     struct packet packet;
     enum skip_reason reason;
     bool is_ip = walk_frame(frame, &into->stages->options, &packet, &reason);
+    if (into->row_frames) into->row_frames->arp[into->batch->arp.n] = frame;
     gather_arp(&into->batch->arp, packet.arp, frame->wire_bytes);
     if (!is_ip) {
         counters->skipped[reason]++;
@@ -178,12 +182,13 @@ ALWAYS_INLINE void gather_by_walk(struct gathering *into, const struct frame *fr
     uint32_t l4_class = packet.is_later_fragment
                             ? l4_class_of_later_fragment(packet.protocol)
                             : l4_class_of(&into->stages->l4_classes, packet.protocol, packet.transport);
-    put_packet(into, &packet, l4_class, frame->wire_bytes);
+    put_packet(into, &packet, l4_class, frame);
 }
 
-static void gather(struct stages *stages, const struct frame *frames, size_t n_frames, struct batch *batch,
-                   struct decode_counters *counters) {
-    struct gathering gathering = {.stages = stages, .batch = batch};
+ALWAYS_INLINE void gather(struct stages *stages, const struct frame *frames, size_t n_frames,
+                          struct batch *batch, struct row_frames *row_frames,
+                          struct decode_counters *counters) {
+    struct gathering gathering = {.stages = stages, .batch = batch, .row_frames = row_frames};
     batch->arp.n = 0;
     for (const struct frame *frame = frames, *end = frames + n_frames; frame < end;) {
         frame = gather_plain_frames(&gathering, frame, end);
@@ -241,7 +246,11 @@ static void count(const struct stages *stages, const struct batch *batch, struct
 void KERNEL(stages_run)(struct stages *stages, const struct frame *frames, size_t n_frames,
                         struct batch *batch, struct decode_counters *counters) {
     counters->packets += n_frames;
-    gather(stages, frames, n_frames, batch, counters);
+    /* Twice, so that the usual copy has no trace of the rows' frames. */
+    if (UNLIKELY(stages->row_frames))
+        gather(stages, frames, n_frames, batch, stages->row_frames, counters);
+    else
+        gather(stages, frames, n_frames, batch, NULL, counters);
     classify(&stages->rows, batch);
     count(stages, batch, counters);
 }

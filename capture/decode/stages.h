@@ -16,6 +16,7 @@ struct stages {
     uint32_t closed_tunnels[TUNNEL_SERVICES_MAX + TUNNELS_A_PASS];
     size_t n_closed_tunnels;
     struct decode_options options;
+    struct row_frames *row_frames; /* Or NULL, if nobody wants them. */
 };
 
 typedef void stages_kernel(struct stages *stages, const struct frame *frames, size_t n_frames,

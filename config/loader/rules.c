@@ -111,9 +111,19 @@ static int read_collect_servers(struct loader *loader) {
     return servers_type.read(&reading, urls, &settings->fleet.servers);
 }
 
+static int check_explain(struct loader *loader) {
+    struct settings *settings = loader->settings;
+    if (need(loader, OPTION_OF(fleet.addresses))) return -1;
+    settings->detect.explained = settings->fleet.addresses;
+    if (settings->detect.explained.n <= EXPLAINED_MAX) return 0;
+    struct reading reading = loader_reading(loader, OPTION_OF(fleet.addresses));
+    return reading_fail(&reading, "explain takes at most %d addresses; give fewer at a time", EXPLAINED_MAX);
+}
+
 static int check_command(struct loader *loader) {
     switch (loader->settings->command) {
     case COMMAND_LIVE: return check_live(loader);
+    case COMMAND_EXPLAIN: return check_explain(loader);
     case COMMAND_QUERY: return need(loader, OPTION_OF(fleet.addresses));
     case COMMAND_COLLECT: return read_collect_servers(loader);
     case COMMAND_SHARE:

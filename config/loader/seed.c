@@ -72,7 +72,9 @@ static int use_seed_file(struct settings *settings, const char *path, const stru
     } else if (errno == ENOENT && settings->command == COMMAND_CHECK_CONFIG) {
         notify(notifier, NOTICE_INFO, "%s does not exist yet; the first run will create it", path);
         return 0;
-    } else if (errno == ENOENT && settings->command != COMMAND_MERGE) { /* No snapshot has a new seed. */
+    } else if (errno == ENOENT && settings->command != COMMAND_MERGE &&
+               settings->command != COMMAND_EXPLAIN) {
+        /* No snapshot has a new seed, so those two make none. */
         if (create_seed_file(path, err)) return -1;
         notify(notifier, NOTICE_INFO, "created %s with a new seed", path);
     }

@@ -1,5 +1,6 @@
 #include "detect/detector.h"
 
+#include "detect/explain/explainer.h"
 #include "detect/judge/follow_ups.h"
 #include "detect/judge/groups.h"
 #include "detect/judge/link.h"
@@ -23,6 +24,7 @@ struct detector {
     struct group_tables groups;
     struct window_context context;
     struct scan_plan plan;
+    struct explainer *explainer; /* Or NULL. */
 };
 
 size_t detector_bytes(const struct detect_settings *settings) {
@@ -47,6 +49,7 @@ void detector_free(struct detector *detector) {
     for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++) shard_scan_release(&detector->scans[slot]);
     global_sketches_release(&detector->global);
     history_free(detector->history);
+    explainer_free(detector->explainer);
     group_tables_release(&detector->groups);
     free(detector);
 }
@@ -60,6 +63,7 @@ static bool find_all(struct detector *detector, struct worker_pool *pool) {
     struct shard_scan *scans = detector->scans;
     for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++) shard_scan_clear(&scans[slot]);
     bool failed = judge_link(&detector->context, &scans->reader, &scans->host);
+    failed |= detector->explainer && explainer_examine(detector->explainer, &detector->plan);
     worker_pool_run(pool, scan_task, detector, SYNOPSIS_SHARDS);
     for (size_t slot = 1; slot < TASK_WORKERS_MAX; slot++) shard_scan_merge(scans, &scans[slot]);
     failed |= groups_find(&detector->groups, &detector->plan, scans, pool) ||
@@ -97,6 +101,8 @@ int detector_run(struct detector *detector, const struct detect_settings *settin
     bool failed = joins_directions(settings) && sketches->is_remembered && !detector->history &&
                   history_create(&detector->history,
                                  MAX_OF(settings->memory_bytes / HISTORY_SHARE, HISTORY_BYTES_MIN), err);
+    failed |=
+        settings->explained.n && !detector->explainer && !(detector->explainer = explainer_create(settings));
     context_make(context, settings, sketches, &detector->global, detector->history, &window->counters);
     detector->plan = (struct scan_plan){.context = context,
                                         .counted_packets = window->counters.counted,
@@ -108,6 +114,9 @@ int detector_run(struct detector *detector, const struct detect_settings *settin
     ARRAY_SORT(&scan->findings, compare_findings);
     detection->findings = scan->findings.items;
     detection->n_findings = scan->findings.n;
+    detection->explanations = detector->explainer ? explainer_conclude(detector->explainer, context,
+                                                                       scan->findings.items, scan->findings.n)
+                                                  : NULL;
     window->one_way = context->is_one_way;
     window->has_conversations = context->has_conversations;
     summarise_side(context, &scan->sides[SENT], SENT, &window->sources);

@@ -76,26 +76,21 @@ static void add_losses(struct host *host, const struct host_reader *reader, size
     }
 }
 
-int host_load(struct host *host, const struct window_context *context, struct host_reader *reader,
-              const struct gathered_host *gathered) {
-    const struct population *population = &reader->population;
-    const struct tuple *tuples[2] = {host_reader_tuple(reader, gathered, 0),
-                                     host_reader_tuple(reader, gathered, 1)};
+ALWAYS_INLINE int load_tuples(struct host *host, const struct window_context *context,
+                              const struct population *population, const struct tuple *const tuples[static 2],
+                              const struct tuple_limits *limits, uint64_t sampled_from) {
     host->context = context;
-    host->key = gathered->key;
     host->address = table_address(population->tables[0], &host->key, context->key,
                                   (unsigned)context->settings->ipv6_prefix);
     host->client_level = tuples[0]->level;
     host->server_level = tuples[1]->level;
     host->is_group = false;
-    if (unite_tuples(host, tuples[0], tuples[1], &reader->views[0].limits) ||
+    if (unite_tuples(host, tuples[0], tuples[1], limits) ||
         ARRAY_RESERVE(&host->conversations, host->whole.n_contacts) ||
         ARRAY_RESERVE(&host->sort_room, host->whole.n_contacts) ||
         service_tally_reserve(&host->services, host->whole.n_contacts))
         return -1;
 
-    uint64_t sampled_from = reader->views[0].losses.sampled_from;
-    if (population->n_tables > 1) sampled_from = MIN_OF(sampled_from, reader->views[1].losses.sampled_from);
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
         host->volumes[direction] = host->whole.volumes[direction];
         host->peers[direction] = (struct peer_sample){0};
@@ -107,6 +102,25 @@ int host_load(struct host *host, const struct window_context *context, struct ho
                       : sample_of(host, tuples[0], SENT, sampled_from);
     host->server_lost = 0;
     host->services_kept = UINT32_MAX;
+    return 0;
+}
+
+int host_load_unsampled(struct host *host, const struct window_context *context,
+                        const struct population *population, const struct tuple tuples[static 2]) {
+    host->key = tuples[0].key;
+    return load_tuples(host, context, population, (const struct tuple *[]){&tuples[0], &tuples[1]},
+                       &(struct tuple_limits){0}, 0);
+}
+
+int host_load(struct host *host, const struct window_context *context, struct host_reader *reader,
+              const struct gathered_host *gathered) {
+    const struct population *population = &reader->population;
+    const struct tuple *tuples[2] = {host_reader_tuple(reader, gathered, 0),
+                                     host_reader_tuple(reader, gathered, 1)};
+    uint64_t sampled_from = reader->views[0].losses.sampled_from;
+    if (population->n_tables > 1) sampled_from = MIN_OF(sampled_from, reader->views[1].losses.sampled_from);
+    host->key = gathered->key;
+    if (load_tuples(host, context, population, tuples, &reader->views[0].limits, sampled_from)) return -1;
     for (size_t which = 0; which < population->n_tables; which++)
         add_losses(host, reader, which, tuples[which]);
     return 0;

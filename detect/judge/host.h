@@ -66,6 +66,10 @@ void host_release(struct host *host);
 int host_load(struct host *host, const struct window_context *context, struct host_reader *reader,
               const struct gathered_host *gathered);
 
+/* The same from tuples of the population's tables that are at level 0, and have lost nothing. */
+int host_load_unsampled(struct host *host, const struct window_context *context,
+                        const struct population *population, const struct tuple tuples[static 2]);
+
 /* outcomes.c: fills the conversations of a loaded host. */
 void host_find_outcomes(struct host *host);
 

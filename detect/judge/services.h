@@ -4,6 +4,9 @@
 
 #include "base/packet_meta.h"
 
+/* What choose_swept_services() made of a service. */
+enum service_standing { SERVICE_WORKS, SERVICE_FAILS, SERVICE_OF_PEER_TO_PEER };
+
 struct service_count {
     uint32_t service;
     uint32_t n_peers;
@@ -11,6 +14,7 @@ struct service_count {
     unsigned all_traits;
     uint32_t last_seconds; /* For the caller's use, */
     bool is_chosen;        /* as is this. */
+    uint8_t standing;      /* enum service_standing */
 };
 
 struct service_tally {

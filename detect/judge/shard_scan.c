@@ -36,9 +36,9 @@ void shard_scan_clear(struct shard_scan *scan) {
     }
 }
 
-static void add_runner_up(struct side_summary *summary, struct runner_up runner_up) {
-    for (struct runner_up *held = summary->runners_up; held < summary->runners_up + summary->n_runners_up;
-         held++) {
+/* The places that are not in use have no peers. */
+static void rank_by_peers(struct runner_up ranked[static RUNNERS_UP_MAX], struct runner_up runner_up) {
+    for (struct runner_up *held = ranked; held < ranked + RUNNERS_UP_MAX && runner_up.peers; held++) {
         if (runner_up.peers != held->peers ? runner_up.peers < held->peers
                                            : prefix_compare(&runner_up.address, &held->address) > 0)
             continue;
@@ -46,7 +46,11 @@ static void add_runner_up(struct side_summary *summary, struct runner_up runner_
         *held = runner_up;
         runner_up = displaced;
     }
-    if (summary->n_runners_up < RUNNERS_UP_MAX) summary->runners_up[summary->n_runners_up++] = runner_up;
+}
+
+static void add_runner_up(struct side_summary *summary, struct runner_up runner_up) {
+    rank_by_peers(summary->runners_up, runner_up);
+    summary->n_runners_up += summary->n_runners_up < RUNNERS_UP_MAX;
 }
 
 /* One shard of one population. */
@@ -113,7 +117,10 @@ static void sum_up(const struct visit *visit, enum direction direction, bool is_
     uint64_t peers = host->peers[direction].all.value,
              threshold = context_threshold(visit->context, direction);
     side->has_findings |= is_found;
-    side->summary.excused += !is_found && peers >= threshold;
+    if (!is_found && peers >= threshold) {
+        side->summary.excused++;
+        rank_by_peers(side->summary.busiest_excused, (struct runner_up){host->address, peers});
+    }
     if (!side->has_findings && peers >= visit->runner_up_peers) {
         bool is_by_probes = direction == SENT && visit->context->settings->count == COUNT_PROBES;
         uint64_t nearest =
@@ -157,6 +164,15 @@ static void judge_destination(const struct visit *visit) {
     struct finding finding;
     bool is_hot = keep(scan, judge_hot(&scan->host, &finding), &finding);
     sum_up(visit, RECEIVED, keep(scan, judge_flood(&scan->host, &finding), &finding) || is_hot);
+}
+
+int shard_scan_judge_host(struct shard_scan *scan, const struct scan_plan *plan,
+                          const struct population *population) {
+    const struct visit visit = {scan, plan, plan->context, population, .runner_up_peers = UINT64_MAX};
+    shard_scan_clear(scan);
+    if (population->holds[SENT] && judge_source(&visit)) return -1;
+    if (population->holds[RECEIVED]) judge_destination(&visit);
+    return scan->is_out_of_memory ? -1 : 0;
 }
 
 static int visit_host(const struct visit *visit, const struct gathered_host *gathered) {
@@ -247,6 +263,8 @@ static void merge_side(struct scan_side *into, struct scan_side *from) {
     }
     into->has_findings |= from->has_findings;
     into->summary.excused += from->summary.excused;
+    for (size_t i = 0; i < RUNNERS_UP_MAX; i++)
+        rank_by_peers(into->summary.busiest_excused, from->summary.busiest_excused[i]);
     for (size_t i = 0; i < from->summary.n_runners_up; i++)
         add_runner_up(&into->summary, from->summary.runners_up[i]);
 }

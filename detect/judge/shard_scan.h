@@ -40,5 +40,10 @@ void shard_scan_release(struct shard_scan *scan);
 void shard_scan_clear(struct shard_scan *scan);
 void shard_scan_run(struct shard_scan *scan, const struct scan_plan *plan, unsigned shard);
 
+/* Clears the scan, and judges the one host that it holds, whose outcomes are known. The history learns
+ * nothing. Returns -1 for want of memory. */
+int shard_scan_judge_host(struct shard_scan *scan, const struct scan_plan *plan,
+                          const struct population *population);
+
 /* Adds all that `from` found. */
 void shard_scan_merge(struct shard_scan *into, struct shard_scan *from);

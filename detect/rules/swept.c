@@ -60,10 +60,12 @@ const struct service_count *choose_swept_services(struct host *host, const uint6
         [PROTOCOL_UDP] = is_peer_to_peer(host, attempts, n_attempts, PROTOCOL_UDP)};
     for (struct service_count *count = host->services.items; count < host->services.items + host->services.n;
          count++) {
-        count->is_chosen = fails_enough(host, count, attempts == host->conversations.items);
-        if (has_high_port(count->service) &&
-            (count->n_peers < SHARED_PORT_HOSTS || is_default_port(host, count, is_node)))
-            count->is_chosen = false;
+        bool is_high = has_high_port(count->service);
+        count->standing = !fails_enough(host, count, attempts == host->conversations.items) ? SERVICE_WORKS
+                          : is_high && is_default_port(host, count, is_node) ? SERVICE_OF_PEER_TO_PEER
+                                                                             : SERVICE_FAILS;
+        count->is_chosen =
+            count->standing == SERVICE_FAILS && !(is_high && count->n_peers < SHARED_PORT_HOSTS);
         if (count->is_chosen && (!worst || count->n_failed > worst->n_failed ||
                                  (count->n_failed == worst->n_failed && count->service < worst->service)))
             worst = count;

@@ -1,4 +1,5 @@
 /* From conversations to the tables and the totals. From here on, all is ids. */
+#include "detect/explain/exact_hosts.h"
 #include "detect/update/stages.h"
 
 /* One host of each record, as a key and as a peer. In IPv4 the two are the same. */
@@ -24,7 +25,7 @@ static void hash_prefixes(const struct sketch_set *set, size_t n, struct hashed_
     hosts->prefix_ids = hosts->ids[1];
 }
 
-static void add_large(struct synopsis *synopsis, const struct entry_columns *entries,
+static void add_large(struct sketch_set *set, enum host_table table, const struct entry_columns *entries,
                       const struct volume *volumes, const bool holds[static N_DIRECTIONS],
                       enum family family) {
     for (size_t i = 0; i < entries->n; i++) {
@@ -33,7 +34,8 @@ static void add_large(struct synopsis *synopsis, const struct entry_columns *ent
         if (family == FAMILY_IPV6) tuple.key.address = entries->addresses[i];
         enum direction direction = contact_flags(contact, SENT) ? SENT : RECEIVED;
         if (holds[direction]) tuple.volumes[direction] = volumes[i];
-        synopsis_add_tuple(synopsis, &tuple);
+        synopsis_add_tuple(set->tables[table], &tuple);
+        if (set->exact) exact_hosts_add_tuple(set->exact, table, &tuple);
     }
 }
 
@@ -64,10 +66,12 @@ static void add_to_table(const struct update_target *target, enum host_table tab
                                                 holds[RECEIVED] ? records->volumes[!which] : no_volumes},
                                     .addresses = is_whole ? own->wholes : own->prefixes,
                                     .n = n};
-    if (records->large_volumes)
-        add_large(target->set->tables[table], &entries, records->large_volumes, holds, records->family);
-    else
-        synopsis_add(target->set->tables[table], &entries);
+    if (records->large_volumes) {
+        add_large(target->set, table, &entries, records->large_volumes, holds, records->family);
+        return;
+    }
+    synopsis_add(target->set->tables[table], &entries);
+    if (UNLIKELY(target->set->exact)) exact_hosts_add(target->set->exact, table, &entries);
 }
 
 /* A record without packets in this direction counts those of the other again, which changes nothing. */

@@ -32,6 +32,7 @@ struct worker {
     struct decoder *decoder;
     struct updater *updater;
     struct worker_seconds *seconds;
+    struct explained_frames explained;
     pthread_t thread;
 };
 
@@ -164,10 +165,18 @@ static void show_progress(struct replay *replay, const struct frame_block *block
         job->progress(job->sink.context, reader_progress(replay->reader), replay->n_packets);
 }
 
+/* Workers have their turns in the order of their blocks, so the frames leave in the order of the input. */
+static void pass_on_explained(struct worker *worker) {
+    if (explained_frames_pass_on(&worker->explained))
+        notify(worker->replay->job->notifier, NOTICE_FAILURE,
+               "out of memory, so packets are missing from --write; lower --memory");
+}
+
 /* Returns false when the replay is over. */
 static bool take_turn(struct worker *worker, struct frame_block *block) {
     struct replay *replay = worker->replay;
     seconds_hand_over(&replay->second, worker->seconds, peaks_of(worker));
+    pass_on_explained(worker);
     bool goes_on = reader_take(replay->reader, worker->number, block);
     if (!goes_on) *block = (struct frame_block){0};
     show_progress(replay, block);
@@ -181,6 +190,8 @@ static bool take_turn(struct worker *worker, struct frame_block *block) {
         return true;
     }
     struct tick tick = end_tick(worker);
+    for (size_t i = 1; i <= replay->n_workers; i++)
+        pass_on_explained(&replay->workers[(worker->number + i) % replay->n_workers]);
     windows_finish(replay->windows, &tick);
     return false;
 }
@@ -223,6 +234,10 @@ static int prepare(struct replay *replay, struct error *err) {
             updater_create(&worker->updater, replay->settings, worker_bytes, err) ||
             decoder_create(&worker->decoder, &job->settings->decode, job->notifier, err))
             return -1;
+        if (replay->settings->explained.n &&
+            explained_frames_init(&worker->explained, replay->settings, replay->sets[number], worker->decoder,
+                                  job->explained_frames, err))
+            return -1;
     }
     int64_t tick = tick_seconds(&replay->settings->windows);
     replay->clock = packet_clock_make(tick == WINDOW_ALL ? WHOLE_RUN_TICK_SECONDS : tick);
@@ -257,6 +272,7 @@ int replay_run(const struct replay_job *job, struct error *err) {
         sketch_set_free(replay->sets[number]);
         updater_free(replay->workers[number].updater);
         free(replay->workers[number].seconds);
+        explained_frames_release(&replay->workers[number].explained);
         if (replay->workers[number].decoder) decoder_free(replay->workers[number].decoder);
     }
     if (replay->reader) reader_close(replay->reader);

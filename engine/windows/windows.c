@@ -137,7 +137,8 @@ static void detect(struct windows *windows, const struct window *window, struct 
 
 static void report(struct windows *windows, const struct detection *detection, bool is_final) {
     novelty_mark(&windows->novelty, detection->findings, detection->n_findings, is_final);
-    struct report report = {is_final, detection->window, detection->findings, detection->n_findings, NULL};
+    struct report report = {is_final, detection->window,      detection->findings, detection->n_findings,
+                            NULL,     detection->explanations};
     if (!windows->is_refused) windows->is_refused = !windows->sink.report(windows->sink.context, &report);
 }
 

@@ -66,6 +66,16 @@ static void add_rules(const struct text_report *report, const struct run_totals 
         buffer_printf(begin_line(report, "Excused"), "%s busy address%s with ordinary traffic%s",
                       units_count(n_excused).text, n_excused == 1 ? "" : "es",
                       totals->n_windows > 1 ? " (the most in one window)" : "");
+    const struct top_list *excused = &report->summary->excused;
+    if (excused->n == 0) return;
+    buffer_add(begin_line(report, ""), "such as ");
+    for (size_t i = 0; i < MIN_OF(excused->n, RUNNERS_UP_MAX); i++)
+        buffer_printf(report->out, "%s%s",
+                      i                            ? ", "
+                      : n_excused > RUNNERS_UP_MAX ? "such as "
+                                                   : "",
+                      excused->entries[i].name);
+    buffer_add(report->out, "; pairwatch explain says why");
 }
 
 static void add_losses(const struct text_report *report, const struct run_totals *totals) {

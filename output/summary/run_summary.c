@@ -54,6 +54,9 @@ void run_summary_add(struct run_summary *summary, const struct report *report) {
     if (!report->final) return;
     add_runners_up(&summary->unreported_sources, &window->sources);
     add_runners_up(&summary->unreported_destinations, &window->destinations);
+    for (const struct runner_up *host = window->sources.busiest_excused;
+         host < window->sources.busiest_excused + RUNNERS_UP_MAX && host->peers; host++)
+        top_list_add(&summary->excused, address_entry(&host->address, host->peers), COMBINE_MOST);
     if (!window->is_shortest) return;
     timeline_add(&summary->timeline, report);
     add_tops(summary, window);

@@ -26,6 +26,7 @@ struct run_summary {
     struct timeline timeline;
     struct top_list ports, talkers; /* Packets, summed over the windows in which each was at the top. */
     struct top_list unreported_sources, unreported_destinations; /* The most peers in one window. */
+    struct top_list excused;                                     /* Likewise. */
 };
 
 void run_summary_add(struct run_summary *summary, const struct report *report);

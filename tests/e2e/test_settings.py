@@ -7,7 +7,7 @@ import subprocess
 import support
 from support import run
 
-COMMANDS = ("replay", "live", "merge", "query", "collect", "share", "check-config")
+COMMANDS = ("replay", "live", "explain", "merge", "query", "collect", "share", "check-config")
 
 EVERY_KIND = """
 dark = 10.0.0.0/8, 255.255.0.0/32, 2001:db8::/32
