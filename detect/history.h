@@ -11,10 +11,14 @@
 #pragma once
 
 #include "base/array.h"
+#include "base/packet_meta.h"
 #include "sketches/synopsis.h"
 
 /* An attempt is a contact whose label is a service (base/packet_meta.h) above these flags. */
 enum { ATTEMPT_FAILED = 1 << 0, ATTEMPT_SUCCEEDED = 1 << 1 };
+
+/* Services that no IP packet has. */
+enum { SERVICE_ARP = N_PROTOCOLS << 16, SERVICE_ANY_TCP };
 
 struct past_attempt {
     uint64_t attempt;

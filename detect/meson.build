@@ -1,5 +1,6 @@
-sources += files('global_sketches.c', 'history.c', 'judge/context.c', 'judge/detector.c', 'judge/finding_builder.c',
-  'judge/follow_ups.c', 'judge/group_tables.c', 'judge/group_weights.c', 'judge/groups.c', 'judge/host.c',
+sources += files('global_sketches.c', 'history.c', 'judge/context.c', 'judge/detector.c', 'judge/excuses.c',
+  'judge/finding_builder.c', 'judge/follow_ups.c',
+  'judge/group_tables.c', 'judge/group_weights.c', 'judge/groups.c', 'judge/host.c',
   'judge/host_reader.c', 'judge/link.c', 'judge/memory.c', 'judge/outcomes.c', 'judge/services.c',
   'judge/shard_scan.c', 'judge/totals.c', 'reason.c', 'report.c', 'rules/arp_scan.c', 'rules/backscatter.c',
   'rules/flood.c', 'rules/hot.c', 'rules/hot_group.c', 'rules/port_scan.c', 'rules/scanner.c',

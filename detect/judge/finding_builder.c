@@ -9,12 +9,18 @@ static bool outranks(const struct service_count *a, const struct service_count *
     return a->n_peers != b->n_peers ? a->n_peers > b->n_peers : a->service < b->service;
 }
 
-/* The conversations as the packets of that direction name them, in the host's spare room. */
+/* The conversations as the packets of that direction name them, in the host's spare room. A peer with more
+ * ports than are kept has no main ones, and the seed would choose among them. */
 static size_t list_as_named(struct host *host, enum direction direction, unsigned traits) {
     size_t n = 0;
-    for (size_t i = 0; i < host->conversations.n; i++) {
+    bool has_too_many = false;
+    for (size_t i = 0, end = 0; i < host->conversations.n; i++) {
         uint64_t conversation = host->conversations.items[i];
-        if (!(conversation & traits)) continue;
+        if (i == end) {
+            end = host_peer_end(host, i);
+            has_too_many = end - i >= host->services_kept && !host->context->has_pair_evidence;
+        }
+        if (has_too_many || !(conversation & traits)) continue;
         uint32_t label = host_label(host, i), service = conversation_service(conversation);
         bool is_by_server = !(label & LABEL_AS_SERVER) == (direction == RECEIVED);
         if (direction == RECEIVED && label_mark(label) == MARK_LESS_LIKELY && !contact_flags(label, SENT))
@@ -50,19 +56,24 @@ void finding_set_ports(struct finding *finding, struct host *host, enum directio
     set_ports(finding, host, direction, traits, host_count(host, traits));
 }
 
-/* One packet in 65,536 has a mark by chance, so only a majority counts. A peer's pings have none. */
+/* One packet in 65,536 has a mark by chance, so only a majority counts, both of the peers and of the TCP
+ * conversations. A peer's pings have none. */
 enum tool host_tool(const struct host *host, unsigned traits) {
-    uint64_t n_marked[N_TOOLS] = {0}, last[N_TOOLS];
+    uint64_t n_marked[N_TOOLS] = {0}, n_conversations[N_TOOLS] = {0}, n_tcp = 0, last[N_TOOLS];
     for (enum tool tool = 0; tool < N_TOOLS; tool++) last[tool] = UINT64_MAX;
     for (size_t i = 0; i < host->conversations.n; i++) {
         enum tool tool = label_tool((uint32_t)host->whole.contacts[i]);
-        if (!tool || !(host->conversations.items[i] & traits)) continue;
+        if (!(host->conversations.items[i] & traits)) continue;
+        n_tcp += service_protocol(conversation_service(host->conversations.items[i])) == PROTOCOL_TCP;
+        if (!tool) continue;
+        n_conversations[tool]++;
         n_marked[tool] += last[tool] != contact_peer(host->whole.contacts[i]);
         last[tool] = contact_peer(host->whole.contacts[i]);
     }
     enum tool most = TOOL_NONE;
     for (enum tool tool = 1; tool < N_TOOLS; tool++) most = n_marked[tool] > n_marked[most] ? tool : most;
-    return most && 2 * n_marked[most] > host_count(host, traits) ? most : TOOL_NONE;
+    return 2 * n_conversations[most] >= n_tcp && 2 * n_marked[most] > host_count(host, traits) ? most
+                                                                                               : TOOL_NONE;
 }
 
 struct finding finding_build(struct host *host, enum finding_type type, enum direction direction,

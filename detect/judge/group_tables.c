@@ -47,7 +47,7 @@ static void select_marked(void *context, const struct log_run *run, struct entry
 /* What a member's past excuses must not count against its group, so the group gets it as a success. */
 static void add_excused(struct synopsis *synopsis, struct host *member, struct host_key group) {
     host_find_outcomes(member);
-    if (!host_excuse_outages(member)) return;
+    if (!host_excuse_outages_in_group(member)) return;
     for (size_t i = 0; i < member->conversations.n; i++) {
         if ((member->conversations.items[i] & (IS_PROBE | HAS_FAILED | HAS_SUCCEEDED)) != IS_PROBE) continue;
         uint64_t contact = member->whole.contacts[i] | DID_OPEN << DIRECTION_FLAG_BITS | DID_SEND_DATA;

@@ -73,6 +73,9 @@ int host_load_unsampled(struct host *host, const struct window_context *context,
 /* outcomes.c: fills the conversations of a loaded host. */
 void host_find_outcomes(struct host *host);
 
+/* excuses.c: the last step of that, for a host with failed datagrams. */
+void host_excuse_datagrams(struct host *host);
+
 static inline uint32_t host_label(const struct host *host, size_t position) {
     return contact_label(host->whole.contacts[position]);
 }

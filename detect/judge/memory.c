@@ -3,17 +3,32 @@
 /* A service that was tried on more hosts than this, and than a few thresholds, starts its count afresh. */
 enum { REMEMBERED_HOSTS = 1024, REMEMBERED_THRESHOLDS = 4 };
 
+/* A client that gets work done is known even if an outage or dead peers fail it this often for each success.
+ * It is well short of what makes a scanner. */
+enum { WORKING_FAILURES_PER_SUCCESS = 4 };
+
 enum { OUTCOMES = HAS_FAILED | HAS_SUCCEEDED };
 
-bool host_excuse_outages(struct host *host) {
+/* Chooses the services of the tally on which the host has succeeded before, though not now. */
+static void choose_lapsed_services(struct host *host) {
+    struct past_attempts past = history_of_client(host->context->history, host->key.id);
+    for (const struct past_attempt *at = past.items; at < past.items + past.n; at++) {
+        struct service_count *count = service_tally_find(&host->services, conversation_service(at->attempt));
+        if (count && (at->attempt & HAS_SUCCEEDED) && !count->n_succeeded) count->is_chosen = true;
+    }
+}
+
+static bool excuse_outages(struct host *host, bool is_member) {
     const struct history *history = host->context->history;
     if (!history || host->is_group || !(host->all_traits & (HAS_FAILED | IS_STRAY_ACK))) return false;
     service_tally_count(&host->services, host->conversations.items, host->conversations.n,
-                        HAS_FAILED | IS_STRAY_ACK);
+                        HAS_FAILED | IS_STRAY_ACK | (is_member ? HAS_SUCCEEDED : 0));
     for (struct service_count *count = host->services.items; count < host->services.items + host->services.n;
          count++)
-        count->is_chosen = history_knows_client(history, host->key.id, count->service,
-                                                (uint64_t)count->n_peers << host->client_level);
+        count->is_chosen =
+            history_knows_client(history, host->key.id, count->service,
+                                 (uint64_t)(count->n_peers - count->n_succeeded) << host->client_level);
+    if (is_member) choose_lapsed_services(host);
 
     bool any = false;
     for (size_t i = 0; i < host->conversations.n; i++) {
@@ -26,6 +41,29 @@ bool host_excuse_outages(struct host *host) {
         any = true;
     }
     return any;
+}
+
+bool host_excuse_outages(struct host *host) {
+    return excuse_outages(host, false);
+}
+
+bool host_excuse_outages_in_group(struct host *member) {
+    return excuse_outages(member, true);
+}
+
+bool host_is_known_for_tcp(const struct host *host, uint64_t n_peers) {
+    return host->context->history && !host->is_group &&
+           history_knows_client(host->context->history, host->key.id, SERVICE_ANY_TCP, n_peers);
+}
+
+void host_remember_tcp(const struct host *host) {
+    const unsigned has_sent_data = DID_ACK | DID_SEND_DATA;
+    uint64_t n_conversations = 0;
+    for (size_t i = 0; i < host->whole.n_contacts; i++)
+        n_conversations += (host->conversations.items[i] & WAS_SENT) &&
+                           (contact_flags(host->whole.contacts[i], SENT) & has_sent_data) == has_sent_data;
+    history_note_client(host->context->history, host->key.id, SERVICE_ANY_TCP,
+                        n_conversations << host->whole.level);
 }
 
 int host_recall_attempts(struct host *host) {
@@ -44,7 +82,8 @@ int host_recall_attempts(struct host *host) {
     for (size_t i = 0; i < host->conversations.n; i++) {
         uint64_t conversation = host->conversations.items[i];
         if (conversation & OUTCOMES)
-            fresh[n_new++] = (conversation & ~(uint64_t)(CONTACT_FLAGS & ~OUTCOMES)) | IS_CHOSEN;
+            fresh[n_new++] =
+                (conversation & ~(uint64_t)(CONTACT_FLAGS & ~(OUTCOMES | HAS_CARRIED_DATA))) | IS_CHOSEN;
     }
     contacts_sort(fresh, host->attempts.items, n_new);
     host->attempts.n = contacts_merge(host->attempts.items, recent, n_past, fresh, n_new);
@@ -62,7 +101,11 @@ int host_recall_attempts(struct host *host) {
 static bool learn_service(const struct host *host, const struct service_count *count) {
     const struct window_context *context = host->context;
     uint64_t n_succeeded = (uint64_t)count->n_succeeded << host->client_level;
-    bool is_working = count->n_succeeded > count->n_failed && (count->all_traits & IS_CHOSEN);
+    bool does_work =
+        (count->all_traits & HAS_CARRIED_DATA) || service_protocol(count->service) == PROTOCOL_UDP;
+    bool is_working =
+        (count->all_traits & IS_CHOSEN) &&
+        (uint64_t)count->n_succeeded * (does_work ? WORKING_FAILURES_PER_SUCCESS : 1) > count->n_failed;
     if (is_working && (n_succeeded >= KNOWN_CLIENT_HOSTS ||
                        history_knows_client(context->history, host->key.id, count->service, 0))) {
         history_note_client(context->history, host->key.id, count->service,
@@ -89,7 +132,8 @@ int host_remember(struct host *host, struct history_update *update) {
             service_tally_find(&host->services, conversation_service(*attempt));
         if ((*attempt & IS_CHOSEN) && (*attempt & HAS_SUCCEEDED))
             history_note_answer(context->history, host->key.id, *attempt);
-        struct past_attempt past = {*attempt & ~(uint64_t)IS_CHOSEN, host->key.id, count->last_seconds};
+        struct past_attempt past = {*attempt & ~(uint64_t)(IS_CHOSEN | HAS_CARRIED_DATA), host->key.id,
+                                    count->last_seconds};
         if (count->is_chosen && ARRAY_PUSH(&update->attempts, past)) return -1;
     }
     return 0;

@@ -6,7 +6,6 @@ enum {
     /* With this many conversations under way and nothing ever received, the answers take another path. */
     UNANSWERED_CONVERSATIONS_MIN = 4,
     EPHEMERAL_PORTS = 32768,
-    ISAKMP_PORT = 500,
 };
 
 /* What holds for all of a host's conversations. */
@@ -79,9 +78,10 @@ static unsigned stream_outcome(uint32_t label, uint32_t service, const struct pe
     return IS_PROBE | (was_answered_unseen ? success : HAS_FAILED);
 }
 
-static bool answers_announcement(const struct window_context *context, uint32_t service, uint32_t peer) {
+/* Whether the host has sent multicast or broadcast from that port or to it, which anybody may answer. */
+static bool has_announced(const struct window_context *context, uint32_t host_id, uint32_t service) {
     return context->announced && service_protocol(service) == PROTOCOL_UDP &&
-           bloom_contains(context->announced, announcement_id(peer, service_port(service)));
+           bloom_contains(context->announced, announcement_id(host_id, service_port(service)));
 }
 
 static unsigned datagram_outcome(const struct host *host, uint32_t label, uint32_t service,
@@ -96,7 +96,7 @@ static unsigned datagram_outcome(const struct host *host, uint32_t label, uint32
         return IS_PROBE | HAS_SUCCEEDED;
     /* A stream, or QUIC that a firewall drops. */
     if ((sent & DID_SEND_DATA) && !label_tool(label)) return 0;
-    if (answers_announcement(host->context, service, peer->id)) return 0;
+    if (has_announced(host->context, peer->id, service)) return 0;
     bool shows_silence =
         peer->shows_silence && (!is_less_likely || level_admits(host->server_level, peer->id));
     return IS_PROBE | (shows_silence || peer->has_sent_icmp_error ? HAS_FAILED : 0);
@@ -135,19 +135,48 @@ static unsigned reply_traits(const struct host *host, uint32_t label, uint32_t s
            (host->context->settings->dark || is_unasked(host, label, service, peer, facts) ? IS_UNASKED : 0);
 }
 
-/* Where the host's own packets cannot be seen, only a SYN that its sender leaves at that is surely unserved.
- */
-static unsigned received_traits(uint32_t label, uint32_t service, const struct peer_facts *peer,
-                                const struct host_facts *facts) {
-    unsigned received = contact_flags(label, RECEIVED);
+/* SNMP traps, syslog, NetFlow, IPFIX, sFlow and StatsD are never answered. */
+static bool is_collected(uint32_t service) {
+    uint32_t port = service_port(service);
+    return service_protocol(service) == PROTOCOL_UDP &&
+           (port == 162 || port == 514 || port == 2055 || port == 4739 || port == 6343 || port == 8125);
+}
+
+/* SLP, IKE and IPMI reflect too, but their requests may come from the same port and be as large. */
+static bool is_reflection(uint32_t label, uint32_t service) {
+    uint32_t port = service_port(service);
+    return service_protocol(service) == PROTOCOL_UDP && !(label & LABEL_AS_SERVER) &&
+           (contact_flags(label, RECEIVED) & DID_OPEN) && label_mark(label) != MARK_LESS_LIKELY &&
+           (is_reflector_port(port) || port == 427 || port == 500 || port == 623);
+}
+
+/* What no host asks of hundreds of others, and so is unwanted even on a link that hides what it asked.
+ * Resolvers and pollers do get small answers from that many, and a VPN gateway large ones. */
+static bool is_never_wanted(uint32_t label, uint32_t service, const struct peer_facts *peer) {
+    enum { DNS = 53, SNMP = 161, IKE = 500, IPSEC = 4500 };
+    uint32_t port = service_port(service);
+    if (is_reflection(label, service))
+        return port != IKE && port != IPSEC &&
+               ((port != DNS && port != SNMP) || (peer->received & DID_SEND_DATA));
+    bool is_ping = is_icmp(service) && (label & LABEL_AS_SERVER),
+         is_fragment = peer->received == DID_SEND_DATA;
+    return is_fragment || (peer->received == DID_OPEN && (is_stream(service) || is_ping));
+}
+
+/* A SYN that its sender leaves at that is unserved whether or not the host's own packets can be seen. */
+static unsigned received_traits(const struct host *host, uint32_t label, uint32_t service,
+                                const struct peer_facts *peer, const struct host_facts *facts) {
+    if (peer->is_served) return 0;
     bool is_syn = is_stream(service) && (label & LABEL_AS_SERVER) && peer->received == DID_OPEN;
-    if (peer->is_served || !(peer->shows_silence || is_syn)) return 0;
-    if (is_icmp(service) && received == DID_RESET && facts->draws_errors) return 0;
-    bool is_udp_answer = service_protocol(service) == PROTOCOL_UDP && !(label & LABEL_AS_SERVER) &&
-                         (received & DID_OPEN) && label_mark(label) != MARK_LESS_LIKELY;
-    bool is_reflected =
-        is_udp_answer && (is_reflector_port(service_port(service)) || service_port(service) == ISAKMP_PORT);
-    return IS_UNSERVED | (is_reflected ? IS_REFLECTED : 0);
+    if (!(peer->shows_silence || is_syn ||
+          (host->context->is_one_way && is_never_wanted(label, service, peer))))
+        return 0;
+    if (is_icmp(service) && contact_flags(label, RECEIVED) == DID_RESET && facts->draws_errors) return 0;
+    if (!host->context->settings->dark && !host->context->has_pair_evidence &&
+        (is_collected(service) || label_mark(label) == MARK_LESS_LIKELY))
+        return 0;
+    if (!is_reflection(label, service)) return IS_UNSERVED;
+    return has_announced(host->context, host->key.id, service) ? 0 : IS_UNSERVED | IS_REFLECTED;
 }
 
 static unsigned traits_of(const struct host *host, uint32_t label, uint32_t service,
@@ -162,12 +191,14 @@ static unsigned traits_of(const struct host *host, uint32_t label, uint32_t serv
     }
     if (!level_admits(host->whole.level, peer->id)) return traits;
     if (contact_flags(label, SENT)) traits |= WAS_SENT | reply_traits(host, label, service, peer, facts);
-    if (contact_flags(label, RECEIVED)) traits |= WAS_RECEIVED | received_traits(label, service, peer, facts);
-    return traits;
+    if (contact_flags(label, RECEIVED))
+        traits |= WAS_RECEIVED | received_traits(host, label, service, peer, facts);
+    return traits & IS_REFLECTED ? traits & ~(unsigned)HAS_SUCCEEDED : traits;
 }
 
-static void classify(struct host *host, const struct host_facts *facts) {
-    unsigned all_traits = 0;
+/* Returns whether anything but TCP has failed. */
+static bool classify(struct host *host, const struct host_facts *facts) {
+    unsigned all_traits = 0, datagram_traits = 0;
     host->conversations.n = host->whole.n_contacts;
     for (size_t first = 0, end; first < host->whole.n_contacts; first = end) {
         struct peer_facts peer = {.id = contact_peer(host->whole.contacts[first]),
@@ -183,9 +214,11 @@ static void classify(struct host *host, const struct host_facts *facts) {
             unsigned traits = traits_of(host, label, service, &peer, facts);
             host->conversations.items[i] = contact_make(peer.id, service << CONTACT_FLAG_BITS | traits);
             all_traits |= traits;
+            datagram_traits |= is_stream(service) ? 0 : traits;
         }
     }
     host->all_traits = all_traits;
+    return datagram_traits & HAS_FAILED;
 }
 
 static bool is_routed_one_way(const struct host *host) {
@@ -211,7 +244,9 @@ void host_find_outcomes(struct host *host) {
         .has_all_answers = 4 * host->server_lost <= host->asked.all.value,
         .draws_errors = host->peers[SENT].all.value > host->peers[RECEIVED].all.value,
     };
-    classify(host, &facts);
+    bool has_failed_datagrams = classify(host, &facts);
     facts.is_disguised = (host->all_traits & MAY_BE_PROBE) && is_disguised(host);
-    if (facts.is_disguised) classify(host, &facts);
+    if (facts.is_disguised) has_failed_datagrams = classify(host, &facts);
+    if (has_failed_datagrams && !host->context->settings->dark && !host->context->has_pair_evidence)
+        host_excuse_datagrams(host);
 }

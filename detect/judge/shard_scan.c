@@ -153,6 +153,7 @@ static int judge_source(const struct visit *visit) {
     if (visit->remembers && (host->all_traits & (HAS_FAILED | HAS_SUCCEEDED)) &&
         (host_recall_attempts(host) || host_remember(host, &scan->history_update)))
         return -1;
+    if (visit->remembers) host_remember_tcp(host);
     if (may_sweep && !visit->remembers && host_recall_attempts(host)) return -1;
     is_found |= may_sweep && keep(scan, judge_sweep(host, &finding), &finding);
     sum_up(visit, SENT, is_found);

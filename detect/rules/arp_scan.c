@@ -7,9 +7,6 @@
  * sends from 0.0.0.0 before it has an address. */
 enum { ROUTER_SOURCES = 4 };
 
-/* For the history: a service that no IP packet has. */
-enum { ARP_SERVICE = N_PROTOCOLS << 16 };
-
 static bool is_router(const struct window_context *context, uint32_t label) {
     return __builtin_popcount(
                context->global->hardware_sources[(label >> LABEL_SERVICE_SHIFT) % HARDWARE_CELLS]) >=
@@ -22,7 +19,7 @@ bool judge_arp_scan(struct host *sender, const struct bloom *living, struct find
     sender->all_traits = HAS_FAILED | HAS_SUCCEEDED;
     for (size_t i = 0; i < sender->whole.n_contacts; i++) {
         uint32_t target = contact_peer(sender->whole.contacts[i]);
-        uint64_t attempt = contact_make(target, (uint32_t)ARP_SERVICE << CONTACT_FLAG_BITS);
+        uint64_t attempt = contact_make(target, (uint32_t)SERVICE_ARP << CONTACT_FLAG_BITS);
         if ((context->announced && bloom_contains(context->announced, target)) ||
             (living && bloom_contains(living, target)))
             attempt |= HAS_SUCCEEDED;

@@ -16,6 +16,9 @@ enum {
     /* A port scan's retries are half open too. */
     SCANNED_PORT_PERCENT = 125,
     SCANNED_PORTS_MIN = 15,
+    HANDSHAKE_PACKET_BYTES_MAX = 100, /* A SYN of IPv6 with the usual options has 94. */
+    /* Answers to the last window's questions look unasked, but are far fewer than those to this one's. */
+    ASKED_PER_REFLECTOR_MAX = 3,
 };
 
 /* Multicast, broadcast, and what is likely a subnet's broadcast. */
@@ -49,16 +52,20 @@ static double choose_half_open(struct host *host) {
     return n_scanned;
 }
 
+static bool carries_payloads(const struct host *host) {
+    struct volume both = host->whole.volumes[SENT];
+    volume_add(&both, host->whole.volumes[RECEIVED]);
+    return both.bytes > HANDSHAKE_PACKET_BYTES_MAX * both.packets;
+}
+
 /* The ACKs of a busy server can hide SYNs from the rates, so the share of its sources that stayed half open
  * is a second measure. A burst of real connections whose ACKs came a second later leaves none half open, and
- * brings more packets than SYNs and resets. */
+ * carries payloads. */
 static double half_open_per_second(struct host *host, struct peak_rate peak) {
     const struct peer_sample *sources = &host->peers[RECEIVED];
     double n_scanned = choose_half_open(host) * SCANNED_PORT_PERCENT / 100;
     double share = (double)host_count(host, IS_CHOSEN) / fmax((double)sources->size, 1);
-    if (share == 0 && !host->whole.level &&
-        host->volumes[RECEIVED].packets > 2 * (uint64_t)peak.syns + sources->size)
-        return 0;
+    if (share == 0 && !host->whole.level && carries_payloads(host)) return 0;
     double of_strangers =
         peer_sample_reaches(sources, host_count(host, IS_CHOSEN), host->context->flood_threshold)
             ? peak.syns * share
@@ -106,15 +113,25 @@ static bool has_many(const struct host *host, unsigned traits, uint64_t threshol
     return peer_sample_reaches(&host->peers[RECEIVED], host_count(host, traits), threshold);
 }
 
-/* The answers to the last window's questions are fewer than those to this one's. */
-static bool has_more_reflectors_than_servers(const struct host *host) {
-    uint64_t n_asked = 0;
+/* Chooses the reflected answers, but for those of a service on which the host asked far more. */
+static bool has_many_reflectors(struct host *host, uint64_t threshold, struct peak_rate peak) {
+    const uint64_t *conversations = host->conversations.items;
+    if (!has_many(host, IS_REFLECTED, threshold, peak)) return false;
+    service_tally_count(&host->services, conversations, host->conversations.n, IS_REFLECTED);
     for (size_t i = 0; i < host->conversations.n; i++) {
-        uint64_t conversation = host->conversations.items[i];
-        n_asked += (conversation & IS_PROBE) && (conversation & WAS_RECEIVED) &&
-                   service_protocol(conversation_service(conversation)) == PROTOCOL_UDP;
+        struct service_count *count =
+            service_tally_find(&host->services, conversation_service(conversations[i]));
+        if (count)
+            count->n_succeeded += (conversations[i] & HAS_SUCCEEDED) && (conversations[i] & WAS_RECEIVED);
     }
-    return host_count(host, IS_REFLECTED) > n_asked;
+    for (size_t i = 0; i < host->conversations.n; i++) {
+        const struct service_count *count =
+            service_tally_find(&host->services, conversation_service(conversations[i]));
+        host_choose(host, i,
+                    (conversations[i] & IS_REFLECTED) &&
+                        count->n_succeeded <= ASKED_PER_REFLECTOR_MAX * count->n_peers);
+    }
+    return has_many(host, IS_CHOSEN, threshold, peak);
 }
 
 /* No second is below the mean or above the sum. Snapshots of version 1 have no rates, and so give the mean.
@@ -148,9 +165,9 @@ bool judge_flood(struct host *host, struct finding *finding) {
                                  host_count(host, IS_CHOSEN) ? IS_CHOSEN : WAS_RECEIVED);
         finding->reason =
             (struct reason){.kind = REASON_HALF_OPEN, .count = add_saturating(0, (uint64_t)n_half_open)};
-    } else if (has_many(host, IS_REFLECTED, n_reflectors, peak) && has_more_reflectors_than_servers(host)) {
+    } else if (has_many_reflectors(host, n_reflectors, peak)) {
         kind = FLOOD_REFLECTION;
-        *finding = finding_build(host, FINDING_FLOOD, RECEIVED, sources, IS_REFLECTED);
+        *finding = finding_build(host, FINDING_FLOOD, RECEIVED, sources, IS_CHOSEN);
         finding->reason.kind = REASON_REFLECTORS;
     } else {
         return false;

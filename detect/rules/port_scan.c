@@ -1,35 +1,24 @@
 /* port_scan: a source for which a threshold of ports of one host failed, and more than succeeded. Bare ACKs
- * that lead nowhere count, since that is how firewalls are mapped. Traceroutes do not, nor do replies to a
- * client's many ports, which are no attempts. */
+ * that lead nowhere count, since that is how firewalls are mapped. Traceroutes and replies to a client's many
+ * ports are no attempts, and so do not. */
 #include "detect/rules/rules.h"
 
 #include <math.h>
 
-/* Each probe goes one port higher, and a run has at most 255 hops of three. */
-enum { TRACEROUTE_PORT = 33434, TRACEPATH_PORT = 44444, TRACE_PORTS = 765 };
-
-static bool is_trace(uint32_t service) {
-    uint32_t port = service_port(service);
-    return service_protocol(service) == PROTOCOL_UDP &&
-           (port - TRACEROUTE_PORT < TRACE_PORTS || port - TRACEPATH_PORT < TRACE_PORTS);
-}
-
 /* Chooses the failed ports of the peer, if they make a scan, and returns their number. */
 static uint64_t choose_failed_ports(struct host *host, size_t first, size_t end) {
-    uint64_t n_failed = 0, n_traced = 0, n_succeeded = 0;
+    uint64_t n_failed = 0, n_succeeded = 0;
     for (size_t i = first; i < end; i++) {
         uint64_t conversation = host->conversations.items[i];
         uint32_t service = conversation_service(conversation);
         bool has_failed = (conversation & (HAS_FAILED | IS_STRAY_ACK)) && service_has_port(service) &&
                           label_mark(host_label(host, i)) != MARK_LESS_LIKELY;
         n_failed += has_failed;
-        n_traced += has_failed && is_trace(service);
         n_succeeded += (conversation & HAS_SUCCEEDED) != 0;
         host_choose(host, i, has_failed);
     }
     double scale = host_services_scale(host, first, end);
-    if (n_failed > n_succeeded &&
-        (double)(n_failed - n_traced) * scale >= (double)host->context->port_threshold)
+    if (n_failed > n_succeeded && (double)n_failed * scale >= (double)host->context->port_threshold)
         return (uint64_t)llround((double)n_failed * scale);
     for (size_t i = first; i < end; i++) host_choose(host, i, false);
     return 0;

@@ -5,10 +5,12 @@
  *   elsewhere       a threshold of hosts on services that are swept (swept.c), or TCP that fails throughout.
  *
  * With --count all, every source that sent to a threshold of addresses is one. */
+#include "detect/judge/memory.h"
 #include "detect/rules/rules.h"
 
 enum {
-    /* No program that means to talk to its TCP peers fails with nearly all, on whatever ports, */
+    /* No program that means to talk to its TCP peers fails with nearly all, on whatever ports, outages aside,
+     */
     TCP_FAILED_PERCENT = 95,
     /* or with most while it exchanges nothing with the rest. */
     IDLE_TCP_FAILED_PERCENT = 80,
@@ -58,7 +60,8 @@ static bool fails_throughout(const struct host *host, struct reason *reason) {
     return 100 * n_failed >=
                (host->all_traits & HAS_CARRIED_DATA ? TCP_FAILED_PERCENT : IDLE_TCP_FAILED_PERCENT) *
                    n_asked &&
-           peer_sample_reaches(&host->asked, n_asked, host->context->scanner_threshold);
+           peer_sample_reaches(&host->asked, n_asked, host->context->scanner_threshold) &&
+           (host_tool(host, HAS_FAILED) || !host_is_known_for_tcp(host, reason->count));
 }
 
 /* Many clients that each try a few dead hosts are no scan, so this is not asked of a group. */

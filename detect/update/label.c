@@ -8,7 +8,11 @@ enum {
     BARE_SEGMENT_BYTES = 128, /* No frame of only headers is longer. */
     /* Probes are small, to be cheap. A QUIC client's first datagram has 1,200 bytes or more. */
     LARGE_DATAGRAM_BYTES = 1000,
-    REFLECTED_BYTES_MIN = 200, /* A smaller reply amplifies nothing. */
+    /* An IPv4 frame with next to no payload: too short for an answer of DNS, NTP or QUIC. */
+    BARE_DATAGRAM_BYTES = 64,
+    IPV6_EXTRA_BYTES = 20,
+    REFLECTED_BYTES_MIN = 200,   /* A smaller reply amplifies nothing. */
+    SNMP_TRAP = 161 << 16 | 162, /* From a reflector's port, but no reply. */
 };
 
 /* The lower its rank, the likelier a port is the server's. */
@@ -51,13 +55,14 @@ static inline mask is_surely_an_answer(uint32_t ports, uint32_t wire_bytes) {
 }
 
 /* A datagram from a lower rank of port to a higher is likelier an answer, and any other a request. The other
- * meaning is kept too, unless the ranks leave no doubt. Nobody in dark space has asked anything, so there
- * only a well-known port makes an answer, and even that may be a scanner's disguise. */
+ * meaning is kept too, unless the ranks and the size leave no doubt. Nobody in dark space has asked anything,
+ * so there only a well-known port makes an answer, and even that may be a scanner's disguise. */
 static bool label_datagrams(const struct packets *packets, mask is_dark, uint32_t *restrict labels,
                             uint32_t *restrict second_labels) {
     const uint32_t *restrict metas = packets->metas, *restrict all_ports = packets->ports;
     const uint32_t *restrict wire_bytes = packets->wire_bytes;
     uint32_t any_second = 0;
+    uint32_t bare_bytes = BARE_DATAGRAM_BYTES + (packets->family == FAMILY_IPV6 ? IPV6_EXTRA_BYTES : 0);
     for (size_t i = 0, n = packets->n; i < n; i++) {
         uint32_t protocol = meta_protocol(metas[i]), ports = all_ports[i];
         uint32_t from = port_rank(ports >> 16), to = port_rank(ports & 0xffff);
@@ -68,10 +73,12 @@ static bool label_datagrams(const struct packets *packets, mask is_dark, uint32_
                           LABEL_AS_SERVER;
 
         mask is_unmarked = is_datagram(metas[i]) & when(!(request & LABEL_MARK));
-        mask is_sure = is_unmarked & is_surely_an_answer(ports, wire_bytes[i]);
+        mask is_sure = is_unmarked & when(ports != SNMP_TRAP) & is_surely_an_answer(ports, wire_bytes[i]);
         mask is_answer = is_sure | (is_unmarked & when(from < to) & (~is_dark | when(from == 0)));
-        mask has_second = is_unmarked & ~is_sure &
-                          choose(is_answer, is_dark | when(from + 1 == to), ~is_dark & when(from == to));
+        mask has_second =
+            is_unmarked & ~is_sure &
+            choose(is_answer, is_dark | when(from + 1 == to) | when(wire_bytes[i] <= bare_bytes),
+                   ~is_dark & when(from == to));
         labels[i] = choose(is_datagram(metas[i]), choose(is_answer, answer, request), labels[i]);
         any_second |= second_labels[i] =
             has_second & (choose(is_answer, request, answer) | MARK_LESS_LIKELY << LABEL_MARK_SHIFT);

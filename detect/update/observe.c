@@ -20,11 +20,13 @@ ALWAYS_INLINE void note_announcements(struct sketch_set *set, const struct packe
                                       enum family family) {
     uint32_t any = 0;
     for (size_t i = 0, n = packets->n; i < n; i++) any |= is_announcement(packets, i, family);
-    for (size_t i = 0; any && i < packets->n; i++)
-        if (is_announcement(packets, i, family))
-            bloom_add(
-                &set->global.announced,
-                announcement_id(address_id(set->key, family, packets->sources, i), packets->ports[i] >> 16));
+    for (size_t i = 0; any && i < packets->n; i++) {
+        if (!is_announcement(packets, i, family)) continue;
+        uint32_t sender = address_id(set->key, family, packets->sources, i);
+        bloom_add(&set->global.announced, announcement_id(sender, packets->ports[i] >> 16));
+        if (packets->metas[i] & ROLE_CHATTER)
+            bloom_add(&set->global.announced, announcement_id(sender, packets->ports[i] & 0xffff));
+    }
 }
 
 static void note_hardware(uint32_t *restrict cells, const uint32_t *sources, const uint32_t *hardware,
