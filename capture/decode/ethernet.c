@@ -132,6 +132,21 @@ struct step decode_ethernet(struct walk *walk) {
     return by_ethertype(load_be16(header + ETHERNET_TYPE_AT));
 }
 
+static struct step after_switch_tag(struct walk *walk, size_t tag_bytes) {
+    const uint8_t *header = take(&walk->rest, ETHERNET_TYPE_AT + tag_bytes);
+    if (!header) return stop(SKIP_TRUNCATED);
+    walk->hardware = load_be32(header + ETHERNET_HARDWARE_AT);
+    return go_to(decode_ethertype);
+}
+
+struct step decode_dsa(struct walk *walk) {
+    return after_switch_tag(walk, 4);
+}
+
+struct step decode_long_dsa(struct walk *walk) {
+    return after_switch_tag(walk, 8);
+}
+
 /* RFC 1042, 802.1H, and the bridged Ethernet of RFC 2684. */
 struct step decode_snap(struct walk *walk) {
     enum { OUI_ETHERTYPE = 0, OUI_BRIDGE_TUNNEL = 0xf8, OUI_802_1 = 0x0080c2 };
@@ -156,9 +171,10 @@ struct step decode_llc(struct walk *walk) {
 }
 
 struct step decode_fddi(struct walk *walk) {
-    enum { FORMAT = 0x30, FORMAT_LLC = 0x10 };
+    enum { FORMAT = 0x30, FORMAT_LLC = 0x10, SOURCE_AT = 7 };
     const uint8_t *header = take(&walk->rest, 13);
     if (!header) return stop(SKIP_TRUNCATED);
+    note_source(walk, header + SOURCE_AT);
     return (header[0] & FORMAT) == FORMAT_LLC ? go_to(decode_llc) : stop(SKIP_NOT_IP);
 }
 
@@ -169,5 +185,6 @@ struct step decode_token_ring(struct walk *walk) {
     const uint8_t *route = peek(&walk->rest, 1);
     if (!header || !route) return stop(SKIP_TRUNCATED);
     if ((header[1] & FORMAT) != FORMAT_LLC) return stop(SKIP_NOT_IP);
+    note_source(walk, header + SOURCE_AT);
     return after(walk, header[SOURCE_AT] & HAS_ROUTE ? route[0] & 0x1fU : 0, go_to(decode_llc));
 }

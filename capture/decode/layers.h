@@ -40,11 +40,17 @@ static inline struct step after(struct walk *walk, size_t n_bytes, struct step s
     return take(&walk->rest, n_bytes) ? step : stop(SKIP_TRUNCATED);
 }
 
+/* Notes the frame's source, a hardware address of six bytes. */
+static inline void note_source(struct walk *walk, const uint8_t *address) {
+    walk->hardware = load_be32(address + 2);
+}
+
 /* links.c */
 struct step by_link_type(struct walk *walk, uint32_t link_type);
 
 /* ethernet.c */
-layer decode_ethernet, decode_ethertype, decode_llc, decode_snap, decode_fddi, decode_token_ring;
+layer decode_ethernet, decode_dsa, decode_long_dsa, decode_ethertype, decode_llc, decode_snap, decode_fddi,
+    decode_token_ring;
 struct step by_ethertype(uint16_t type);
 
 /* infiniband.c */

@@ -13,10 +13,10 @@ static const struct link {
     [LINK_INFINIBAND] = {decode_infiniband, 0},
 
     /* Linux's distributed switch architecture puts a switch's tag after the two addresses, or before them. */
-    [LINK_DSA_BROADCOM] = {decode_ethertype, ETHERNET_TYPE_AT + 4},
+    [LINK_DSA_BROADCOM] = {decode_dsa, 0},
     [LINK_DSA_BROADCOM_PREPENDED] = {decode_ethernet, 4},
-    [LINK_DSA_MARVELL] = {decode_ethertype, ETHERNET_TYPE_AT + 4},
-    [LINK_DSA_MARVELL_ETHERTYPE] = {decode_ethertype, ETHERNET_TYPE_AT + 8},
+    [LINK_DSA_MARVELL] = {decode_dsa, 0},
+    [LINK_DSA_MARVELL_ETHERTYPE] = {decode_long_dsa, 0},
 
     [LINK_RAW] = {decode_ip, 0},
     [LINK_RAW_DLT] = {decode_ip, 0},

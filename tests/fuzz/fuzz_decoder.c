@@ -38,14 +38,16 @@ static bool walk_agrees(const struct subject *subject, const struct frame *frame
     enum skip_reason reason;
     if (!walk_frame(frame, &subject->options, &packet, &reason)) return counters->skipped[reason] == 1;
     if (packet.family == FAMILY_IPV4)
-        return batch->ipv4.n == 1 && batch->ipv4.sources[0] == load_be32(packet.ip + IPV4_SOURCE_AT) &&
+        return batch->ipv4.n == 1 && batch->ipv4.hardware[0] == packet.hardware &&
+               batch->ipv4.sources[0] == load_be32(packet.ip + IPV4_SOURCE_AT) &&
                batch->ipv4.destinations[0] == load_be32(packet.ip + IPV4_DESTINATION_AT);
     return batch->ipv6.n == 1 && is_at(batch->ipv6.sources[0], packet.ip + IPV6_SOURCE_AT) &&
            is_at(batch->ipv6.destinations[0], packet.ip + IPV6_DESTINATION_AT);
 }
 
-/* Decodes a copy in no more memory than capture/frame.h promises. Returns the trait, or 0 if skipped. */
-static uint32_t decode(const struct subject *subject, const struct frame *frame, uint8_t filler) {
+/* Decodes a copy in no more memory than capture/frame.h promises. Returns its ports and meta, the hardware
+ * address of its ARP, or 0. */
+static uint64_t decode(const struct subject *subject, const struct frame *frame, uint8_t filler) {
     uint8_t *copy = malloc(MAX_OF(frame->captured_bytes, FRAME_READABLE_BYTES));
     require(copy);
     memset(copy, filler, FRAME_READABLE_BYTES);
@@ -63,8 +65,10 @@ static uint32_t decode(const struct subject *subject, const struct frame *frame,
     for (size_t reason = 0; reason < N_SKIP_REASONS; reason++) n_outcomes += counters.skipped[reason];
     require(n_outcomes == 1);
     require(counters.skipped[SKIP_FILTERED] || walk_agrees(subject, frame, &batch, &counters));
-    if (batch.ipv4.n) return batch.ipv4.metas[0];
-    return batch.ipv6.n ? batch.ipv6.metas[0] : 0;
+    require(batch.arp.n <= 1);
+    if (batch.ipv4.n) return (uint64_t)batch.ipv4.ports[0] << 32 | batch.ipv4.metas[0];
+    if (batch.ipv6.n) return (uint64_t)batch.ipv6.ports[0] << 32 | batch.ipv6.metas[0];
+    return batch.arp.n ? batch.arp.hardware[0] : 0;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {

@@ -152,3 +152,35 @@ TEST(tools_are_known_by_their_marks_on_probes_only) {
     };
     check_raw(cases, COUNT_OF(cases));
 }
+
+TEST(a_meta_has_the_flags_that_matter_and_both_ports_lie_beside_it) {
+    enum { FLAGS = META_SYN | META_PUSH | META_NO_FLAGS, PORTS = 0x1c400017 };
+    static const struct {
+        const char *text;
+        uint32_t flags, ports;
+    } cases[] = {
+        {IPV4("06") "1c40 0017 [8] 5002 [6]", META_SYN, PORTS},
+        {IPV6("06") "1c40 0017 [8] 50ca [6]", META_SYN, PORTS},
+        {IPV4("06") "1c40 0017 [8] 5029 [6]", 0, PORTS}, /* Xmas. */
+        {IPV4("06") "1c40 0017 [8] 5012 [6]", 0, PORTS},
+        {IPV4("06") "1c40 0017 [8] 5006 [6]", 0, PORTS},
+        {IPV4("06") "1c40 0017 [8] 5010 [6]", 0, PORTS},
+        {IPV6("06") "1c40 0017 [8] 5018 [6]", META_PUSH, PORTS},
+        {IPV4("06") "1c40 0017 [4]", META_NO_FLAGS, PORTS},
+        {IPV6("84") "1c40 0017 [8]", META_NO_FLAGS, PORTS},
+        {IPV6("11") "1c40 0017 {4} 0000", 0, PORTS},
+        {IPV4("06") "1c40", 0, 0},
+        {IPV4("01") "0800 ffff [4]", 0, 0},
+        {IPV4("32") "1c40 0017 [20]", 0, 0},
+        {IPV4_TO("c6336402", "0001", "2001", "06") TCP("02"), 0, 0},
+    };
+    struct decoder *decoder = decoder_for_tests(options_for_tests(true));
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        const struct batch *batch = batch_of_text(decoder, LINK_RAW, cases[i].text, BYTES_MAX);
+        CU_ASSERT_FATAL(batch->ipv4.n + batch->ipv6.n == 1);
+        CU_ASSERT_EQUAL((batch->ipv4.n ? batch->ipv4.metas[0] : batch->ipv6.metas[0]) & FLAGS,
+                        cases[i].flags);
+        CU_ASSERT_EQUAL(batch->ipv4.n ? batch->ipv4.ports[0] : batch->ipv6.ports[0], cases[i].ports);
+    }
+    decoder_free(decoder);
+}

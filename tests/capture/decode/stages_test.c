@@ -50,14 +50,15 @@ static bool is_next_in(const struct batch *batch, size_t next[N_FAMILIES], const
         size_t i = next[FAMILY_IPV4]++;
         return batch->ipv4.sources[i] == alone->ipv4.sources[0] &&
                batch->ipv4.destinations[i] == alone->ipv4.destinations[0] &&
-               batch->ipv4.metas[i] == alone->ipv4.metas[0] &&
+               batch->ipv4.metas[i] == alone->ipv4.metas[0] && batch->ipv4.ports[i] == alone->ipv4.ports[0] &&
+               batch->ipv4.hardware[i] == alone->ipv4.hardware[0] &&
                batch->ipv4.wire_bytes[i] + PPI_BYTES == alone->ipv4.wire_bytes[0];
     }
     if (alone->ipv6.n) {
         size_t i = next[FAMILY_IPV6]++;
         return ipv6_equal(batch->ipv6.sources[i], alone->ipv6.sources[0]) &&
                ipv6_equal(batch->ipv6.destinations[i], alone->ipv6.destinations[0]) &&
-               batch->ipv6.metas[i] == alone->ipv6.metas[0] &&
+               batch->ipv6.metas[i] == alone->ipv6.metas[0] && batch->ipv6.ports[i] == alone->ipv6.ports[0] &&
                batch->ipv6.wire_bytes[i] + PPI_BYTES == alone->ipv6.wire_bytes[0];
     }
     return true;

@@ -77,6 +77,16 @@ void frame_free(struct frame *frame) {
     free((void *)frame->data);
 }
 
+const struct batch *batch_of_text(struct decoder *decoder, uint32_t link_type, const char *text,
+                                  size_t captured_bytes) {
+    static struct batch batch;
+    struct bytes bytes = bytes_from_text(text);
+    struct frame frame = frame_create(link_type, &bytes, MIN_OF(captured_bytes, bytes.n), UINT8_MAX);
+    decoder_run(decoder, &frame, 1, &batch, &(struct decode_counters){0});
+    frame_free(&frame);
+    return &batch;
+}
+
 static struct verdict describe_pair(struct prefix source, struct prefix destination, uint32_t meta,
                                     bool is_tunnelled) {
     static const char *const roles[UINT8_MAX + 1] = {[ROLE_PROBE] = "probe",

@@ -64,6 +64,10 @@ struct frame frame_create(uint32_t link_type, const struct bytes *bytes, size_t 
                           uint8_t filler);
 void frame_free(struct frame *frame);
 
+/* The frame alone, cut to at most `captured_bytes`. The batch is valid until the next call. */
+const struct batch *batch_of_text(struct decoder *decoder, uint32_t link_type, const char *text,
+                                  size_t captured_bytes);
+
 /* Such as "192.0.2.1 > 198.51.100.2 probe tcp/23 mirai", "... tunnelled" or "not_ip". */
 struct verdict {
     char text[160];
