@@ -5,9 +5,9 @@
  *   known      which clients usually succeed on a service, so that their failures with new hosts are too.
  *
  * The last two are Bloom filters in two generations. A generation lasts a day, or until it is full. Their
- * errors excuse a failure, less than once in 200. When the attempts fill their room, the clients with the
- * fewest failures go.
- * Threads: it is split by the client's shard, and each shard may have a thread of its own. */
+ * errors excuse a failure, at worst about once in 200. When the attempts fill their room, the clients with
+ * the fewest failures go. Threads: it is split by the client's shard, and each shard may have a thread of its
+ * own. */
 #pragma once
 
 #include "base/array.h"
@@ -67,8 +67,8 @@ void history_update_release(struct history_update *update);
 /* Both return -1 for want of memory. The attempts that follow take the place of the client's earlier ones. */
 int history_update_begin_client(struct history_update *update, uint32_t client);
 
-/* Applies the update and empties it, forgets the attempts from before `oldest_seconds`, and ages the filters.
- */
+/* Ages the filters, and applies the update and empties it. Unless it was empty, the attempts from before
+ * `oldest_seconds` are forgotten too. */
 int history_commit(struct history *history, unsigned shard, struct history_update *update,
                    int64_t now_seconds, int64_t oldest_seconds);
 

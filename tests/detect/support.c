@@ -1,7 +1,6 @@
 #include "tests/detect/support.h"
 
 #include "config/loader.h"
-#include "tests/support/packets.h"
 
 #include <arpa/inet.h>
 #include <string.h>
@@ -22,12 +21,51 @@ struct settings *load(const char *const *words) {
     return settings;
 }
 
+/* Returns its end. Its length is 0, as under offloading. */
+static uint8_t *put_ip_header(uint8_t *at, const struct packet_fields *fields) {
+    const struct ipv6 from = fields->source.bits, to = fields->destination.bits;
+    if (fields->source.family == FAMILY_IPV4) {
+        const uint32_t addresses[] = {htonl((uint32_t)(from.high >> 32)), htonl((uint32_t)(to.high >> 32))};
+        at = mempcpy(at, (uint8_t[12]){0x45, [9] = fields->protocol}, 12);
+        return mempcpy(at, addresses, sizeof addresses);
+    }
+    const uint64_t addresses[] = {htobe64(from.high), htobe64(from.low), htobe64(to.high), htobe64(to.low)};
+    at = mempcpy(at, (uint8_t[8]){0x60, [6] = fields->protocol}, 8);
+    return mempcpy(at, addresses, sizeof addresses);
+}
+
+struct frame ip_frame(struct packet *packet, const struct packet_fields *fields) {
+    enum { LINKTYPE_RAW = 101, SCTP_CHUNK_AT = 12, TCP_LENGTH_AT = 12, TCP_FLAGS_AT = 13, TCP_BYTES = 20 };
+    *packet = (struct packet){0};
+    uint8_t *transport = put_ip_header(packet->bytes, fields);
+    memcpy(transport, (uint16_t[]){htons(fields->source_port), htons(fields->destination_port)}, 4);
+    transport[TCP_LENGTH_AT] = TCP_BYTES / 4 << 4;
+    transport[fields->protocol == IPPROTO_SCTP ? SCTP_CHUNK_AT : TCP_FLAGS_AT] = fields->kind;
+    if (fields->protocol == IPPROTO_ICMP || fields->protocol == IPPROTO_ICMPV6) transport[0] = fields->kind;
+    uint32_t n_bytes = (uint32_t)(transport - packet->bytes) + TCP_BYTES;
+    return (struct frame){packet->bytes, 0, n_bytes, MAX_OF(n_bytes, fields->wire_bytes), LINKTYPE_RAW};
+}
+
 struct frame tcp_frame(struct packet *packet, uint32_t source, uint32_t destination, uint8_t flags) {
-    enum { LINKTYPE_RAW = 101, ADDRESSES_AT = 12 };
-    *packet = (struct packet){
-        {0x45, [3] = PACKET_BYTES, [9] = IPPROTO_TCP, [20] = 0x9c, 0x40, 0, 23, [32] = 0x50, flags}};
-    memcpy(packet->bytes + ADDRESSES_AT, (uint32_t[]){htonl(source), htonl(destination)}, 2 * sizeof source);
-    return (struct frame){packet->bytes, 0, PACKET_BYTES, PACKET_BYTES, LINKTYPE_RAW};
+    return ip_frame(packet, &(struct packet_fields){prefix_from_ipv4(source), prefix_from_ipv4(destination),
+                                                    IPPROTO_TCP, flags, 40000, 23, PACKET_BYTES});
+}
+
+struct decoder *make_decoder(const struct settings *settings) {
+    struct decoder *decoder;
+    CU_ASSERT_FATAL(decoder_create(&decoder, &settings->decode, &strict_notifier, &(struct error){0}) == 0);
+    return decoder;
+}
+
+struct decoded_packet decode_fields(struct decoder *decoder, const struct packet_fields *fields) {
+    static struct batch batch;
+    struct packet packet;
+    struct frame frame = ip_frame(&packet, fields);
+    decoder_run(decoder, &frame, 1, &batch, &(struct decode_counters){0});
+    CU_ASSERT_FATAL(batch.ipv4.n + batch.ipv6.n == 1);
+    return (struct decoded_packet){fields->source, fields->destination, frame.wire_bytes,
+                                   batch.ipv4.n ? batch.ipv4.metas[0] : batch.ipv6.metas[0],
+                                   .ports = batch.ipv4.n ? batch.ipv4.ports[0] : batch.ipv6.ports[0]};
 }
 
 void add_sweep(struct sketch_set *set, const struct settings *settings, uint32_t source, uint32_t first,
@@ -35,10 +73,8 @@ void add_sweep(struct sketch_set *set, const struct settings *settings, uint32_t
     enum { FRAMES_MAX = 2 * BATCH_MAX + 1 };
     struct packet packets[FRAMES_MAX];
     struct frame frames[FRAMES_MAX];
-    struct decoder *decoder;
-    struct error err;
     CU_ASSERT_FATAL(n <= FRAMES_MAX);
-    CU_ASSERT_FATAL(decoder_create(&decoder, &settings->decode, &strict_notifier, &err) == 0);
+    struct decoder *decoder = make_decoder(settings);
     for (uint32_t i = 0; i < n; i++) frames[i] = tcp_frame(&packets[i], source, first + i, flags);
     struct feeder feeder = feeder_create(set, &settings->detect, SKETCH_SET_BYTES_MIN);
     updater_add_frames(feeder.updater, &feeder.target, decoder, frames, n);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "detect/sketch_set.h"
+#include "tests/support/packets.h"
 #include "tests/support/test.h"
 
 #define WORDS(...) ((const char *const[]){"pairwatch", __VA_ARGS__, NULL})
@@ -16,14 +17,29 @@ extern const struct notifier strict_notifier;
 /* The words must outlive the settings, which the caller frees. */
 struct settings *load(const char *const *words);
 
-enum { SYN = 0x02, ACK = 0x10, PACKET_BYTES = 40 };
+enum { SYN = 0x02, RST = 0x04, PSH = 0x08, ACK = 0x10, PACKET_BYTES = 40 };
 
 struct packet {
     uint8_t bytes[FRAME_READABLE_BYTES];
 };
 
+struct packet_fields {
+    struct prefix source, destination;
+    uint8_t protocol;
+    uint8_t kind; /* TCP's flags, ICMP's type or SCTP's chunk. */
+    uint16_t source_port, destination_port;
+    uint32_t wire_bytes;
+};
+
+/* A packet over raw IP, written into `packet`. Only its headers are captured. */
+struct frame ip_frame(struct packet *packet, const struct packet_fields *fields);
+
 /* A TCP segment over raw IPv4, written into `packet`. */
 struct frame tcp_frame(struct packet *packet, uint32_t source, uint32_t destination, uint8_t flags);
+
+/* As the decoder passes it on. */
+struct decoded_packet decode_fields(struct decoder *decoder, const struct packet_fields *fields);
+struct decoder *make_decoder(const struct settings *settings);
 
 /* Feeds `set` one segment from `source` to each of `n` addresses from `first` on. */
 void add_sweep(struct sketch_set *set, const struct settings *settings, uint32_t source, uint32_t first,

@@ -8,7 +8,9 @@ from pathlib import Path
 COMPRESSORS = ("gzip", "zstd", "xz", "bzip2", "lz4")
 PCAP_HEADER_BYTES, RECORD_HEADER_BYTES, ETHERNET_BYTES = 24, 16, 14
 ETHERNET, INFINIBAND, SLL2, LINK_TYPES_END = 1, 247, 276, 300
-SHARD_TAG = 9
+SHARD_TAGS = (9, 15)  # Of versions 1 and 2.
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+ARP_REQUEST = bytes.fromhex("0806 0001 0800 0604 0001 020000000001 0a000001 000000000000 0a000002")
 TABLES = ('Title\nstart,end,note\n10.0.0.1/24,10.0.0.9/24,"a ""b"",\nc"\n', "# ip\tlists\n10.0.0.1\t9 # x\n",
           ";net;mask;gateway\n;10.0.0.0;255.0.0.0;10.0.0.1\n", "10.0.0.0 - 10.0.0.9 a\n::/0 b ; c\n",
           '{"cidr":"10.0.0.0/8","n":1}\n{"a":[["::","::ff"],{"b":["::1"]}]}\n')
@@ -72,6 +74,8 @@ def for_decoder(build):
     for kind in ("telescope", "backbone", "ipv6"):
         frames = list(frames_of(generate(build, kind)))
         yield from (struct.pack("<H", ETHERNET) + frame for frame in (*frames, *wrappings(frames[0])))
+    arp = frames[0][:12] + ARP_REQUEST
+    yield from (struct.pack("<H", ETHERNET) + frame for frame in (arp, *wrappings(arp)))
     yield from (struct.pack("<H", link_type) + frames[0][ETHERNET_BYTES:] for link_type in range(LINK_TYPES_END))
     for link_type, header in ((INFINIBAND, "0002 0001 0013 0002 64" + "00" * 19 + "0800 0000"),
                               (SLL2, "0800" + "00" * 18 + "0005 8100 0006 0800")):
@@ -107,13 +111,15 @@ def unsealed(snapshot):
     stored = snapshot[len(header) + 8:][:stored_bytes]
     if stored_bytes < 4096:
         yield from (snapshot, header + struct.pack("<BI", 1, plain_bytes) + stored)
-    sections = [s for s in sections_of(subprocess.check_output(["zstd", "-dc"], input=stored)) if len(s) < 4096]
-    starts = [0, *(i for i, section in enumerate(sections) if section[0] == SHARD_TAG)]
+    sections = [s for s in sections_of(subprocess.check_output(["zstd", "-dc"], input=stored)) if len(s) < 8192]
+    starts = [0, *(i for i, section in enumerate(sections) if section[0] in SHARD_TAGS)]
     for start in starts[::len(starts) // 12 + 1]:
         yield header + b"\0" + b"".join(sections[start:start + 8])
 
 
 def for_snapshot(build):
+    for fixture in sorted(FIXTURES.glob("*.pws")):
+        yield from unsealed(fixture.read_bytes())
     for kind, packets, *options in (("telescope", 6, "--dark", "10.0.0.0/8"), ("ipv6", 6),
                                     ("ipv6", 2000, "--sample-size", "8"),
                                     ("backbone", 300, "--home", "0.0.0.0/1", "--scanner-threshold", "2"),

@@ -1,4 +1,5 @@
 #include "tests/snapshot/support.h"
+#include "tests/support/peaks.h"
 #include "tests/support/views.h"
 
 #include <stdlib.h>
@@ -26,13 +27,7 @@ static void check_same_global_sketches(const struct global_sketches *a, const st
     CU_ASSERT(a->services.n_items == b->services.n_items && a->services.n_items > 0);
     CU_ASSERT(filters_equal(&a->alive, &b->alive) && filters_equal(&a->announced, &b->announced));
     CU_ASSERT(!memcmp(a->hardware_sources, b->hardware_sources, sizeof a->hardware_sources));
-    size_t n_different = 0;
-    for (size_t cell = 0; cell < RATE_CELLS; cell++) {
-        struct peak_rate x = a->peaks.cells[cell], y = b->peaks.cells[cell];
-        n_different +=
-            x.bytes != y.bytes || x.packets != y.packets || x.syns != y.syns || x.half_open != y.half_open;
-    }
-    CU_ASSERT_EQUAL(n_different, 0);
+    CU_ASSERT(peaks_equal(&a->peaks, &b->peaks));
 }
 
 /* Returns the floor of the set that was stored. */
