@@ -11,6 +11,7 @@ enum {
 /* What holds for all of a host's conversations. */
 struct host_facts {
     bool hears_answers;
+    bool is_by_pair;
     bool has_all_answers; /* Evidence by pair has them in another table, which may have lost some. */
     bool is_disguised;    /* Its datagrams from servers' ports are probes. */
     bool draws_errors;    /* It sends to more peers than it hears from. */
@@ -39,7 +40,8 @@ static void add_facts(struct peer_facts *peer, uint32_t label, const struct host
     uint32_t service = label_service(label);
     peer->sent |= sent;
     peer->received |= received;
-    peer->has_answered_somehow |= label_mark(label) == MARK_ANY_SERVICE;
+    /* In a conversation, that number is the marks of masscan and Nmap together. */
+    peer->has_answered_somehow |= facts->is_by_pair && label_mark(label) == MARK_ANY_SERVICE;
     peer->has_sent_icmp_error |= is_icmp(service) && (received & DID_RESET);
     peer->shows_silence &= !(label & LABEL_ANSWERS_IGNORED);
     if (!(label & LABEL_AS_SERVER)) {
@@ -241,6 +243,7 @@ static bool is_disguised(struct host *host) {
 void host_find_outcomes(struct host *host) {
     struct host_facts facts = {
         .hears_answers = !host->context->is_one_way && !is_routed_one_way(host),
+        .is_by_pair = host->context->has_pair_evidence,
         .has_all_answers = 4 * host->server_lost <= host->asked.all.value,
         .draws_errors = host->peers[SENT].all.value > host->peers[RECEIVED].all.value,
     };

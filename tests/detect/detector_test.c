@@ -2,7 +2,6 @@
 #include "base/isa.h"
 #include "detect/detector.h"
 #include "tests/detect/support.h"
-#include "tests/support/packets.h"
 #include "tools/rng.h"
 
 #include <math.h>
@@ -227,4 +226,62 @@ TEST(only_packets_into_dark_space_and_on_no_ignore_list_are_counted) {
     CU_ASSERT_EQUAL(set->counters.counted, 256 + 128 - 16);
     sketch_set_free(set);
     settings_free(settings);
+}
+
+/* The findings of a set that was given the packets, in a detector that the caller frees. */
+static struct detector *detect_in(const char *const *words, const struct decoded_packet *packets, size_t n,
+                                  size_t memory_bytes, struct detection *detection) {
+    struct settings *settings = load(words);
+    struct sketch_set *set = make_set(settings, memory_bytes);
+    struct detector *detector;
+    feed_packets(set, &settings->detect, packets, n);
+    struct window_sketches sketches = {.parts = (const struct sketch_set *[]){set}, .n_parts = 1};
+    CU_ASSERT_FATAL(detector_create(&detector, &(struct error){0}) == 0);
+    CU_ASSERT(detector_run(detector, &settings->detect, &sketches, NULL, detection, &(struct error){0}) == 0);
+    sketch_set_free(set);
+    settings_free(settings);
+    return detector;
+}
+
+static struct decoded_packet syn_to(uint32_t target, uint32_t port, enum tool tool) {
+    return (struct decoded_packet){prefix_from_ipv4(SCANNER), prefix_from_ipv4(target), FRAME_BYTES,
+                                   meta_make(ROLE_PROBE | META_SYN, service_make(PROTOCOL_TCP, port), tool),
+                                   .ports = CLIENT_PORT << 16 | port};
+}
+
+/* Of k services that are kept, the estimate has a standard error of 1 / sqrt(k - 2). */
+TEST(the_ports_of_a_scan_are_exact_below_the_cap_on_services_and_estimated_above_it) {
+    enum { CAP = 1024, N_PORTS = 65535 };
+    static const uint32_t counts[] = {CAP - 1, CAP, 3 * CAP, N_PORTS};
+    static struct decoded_packet packets[N_PORTS];
+    for (uint32_t i = 0; i < N_PORTS; i++) packets[i] = syn_to(TARGETS, i + 1, TOOL_NONE);
+    for (size_t i = 0; i < COUNT_OF(counts); i++) {
+        struct detection detection;
+        struct detector *detector = detect_in(WORDS("replay", "-", "--seed", "1", "--flood-threshold", "0"),
+                                              packets, counts[i], AMPLE_BYTES, &detection);
+        CU_ASSERT_FATAL(detection.n_findings == 1 && detection.findings->type == FINDING_PORT_SCAN);
+        CU_ASSERT_DOUBLE_EQUAL(detection.findings->reason.count, counts[i],
+                               counts[i] < CAP ? 0 : 5 * counts[i] / sqrt(CAP - 2));
+        detector_free(detector);
+    }
+}
+
+/* The marks of a conversation add up by OR, and their sum may be the number of a mark that is no tool's. */
+TEST(a_scan_is_found_when_a_second_tool_repeats_it) {
+    enum { N_TARGETS = 200 };
+    for (uint32_t pair = 0; pair < N_TOOLS * N_TOOLS; pair++) {
+        struct decoded_packet packets[2 * N_TARGETS];
+        for (uint32_t i = 0; i < COUNT_OF(packets); i++)
+            packets[i] = syn_to(TARGETS + i % N_TARGETS, 23, i < N_TARGETS ? pair / N_TOOLS : pair % N_TOOLS);
+        const char *const *const commands[] = {WORDS("replay", "-"),
+                                               WORDS("replay", "-", "--dark", "10.0.0.0/8")};
+        for (size_t i = 0; i < COUNT_OF(commands); i++) {
+            struct detection detection;
+            struct detector *detector =
+                detect_in(commands[i], packets, COUNT_OF(packets), SKETCH_SET_BYTES_MIN, &detection);
+            CU_ASSERT(detection.n_findings == 1 && detection.findings->type == FINDING_SCANNER &&
+                      detection.findings->peers == N_TARGETS);
+            detector_free(detector);
+        }
+    }
 }
