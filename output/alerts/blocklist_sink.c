@@ -16,9 +16,8 @@ struct blocklist_sink {
     int64_t updated_seconds, written_seconds;
     bool is_configured, must_write, has_new_times;
 
-    /* Under the outputs' lock. */
-    struct buffer file_text;
-    uint64_t n_listed, n_evicted;
+    struct buffer file_text; /* Under the outputs' lock. */
+    _Atomic uint64_t n_listed, n_evicted;
 };
 
 static bool is_wanted(const struct settings *settings) {

@@ -1,6 +1,6 @@
 /* The findings of a run, one row for each address and type however many windows it spans.
  *
- * Memory: at most RANKING_ROWS_MAX rows, about 18 MiB, touched as needed. When they are full, the rows
+ * Memory: at most RANKING_ROWS_MAX rows, about 20 MiB, touched as needed. When they are full, the rows
  * with the fewest peers leave the longest tables until RANKING_ROWS_KEPT remain. An address that returns
  * then starts a new row.
  * Threads: one at a time. */
