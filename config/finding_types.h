@@ -26,6 +26,8 @@ enum finding_side {
     SIDE_REPLYING_VICTIM /* It sent the traffic, in reply to an attack that this link does not see. */
 };
 
+enum { SEVERITY_MAX = 10 };
+
 struct finding_type_info {
     const char *name;
     enum finding_side side;
@@ -35,7 +37,7 @@ struct finding_type_info {
     const char *syslog_key;           /* Of its address. "src" is for an address to ban, and for no other. */
     const char *cef_key;              /* Likewise. NULL where neither "src" nor "dst" fits. */
     const char *cef_name;
-    uint8_t severity; /* From 0 to 10, as in CEF. */
+    uint8_t severity; /* As in CEF. Alerts go out in its order. */
 };
 
 extern const struct finding_type_info finding_types[N_FINDING_TYPES];

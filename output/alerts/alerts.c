@@ -220,6 +220,18 @@ static void report_held_back(struct alerts *alerts, const struct line_header *he
     queue_line(alerts);
 }
 
+/* The most severe first, so that it is never a flood that the rate limit holds back for a crowd of scanners.
+ * NULL comes before the first and after the last. */
+static const struct finding *next_by_severity(const struct report *report, const struct finding *last) {
+    const struct finding *end = report->findings + report->n_findings,
+                         *next = last ? last + 1 : report->findings;
+    for (int severity = last ? finding_types[last->type].severity : SEVERITY_MAX; severity >= 0;
+         severity--, next = report->findings)
+        for (; next < end; next++)
+            if (finding_types[next->type].severity == severity) return next;
+    return NULL;
+}
+
 void alerts_send(struct alerts *alerts, const struct report *report, const struct settings *settings) {
     if (report->n_findings == 0) return;
     struct line_origin origin = {alerts->host, getpid(), clock_wall_ns()};
@@ -231,8 +243,7 @@ void alerts_send(struct alerts *alerts, const struct report *report, const struc
     refill_tokens(alerts, &report->window, found_seconds);
 
     uint64_t n_held_back = 0;
-    for (size_t i = 0; i < report->n_findings; i++) {
-        const struct finding *finding = &report->findings[i];
+    for (const struct finding *finding = NULL; (finding = next_by_severity(report, finding));) {
         if (!finding_may_alert(finding, &settings->response)) continue;
         if (is_suppressed(alerts, finding, &report->window, found_seconds)) {
             alerts->suppressed++;

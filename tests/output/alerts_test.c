@@ -137,6 +137,20 @@ TEST(the_rate_limit_says_what_it_held_back_and_lets_it_through_later) {
     tear_down(&f);
 }
 
+TEST(a_crowd_of_scanners_does_not_hold_back_a_flood) {
+    struct fixture f;
+    set_up(&f, COMMAND_LIVE, HOUR, 1);
+    struct finding findings[3 * ALERTS_BURST_SECONDS];
+    for (uint32_t i = 0; i < COUNT_OF(findings); i++)
+        findings[i] = sample_finding(i + 1 < COUNT_OF(findings) ? FINDING_SCANNER : FINDING_FLOOD, i, 100);
+    CU_ASSERT_EQUAL(send_report(&f, sample_report(300, 0, findings, COUNT_OF(findings))),
+                    ALERTS_BURST_SECONDS + 1);
+    CU_ASSERT_PTR_NOT_NULL(strstr(read_lines(&f, 1), "type=flood "));
+    CU_ASSERT_PTR_NOT_NULL(strstr(read_lines(&f, 1), " src=0.0.0.0 "));
+    read_lines(&f, ALERTS_BURST_SECONDS - 1);
+    tear_down(&f);
+}
+
 TEST(a_collector_may_spend_a_whole_windows_allowance_at_once) {
     struct fixture f;
     set_up(&f, COMMAND_COLLECT, 0, 1);
