@@ -59,7 +59,8 @@ static bool alerts_live(struct fixture *f, int64_t start_seconds, int64_t length
     struct finding finding = sample_finding(FINDING_SCANNER, 1, peers);
     struct window_summary window = {start_seconds, start_seconds + length_seconds, length_seconds,
                                     .is_shortest = true};
-    return send_report(f, (struct report){final, window, &finding, 1, NULL}) == 1;
+    return send_report(f, (struct report){
+                              .final = final, .window = window, .findings = &finding, .n_findings = 1}) == 1;
 }
 
 static struct report crowd(int64_t length_seconds, int64_t index, size_t n_scanners) {

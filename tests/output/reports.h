@@ -39,7 +39,7 @@ static inline struct report sample_report(int64_t length_seconds, int64_t index,
         .destinations = {.addresses = 700, .threshold = 1000},
         .pairs = 900,
     };
-    return (struct report){true, window, findings, n_findings, NULL};
+    return (struct report){.final = true, .window = window, .findings = findings, .n_findings = n_findings};
 }
 
 static inline struct ranking *sample_ranking(void) {
