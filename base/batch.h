@@ -33,8 +33,18 @@ struct arp_packets {
     size_t n;
 };
 
+/* What a row has that is a flow record. Its `wire_bytes` is then the mean, and its meta may have two roles.
+ */
+struct flow_extent {
+    uint64_t bytes;
+    uint32_t packets;
+    uint32_t last_second, n_seconds; /* On the exporter's clock. `n_seconds` is 0 if it tells no times. */
+};
+
 struct batch {
     struct ipv4_pairs ipv4;
     struct ipv6_pairs ipv6;
     struct arp_packets arp;
+    struct flow_extent *extents[N_FAMILIES]; /* NULL where the rows are packets. */
+    uint32_t sampling;                       /* Above 1, each packet stands for this many. */
 };

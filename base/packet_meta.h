@@ -61,6 +61,10 @@ static inline bool service_has_port(uint32_t service) {
     return protocol == PROTOCOL_TCP || protocol == PROTOCOL_UDP || protocol == PROTOCOL_SCTP;
 }
 
+static inline bool service_is_stream(uint32_t service) {
+    return service_protocol(service) == PROTOCOL_TCP || service_protocol(service) == PROTOCOL_SCTP;
+}
+
 static inline uint32_t meta_make(uint32_t role, uint32_t service, enum tool tool) {
     return service << META_SERVICE_SHIFT | (uint32_t)tool << META_TOOL_SHIFT | role;
 }

@@ -41,6 +41,13 @@ static bool warn_of_drops(struct health *health, const struct settings *settings
     uint64_t n_new = counters->dropped - health->reported_drops;
     if (n_new == 0) return false;
     health->reported_drops = counters->dropped;
+    if (settings->decode.reads_flows) {
+        notify(health->notifier, NOTICE_WARNING,
+               "%s datagram%s dropped at a full socket, so findings may be missing; "
+               "raise --ring-size, and the system's net.core.rmem_max to half of it",
+               units_count(n_new).text, units_plural(n_new));
+        return true;
+    }
     notify(health->notifier, NOTICE_WARNING,
            "%s packet%s dropped unseen (%s of all so far), so findings may be missing; %s",
            units_count(n_new).text, units_plural(n_new),
@@ -65,8 +72,9 @@ static void check_silence(const struct health *health, struct link_health *known
         return;
     known->is_silent = true;
     notify(health->notifier, NOTICE_WARNING,
-           "%s: no packet for %s; check the mirror port or the route to it%s, or raise --silence-warning",
-           link->name, units_window(limit_seconds).text, settings->decode.filter ? ", and the filter" : "");
+           "%s: no packet for %s; check the %s or the route to it%s, or raise --silence-warning", link->name,
+           units_window(limit_seconds).text, settings->decode.reads_flows ? "exporter" : "mirror port",
+           settings->decode.filter ? ", and the filter" : "");
 }
 
 static void check_floor(struct health *health, enum finding_type type, uint64_t floor_peers,

@@ -1,6 +1,7 @@
 /* `pairwatch live`. The main thread is the merger: between merges it tends the tap and answers signals. */
 #include "base/clock.h"
 #include "base/units.h"
+#include "capture/flows/udp_tap.h"
 #include "capture/live/dpdk_tap.h"
 #include "capture/live/pcap_tap.h"
 #include "cli/commands.h"
@@ -53,6 +54,14 @@ static size_t count_threads(const struct settings *settings) {
 static int open_tap(struct tap **out, const struct settings *settings, struct error *err) {
     const struct live_settings *live = &settings->live;
     struct pinning pinning = {live->pinned_cores.cores, live->pinned_cores.n};
+    if (live->flow_listeners.n > 0) {
+        struct udp_tap_options options = {.buffer_bytes = live->ring_bytes, .pinning = pinning};
+        for (; options.n_listeners < live->flow_listeners.n; options.n_listeners++) {
+            const struct endpoint *at = &live->flow_listeners.items[options.n_listeners];
+            options.listeners[options.n_listeners] = (struct udp_listener){at->host, at->port, at->name};
+        }
+        return udp_tap_open(out, &options, &messages, err);
+    }
     if (live->dpdk_arguments) {
         struct dpdk_tap_options options = {.arguments = live->dpdk_arguments,
                                            .max_queues = count_threads(settings),

@@ -9,7 +9,7 @@ static const struct command_description descriptions[N_COMMANDS] = {
         .examples = {"capture.pcap", "archive/ --dark 192.0.2.0/24 --window 5m,1h --format json"}},
     [COMMAND_LIVE] = {
         .name = "live", .synopsis = "-i INTERFACE",
-        .summary = "Watch network interfaces, and report findings as they arise.",
+        .summary = "Watch network interfaces or flow exports, and report findings as they arise.",
         .examples = {"-i eth0 --dark 192.0.2.0/24 --syslog local", "-i eth1 --home 10.0.0.0/8 --http 9419"}},
     [COMMAND_EXPLAIN] = {
         .name = "explain", .synopsis = "PATH... --address ADDR",

@@ -140,7 +140,8 @@ const struct option options[] = {
      .help = "The MTU to give each DPDK port, such as 9000 for jumbo frames. A card drops longer frames."},
     {.name = "ring-size", .placeholder = "SIZE", .type = &size_type, .offset = FIELD(live.ring_bytes),
      .default_text = "64M", .min = MIB / 16, .max = 64 * GIB, .commands = LIVE,
-     .help = "The kernel's buffer for each interface, over all threads. Raise it if bursts are dropped."},
+     .help = "The kernel's buffer for each interface, over all threads, or for each port that receives flows. Raise "
+             "it if bursts are dropped."},
     {.name = "snap-length", .placeholder = "N", .type = &count_type, .offset = FIELD(live.snap_length),
      .default_text = "192", .min = 64, .max = 262144, .commands = LIVE,
      .help = "Bytes captured of each packet. They must hold its headers, with any tunnel's."},
@@ -157,6 +158,21 @@ const struct option options[] = {
     {.name = "silence-warning", .placeholder = "TIME", .type = &seconds_type,
      .offset = FIELD(live.silence_warning_seconds), .default_text = "5m", .max = DECADE, .commands = LIVE,
      .help = "Warn when no packet has come for this long; 0 never warns."},
+
+    {.heading = "Flow exports and sampling", .section = "flows",
+     .name = "flows", .placeholder = "[HOST:]PORT,...", .type = &flow_listeners_type,
+     .offset = FIELD(live.flow_listeners), .commands = LIVE,
+     .help = "In place of --interface, receive sFlow 5, NetFlow 5 and 9, and IPFIX over UDP. A bare port listens on "
+             "loopback only."},
+    {.name = "flow-ports", .placeholder = "PORT,...", .type = &ports_type, .offset = FIELD(decode.flow_ports),
+     .commands = REPLAY | EXPLAIN,
+     .help = "Read the flow exports in the capture, which are UDP to these ports, and skip its other packets."},
+    {.name = "exporters", .placeholder = "CIDR,...", .type = &prefix_set_type, .offset = FIELD(decode.exporters),
+     .needs_items = true, .commands = COUNTING,
+     .help = "Take flow exports from these senders only."},
+    {.name = "sampling", .placeholder = "N", .type = &count_type, .offset = FIELD(decode.sampling),
+     .default_text = "1", .min = 1, .max = SAMPLING_MAX, .commands = COUNTING,
+     .help = "One packet in N was kept, by a mirror or by an exporter that does not say so itself."},
 
     {.heading = "Output", .section = "output",
      .name = "format", .type = &choice_type, .offset = FIELD(output.format), .choices = output_formats,

@@ -105,7 +105,8 @@ struct response_settings {
 };
 
 struct live_settings {
-    struct text_list interfaces; /* No name twice. `live` has either these or dpdk_arguments. */
+    struct text_list interfaces; /* No name twice. `live` has these, dpdk_arguments or flow_listeners. */
+    struct endpoint_list flow_listeners; /* SCHEME_UDP; at most UDP_LISTENERS_MAX. */
     const char *dpdk_arguments;
     uint64_t dpdk_buffers; /* For each port; 0 for as many as its queues need. */
     uint64_t dpdk_buffer_bytes;

@@ -62,7 +62,7 @@ extern const struct value_type labels_type;
 /* config/value/prefixes.c */
 extern const struct value_type prefix_set_type, prefix_list_type;
 /* config/value/endpoints.c */
-extern const struct value_type receiver_type, listener_type, servers_type;
+extern const struct value_type receiver_type, listener_type, flow_listeners_type, servers_type;
 
 /* Each message starts with the place and the option. The failures return -1. */
 PRINTF_LIKE(2, 3) int reading_fail(struct reading *reading, const char *format, ...);

@@ -16,6 +16,7 @@ struct window_sketches {
     bool knows_unused;  /* Home addresses that are in no filter can be taken as unused. */
     bool is_open;       /* Then only findings are wanted, and no runners-up. */
     bool is_remembered; /* Later windows are to know what happened in it. */
+    bool is_whole_run;  /* It has ended, and no other came before it or will follow. */
 };
 
 enum { WINDOW_PARTS_MAX = THREADS_MAX + 1 };

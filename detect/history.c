@@ -140,6 +140,15 @@ void history_note_client(struct history *history, uint32_t client, uint32_t serv
         note(&history->shards[shard_of(client)].known, client_id(client, service, n));
 }
 
+bool history_met_silence(const struct history *history, uint32_t client, uint32_t service, uint32_t period) {
+    return ageing_bloom_contains(&history->shards[shard_of(client)].known.bloom,
+                                 client_id(client, ~service, period));
+}
+
+void history_note_silence(struct history *history, uint32_t client, uint32_t service, uint32_t period) {
+    note(&history->shards[shard_of(client)].known, client_id(client, ~service, period));
+}
+
 void history_update_release(struct history_update *update) {
     free(update->attempts.items);
     free(update->clients.items);

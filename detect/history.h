@@ -18,7 +18,7 @@
 enum { ATTEMPT_FAILED = 1 << 0, ATTEMPT_SUCCEEDED = 1 << 1 };
 
 /* Services that no IP packet has. */
-enum { SERVICE_ARP = N_PROTOCOLS << 16, SERVICE_ANY_TCP };
+enum { SERVICE_ARP = N_PROTOCOLS << 16, SERVICE_ANY_TCP, SERVICE_ANY_DATAGRAM };
 
 struct past_attempt {
     uint64_t attempt;
@@ -53,6 +53,10 @@ enum { KNOWN_CLIENT_HOSTS = 25 };
 bool history_knows_client(const struct history *history, uint32_t client, uint32_t service,
                           uint64_t n_failed);
 void history_note_client(struct history *history, uint32_t client, uint32_t service, uint64_t n_succeeded);
+
+/* Whether a client met silence on a service in a period of time, however the caller numbers those. */
+bool history_met_silence(const struct history *history, uint32_t client, uint32_t service, uint32_t period);
+void history_note_silence(struct history *history, uint32_t client, uint32_t service, uint32_t period);
 
 /* The new attempts of some clients of one shard, each client's together. All zeros is an empty one. */
 struct history_update {

@@ -92,6 +92,7 @@ struct window_summary {
     uint64_t pairs;
     bool one_way; /* The link shows one direction of its conversations only. */
     bool has_conversations;
+    bool looks_sampled;    /* Though neither the input nor the settings say so. */
     uint64_t sketch_bytes; /* In use. It depends on the threads, so it is for metrics alone. */
     struct top_service top_services[TOP_MAX];
     struct top_talker top_talkers[TOP_MAX];

@@ -36,7 +36,7 @@ void sketch_set_clear(struct sketch_set *set);
 void sketch_set_merge(struct sketch_set *into, const struct sketch_set *from);
 
 static inline bool sketch_set_is_empty(const struct sketch_set *set) {
-    return !set->counters.decoded.packets && !set->counters.dropped;
+    return decode_counters_are_empty(&set->counters.decoded) && !set->counters.dropped;
 }
 
 /* The most peers that a source may have lost of those it asked, or a destination of those that sent to it. */

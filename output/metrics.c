@@ -66,6 +66,17 @@ static void add_packets(struct buffer *out, const struct packet_counters *counte
                      counters->decoded.skipped[reason]);
 }
 
+static void add_exports(struct buffer *out, const struct decode_counters *decoded) {
+    metrics_add_single(out, "flow_records_total", decoded->exports[EXPORT_RECORDS],
+                       "Flow records and samples.");
+    metrics_add_single(out, "flow_datagrams_total", decoded->exports[EXPORT_DATAGRAMS],
+                       "Datagrams of flow exports.");
+    add_family(out, "flow_faults_total",
+               "Datagrams, sets or records that were lost or not wholly understood.");
+    for (enum export_count count = EXPORT_MALFORMED; count < EXPORT_OTHER_PACKETS; count++)
+        add_labelled(out, "flow_faults_total", "reason", export_count_name(count), decoded->exports[count]);
+}
+
 static void add_detection(struct buffer *out, const struct metrics *metrics, const struct run_totals *totals,
                           const struct detect_settings *settings) {
     metrics_add_single(out, "windows_total", totals->n_windows, "Shortest windows that closed with packets.");
@@ -142,7 +153,10 @@ void metrics_render(struct buffer *out, const struct metrics *metrics, const str
     bool is_live = settings->command == COMMAND_LIVE;
     add_family(out, "build_info", "Always 1; the label has the version.");
     add_labelled(out, "build_info", "version", PAIRWATCH_VERSION, 1);
-    add_packets(out, is_live ? &metrics->status.counters : &totals->counters);
+    const struct packet_counters *counters = is_live ? &metrics->status.counters : &totals->counters;
+    add_packets(out, counters);
+    if (settings->decode.reads_flows || decode_counters_have_exports(&counters->decoded))
+        add_exports(out, &counters->decoded);
     add_detection(out, metrics, totals, &settings->detect);
     metrics_add_single(out, "sketch_memory_bytes",
                        is_live ? metrics->status.sketch_bytes : metrics->window_sketch_bytes,

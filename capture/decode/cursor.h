@@ -1,7 +1,7 @@
 /* Bounded reading of packet bytes, which have no alignment. */
 #pragma once
 
-#include "base/common.h"
+#include "base/address.h"
 
 #include <endian.h>
 #include <string.h>
@@ -45,6 +45,10 @@ static inline uint64_t load_be64(const uint8_t *bytes) {
     uint64_t value;
     memcpy(&value, bytes, sizeof value);
     return be64toh(value);
+}
+
+static inline struct ipv6 load_ipv6(const uint8_t *bytes) {
+    return (struct ipv6){load_be64(bytes), load_be64(bytes + 8)};
 }
 
 static inline uint16_t load_le16(const uint8_t *bytes) {

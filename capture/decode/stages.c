@@ -23,10 +23,6 @@ struct gathering {
     uint64_t wire_bytes;
 };
 
-static inline struct ipv6 load_ipv6(const uint8_t *bytes) {
-    return (struct ipv6){load_be64(bytes), load_be64(bytes + 8)};
-}
-
 ALWAYS_INLINE void put_packet(struct gathering *into, const struct packet *packet, uint32_t l4_class,
                               const struct frame *frame) {
     uint32_t wire_bytes = frame->wire_bytes;

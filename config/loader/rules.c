@@ -83,6 +83,23 @@ static int resolve_sensor(struct loader *loader) {
     return settings->fleet.sensor ? 0 : loader_out_of_memory(loader);
 }
 
+/* A filter reads packets, of which a flow record has none. */
+static int resolve_flows(struct loader *loader) {
+    struct settings *settings = loader->settings;
+    const struct option *listeners = OPTION_OF(live.flow_listeners), *ports = OPTION_OF(decode.flow_ports);
+    if (keep_one(loader, (struct option_pair){{listeners}},
+                 (struct option_pair){{OPTION_OF(live.interfaces), OPTION_OF(live.dpdk_arguments)}}) ||
+        keep_one(loader, (struct option_pair){{OPTION_OF(decode.filter)}},
+                 (struct option_pair){{listeners, ports}}))
+        return -1;
+    settings->decode.reads_flows = settings->live.flow_listeners.n > 0 || settings->decode.flow_ports.n > 0;
+    if (settings->decode.reads_flows || level_of(loader, OPTION_OF(decode.exporters)) != LEVEL_COMMAND_LINE)
+        return 0;
+    struct reading reading = loader_reading(loader, OPTION_OF(decode.exporters));
+    return reading_fail(&reading, "is for flow exports; add --%s, or remove it",
+                        (settings->command == COMMAND_LIVE ? listeners : ports)->name);
+}
+
 static int need(struct loader *loader, const struct option *option) {
     if (is_set(loader, option)) return 0;
     const struct command_description *command = command_describe(loader->settings->command);
@@ -92,7 +109,9 @@ static int need(struct loader *loader, const struct option *option) {
 
 static int check_live(struct loader *loader) {
     const struct settings *settings = loader->settings;
-    if (!settings->live.dpdk_arguments && need(loader, OPTION_OF(live.interfaces))) return -1;
+    if (!settings->live.dpdk_arguments && !settings->live.flow_listeners.n &&
+        need(loader, OPTION_OF(live.interfaces)))
+        return -1;
     if (settings->fleet.servers.n == 0 || settings_given(settings, &settings->detect.seed)) return 0;
     struct reading reading = loader_reading(loader, OPTION_OF(fleet.servers));
     return reading_fail(
@@ -144,7 +163,8 @@ int load_rules(struct loader *loader) {
         keep_one(loader, (struct option_pair){{OPTION_OF(detect.seed)}},
                  (struct option_pair){{OPTION_OF(seed_path)}}) ||
         need_both(loader, OPTION_OF(fleet.nats_cert_path), OPTION_OF(fleet.nats_key_path)) ||
-        resolve_thresholds(loader) || resolve_instruction_set(loader) || resolve_sensor(loader))
+        resolve_flows(loader) || resolve_thresholds(loader) || resolve_instruction_set(loader) ||
+        resolve_sensor(loader))
         return -1;
     return check_command(loader);
 }

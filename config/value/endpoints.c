@@ -1,4 +1,5 @@
-/* The addresses of syslog receivers, HTTP listeners and NATS servers. */
+/* The addresses of syslog receivers, listeners for HTTP and flows, and NATS servers. */
+#include "capture/flows/udp_tap.h"
 #include "config/quantity.h"
 #include "config/value.h"
 
@@ -87,19 +88,24 @@ static int read_receiver(struct reading *reading, const char *text, void *field)
     return read_authority(reading, text, rest, endpoint);
 }
 
-static int read_listener(struct reading *reading, const char *text, void *field) {
-    struct endpoint *endpoint = field;
+static int read_local_address(struct reading *reading, const char *text, enum scheme wanted,
+                              struct endpoint *endpoint) {
     const char *rest = text;
     enum scheme scheme = take_scheme(&rest);
-    if ((scheme != SCHEME_NONE && scheme != SCHEME_HTTP) || strstr(rest, "://"))
-        return reading_refuse(reading, text, "is not plain HTTP; write HOST:PORT, or only the port");
+    if ((scheme != SCHEME_NONE && scheme != wanted) || strstr(rest, "://"))
+        return reading_refuse(reading, text, "is not %s; write HOST:PORT, or only the port",
+                              wanted == SCHEME_HTTP ? "plain HTTP" : "UDP");
     if (*rest == ':') /* Other programs take this for every address, which is not to be opened by accident. */
         return reading_refuse(
             reading, text,
             "has no host; write only the port for loopback, or 0.0.0.0:PORT or [::]:PORT for every address");
     if (!rest[strspn(rest, DIGITS)]) rest = pool_printf(reading->scratch, "127.0.0.1:%s", rest);
-    endpoint->scheme = SCHEME_HTTP;
+    endpoint->scheme = wanted;
     return rest ? read_authority(reading, text, rest, endpoint) : reading_out_of_memory(reading);
+}
+
+static int read_listener(struct reading *reading, const char *text, void *field) {
+    return read_local_address(reading, text, SCHEME_HTTP, field);
 }
 
 static bool write_endpoint(const struct value *value, FILE *out) {
@@ -123,30 +129,49 @@ static int read_server(struct reading *reading, const char *text, struct endpoin
     return endpoint->secret_url ? 0 : reading_out_of_memory(reading);
 }
 
-/* Not read as a list, whose quotes, brackets and comments could be part of a password. */
+/* Not read as a list, whose quotes, brackets and comments could be part of a password or an IPv6 address. */
+static int read_endpoints(struct reading *reading, const char *text, struct endpoint_list *list,
+                          size_t n_most, int (*read_one)(struct reading *, const char *, struct endpoint *),
+                          const char *what) {
+    char *rest = pool_copy(reading->scratch, text, strlen(text));
+    list->items = pool_alloc(reading->kept, n_most * sizeof *list->items);
+    if (!rest || !list->items) return reading_out_of_memory(reading);
+    for (const char *item; (item = strsep(&rest, "," WHITE_SPACE));) {
+        if (!*item) continue;
+        if (list->n == n_most) return reading_fail(reading, "too many %s; give at most %zu", what, n_most);
+        if (read_one(reading, item, &list->items[list->n++])) return -1;
+    }
+    return 0;
+}
+
 static int read_servers(struct reading *reading, const char *text, void *field) {
     struct endpoint_list *list = field;
-    char *rest = pool_copy(reading->scratch, text, strlen(text));
-    list->items = pool_alloc(reading->kept, SERVERS_MAX * sizeof *list->items);
-    if (!rest || !list->items) return reading_out_of_memory(reading);
-    for (const char *url; (url = strsep(&rest, "," WHITE_SPACE));) {
-        if (!*url) continue;
-        if (list->n == SERVERS_MAX)
-            return reading_fail(reading, "too many servers; give at most %d", SERVERS_MAX);
-        if (read_server(reading, url, &list->items[list->n++])) return -1;
-    }
+    if (read_endpoints(reading, text, list, SERVERS_MAX, read_server, "servers")) return -1;
     return list->n > 0 ? 0 : reading_fail(reading, "no server is named; write nats://HOST:PORT");
 }
 
-static bool write_servers(const struct value *value, FILE *out) {
+static int read_flow_listener(struct reading *reading, const char *text, struct endpoint *endpoint) {
+    *endpoint = (struct endpoint){0};
+    return read_local_address(reading, text, SCHEME_UDP, endpoint);
+}
+
+static int read_flow_listeners(struct reading *reading, const char *text, void *field) {
+    struct endpoint_list *list = field;
+    if (read_endpoints(reading, text, list, UDP_LISTENERS_MAX, read_flow_listener, "ports")) return -1;
+    return list->n > 0 ? 0 : reading_fail(reading, "no port is named; write HOST:PORT, or only the port");
+}
+
+static bool write_endpoints(const struct value *value, FILE *out) {
     const struct endpoint_list *list = value->field;
     for (size_t i = 0; i < list->n; i++) fprintf(out, "%s%s", i > 0 ? ", " : "", list->items[i].name);
     return list->n > 0;
 }
 
+const struct value_type flow_listeners_type = {sizeof(struct endpoint_list), .read = read_flow_listeners,
+                                               .write = write_endpoints};
 const struct value_type receiver_type = {sizeof(struct endpoint), .read = read_receiver,
                                          .write = write_endpoint};
 const struct value_type listener_type = {sizeof(struct endpoint), .read = read_listener,
                                          .write = write_endpoint};
 const struct value_type servers_type = {sizeof(struct endpoint_list), .is_secret = true, .read = read_servers,
-                                        .write = write_servers};
+                                        .write = write_endpoints};

@@ -85,8 +85,11 @@ static void add_service(struct buffer *out, const struct host *host, const uint6
     buffer_add_services(reason_clause(out), &service, 1, "");
     if (2 * now.unknown > now.all) {
         add_counted(out, " was tried on ", hosts_asked(host, now.all), "host");
-        buffer_add(out, host->context->is_one_way ? ", but the link shows one direction only"
-                                                  : ", but answers could not have been seen");
+        buffer_add(out, host->context->is_one_way   ? ", but the link shows one direction only"
+                        : host->context->is_sampled ? ", but the traffic is sampled"
+                        : context_is_partial(host->context)
+                            ? ", but the records of the answers may still come"
+                            : ", but answers could not have been seen");
         buffer_add(out, ", so silence proves nothing");
     } else if (now.excused > now.succeeded && 2 * now.excused >= now.failed) {
         add_share(out, host, "failed", now.failed, now.all);

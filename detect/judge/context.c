@@ -51,7 +51,10 @@ void context_make(struct window_context *context, const struct detect_settings *
     context->first_seconds = counters->first_ns / NS_PER_SECOND;
     context->last_seconds = counters->last_ns / NS_PER_SECOND;
     context->has_pair_evidence = global->has_pair_evidence || follows_thesis(settings);
-    context->is_one_way = context->has_conversations = false;
+    context->is_one_way = context->has_conversations = context->looks_sampled = false;
+    context->sampling = MAX_OF(counters->decoded.sampling, 1);
+    context->is_sampled = context->sampling > 1 || counters->decoded.exports[EXPORT_UNKNOWN_SAMPLING];
+    context->has_records = counters->decoded.exports[EXPORT_RECORDS] > 0;
     set_thresholds(context, counters->counted);
 }
 

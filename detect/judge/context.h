@@ -28,6 +28,11 @@ struct window_context {
     bool has_pair_evidence; /* See detect/label.h. */
     bool is_one_way;
     bool has_conversations;
+
+    uint64_t sampling;  /* The highest rate, and at least 1. */
+    bool is_sampled;    /* Also if the rate is unknown. */
+    bool looks_sampled; /* Nothing says so but the traffic. */
+    bool has_records;   /* Of flows. */
 };
 
 /* All but what judge_link() finds. */
@@ -40,6 +45,20 @@ bool context_is_alive(const struct window_context *context, uint32_t id);
 
 static inline uint64_t context_threshold(const struct window_context *context, enum direction direction) {
     return direction == SENT ? context->scanner_threshold : context->hot_threshold;
+}
+
+/* Whether answers may be missing though they were sent (partial.h). At the end of a whole run, no record is
+ * still to come. */
+static inline bool context_is_partial(const struct window_context *context) {
+    return needs_answers(context->settings) &&
+           (context->is_sampled || (context->has_records && !context->sketches->is_whole_run));
+}
+
+/* The time that its traffic took. Flow records may tell of minutes, however quickly they arrive. */
+static inline uint64_t context_covered_seconds(const struct window_context *context) {
+    enum { RECORDS_COVER_SECONDS = 300 };
+    uint64_t n_seconds = (uint64_t)(context->last_seconds - context->first_seconds) + 1;
+    return MAX_OF(n_seconds, context->has_records ? RECORDS_COVER_SECONDS : 1);
 }
 
 /* Attempts from before this time have lapsed. */

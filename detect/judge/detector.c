@@ -117,6 +117,7 @@ int detector_run(struct detector *detector, const struct detect_settings *settin
     detection->explanations = detector->explainer ? explainer_conclude(detector->explainer, context,
                                                                        scan->findings.items, scan->findings.n)
                                                   : NULL;
+    window->looks_sampled = context->looks_sampled;
     window->one_way = context->is_one_way;
     window->has_conversations = context->has_conversations;
     summarise_side(context, &scan->sides[SENT], SENT, &window->sources);

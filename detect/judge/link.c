@@ -1,5 +1,9 @@
 /* A link is one-way where handshakes complete with the other side never in sight. Stray ACKs and fragments
- * complete none, so a flood of them proves nothing. The shards are a fair sample, and a few are enough. */
+ * complete none, so a flood of them proves nothing. The shards are a fair sample, and a few are enough.
+ *
+ * Where the two sides of a conversation need not meet in a window (partial.h), it is one-way if its busy
+ * hosts only ever send segments or only receive them. It looks sampled where most segments with data stand
+ * alone, without a handshake or an acknowledgement, at hosts that have such in both directions. */
 #include "detect/judge/link.h"
 
 enum {
@@ -9,11 +13,14 @@ enum {
     ONE_WAY_MAJORITY = 3,
     HANDSHAKES_ENOUGH = 256,
     HOSTS_ENOUGH = 1 << 16,
+    LONE_SEGMENTS_MIN = 32,
 };
 
 struct votes {
     uint64_t one_way, two_way, n_hosts;
     bool any_two_way_segment;
+    uint64_t one_way_hosts, two_way_hosts;
+    uint64_t n_lone, n_with_data; /* Conversations. */
 };
 
 static bool has_handshake(uint32_t label, enum direction direction) {
@@ -46,6 +53,26 @@ static void add_votes(struct votes *votes, const struct host *host) {
     votes->n_hosts++;
 }
 
+static void add_host_votes(struct votes *votes, const struct host *host) {
+    const unsigned data = DID_ACK | DID_SEND_DATA;
+    uint64_t n_acking[N_DIRECTIONS] = {0}, n_lone[N_DIRECTIONS] = {0}, n_under_way = 0;
+    for (size_t i = 0; i < host->whole.n_contacts; i++) {
+        uint32_t label = host_label(host, i);
+        unsigned sent = contact_flags(label, SENT), received = contact_flags(label, RECEIVED);
+        if (label & LABEL_ANSWERS_IGNORED) continue;
+        n_acking[SENT] += (sent & DID_ACK) != 0;
+        n_acking[RECEIVED] += (received & DID_ACK) != 0;
+        n_under_way += ((sent | received) & DID_ACK) && ((sent | received) & (DID_OPEN | DID_SEND_DATA));
+        n_lone[SENT] += sent == data && !received;
+        n_lone[RECEIVED] += received == data && !sent;
+        votes->n_with_data += (sent & data) == data || (received & data) == data;
+    }
+    votes->n_lone += 2 * MIN_OF(n_lone[SENT], n_lone[RECEIVED]);
+    if (n_under_way < HANDSHAKES_MIN) return;
+    votes->one_way_hosts += !n_acking[SENT] || !n_acking[RECEIVED];
+    votes->two_way_hosts += n_acking[SENT] && n_acking[RECEIVED];
+}
+
 static int poll_shard(struct votes *votes, const struct window_context *context,
                       const struct population *population, unsigned shard, struct host_reader *reader,
                       struct host *host) {
@@ -55,6 +82,7 @@ static int poll_shard(struct votes *votes, const struct window_context *context,
     for (struct gathered_host gathered; host_reader_next(reader, &gathered);) {
         if (host_load(host, context, reader, &gathered)) return -1;
         add_votes(votes, host);
+        add_host_votes(votes, host);
     }
     return 0;
 }
@@ -71,6 +99,12 @@ int judge_link(struct window_context *context, struct host_reader *reader, struc
         if (votes.one_way + votes.two_way >= HANDSHAKES_ENOUGH || votes.n_hosts >= HOSTS_ENOUGH) break;
     }
     context->is_one_way = votes.one_way >= HANDSHAKES_MIN && votes.one_way > ONE_WAY_MAJORITY * votes.two_way;
-    context->has_conversations = context->is_one_way || votes.any_two_way_segment;
+    /* Each conversation counts at both its ends, but only the busy end has a choice of directions. */
+    context->looks_sampled = !context->is_sampled && !context->has_pair_evidence &&
+                             votes.n_lone >= LONE_SEGMENTS_MIN && 4 * votes.n_lone > votes.n_with_data;
+    context->is_sampled |= context->looks_sampled;
+    if (context_is_partial(context))
+        context->is_one_way = votes.one_way_hosts > ONE_WAY_MAJORITY * votes.two_way_hosts;
+    context->has_conversations = context->is_one_way || votes.two_way_hosts || votes.any_two_way_segment;
     return 0;
 }

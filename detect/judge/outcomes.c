@@ -1,6 +1,6 @@
 /* What came of each conversation, read from what its two sides did. docs/findings.md has the same as a table.
  */
-#include "detect/judge/host.h"
+#include "detect/judge/partial.h"
 
 enum {
     /* With this many conversations under way and nothing ever received, the answers take another path. */
@@ -15,6 +15,7 @@ struct host_facts {
     bool has_all_answers; /* Evidence by pair has them in another table, which may have lost some. */
     bool is_disguised;    /* Its datagrams from servers' ports are probes. */
     bool draws_errors;    /* It sends to more peers than it hears from. */
+    bool is_overrun;      /* See partial.h. */
 };
 
 /* What holds for all its conversations with one peer. */
@@ -26,10 +27,6 @@ struct peer_facts {
     uint32_t lowest_own_port; /* From which the host sent segments that were taken for a server's. */
     bool shows_silence;       /* If it had answered, that would be here. */
 };
-
-static bool is_stream(uint32_t service) {
-    return service_protocol(service) == PROTOCOL_TCP || service_protocol(service) == PROTOCOL_SCTP;
-}
 
 static bool is_icmp(uint32_t service) {
     return service_protocol(service) == PROTOCOL_ICMP || service_protocol(service) == PROTOCOL_ICMPV6;
@@ -52,10 +49,10 @@ static void add_facts(struct peer_facts *peer, uint32_t label, const struct host
     }
     peer->is_replied_to |= (sent & (DID_OPEN | DID_RESET)) != 0;
     /* A SYN+ACK is no service yet: a flood draws them too. */
-    peer->is_served |= is_stream(service)
+    peer->is_served |= service_is_stream(service)
                            ? (sent & DID_ACK) || ((received & DID_OPEN) && (received & DID_ACK))
                            : sent & DID_OPEN;
-    if (is_stream(service) && (sent & DID_ACK) && !((sent | received) & DID_OPEN))
+    if (service_is_stream(service) && (sent & DID_ACK) && !((sent | received) & DID_OPEN))
         peer->lowest_own_port = MIN_OF(peer->lowest_own_port, service_port(service));
 }
 
@@ -111,7 +108,8 @@ static unsigned dark_outcome(uint32_t label, uint32_t service, const struct peer
     if (!(label & LABEL_AS_SERVER) && (sent & DID_OPEN))
         return label_mark(label) == MARK_LESS_LIKELY && !facts->is_disguised ? MAY_BE_PROBE
                                                                              : IS_PROBE | HAS_FAILED;
-    return is_stream(service) && (sent & DID_ACK) && !peer->is_replied_to ? IS_PROBE | IS_STRAY_ACK : 0;
+    return service_is_stream(service) && (sent & DID_ACK) && !peer->is_replied_to ? IS_PROBE | IS_STRAY_ACK
+                                                                                  : 0;
 }
 
 /* A UDP server may just have been asked out of sight. Routers send ICMP errors to hosts that never addressed
@@ -120,9 +118,11 @@ static unsigned dark_outcome(uint32_t label, uint32_t service, const struct peer
 static bool is_unasked(const struct host *host, uint32_t label, uint32_t service,
                        const struct peer_facts *peer, const struct host_facts *facts) {
     bool is_answer = contact_flags(label, SENT) & DID_OPEN;
-    if (peer->received || (peer->sent & DID_ACK) || !(is_stream(service) || is_icmp(service))) return false;
-    if (!facts->hears_answers) return is_stream(service) && is_answer;
-    return peer->shows_silence && (is_stream(service) || is_answer || !host->context->has_conversations);
+    if (peer->received || (peer->sent & DID_ACK) || !(service_is_stream(service) || is_icmp(service)))
+        return false;
+    if (!facts->hears_answers) return service_is_stream(service) && is_answer;
+    return peer->shows_silence &&
+           (service_is_stream(service) || is_answer || !host->context->has_conversations);
 }
 
 static unsigned reply_traits(const struct host *host, uint32_t label, uint32_t service,
@@ -162,15 +162,15 @@ static bool is_never_wanted(uint32_t label, uint32_t service, const struct peer_
                ((port != DNS && port != SNMP) || (peer->received & DID_SEND_DATA));
     bool is_ping = is_icmp(service) && (label & LABEL_AS_SERVER),
          is_fragment = peer->received == DID_SEND_DATA;
-    return is_fragment || (peer->received == DID_OPEN && (is_stream(service) || is_ping));
+    return is_fragment || (peer->received == DID_OPEN && (service_is_stream(service) || is_ping));
 }
 
 /* A SYN that its sender leaves at that is unserved whether or not the host's own packets can be seen. */
 static unsigned received_traits(const struct host *host, uint32_t label, uint32_t service,
                                 const struct peer_facts *peer, const struct host_facts *facts) {
     if (peer->is_served) return 0;
-    bool is_syn = is_stream(service) && (label & LABEL_AS_SERVER) && peer->received == DID_OPEN;
-    if (!(peer->shows_silence || is_syn ||
+    bool is_syn = service_is_stream(service) && (label & LABEL_AS_SERVER) && peer->received == DID_OPEN;
+    if (!(peer->shows_silence || is_syn || (facts->is_overrun && !service_is_stream(service)) ||
           (host->context->is_one_way && is_never_wanted(label, service, peer))))
         return 0;
     if (is_icmp(service) && contact_flags(label, RECEIVED) == DID_RESET && facts->draws_errors) return 0;
@@ -188,8 +188,8 @@ static unsigned traits_of(const struct host *host, uint32_t label, uint32_t serv
         if (host->context->settings->dark)
             traits = dark_outcome(label, service, peer, facts);
         else if (!(label & LABEL_AS_SERVER))
-            traits = is_stream(service) ? stream_outcome(label, service, peer)
-                                        : datagram_outcome(host, label, service, peer, facts);
+            traits = service_is_stream(service) ? stream_outcome(label, service, peer)
+                                                : datagram_outcome(host, label, service, peer, facts);
     }
     if (!level_admits(host->whole.level, peer->id)) return traits;
     if (contact_flags(label, SENT)) traits |= WAS_SENT | reply_traits(host, label, service, peer, facts);
@@ -216,7 +216,7 @@ static bool classify(struct host *host, const struct host_facts *facts) {
             unsigned traits = traits_of(host, label, service, &peer, facts);
             host->conversations.items[i] = contact_make(peer.id, service << CONTACT_FLAG_BITS | traits);
             all_traits |= traits;
-            datagram_traits |= is_stream(service) ? 0 : traits;
+            datagram_traits |= service_is_stream(service) ? 0 : traits;
         }
     }
     host->all_traits = all_traits;
@@ -241,15 +241,19 @@ static bool is_disguised(struct host *host) {
 }
 
 void host_find_outcomes(struct host *host) {
+    bool is_two_way = !host->context->is_one_way && !is_routed_one_way(host);
+    bool is_partial = context_is_partial(host->context);
     struct host_facts facts = {
-        .hears_answers = !host->context->is_one_way && !is_routed_one_way(host),
         .is_by_pair = host->context->has_pair_evidence,
+        .hears_answers = is_two_way && !is_partial,
+        .is_overrun = is_partial && is_two_way && host_is_overrun(host),
         .has_all_answers = 4 * host->server_lost <= host->asked.all.value,
         .draws_errors = host->peers[SENT].all.value > host->peers[RECEIVED].all.value,
     };
     bool has_failed_datagrams = classify(host, &facts);
     facts.is_disguised = (host->all_traits & MAY_BE_PROBE) && is_disguised(host);
     if (facts.is_disguised) has_failed_datagrams = classify(host, &facts);
+    if (is_partial) has_failed_datagrams |= host_review_partial(host, is_two_way);
     if (has_failed_datagrams && !host->context->settings->dark && !host->context->has_pair_evidence)
         host_excuse_datagrams(host);
 }

@@ -1,6 +1,7 @@
 #include "detect/judge/shard_scan.h"
 
 #include "detect/judge/memory.h"
+#include "detect/judge/partial.h"
 #include "detect/rules/rules.h"
 
 #include <stdlib.h>
@@ -195,6 +196,7 @@ static int visit_host(const struct visit *visit, const struct gathered_host *gat
     }
     if (host_load(&scan->host, context, &scan->reader, gathered)) return -1;
     host_find_outcomes(&scan->host);
+    if (context_is_partial(context)) host_remember_partial(&scan->host);
     if (population->holds[SENT] && judge_source(visit)) return -1;
     if (population->holds[RECEIVED]) judge_destination(visit);
     return 0;

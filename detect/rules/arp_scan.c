@@ -15,6 +15,7 @@ static bool is_router(const struct window_context *context, uint32_t label) {
 
 bool judge_arp_scan(struct host *sender, const struct bloom *living, struct finding *finding) {
     const struct window_context *context = sender->context;
+    if (context->is_sampled) return false; /* The signs of life may have been left out. */
     sender->conversations.n = sender->whole.n_contacts;
     sender->all_traits = HAS_FAILED | HAS_SUCCEEDED;
     for (size_t i = 0; i < sender->whole.n_contacts; i++) {

@@ -19,6 +19,10 @@ bool judge_backscatter(struct host *host, struct finding *finding) {
     if (!peer_sample_reaches(&host->peers[SENT], n_unasked, host->context->scanner_threshold) ||
         2 * n_unasked <= host_count(host, IS_REPLY) || resets_old_connections(host, n_unasked))
         return false;
+    /* Of each client of a healthy server, a sample may show only the SYN+ACK: at most one time in two. */
+    if (host->context->is_sampled && !host->context->settings->dark &&
+        4 * n_unasked <= 3 * host->peers[SENT].size)
+        return false;
     *finding = finding_build(host, FINDING_BACKSCATTER, SENT, &host->peers[SENT], IS_REPLY);
     finding->reason =
         (struct reason){.kind = REASON_UNASKED,

@@ -3,6 +3,7 @@
  *   a threshold of half-open TCP connections in one second, a port scan aside;
  *   a threshold of sources that it did not serve, and more than it served;
  *   a tenth as many reflectors that it never asked. */
+#include "detect/judge/partial.h"
 #include "detect/rules/rules.h"
 
 #include <math.h>
@@ -64,6 +65,11 @@ static bool carries_payloads(const struct host *host) {
 static double half_open_per_second(struct host *host, struct peak_rate peak) {
     const struct peer_sample *sources = &host->peers[RECEIVED];
     double n_scanned = choose_half_open(host) * SCANNED_PORT_PERCENT / 100;
+    /* Samples do not tell which SYN was followed, but SYNs are at most a third of what clients send. */
+    if (host->context->is_sampled)
+        return peak.syns >= context_flood_rate(host->context) && 4.0 * peak.syns >= 3.0 * peak.packets
+                   ? peak.syns - n_scanned * (double)host->context->sampling
+                   : 0;
     double share = (double)host_count(host, IS_CHOSEN) / fmax((double)sources->size, 1);
     if (share == 0 && !host->whole.level && carries_payloads(host)) return 0;
     double of_strangers =
@@ -137,7 +143,7 @@ static bool has_many_reflectors(struct host *host, uint64_t threshold, struct pe
 /* No second is below the mean or above the sum. Snapshots of version 1 have no rates, and so give the mean.
  */
 static uint64_t peak_of(uint64_t estimate, uint64_t total, const struct window_context *context) {
-    uint64_t n_seconds = (uint64_t)(context->last_seconds - context->first_seconds) + 1;
+    uint64_t n_seconds = context_covered_seconds(context);
     return MIN_OF(MAX_OF(estimate, (total + n_seconds - 1) / n_seconds), total);
 }
 

@@ -67,7 +67,9 @@ static bool fails_throughout(const struct host *host, struct reason *reason) {
 /* Many clients that each try a few dead hosts are no scan, so this is not asked of a group. */
 static bool probes_unused(struct host *host, struct reason *reason) {
     const struct window_context *context = host->context;
-    if (context->unused_threshold == UINT64_MAX || context->is_one_way || host->is_group) return false;
+    if (context->unused_threshold == UINT64_MAX || context->is_one_way || context->is_sampled ||
+        host->is_group)
+        return false;
     for (size_t i = 0; i < host->conversations.n; i++) {
         uint64_t conversation = host->conversations.items[i];
         host_choose(host, i,

@@ -16,6 +16,7 @@ ALWAYS_INLINE void select_by(struct packets *packets, const struct prefix_set *l
         packets->wire_bytes[n_kept] = packets->wire_bytes[i];
         packets->metas[n_kept] = packets->metas[i];
         packets->ports[n_kept] = packets->ports[i];
+        if (packets->extents) packets->extents[n_kept] = packets->extents[i];
         n_kept += inside[i] == keeps_inside;
     }
     packets->n = n_kept;
@@ -98,8 +99,48 @@ ALWAYS_INLINE bool pack_volumes(const struct packets *packets, uint32_t *restric
     return all_bits < FOLDED_BYTES_MAX;
 }
 
+/* For rows that stand for more than one packet. It is apart from update_family() so that packets pay nothing.
+ */
+static void update_weighted(struct updater *updater, const struct update_target *target,
+                            struct packets packets, const uint32_t *hardware) {
+    const struct detect_settings *settings = target->settings;
+    struct packet_counters *counters = &target->set->counters;
+    struct volume volumes[BATCH_MAX];
+    KERNEL(observe_senders)(target, &packets, hardware);
+    if (settings->dark) {
+        counters->outside_dark += KERNEL(weigh_rows)(&packets, volumes);
+        select_by(&packets, settings->dark, packets.destinations, true);
+        counters->outside_dark -= KERNEL(weigh_rows)(&packets, volumes);
+    }
+    select_by(&packets, settings->ignored_sources, packets.sources, false);
+    select_by(&packets, settings->ignored_destinations, packets.destinations, false);
+    counters->counted += KERNEL(weigh_rows)(&packets, volumes);
+    if (!follows_thesis(settings) && packets.extents)
+        KERNEL(observe_records)(&updater->record_rates, target->set, &packets, volumes);
+    else if (!follows_thesis(settings))
+        KERNEL(observe_rates)(target, &packets, volumes);
+
+    uint32_t labels[BATCH_MAX], second_labels[BATCH_MAX], packed[N_DIRECTIONS][BATCH_MAX];
+    if (KERNEL(label_packets)(settings, &packets, labels, second_labels))
+        add_second_meanings(updater, target, &packets, second_labels, packets.family);
+    struct record_columns columns;
+    struct records large = records_in(&columns, packets.family);
+    struct records records = {{packets.sources, packets.destinations},
+                              labels,
+                              {packed[SENT], packed[RECEIVED]},
+                              .n = packets.n,
+                              .family = packets.family};
+    KERNEL(split_by_volume)(&records, volumes, &large);
+    pass_on(updater, target, &records, packets.family);
+    pass_on(updater, target, &large, packets.family);
+}
+
 ALWAYS_INLINE void update_family(struct updater *updater, const struct update_target *target,
                                  struct packets packets, const uint32_t *hardware, enum family family) {
+    if (UNLIKELY(packets.extents || packets.sampling > 1)) {
+        update_weighted(updater, target, packets, hardware);
+        return;
+    }
     struct packet_counters *counters = &target->set->counters;
     KERNEL(observe_senders)(target, &packets, hardware);
     counters->outside_dark += select_packets(target->settings, &packets);
@@ -127,8 +168,9 @@ static void update_arp(const struct update_target *target, struct arp_packets *a
     struct sketch_set *set = target->set;
     for (size_t i = 0; i < arp->n; i++)
         bloom_add(&set->global.announced, hash_ipv4(set->key, arp->senders[i]));
-    struct packets packets = {arp->senders,  arp->targets, arp->wire_bytes, arp->is_request,
-                              arp->hardware, arp->n,       FAMILY_IPV4};
+    struct packets packets = {arp->senders,    arp->targets,  arp->wire_bytes,
+                              arp->is_request, arp->hardware, arp->n,
+                              FAMILY_IPV4,     NULL,          1};
     select_packets(target->settings, &packets);
     for (size_t i = 0; i < packets.n; i++) {
         /* A host that has no address yet, or announces its own, seeks nobody. */
@@ -151,12 +193,14 @@ void KERNEL(update_batch)(struct updater *updater, const struct update_target *t
     if (ipv4->n)
         update_family(updater, target,
                       (struct packets){ipv4->sources, ipv4->destinations, ipv4->wire_bytes, ipv4->metas,
-                                       ipv4->ports, ipv4->n, FAMILY_IPV4},
+                                       ipv4->ports, ipv4->n, FAMILY_IPV4, batch->extents[FAMILY_IPV4],
+                                       batch->sampling},
                       ipv4->hardware, FAMILY_IPV4);
     if (ipv6->n)
         update_family(updater, target,
                       (struct packets){ipv6->sources, ipv6->destinations, ipv6->wire_bytes, ipv6->metas,
-                                       ipv6->ports, ipv6->n, FAMILY_IPV6},
+                                       ipv6->ports, ipv6->n, FAMILY_IPV6, batch->extents[FAMILY_IPV6],
+                                       batch->sampling},
                       NULL, FAMILY_IPV6);
     if (batch->arp.n && !follows_thesis(target->settings)) update_arp(target, &batch->arp);
 }

@@ -82,5 +82,5 @@ void KERNEL(observe_rates)(const struct update_target *target, const struct pack
         second_counts_add(second, destinations[i], sources[i], 1, wire_bytes[i], opened[i]);
     for (size_t i = 0; volumes && i < n; i++)
         second_counts_add(second, destinations[i], sources[i], (uint32_t)volumes[i].packets, volumes[i].bytes,
-                          opened[i]);
+                          opened[i] * (int32_t)volumes[i].packets);
 }

@@ -14,6 +14,7 @@
 #include "base/mask.h"
 #include "detect/label.h"
 #include "detect/update.h"
+#include "sketches/record_rates.h"
 
 /* One family's part of a batch. Addresses are uint32_t or struct ipv6. */
 struct packets {
@@ -21,6 +22,8 @@ struct packets {
     uint32_t *wire_bytes, *metas, *ports;
     size_t n;
     enum family family;
+    struct flow_extent *extents; /* As in the batch. */
+    uint32_t sampling;
 };
 
 /* Conversations, each from the point of view of its first host. */
@@ -72,6 +75,7 @@ static inline size_t cache_slot_bytes(enum family family) {
 
 struct updater {
     struct conversation_cache caches[N_FAMILIES];
+    struct record_rates record_rates; /* Only flow records touch it. */
 };
 
 ALWAYS_INLINE size_t address_bytes(enum family family) {
@@ -109,6 +113,13 @@ void KERNEL(observe_senders)(const struct update_target *target, const struct pa
                              const uint32_t *hardware);
 void KERNEL(observe_rates)(const struct update_target *target, const struct packets *packets,
                            const struct volume *volumes);
+
+/* Fills what each row stands for, and returns the sum of the packets. */
+uint64_t KERNEL(weigh_rows)(const struct packets *packets, struct volume *volumes);
+void KERNEL(observe_records)(struct record_rates *rates, struct sketch_set *set,
+                             const struct packets *packets, const struct volume *volumes);
+/* Packs the volumes of `records`, and moves those that are too large for that to `large`. */
+void KERNEL(split_by_volume)(struct records *records, struct volume *volumes, struct records *large);
 
 /* Fills the senders' labels. `second_labels` gets that of each packet's less likely meaning, or 0; the result
  * says whether there is any. */

@@ -47,14 +47,20 @@ void updater_add(struct updater *updater, const struct update_target *target, st
     KERNEL_PICK(update_batch)(updater, target, batch);
 }
 
+struct delivery {
+    struct updater *updater;
+    const struct update_target *target;
+};
+
+static void deliver(void *context, struct batch *batch) {
+    const struct delivery *delivery = context;
+    updater_add(delivery->updater, delivery->target, batch);
+}
+
 void updater_add_frames(struct updater *updater, const struct update_target *target, struct decoder *decoder,
                         const struct frame *frames, size_t n_frames) {
-    struct batch batch;
-    for (size_t first = 0; first < n_frames; first += BATCH_MAX) {
-        decoder_run(decoder, frames + first, MIN_OF(n_frames - first, BATCH_MAX), &batch,
-                    &target->set->counters.decoded);
-        updater_add(updater, target, &batch);
-    }
+    decoder_feed(decoder, frames, n_frames, (struct batch_sink){deliver, &(struct delivery){updater, target}},
+                 &target->set->counters.decoded);
 }
 
 void updater_flush(struct updater *updater, const struct update_target *target) {

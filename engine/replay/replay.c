@@ -213,6 +213,7 @@ static void *run_worker(void *argument) {
 }
 
 static size_t count_workers(const struct settings *settings, size_t memory_bytes) {
+    if (settings->decode.reads_flows) return 1; /* Templates must be read in the order of the file. */
     size_t least_bytes =
         settings_given(settings, &settings->detect.threads) ? SKETCH_SET_BYTES_MIN : AMPLE_THREAD_BYTES;
     return MAX_OF(MIN_OF(settings->detect.threads, memory_bytes / least_bytes), 1);

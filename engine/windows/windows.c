@@ -13,6 +13,7 @@ struct window {
     int64_t length_seconds, start_seconds;
     struct sketch_set *ticks; /* The merge of those that have ended; NULL if the window is a tick. */
     struct finding_set reported_early, unconfirmed;
+    bool has_closed; /* An earlier one of this length. */
 };
 
 struct windows {
@@ -147,9 +148,13 @@ static void close_window(struct windows *windows, struct window *window,
                          struct worker_pool *worker_pool) {
     struct detection detection;
     bool is_remembered = window == windows->windows && !windows->is_ending;
-    detect(windows, window,
-           &(struct window_sketches){.parts = parts, .n_parts = n_parts, .is_remembered = is_remembered},
-           worker_pool, &detection);
+    bool is_whole_run = window->length_seconds == WINDOW_ALL || (windows->is_ending && !window->has_closed);
+    window->has_closed = true;
+    detect(
+        windows, window,
+        &(struct window_sketches){
+            .parts = parts, .n_parts = n_parts, .is_remembered = is_remembered, .is_whole_run = is_whole_run},
+        worker_pool, &detection);
     report(windows, &detection, true);
     if (detection.window.is_shortest && windows->sink.keep)
         windows->sink.keep(windows->sink.context, &detection.window, parts, n_parts);

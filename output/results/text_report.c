@@ -27,6 +27,19 @@ static void add_packets(const struct text_report *report, const struct packet_co
                   units_bytes(counters->decoded.wire_bytes).text);
     if (counters->counted < counters->decoded.packets)
         buffer_printf(report->out, ", of which %s counted", units_count(counters->counted).text);
+
+    const uint64_t *exports = counters->decoded.exports;
+    if (decode_counters_have_exports(&counters->decoded))
+        buffer_printf(begin_line(report, "Flows"), "%s record%s in %s datagram%s",
+                      units_count(exports[EXPORT_RECORDS]).text, units_plural(exports[EXPORT_RECORDS]),
+                      units_count(exports[EXPORT_DATAGRAMS]).text, units_plural(exports[EXPORT_DATAGRAMS]));
+    if (exports[EXPORT_NO_ADDRESSES] > 0)
+        buffer_printf(report->out, ", and %s without IP addresses",
+                      units_count(exports[EXPORT_NO_ADDRESSES]).text);
+    if (counters->decoded.sampling > 1)
+        buffer_printf(begin_line(report, "Sampling"),
+                      "1 in %s: packets and bytes are multiplied, peers are not",
+                      units_count(counters->decoded.sampling).text);
 }
 
 static void add_rate(const struct text_report *report, const struct decode_counters *decoded,
@@ -85,7 +98,10 @@ static void add_losses(const struct text_report *report, const struct run_totals
     if (counters->late > 0)
         buffer_printf(begin_line(report, "Late"), "%s counted outside their own window",
                       units_count(counters->late).text);
-    if (counters->dropped > 0)
+    if (counters->dropped > 0 && report->settings->decode.reads_flows)
+        buffer_printf(begin_line(report, "Dropped"), "%s datagram%s lost at a full socket",
+                      units_count(counters->dropped).text, units_plural(counters->dropped));
+    else if (counters->dropped > 0)
         buffer_printf(begin_line(report, "Dropped"), "%s (%s) lost by the kernel or the card",
                       units_count(counters->dropped).text,
                       units_share(counters->dropped, counters->dropped + counters->decoded.packets).text);
@@ -99,7 +115,8 @@ static void add_summary(const struct text_report *report, const struct ranking_l
     const struct run_totals *totals = &report->summary->totals;
     add_packets(report, &totals->counters);
     if (totals->counters.last_ns != 0) wording_add_span(begin_line(report, "Time"), totals);
-    if (run_totals_span_seconds(totals) >= 0.001)
+    /* Exports come in bursts, so a short run of them tells no rate. */
+    if (run_totals_span_seconds(totals) >= (totals->counters.decoded.exports[EXPORT_RECORDS] ? 60 : 0.001))
         add_rate(report, &totals->counters.decoded, run_totals_span_seconds(totals));
     add_windows(report, totals->n_windows, &report->settings->detect.windows);
     add_rules(report, totals);

@@ -25,6 +25,17 @@ static void add_tops(struct buffer *out, const struct window_summary *window) {
     record_close(json, "],");
 }
 
+static void add_exports(struct buffer *out, const struct decode_counters *decoded) {
+    struct record json = {.out = out, .syntax = RECORD_JSON};
+    record_number(json, "flow_records", decoded->exports[EXPORT_RECORDS]);
+    record_number(record_if(json, decoded->sampling > 1), "sampling", decoded->sampling);
+    if (!decode_counters_have_exports(decoded)) return;
+    record_open(json, "exports", "{");
+    for (enum export_count count = EXPORT_DATAGRAMS; count < N_EXPORT_COUNTS; count++)
+        record_number(json, export_count_name(count), decoded->exports[count]);
+    record_close(json, "},");
+}
+
 static void add_sensors(struct buffer *out, const struct sensor_presence *presence) {
     struct record json = {.out = out, .syntax = RECORD_JSON};
     record_number(json, "sensors", presence->n_sensors);
@@ -66,5 +77,6 @@ void window_json_add(struct buffer *out, const struct report *report) {
     record_flag(json, "one_way", window->one_way);
     add_tops(out, window);
     if (report->sensor_presence) add_sensors(out, report->sensor_presence);
+    add_exports(out, &counters->decoded);
     record_close(json, "}\n");
 }

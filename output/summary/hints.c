@@ -118,6 +118,46 @@ static bool cut_in_transport(const struct run_totals *totals, const struct setti
     return true;
 }
 
+static bool looks_sampled(const struct run_totals *totals, struct error *message) {
+    if (!totals->looks_sampled) return false;
+    error_set(message, "the traffic looks sampled, or much of it was lost, so silence proves nothing and the "
+                       "packet counts are too low; if one packet in N is kept, add --sampling N");
+    return true;
+}
+
+static bool no_exports(const struct run_totals *totals, struct error *message) {
+    const uint64_t *exports = totals->counters.decoded.exports;
+    if (exports[EXPORT_DATAGRAMS] || !exports[EXPORT_OTHER_PACKETS]) return false;
+    error_set(message,
+              "no packet is UDP to --flow-ports; give the collector's port, such as 2055, 4739 or 6343");
+    return true;
+}
+
+static bool export_fault(const struct run_totals *totals, enum export_count count, struct error *message) {
+    static const struct {
+        const char *unit, *rest;
+    } wordings[N_EXPORT_COUNTS] = {
+        [EXPORT_REFUSED] = {"datagram", "came from outside --exporters; add the sender if it is yours"},
+        [EXPORT_MALFORMED] = {"datagram",
+                              "could not be read to the end; send sFlow 5, NetFlow 5 or 9, or IPFIX, "
+                              "and capture it whole and unfragmented"},
+        [EXPORT_UNKNOWN_TEMPLATE] = {"set", "of flow records came before the template and did not count; "
+                                            "have the exporter repeat its templates every minute"},
+        [EXPORT_UNKNOWN_SAMPLING] = {"flow record",
+                                     "named a sampler whose rate had not come, so the packet counts "
+                                     "may be too low; export the sampler table, or add --sampling N"},
+        [EXPORT_SEQUENCE_GAPS] = {"gap", "in the exporters' sequence numbers, so findings may be missing; "
+                                         "look for loss on the way from the exporter"},
+        [EXPORT_OVER_LIMIT] = {"update", "from exporters did not fit the tables, so records may be lost; "
+                                         "name yours with --exporters, or divide them among several sensors"},
+    };
+    uint64_t n = totals->counters.decoded.exports[count];
+    if (n == 0) return false;
+    error_set(message, "%s %s%s %s", units_count(n).text, wordings[count].unit, units_plural(n),
+              wordings[count].rest);
+    return true;
+}
+
 static bool high_floor(const struct run_totals *totals, struct error *message) {
     bool scanners = totals->sources.floor_reached_threshold;
     bool hot = totals->destinations.floor_reached_threshold;
@@ -142,6 +182,14 @@ bool hint_describe(enum hint hint, const struct run_totals *totals, const struct
     case HINT_ONE_WAY: return one_way(totals, settings, message);
     case HINT_ANSWERS_FILTERED: return answers_filtered(totals, settings, message);
     case HINT_CUT_IN_TRANSPORT: return cut_in_transport(totals, settings, message);
+    case HINT_LOOKS_SAMPLED: return looks_sampled(totals, message);
+    case HINT_NO_EXPORTS: return no_exports(totals, message);
+    case HINT_REFUSED_EXPORTS: return export_fault(totals, EXPORT_REFUSED, message);
+    case HINT_MALFORMED_EXPORTS: return export_fault(totals, EXPORT_MALFORMED, message);
+    case HINT_UNKNOWN_TEMPLATES: return export_fault(totals, EXPORT_UNKNOWN_TEMPLATE, message);
+    case HINT_UNKNOWN_SAMPLING: return export_fault(totals, EXPORT_UNKNOWN_SAMPLING, message);
+    case HINT_LOST_EXPORTS: return export_fault(totals, EXPORT_SEQUENCE_GAPS, message);
+    case HINT_TOO_MANY_EXPORTERS: return export_fault(totals, EXPORT_OVER_LIMIT, message);
     case HINT_HIGH_FLOOR: return high_floor(totals, message);
     case HINT_SOME_SKIPPED: return some_skipped(totals, message);
     default: return false;
@@ -158,12 +206,13 @@ static void check(struct hints *hints, enum hint hint, const struct run_totals *
 
 static bool is_about_absence(enum hint hint) {
     return hint == HINT_MOST_SKIPPED || hint == HINT_ALL_FILTERED || hint == HINT_NONE_COUNTED ||
-           hint == HINT_ANSWERS_FILTERED;
+           hint == HINT_ANSWERS_FILTERED || hint == HINT_NO_EXPORTS;
 }
 
 void hints_check_so_far(struct hints *hints, const struct run_totals *totals,
                         const struct settings *settings) {
-    if (totals->counters.decoded.packets < EVIDENCE_PACKETS) return;
+    const struct decode_counters *decoded = &totals->counters.decoded;
+    if (decoded->packets < EVIDENCE_PACKETS && !decoded->exports[EXPORT_DATAGRAMS]) return;
     bool is_brief = run_totals_span_seconds(totals) < ABSENCE_EVIDENCE_SECONDS;
     for (enum hint hint = 0; hint < N_HINTS; hint++)
         if (!is_brief || !is_about_absence(hint)) check(hints, hint, totals, settings);

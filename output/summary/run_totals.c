@@ -16,6 +16,7 @@ void run_totals_add(struct run_totals *totals, const struct window_summary *wind
     packet_counters_add(&totals->counters, &window->counters);
     totals->n_windows++;
     totals->n_one_way_windows += window->one_way;
+    totals->looks_sampled |= window->looks_sampled;
     totals->has_conversations |= window->has_conversations;
 }
 

@@ -14,7 +14,7 @@ struct side_totals {
 struct run_totals {
     struct packet_counters counters;
     uint64_t n_windows, n_one_way_windows; /* Of the shortest length. */
-    bool has_conversations;
+    bool has_conversations, looks_sampled;
     bool is_incomplete; /* Some input was lost. */
     struct side_totals sources, destinations;
 };

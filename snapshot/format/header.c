@@ -158,7 +158,6 @@ static void take_counters(struct fields *in, struct packet_counters *counters) {
     counters->outside_dark = take_number(in, decoded->ip_packets - counters->counted, fault);
     counters->dropped = take_number(in, SNAPSHOT_PACKETS_MAX, fault);
     counters->late = take_number(in, SNAPSHOT_PACKETS_MAX, fault);
-    expect(in, decoded->packets || counters->dropped, "it has no packets");
 
     uint64_t n_reasons = take_number(in, SNAPSHOT_HEADER_BYTES_MAX, fault), unexplained = decoded->packets;
     for (uint64_t reason = 0; reason < n_reasons; reason++) {
@@ -196,6 +195,9 @@ void snapshot_header_write(struct buffer *out, struct snapshot_header *header) {
     put_number(out, header->arp_threshold);
     put_number(out, header->flood_threshold);
     put_number(out, (uint64_t)header->sweep_idle_seconds);
+    put_number(out, header->counters.decoded.sampling);
+    put_number(out, N_EXPORT_COUNTS);
+    for (size_t i = 0; i < N_EXPORT_COUNTS; i++) put_number(out, header->counters.decoded.exports[i]);
     if (out->failed) return;
 
     header->n_bytes = out->length - start + CHECKSUM_BYTES;
@@ -249,6 +251,13 @@ static void take_version_2(struct fields *in, struct snapshot_header *header) {
     header->arp_threshold = take_number(in, UINT32_MAX, fault);
     header->flood_threshold = take_number(in, UINT32_MAX, fault);
     header->sweep_idle_seconds = (int64_t)take_number(in, INT32_MAX, fault);
+
+    struct decode_counters *decoded = &header->counters.decoded;
+    decoded->sampling = take_number(in, SAMPLING_MAX, fault);
+    for (uint64_t i = 0, n = take_number(in, SNAPSHOT_HEADER_BYTES_MAX, fault); i < n; i++) {
+        uint64_t count = take_number(in, SNAPSHOT_PACKETS_MAX, "a count of exports is out of range");
+        if (i < N_EXPORT_COUNTS) decoded->exports[i] = count;
+    }
 }
 
 int snapshot_header_read(struct snapshot_header *header, const void *bytes, size_t n_bytes, const char *name,
@@ -280,6 +289,8 @@ int snapshot_header_read(struct snapshot_header *header, const void *bytes, size
     take_settings(&in, header);
     take_counters(&in, &header->counters);
     if (version > 1) take_version_2(&in, header);
+    expect(&in, !decode_counters_are_empty(&header->counters.decoded) || header->counters.dropped,
+           "it has no packets");
     return in.fault ? snapshot_fail_damaged(err, name, in.fault) : 0;
 }
 
