@@ -56,24 +56,21 @@ void finding_set_ports(struct finding *finding, struct host *host, enum directio
     set_ports(finding, host, direction, traits, host_count(host, traits));
 }
 
-/* One packet in 65,536 has a mark by chance, so only a majority counts, both of the peers and of the TCP
- * conversations. A peer's pings have none. */
+/* One packet in 65,536 has a mark by chance, so only a majority counts. The pings that go before a scan have
+ * none, and are left out. */
 enum tool host_tool(const struct host *host, unsigned traits) {
-    uint64_t n_marked[N_TOOLS] = {0}, n_conversations[N_TOOLS] = {0}, n_tcp = 0, last[N_TOOLS];
-    for (enum tool tool = 0; tool < N_TOOLS; tool++) last[tool] = UINT64_MAX;
+    uint64_t n_marked[N_TOOLS] = {0}, n_counted = 0;
     for (size_t i = 0; i < host->conversations.n; i++) {
+        uint64_t conversation = host->conversations.items[i];
         enum tool tool = label_tool((uint32_t)host->whole.contacts[i]);
-        if (!(host->conversations.items[i] & traits)) continue;
-        n_tcp += service_protocol(conversation_service(host->conversations.items[i])) == PROTOCOL_TCP;
-        if (!tool) continue;
-        n_conversations[tool]++;
-        n_marked[tool] += last[tool] != contact_peer(host->whole.contacts[i]);
-        last[tool] = contact_peer(host->whole.contacts[i]);
+        if (!(conversation & traits) || !(tool || service_has_port(conversation_service(conversation))))
+            continue;
+        n_marked[tool]++;
+        n_counted++;
     }
-    enum tool most = TOOL_NONE;
-    for (enum tool tool = 1; tool < N_TOOLS; tool++) most = n_marked[tool] > n_marked[most] ? tool : most;
-    return 2 * n_conversations[most] >= n_tcp && 2 * n_marked[most] > host_count(host, traits) ? most
-                                                                                               : TOOL_NONE;
+    for (enum tool tool = 1; tool < N_TOOLS; tool++)
+        if (2 * n_marked[tool] > n_counted) return tool;
+    return TOOL_NONE;
 }
 
 struct finding finding_build(struct host *host, enum finding_type type, enum direction direction,

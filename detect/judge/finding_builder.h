@@ -11,5 +11,5 @@ struct finding finding_build(struct host *host, enum finding_type type, enum dir
 /* Fills the finding's ports from the conversations with any of the traits. */
 void finding_set_ports(struct finding *finding, struct host *host, enum direction direction, unsigned traits);
 
-/* The tool whose mark most of those peers got, if any. */
+/* The tool whose mark most of those conversations have, if any. */
 enum tool host_tool(const struct host *host, unsigned traits);

@@ -83,6 +83,13 @@ static bool has_announced(const struct window_context *context, uint32_t host_id
            bloom_contains(context->announced, announcement_id(host_id, service_port(service)));
 }
 
+/* Where a large datagram is a stream, a tunnel, or QUIC that a firewall drops, and not a padded probe. */
+static bool may_be_bulk(uint32_t service) {
+    enum { QUIC = 443 };
+    return !service_has_port(service) || service_port(service) >= WELL_KNOWN_PORTS ||
+           service_port(service) == QUIC;
+}
+
 static unsigned datagram_outcome(const struct host *host, uint32_t label, uint32_t service,
                                  const struct peer_facts *peer, const struct host_facts *facts) {
     unsigned sent = contact_flags(label, SENT);
@@ -93,8 +100,7 @@ static unsigned datagram_outcome(const struct host *host, uint32_t label, uint32
     if (is_less_likely && !facts->is_disguised) return MAY_BE_PROBE;
     if (peer->has_answered_somehow || (sent & DID_ACK) || (is_less_likely && (peer->received & DID_OPEN)))
         return IS_PROBE | HAS_SUCCEEDED;
-    /* A stream, or QUIC that a firewall drops. */
-    if ((sent & DID_SEND_DATA) && !label_tool(label)) return 0;
+    if ((sent & DID_SEND_DATA) && !label_tool(label) && may_be_bulk(service)) return 0;
     if (has_announced(host->context, peer->id, service)) return 0;
     bool shows_silence =
         peer->shows_silence && (!is_less_likely || level_admits(host->server_level, peer->id));
@@ -174,9 +180,8 @@ static unsigned received_traits(const struct host *host, uint32_t label, uint32_
           (host->context->is_one_way && is_never_wanted(label, service, peer))))
         return 0;
     if (is_icmp(service) && contact_flags(label, RECEIVED) == DID_RESET && facts->draws_errors) return 0;
-    if (!host->context->settings->dark && !host->context->has_pair_evidence &&
-        (is_collected(service) || label_mark(label) == MARK_LESS_LIKELY))
-        return 0;
+    bool is_second_meaning = label_mark(label) == MARK_LESS_LIKELY && !host->context->has_pair_evidence;
+    if (!host->context->settings->dark && (is_second_meaning || is_collected(service))) return 0;
     if (!is_reflection(label, service)) return IS_UNSERVED;
     return has_announced(host->context, host->key.id, service) ? 0 : IS_UNSERVED | IS_REFLECTED;
 }

@@ -37,14 +37,16 @@ static bool is_half_open(const struct host *host, size_t position) {
            (contact_flags(label, RECEIVED) & (DID_OPEN | DID_ACK)) == DID_OPEN;
 }
 
-/* Chooses the half-open conversations, and returns how many of them are ports that some peer scanned. */
+/* Chooses the half-open conversations, and returns how many of them are ports that some peer scanned. The
+ * rates have already left out SYNs with the mark of a port scanner. */
 static double choose_half_open(struct host *host) {
     double n_scanned = 0;
     for (size_t first = 0, end; first < host->conversations.n; first = end) {
         size_t n_half_open = 0;
         end = host_peer_end(host, first);
         for (size_t i = first; i < end; i++) {
-            host_choose(host, i, is_half_open(host, i));
+            enum tool tool = label_tool(host_label(host, i));
+            host_choose(host, i, is_half_open(host, i) && (tool == TOOL_NONE || tool == TOOL_MIRAI));
             n_half_open += (host->conversations.items[i] & IS_CHOSEN) != 0;
         }
         if (n_half_open >= SCANNED_PORTS_MIN)

@@ -5,13 +5,29 @@
 
 #include <math.h>
 
+/* A bare ACK does not say which end is the server. One that serves the peer on a high port also sends
+ * keepalives to those of its clients' ports that are lower, though never to a well-known one. */
+static bool sends_keepalives(const struct host *host, size_t first, size_t end) {
+    bool is_serving = false;
+    for (size_t i = first; i < end; i++) {
+        uint64_t conversation = host->conversations.items[i];
+        if ((conversation & IS_STRAY_ACK) &&
+            service_port(conversation_service(conversation)) < WELL_KNOWN_PORTS)
+            return false;
+        is_serving |=
+            (host_label(host, i) & LABEL_AS_SERVER) && (contact_flags(host_label(host, i), SENT) & DID_ACK);
+    }
+    return is_serving;
+}
+
 /* Chooses the failed ports of the peer, if they make a scan, and returns their number. */
 static uint64_t choose_failed_ports(struct host *host, size_t first, size_t end) {
     uint64_t n_failed = 0, n_succeeded = 0;
+    unsigned in_vain = sends_keepalives(host, first, end) ? HAS_FAILED : HAS_FAILED | IS_STRAY_ACK;
     for (size_t i = first; i < end; i++) {
         uint64_t conversation = host->conversations.items[i];
         uint32_t service = conversation_service(conversation);
-        bool has_failed = (conversation & (HAS_FAILED | IS_STRAY_ACK)) && service_has_port(service) &&
+        bool has_failed = (conversation & in_vain) && service_has_port(service) &&
                           label_mark(host_label(host, i)) != MARK_LESS_LIKELY;
         n_failed += has_failed;
         n_succeeded += (conversation & HAS_SUCCEEDED) != 0;

@@ -22,6 +22,9 @@ bool judge_sweep(struct host *host, struct finding *finding) {
     if (!choose_swept_services(host, host->attempts.items, host->attempts.n)) return false;
     for (struct service_count *count = host->services.items; count < host->services.items + host->services.n;
          count++) {
+        /* Evidence by pair does not tell a probe from a stream, or from QUIC that is blocked. */
+        count->is_chosen &=
+            !host->context->has_pair_evidence || service_protocol(count->service) != PROTOCOL_UDP;
         count->is_chosen &= hosts_of(host, count->n_failed).min >= host->context->sweep_threshold;
         if (!count->is_chosen ||
             (worst && (count->n_failed < worst->n_failed ||

@@ -364,6 +364,13 @@ class StoredVersion1(FleetTest):
         self.assertEqual([(w["packets"], w["missing"]) for w in windows(output)],
                          [(600, []), (600, []), (300, ["north"])])
 
+    def test_its_sensors_merge_with_one_that_is_upgraded(self):
+        for message in self.messages:
+            self.server.request(*message)
+        self.publish(self.server.url, "west", n_targets=300)
+        first = self.collect(self.server.url, "--sensors", "east,north,west", "--wait", "1h").records("scanner")[0]
+        self.assertEqual((first["peers"], first["exact"]), (900, True))
+
     def test_its_spool_is_sent_and_its_collector_goes_on(self):
         for subject, body, headers in self.messages:
             is_first_part = headers.get("Pairwatch-Offset") == "0"

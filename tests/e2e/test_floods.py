@@ -96,6 +96,12 @@ class Floods(FindingsCase):
                     packets = sorted(syns + timed(others, seconds=8), key=lambda packet: packet[0])
                     self.assertEqual(self.floods(packets), {victim: ("syn", ["tcp/443"])})
 
+    def test_nmap_s_scan_of_the_victim_hides_none(self):
+        scan = [tcp(SCANNER, VICTIM, port, window=1024, options=bytes.fromhex("020405b4")) for port in range(1, 1001)]
+        output = self.check(timed(scan) + timed([tcp(HOST, VICTIM, 8080)] * 1500, START + 9),
+                            [("port_scan", SCANNER), ("flood", VICTIM)])
+        self.assertEqual(output.finding("flood", VICTIM)["ports"], ["tcp/8080"])
+
     def test_the_threshold_is_of_one_second(self):
         self.assertEqual(self.floods(timed([tcp(HOST, VICTIM)] * 9000, seconds=10)), {})
         found = self.replay(timed([tcp(HOST, VICTIM)] * 10_000, seconds=8)).finding("flood", VICTIM)

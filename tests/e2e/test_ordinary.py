@@ -1,8 +1,8 @@
 """Who is left alone."""
 import support
 from support import ACK, SCANNER, SYN, VICTIM, addresses, icmp, pcap, sweep, udp
-from traffic import (FAMILIES, HOST, HOST6, ORDINARY_HOSTS, PEERS, PEERS6, FindingsCase, browser, firewall, gateway,
-                     is_from, joined, name_server, query, resolver, town, unreachable, web_server)
+from traffic import (FAMILIES, HOST, HOST6, ORDINARY_HOSTS, PEERS, PEERS6, FindingsCase, browser, bystanders, firewall,
+                     gateway, is_from, joined, name_server, query, resolver, town, unreachable, web_server)
 
 
 class OrdinaryHosts(FindingsCase):
@@ -122,6 +122,9 @@ class UnansweredOnPurpose(FindingsCase):
                 with self.subTest(host=host, port=port):
                     self.check(joined([udp(peer, group, port, source_port=asker_port),
                                        udp(host, peer, asker_port, source_port=answerer_port)] for peer in peers), [])
+
+    def test_quic_may_be_blocked(self):
+        self.check([udp(HOST, peer, 443, payload=bytes(1200)) for peer in PEERS] + bystanders(), [])
 
     def test_a_tftp_server_answers_from_another_port(self):
         self.check(joined([udp(client, HOST, 69, source_port=2070), *query(HOST, client, 2070, 50000 + i)]

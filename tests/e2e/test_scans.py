@@ -116,6 +116,12 @@ class PortScans(FindingsCase):
                     frames = [probe(HOST, VICTIM, port, source_port=source_port) for port in range(1, 200)]
                     self.check(frames, [("port_scan", HOST)])
 
+    def test_nor_does_padding(self):
+        self.check([udp(HOST, VICTIM, port, payload=bytes(1200)) for port in range(1, 200)], [("port_scan", HOST)])
+
+    def test_a_server_s_keepalives_to_a_dead_gateway_are_no_ack_scan(self):
+        self.check([tcp(HOST, VICTIM, port, ACK, source_port=8443) for port in range(1024, 65536, 200)], [])
+
     def test_the_target_is_the_host_with_the_most_failed_ports(self):
         frames = [tcp(HOST, peer, port) for i, peer in enumerate(PEERS[:5]) for port in self.PORTS[:10 + 10 * (i % 3)]]
         found = self.replay(frames).finding("port_scan", HOST)
