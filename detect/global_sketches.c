@@ -24,6 +24,7 @@ void global_sketches_release(struct global_sketches *sketches) {
 void global_sketches_clear(struct global_sketches *sketches) {
     if (sketches->is_used) {
         memset(sketches->distinct, 0, sizeof sketches->distinct);
+        memset(sketches->stale_bits, 0, sizeof sketches->stale_bits);
         memset(sketches->hardware_sources, 0, sizeof sketches->hardware_sources);
     }
     if (sketches->peaks.is_used) memset(&sketches->peaks, 0, sizeof sketches->peaks);

@@ -16,6 +16,8 @@ enum { ANNOUNCED_BYTES = 32 << 10, HARDWARE_CELLS = 4096 };
 
 struct global_sketches {
     struct hyperloglog distinct[N_DISTINCT_COUNTS];
+    uint32_t stale_bits[N_DISTINCT_COUNTS]; /* Of each, as they were a while ago. */
+    uint32_t n_since_stale_bits;
     struct lossy_counting services;       /* By service_id(). */
     struct lossy_counting former_talkers; /* The packets of sources that lost their tuples. */
     struct bloom alive;                   /* Home addresses that have sent something. */

@@ -8,6 +8,7 @@
  * Snapshots store labels, so these numbers never change. */
 #pragma once
 
+#include "base/mask.h"
 #include "base/packet_meta.h"
 #include "sketches/contact.h"
 
@@ -53,9 +54,8 @@ static inline uint32_t label_of_service(uint32_t protocol, uint32_t port) {
 static inline uint32_t label_service(uint32_t label) {
     uint32_t service = label >> LABEL_SERVICE_SHIFT, quarter = service >> 16;
     uint32_t without_ports = (service & 0x700) << 8 | (service & 0xff);
-    return quarter == 0   ? without_ports
-           : quarter == 3 ? service_make(PROTOCOL_SCTP, service & 0xffff)
-                          : service;
+    return choose(when(quarter == 0), without_ports,
+                  service + (when(quarter == 3) & (PROTOCOL_SCTP - 3) << 16));
 }
 
 static inline uint32_t label_mark(uint32_t label) {
@@ -88,19 +88,22 @@ static inline uint32_t contact_label(uint64_t contact) {
 static inline uint32_t service_of_reply(uint32_t service) {
     enum { ECHO = 8, TIMESTAMP = 13, INFORMATION = 15, ADDRESS_MASK = 17, ECHO6 = 128 };
     uint32_t type = service ^ service_make(PROTOCOL_ICMP, 0);
-    uint32_t is_next_type = (uint32_t)(type == TIMESTAMP) | (type == INFORMATION) | (type == ADDRESS_MASK) |
-                            (service == service_make(PROTOCOL_ICMPV6, ECHO6));
-    return service + is_next_type - (type == ECHO ? ECHO : 0U);
+    mask is_next_type = when(type == TIMESTAMP) | when(type == INFORMATION) | when(type == ADDRESS_MASK) |
+                        when(service == service_make(PROTOCOL_ICMPV6, ECHO6));
+    return service + (is_next_type & 1) - (when(type == ECHO) & ECHO);
 }
 
 /* UDP services that answer a small request with a large reply, and so are used to reflect floods. */
+static inline mask when_reflector_port(uint32_t port) {
+    return when(port == 17) | when(port == 19) | when(port == 53) | when(port == 111) | when(port == 123) |
+           when(port == 137) | when(port == 161) | when(port == 389) | when(port == 520) |
+           when(port == 1434) | when(port == 1900) | when(port == 3283) | when(port == 3702) |
+           when(port == 4500) | when(port == 5353) | when(port == 5683) | when(port == 10001) |
+           when(port == 11211) | when(port == 27015) | when(port == 37810);
+}
+
 static inline bool is_reflector_port(uint32_t port) {
-    static const uint32_t ports[] = {17,   19,   53,   111,  123,  137,  161,   389,   520,   1434,
-                                     1900, 3283, 3702, 4500, 5353, 5683, 10001, 11211, 27015, 37810};
-    uint32_t is_found = 0;
-#pragma GCC unroll 32
-    for (size_t i = 0; i < COUNT_OF(ports); i++) is_found |= port == ports[i];
-    return is_found;
+    return when_reflector_port(port);
 }
 
 /* ---- Evidence by pair: one service for each peer, and each direction apart. The thesis's rules count so,

@@ -59,3 +59,13 @@ size_t contacts_merge(uint64_t *restrict out, const uint64_t *base, size_t n_bas
     while (i < n_base) out[n++] = base[i++];
     return n;
 }
+
+uint32_t contacts_admit(uint64_t *contacts, uint32_t n, unsigned level) {
+    uint64_t refused_bits = contact_make((1U << level) - 1, 0), *kept = contacts;
+#pragma GCC unroll 4
+    for (uint32_t i = 0; i < n; i++) {
+        uint64_t contact = *kept = contacts[i];
+        kept += !(contact & refused_bits);
+    }
+    return (uint32_t)(kept - contacts);
+}

@@ -28,6 +28,14 @@ static inline unsigned contact_flags(uint64_t contact, enum direction direction)
     return contact >> DIRECTION_FLAG_BITS * direction & ((1U << DIRECTION_FLAG_BITS) - 1);
 }
 
+/* Whether the peer belongs in a sample of one in 2^level. */
+static inline bool level_admits(unsigned level, uint32_t peer) {
+    return (peer & ((1U << level) - 1)) == 0;
+}
+
+/* Keeps those whose peer does, in their order, and returns their number. */
+uint32_t contacts_admit(uint64_t *contacts, uint32_t n, unsigned level);
+
 /* By peer, then by service. `scratch` has room for as many. */
 void contacts_sort(uint64_t *contacts, uint64_t *scratch, size_t n);
 

@@ -41,8 +41,7 @@ static int add_registers(struct distinct_sample *sample, const struct tuple *fro
     bool was_exact = !sample->tuple.level;
     if (reserve_registers(sample, limits)) return -1;
     tuple_add_counts(&sample->tuple, &counts, limits, &(uint8_t *){sample->registers});
-    for (size_t i = 0; was_exact && i < sample->contacts.n; i++)
-        tuple_count_in_registers(&sample->tuple, sample->contacts.items[i]);
+    if (was_exact) tuple_count_in_registers(&sample->tuple, sample->contacts.items, sample->contacts.n);
     return 0;
 }
 
@@ -52,7 +51,7 @@ int distinct_sample_add(struct distinct_sample *sample, const struct tuple *tupl
     for (uint32_t i = 0; i < tuple->n_contacts; i++) {
         if (!contact_flags(tuple->contacts[i], direction)) continue;
         uint64_t contact = contact_make(contact_peer(tuple->contacts[i]), 1);
-        if (sample->tuple.level) tuple_count_in_registers(&sample->tuple, contact);
+        if (sample->tuple.level) tuple_count_in_registers(&sample->tuple, &contact, 1);
         if (level_admits(sample->tuple.level, contact_peer(contact)) &&
             ARRAY_PUSH(&sample->contacts, contact))
             return -1;

@@ -52,3 +52,9 @@ uint64_t hyperloglog_estimate(const struct hyperloglog *hll) {
     sum += m * empty_term(with_rank[0] / m);
     return (uint64_t)llround(m * m / (2 * M_LN2 * sum));
 }
+
+uint32_t hyperloglog_stale_bits(const struct hyperloglog *hll) {
+    uint8_t lowest = HYPERLOGLOG_RANK_MAX;
+    for (size_t i = 0; i < HYPERLOGLOG_REGISTERS; i++) lowest = MIN_OF(lowest, hll->registers[i]);
+    return (1U << lowest) - 1;
+}

@@ -7,7 +7,8 @@
 
 _Static_assert(CHUNK_BYTES_MAX / sizeof(struct log_entry) <= LOG_RUN_MAX, "a chunk is one run");
 
-enum { SLOTS_PER_HOST = 4, SLOTS_MIN = 16 };
+enum { STALE_LEVEL_MIN = 6 }; /* Below this, registers are rarely high enough. */
+enum { SLOTS_PER_HOST = 3, SLOTS_MIN = 16 };
 
 struct index_slot {
     uint32_t id;
@@ -21,7 +22,7 @@ bool log_reader_next(struct log_reader *reader, struct log_run *run) {
         const struct chunk *chunk = reader->chunk = reader->chunk ? reader->chunk->next : log->first;
         if (!chunk) continue;
         *run = (struct log_run){chunk->bytes, chunk_used_bytes(log, chunk) / synopsis_entry_bytes(part),
-                                part->options.is_wide, (chunk->next ? chunk->next : chunk)->bytes};
+                                synopsis_format(part), (chunk->next ? chunk->next : chunk)->bytes};
         return true;
     }
     return false;
@@ -43,7 +44,7 @@ static size_t lay_out(struct merged_view *view, uint8_t *memory) {
     size_t n_hosts = tuple_bytes / (sizeof(struct packed_header) + sizeof(uint64_t)) + view->n_entries_max;
     size_t n_contacts = tuple_bytes / sizeof(uint64_t) + view->n_entries_max + 1;
     view->packed_tuples = carve(memory, &offset, tuple_bytes);
-    view->index = carve(memory, &offset, (2 * SLOTS_PER_HOST * n_hosts + SLOTS_MIN) * sizeof *view->index);
+    view->index = carve(memory, &offset, 2 * (SLOTS_PER_HOST * n_hosts + SLOTS_MIN) * sizeof *view->index);
     view->hosts = carve(memory, &offset, n_hosts * sizeof *view->hosts);
     view->added_hosts = carve(memory, &offset, n_contacts * sizeof *view->added_hosts);
     view->added = carve(memory, &offset, n_contacts * sizeof *view->added);
@@ -78,7 +79,7 @@ void merged_view_release(struct merged_view *view) {
 /* Where the key is, or where it would go. */
 ALWAYS_INLINE struct index_slot *find_slot(const struct merged_view *view, const struct host_key *key,
                                            bool is_wide) {
-    for (uint32_t at = hash_reduce(key->id, view->n_slots);; at = at + 1 == view->n_slots ? 0 : at + 1) {
+    for (uint32_t at = key->id >> view->index_shift;; at = (at + 1) & (view->n_slots - 1)) {
         struct index_slot *slot = &view->index[at];
         if (!slot->host) return slot;
         if (slot->id == key->id &&
@@ -88,7 +89,8 @@ ALWAYS_INLINE struct index_slot *find_slot(const struct merged_view *view, const
 }
 
 static void rebuild_index(struct merged_view *view, size_t n_hosts) {
-    view->n_slots = (uint32_t)(SLOTS_PER_HOST * n_hosts + SLOTS_MIN);
+    view->index_shift = (uint32_t)__builtin_clz((uint32_t)(SLOTS_PER_HOST * n_hosts + SLOTS_MIN));
+    view->n_slots = 1U << (32 - view->index_shift);
     memset(view->index, 0, view->n_slots * sizeof *view->index);
     for (uint32_t host = 0; host < view->n_hosts; host++) {
         const struct host_key *key = &view->hosts[host].tuple.key;
@@ -98,9 +100,11 @@ static void rebuild_index(struct merged_view *view, size_t n_hosts) {
 
 static uint32_t add_host(struct merged_view *view, struct index_slot *slot, const struct host_key *key) {
     uint32_t position = (uint32_t)view->n_hosts++;
-    view->hosts[position] = (struct view_host){.tuple.key = *key};
+    static const struct view_host empty;
+    view->hosts[position] = empty;
+    view->hosts[position].tuple.key = *key;
     *slot = (struct index_slot){key->id, position + 1};
-    if (2 * view->n_hosts > view->n_slots) rebuild_index(view, 2 * view->n_hosts);
+    if (SLOTS_PER_HOST * view->n_hosts > view->n_slots) rebuild_index(view, view->n_hosts);
     return position;
 }
 
@@ -109,12 +113,27 @@ ALWAYS_INLINE uint32_t host_for(struct merged_view *view, const struct host_key 
     return slot->host ? slot->host - 1 : add_host(view, slot, key);
 }
 
+static void note_stale_bits(struct view_host *host) {
+    const struct tuple *tuple = &host->tuple;
+    host->stale_peer_bits = (1U << tuple->level) - 1;
+    host->uncounted_flags = 0;
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
+        if (tuple_has_registers(tuple, direction))
+            host->stale_peer_bits &=
+                ultraloglog_stale_bits(tuple->registers[direction], tuple->register_bits);
+        else
+            host->uncounted_flags |=
+                (uint8_t)(((1U << DIRECTION_FLAG_BITS) - 1) << DIRECTION_FLAG_BITS * direction);
+    }
+}
+
 /* A host's first piece stays where it lies. The contacts of any other are added like log entries. */
 static void add_piece(struct merged_view *view, const struct tuple *piece) {
     size_t n_before = view->n_hosts;
     uint32_t position = host_for(view, &piece->key, view->is_wide);
     struct view_host *host = &view->hosts[position];
     tuple_add_counts(&host->tuple, piece, &view->limits, &view->register_room);
+    if (piece->level > STALE_LEVEL_MIN) note_stale_bits(host);
     if (view->n_hosts > n_before) {
         host->tuple.contacts = piece->contacts;
         host->tuple.n_contacts = piece->n_contacts;
@@ -166,34 +185,33 @@ int merged_view_begin(struct merged_view *view, const struct synopsis *const *pa
     return 0;
 }
 
-ALWAYS_INLINE void add_entries(struct merged_view *view, const struct entry_list *list, bool is_wide) {
-    uint32_t positions[LOG_RUN_MAX];
-    size_t n = list->n, n_added = view->n_added;
-    for (size_t i = 0; i < n; i++) {
-        struct host_key key = log_entry_key(list->entries[i], is_wide);
-        positions[i] = host_for(view, &key, is_wide);
-    }
-    for (size_t i = 0; i < n; i++) {
-        const struct log_entry *entry = list->entries[i];
-        struct view_host *host = &view->hosts[positions[i]];
-        uint64_t contact = contact_make(entry->peer, entry->label);
+ALWAYS_INLINE void add_entries(struct merged_view *view, struct entry_format format, const uint8_t *run,
+                               const struct entry_list *list) {
+    struct view_host *hosts = view->hosts;
+    uint64_t *added = view->added;
+    uint32_t *added_hosts = view->added_hosts;
+    size_t n_added = view->n_added;
+    for (size_t i = 0, n = list->n; i < n; i++) {
+        const struct log_entry *entry =
+            (const struct log_entry *)(run + list->positions[i] * entry_bytes(format));
+        struct host_key key = log_entry_key(entry, format);
+        uint32_t position = host_for(view, &key, format.is_wide);
+        struct view_host *host = &hosts[position];
         for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
-            volume_add(&host->tuple.volumes[direction], volume_unpack(entry->volumes[direction]));
-        if (host->tuple.level) tuple_count_in_registers(&host->tuple, contact);
-        bool is_admitted = level_admits(host->tuple.level, entry->peer);
-        view->added_hosts[n_added] = positions[i];
-        view->added[n_added] = contact;
-        n_added += is_admitted;
-        host->n_added += is_admitted;
+            if (format_keeps(format, direction))
+                volume_add(&host->tuple.volumes[direction],
+                           volume_unpack(log_entry_volume(entry, format, direction)));
+        bool is_news = !(entry->peer & host->stale_peer_bits) | ((entry->label & host->uncounted_flags) != 0);
+        added_hosts[n_added] = position;
+        added[n_added] = contact_make(entry->peer, entry->label);
+        n_added += is_news;
+        host->n_added += is_news;
     }
     view->n_added = n_added;
 }
 
-void merged_view_add(struct merged_view *view, const struct entry_list *list) {
-    if (view->is_wide)
-        add_entries(view, list, true);
-    else
-        add_entries(view, list, false);
+void merged_view_add(struct merged_view *view, const struct log_run *run, const struct entry_list *list) {
+    FOR_FORMAT(run->format, add_entries(view, format, run->bytes, list));
 }
 
 /* A counting sort of the added contacts by host. */
@@ -216,10 +234,12 @@ const struct tuple *merged_view_tuple(struct merged_view *view, size_t position)
     host->is_united = true;
     if (host->n_added || (tuple->level && !host->is_base_counted)) {
         uint64_t *added = view->by_host + host->first_added;
-        for (uint32_t i = 0; tuple->level && !host->is_base_counted && i < tuple->n_contacts; i++)
-            tuple_count_in_registers(tuple, tuple->contacts[i]);
-        for (uint32_t i = 0; tuple->level && i < host->n_added; i++)
-            tuple_count_in_registers(tuple, added[i]);
+        if (tuple->level && !host->is_base_counted)
+            tuple_count_in_registers(tuple, tuple->contacts, tuple->n_contacts);
+        if (tuple->level) {
+            tuple_count_in_registers(tuple, added, host->n_added);
+            host->n_added = contacts_admit(added, host->n_added, tuple->level);
+        }
         contacts_sort(added, view->added, host->n_added);
         tuple->n_contacts = (uint32_t)contacts_merge(view->contact_room, tuple->contacts, tuple->n_contacts,
                                                      added, host->n_added);

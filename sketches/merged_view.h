@@ -11,24 +11,34 @@
 
 #include "sketches/synopsis.h"
 
+#include <stdalign.h>
+
 enum { LOG_RUN_MAX = 1024 };
 
 /* Log entries that lie side by side, up to LOG_RUN_MAX. */
 struct log_run {
     const uint8_t *bytes;
     size_t n;
-    bool is_wide;
+    struct entry_format format;
     const uint8_t *next_bytes; /* Of the run after it, for prefetching. */
 };
 
 static inline const struct log_entry *log_run_entry(const struct log_run *run, size_t position) {
-    return (const struct log_entry *)(run->bytes + position * (run->is_wide ? WIDE_ENTRY_BYTES
-                                                                            : sizeof(struct log_entry)));
+    return (const struct log_entry *)(run->bytes + position * entry_bytes(run->format));
 }
 
-/* A reader that comes to a log first calls this for each entry, to fetch the same place of the next run. */
-static inline void log_run_prefetch(const struct log_run *run, const struct log_entry *entry) {
-    __builtin_prefetch(run->next_bytes + ((const uint8_t *)entry - run->bytes));
+/* Copies the ids, for vector code to work on, and fetches the next run meanwhile. */
+ALWAYS_INLINE void log_run_ids(const struct log_run *run, struct entry_format format,
+                               uint32_t *restrict ids) {
+    enum { IDS_AT_A_TIME = 16 };
+    const uint32_t *words = (const uint32_t *)run->bytes;
+    size_t stride = entry_bytes(format) / sizeof *words, n = run->n, i = 0;
+    for (; i + IDS_AT_A_TIME <= n; i += IDS_AT_A_TIME) {
+        for (size_t at = 0; at < IDS_AT_A_TIME * entry_bytes(format); at += CACHE_LINE_BYTES)
+            __builtin_prefetch(run->next_bytes + i * entry_bytes(format) + at);
+        for (size_t k = i; k < i + IDS_AT_A_TIME; k++) ids[k] = words[k * stride];
+    }
+    for (; i < n; i++) ids[i] = words[i * stride];
 }
 
 struct log_reader {
@@ -44,14 +54,21 @@ static inline struct log_reader log_reader_begin(const struct synopsis *const *p
 
 bool log_reader_next(struct log_reader *reader, struct log_run *run);
 
+/* Some entries of a run, by their positions. */
 struct entry_list {
-    const struct log_entry *entries[LOG_RUN_MAX];
+    uint16_t positions[LOG_RUN_MAX];
     size_t n;
 };
 
 struct view_host {
-    uint32_t n_added, first_added; /* The contacts that are not yet in the tuple. */
-    bool is_base_counted;          /* Those that are in it have been counted in its registers. */
+    /* The contacts that are not yet in the tuple. */
+    alignas(CACHE_LINE_BYTES) uint32_t n_added;
+    uint32_t first_added;
+    /* A contact with any of these bits in its peer, and none of these flags, can change neither the sample
+       nor the registers. That is nearly every one of a host with millions of peers. */
+    uint32_t stale_peer_bits;
+    uint8_t uncounted_flags;
+    bool is_base_counted; /* The contacts that are in the tuple have been counted in its registers. */
     bool is_united;
     struct tuple tuple; /* Its key, volumes, credit and level are valid before it is united. */
 };
@@ -77,7 +94,8 @@ struct merged_view {
     size_t memory_bytes, tuple_bytes_max, n_entries_max;
     uint8_t *packed_tuples, *registers, *register_room;
     struct index_slot *index; /* From an id to its host, by linear probing. */
-    uint32_t n_slots;
+    uint32_t n_slots;         /* A power of two. */
+    uint32_t index_shift;
     uint64_t *added, *by_host, *contacts, *contact_room;
     uint32_t *added_hosts;
     size_t n_added;
@@ -96,7 +114,7 @@ static inline struct log_reader merged_view_logs(const struct merged_view *view)
 }
 
 /* Add all the entries of a host, or none; and all of those of a host that has a tuple. */
-void merged_view_add(struct merged_view *view, const struct entry_list *list);
+void merged_view_add(struct merged_view *view, const struct log_run *run, const struct entry_list *list);
 void merged_view_finish(struct merged_view *view);
 
 /* The position of a host, or SIZE_MAX. */

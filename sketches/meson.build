@@ -6,3 +6,4 @@ sources += files('bloom.c', 'contact.c', 'count_min.c', 'distinct_sample.c', 'hy
   'tuple.c', 'ultraloglog.c', 'weight_table.c')
 sources += files('synopsis/add.c', 'synopsis/chunk_list.c', 'synopsis/compact.c', 'synopsis/evict.c',
   'synopsis/store.c')
+kernel_sources += files('weight_kernels.c')

@@ -1,16 +1,17 @@
 #include "sketches/peak_rates.h"
 
-static uint32_t n_used(const struct second_counts *counts) {
-    return MIN_OF(counts->n_used, RATE_CELLS);
+static uint32_t used_place(const struct second_counts *counts, uint32_t i) {
+    return counts->n_used == RATE_CELLS ? i : counts->used[i];
 }
 
 void second_counts_move(struct second_counts *into, struct second_counts *counts) {
-    for (uint32_t i = 0; i < n_used(counts); i++) {
-        struct rate_cell *from = &counts->cells[counts->used[i]], *to = &into->cells[counts->used[i]];
-        if (!to->packets) into->used[into->n_used++ % RATE_CELLS] = counts->used[i];
+    if (counts->n_used == RATE_CELLS) into->n_used = RATE_CELLS;
+    for (uint32_t i = 0; i < counts->n_used; i++) {
+        uint32_t place = used_place(counts, i);
+        struct rate_cell *from = &counts->cells[place], *to = &into->cells[place];
+        second_counts_note(into, place);
         to->bytes += from->bytes;
-        to->packets += from->packets;
-        to->syns += from->syns;
+        to->packets_and_syns += from->packets_and_syns;
         for (size_t class = 0; class < RATE_SOURCE_CLASSES; class ++)
             to->half_open[class] =
                 (int32_t)((uint32_t)to->half_open[class] + (uint32_t)from->half_open[class]);
@@ -23,7 +24,8 @@ static struct peak_rate rate_of(const struct rate_cell *cell) {
     uint32_t half_open = 0;
     for (size_t class = 0; class < RATE_SOURCE_CLASSES; class ++)
         half_open += (uint32_t)MAX_OF(cell->half_open[class], 0);
-    return (struct peak_rate){cell->bytes, cell->packets, cell->syns, half_open};
+    return (struct peak_rate){cell->bytes, (uint32_t)cell->packets_and_syns,
+                              (uint32_t)(cell->packets_and_syns >> 32), half_open};
 }
 
 static struct peak_rate lower_of(struct peak_rate a, struct peak_rate b) {
@@ -38,13 +40,13 @@ static struct peak_rate higher_of(struct peak_rate a, struct peak_rate b) {
 
 void peak_rates_raise(struct peak_rates *peaks, struct second_counts *counts, double seconds) {
     struct peak_rate noise[RATE_ROWS] = {0};
-    for (uint32_t place = 0; n_used(counts) == RATE_CELLS && place < RATE_CELLS; place++) {
+    for (uint32_t place = 0; counts->n_used == RATE_CELLS && place < RATE_CELLS; place++) {
         struct peak_rate rate = rate_of(&counts->cells[place]), *least = &noise[place / RATE_WIDTH];
         *least = place % RATE_WIDTH ? lower_of(*least, rate) : rate;
     }
     double scale = 1 / seconds;
-    for (uint32_t i = 0; i < n_used(counts); i++) {
-        uint32_t place = counts->used[i];
+    for (uint32_t i = 0; i < counts->n_used; i++) {
+        uint32_t place = used_place(counts, i);
         struct peak_rate rate = rate_of(&counts->cells[place]),
                          least = lower_of(noise[place / RATE_WIDTH], rate);
         rate = (struct peak_rate){(uint64_t)((double)(int64_t)(rate.bytes - least.bytes) * scale),

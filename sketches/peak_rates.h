@@ -20,13 +20,14 @@ enum { RATE_ROWS = 2, RATE_WIDTH = 512, RATE_CELLS = RATE_ROWS * RATE_WIDTH, RAT
 
 struct rate_cell {
     alignas(CACHE_LINE_BYTES) uint64_t bytes;
-    uint32_t packets, syns;
+    uint64_t packets_and_syns; /* The SYNs in the upper half, so that one addition counts both. */
     int32_t half_open[RATE_SOURCE_CLASSES];
 };
 
 struct second_counts {
     struct rate_cell cells[RATE_CELLS];
-    uint16_t used[RATE_CELLS + 1]; /* So that a quiet second costs little. */
+    /* So that a quiet second costs little. From RATE_CELLS on, any cell may be in use. */
+    uint16_t used[RATE_CELLS];
     uint32_t n_used;
 };
 
@@ -44,18 +45,64 @@ static inline uint32_t rate_cell_of(uint32_t id, uint32_t row) {
     return row * RATE_WIDTH + (id >> (23 - 9 * row)) % RATE_WIDTH;
 }
 
-/* `packets` is at least 1. */
+static inline uint32_t rate_class_of(uint32_t source) {
+    return (source >> 16) * RATE_SOURCE_CLASSES >> 16;
+}
+
+/* Before a destination's first packet of the second, if the counts are still quiet. */
+static inline void second_counts_note(struct second_counts *counts, uint32_t place) {
+    if (counts->n_used < RATE_CELLS && !counts->cells[place].packets_and_syns)
+        counts->used[counts->n_used++] = (uint16_t)place;
+}
+
+static inline void rate_cell_add(struct rate_cell *cell, uint64_t packets_and_syns, uint64_t bytes,
+                                 uint32_t class, int32_t opened) {
+    cell->bytes += bytes;
+    cell->packets_and_syns += packets_and_syns;
+    cell->half_open[class] = (int32_t)((uint32_t)cell->half_open[class] + (uint32_t)opened);
+}
+
+/* `packets` is at least 1. `opened` is their SYNs, or less than 0 for ACKs. */
 static inline void second_counts_add(struct second_counts *counts, uint32_t destination, uint32_t source,
                                      uint32_t packets, uint64_t bytes, int32_t opened) {
-    uint32_t class = hash_reduce(source, RATE_SOURCE_CLASSES);
     for (uint32_t row = 0; row < RATE_ROWS; row++) {
         uint32_t place = rate_cell_of(destination, row);
-        struct rate_cell *cell = &counts->cells[place];
-        if (UNLIKELY(!cell->packets)) counts->used[counts->n_used++ % RATE_CELLS] = (uint16_t)place;
-        cell->bytes += bytes;
-        cell->packets += packets;
-        cell->syns += (uint32_t)MAX_OF(opened, 0);
-        cell->half_open[class] = (int32_t)((uint32_t)cell->half_open[class] + (uint32_t)opened);
+        second_counts_note(counts, place);
+        rate_cell_add(&counts->cells[place], (uint64_t)MAX_OF(opened, 0) << 32 | packets, bytes,
+                      rate_class_of(source), opened);
+    }
+}
+
+enum { RATE_BATCH_MAX = 256 };
+
+/* The same for up to RATE_BATCH_MAX single packets. A second that has one full batch is busy enough to have
+ * all its cells read. */
+static inline void second_counts_add_each(struct second_counts *counts, const uint32_t *destinations,
+                                          const uint32_t *sources, const uint32_t *bytes,
+                                          const int32_t *opened, size_t n) {
+    if (n == RATE_BATCH_MAX) counts->n_used = RATE_CELLS;
+    if (counts->n_used < RATE_CELLS) {
+        for (size_t i = 0; i < n; i++)
+            second_counts_add(counts, destinations[i], sources[i], 1, bytes[i], opened[i]);
+        return;
+    }
+    uint32_t offsets[RATE_ROWS][RATE_BATCH_MAX], classes[RATE_BATCH_MAX];
+    uint64_t sums[RATE_BATCH_MAX][2];
+    for (size_t i = 0; i < n; i++) {
+        for (uint32_t row = 0; row < RATE_ROWS; row++)
+            offsets[row][i] = rate_cell_of(destinations[i], row) * (uint32_t)sizeof(struct rate_cell);
+        classes[i] = rate_class_of(sources[i]);
+        sums[i][0] = bytes[i];
+        sums[i][1] = (uint64_t)(uint32_t)MAX_OF(opened[i], 0) << 32 | 1;
+    }
+#pragma GCC unroll 2
+    for (size_t i = 0; i < n; i++) {
+        uint64_t n_bytes = sums[i][0], packets_and_syns = sums[i][1];
+        uint32_t class = classes[i];
+        int32_t balance = opened[i];
+        for (uint32_t row = 0; row < RATE_ROWS; row++)
+            rate_cell_add((struct rate_cell *)((char *)counts->cells + offsets[row][i]), packets_and_syns,
+                          n_bytes, class, balance);
     }
 }
 

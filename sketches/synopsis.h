@@ -51,32 +51,80 @@ static inline struct volume volume_unpack(uint32_t packed) {
     return (struct volume){packed >> PACKED_BYTE_BITS, packed & PACKED_BYTES_MAX};
 }
 
-/* In the log of a wide synopsis, each is followed by its host's address. */
+/* The directions whose volumes a synopsis keeps. One makes its log a fifth smaller. */
+enum kept_volumes { BOTH_VOLUMES, SENT_VOLUMES, RECEIVED_VOLUMES };
+
+/* Behind it in a log come the received volume, if both are kept, and the address of a wide key. */
 struct log_entry {
     uint32_t id, peer, label;
-    uint32_t volumes[N_DIRECTIONS]; /* Packed. */
+    uint32_t volume; /* Packed. */
 };
 
-enum { WIDE_ENTRY_BYTES = sizeof(struct log_entry) + sizeof(struct ipv6) };
+struct entry_format {
+    enum kept_volumes volumes;
+    bool is_wide;
+};
 
-static inline struct host_key log_entry_key(const struct log_entry *entry, bool is_wide) {
+enum { ENTRY_BYTES_MAX = sizeof(struct log_entry) + sizeof(uint32_t) + sizeof(struct ipv6) };
+
+ALWAYS_INLINE size_t entry_address_offset(struct entry_format format) {
+    return sizeof(struct log_entry) + (format.volumes == BOTH_VOLUMES) * sizeof(uint32_t);
+}
+
+ALWAYS_INLINE size_t entry_bytes(struct entry_format format) {
+    return entry_address_offset(format) + format.is_wide * sizeof(struct ipv6);
+}
+
+/* Runs `statement` with a constant `format`, so that each of the formats gets code of its own. */
+#define FOR_FORMAT(actual, statement)                              \
+    do {                                                           \
+        const struct entry_format given = (actual);                \
+        FOR_ONE_FORMAT(given, BOTH_VOLUMES, false, statement);     \
+        FOR_ONE_FORMAT(given, BOTH_VOLUMES, true, statement);      \
+        FOR_ONE_FORMAT(given, SENT_VOLUMES, false, statement);     \
+        FOR_ONE_FORMAT(given, SENT_VOLUMES, true, statement);      \
+        FOR_ONE_FORMAT(given, RECEIVED_VOLUMES, false, statement); \
+        FOR_ONE_FORMAT(given, RECEIVED_VOLUMES, true, statement);  \
+    } while (0)
+#define FOR_ONE_FORMAT(given, kept, wide, statement)              \
+    if ((given).volumes == (kept) && (given).is_wide == (wide)) { \
+        const struct entry_format format = {kept, wide};          \
+        statement;                                                \
+    }
+
+ALWAYS_INLINE bool format_keeps(struct entry_format format, enum direction direction) {
+    return format.volumes != (direction == SENT ? RECEIVED_VOLUMES : SENT_VOLUMES);
+}
+
+ALWAYS_INLINE uint32_t log_entry_volume(const struct log_entry *entry, struct entry_format format,
+                                        enum direction direction) {
+    if (!format_keeps(format, direction)) return 0;
+    return format.volumes == BOTH_VOLUMES && direction == RECEIVED ? *(const uint32_t *)(entry + 1)
+                                                                   : entry->volume;
+}
+
+ALWAYS_INLINE struct host_key log_entry_key(const struct log_entry *entry, struct entry_format format) {
     struct host_key key = {.id = entry->id};
-    if (is_wide) __builtin_memcpy(&key.address, entry + 1, sizeof key.address);
+    if (format.is_wide)
+        __builtin_memcpy(&key.address, (const char *)entry + entry_address_offset(format),
+                         sizeof key.address);
     return key;
 }
 
 /* The entry as a tuple, whose one contact goes to `contact`. */
-static inline struct tuple log_entry_tuple(const struct log_entry *entry, bool is_wide, uint64_t *contact) {
+ALWAYS_INLINE struct tuple log_entry_tuple(const struct log_entry *entry, struct entry_format format,
+                                           uint64_t *contact) {
     *contact = contact_make(entry->peer, entry->label);
-    return (struct tuple){
-        .volumes = {volume_unpack(entry->volumes[SENT]), volume_unpack(entry->volumes[RECEIVED])},
-        .n_contacts = 1,
-        .contacts = contact,
-        .key = log_entry_key(entry, is_wide)};
+    return (struct tuple){.volumes = {volume_unpack(log_entry_volume(entry, format, SENT)),
+                                      volume_unpack(log_entry_volume(entry, format, RECEIVED))},
+                          .n_contacts = 1,
+                          .contacts = contact,
+                          .key = log_entry_key(entry, format)};
 }
 
 struct synopsis_options {
     bool is_wide;
+    enum kept_volumes kept_volumes;
     bool keeps_services; /* Otherwise one contact stands for each peer. */
     uint32_t sample_size;
     uint32_t sample_factor;  /* While memory lasts, samples are this many times their usual size. */
@@ -108,7 +156,7 @@ struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_o
 
 struct entry_columns {
     const uint32_t *ids, *peers, *labels, *volumes[N_DIRECTIONS];
-    const struct ipv6 *addresses; /* Only read in a wide synopsis. */
+    const struct ipv6 *addresses; /* Only read in a wide synopsis, as is only a volume that is kept. */
     size_t n;
 };
 

@@ -31,8 +31,20 @@ void tuple_add_counts(struct tuple *tuple, const struct tuple *more, const struc
                               more->register_bits);
 }
 
-static void count_in_registers(struct tuple *tuple, const uint64_t *contacts, size_t n_contacts) {
-    for (size_t i = 0; i < n_contacts; i++) tuple_count_in_registers(tuple, contacts[i]);
+void tuple_count_in_registers(struct tuple *tuple, const uint64_t *contacts, size_t n_contacts) {
+    uint64_t any_flags = 0;
+    for (size_t i = 0; i < n_contacts; i++) any_flags |= contacts[i];
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
+        if (!contact_flags(any_flags, direction)) continue;
+        uint8_t *registers = tuple->registers[direction];
+        unsigned bits = tuple->register_bits;
+        tuple->counted_directions |= (uint8_t)(1U << direction);
+        for (size_t i = 0; i < n_contacts; i++) {
+            uint32_t peer = contact_peer(contacts[i]);
+            if (contact_flags(contacts[i], direction))
+                ultraloglog_update(ultraloglog_register(registers, bits, peer), peer);
+        }
+    }
 }
 
 static unsigned lowest_level(const struct tuple *tuple, const struct tuple_limits *limits) {
@@ -64,14 +76,9 @@ void tuple_thin(struct tuple *tuple, const struct tuple_limits *limits, uint8_t 
     unsigned level = lowest_level(tuple, limits);
     if (level) {
         use_registers(tuple, limits->register_bits, register_room);
-        if (!tuple->level) count_in_registers(tuple, tuple->contacts, tuple->n_contacts);
+        if (!tuple->level) tuple_count_in_registers(tuple, tuple->contacts, tuple->n_contacts);
         tuple->level = (uint8_t)level;
-        uint32_t n = 0;
-        for (uint32_t i = 0; i < tuple->n_contacts; i++) {
-            uint64_t contact = tuple->contacts[n] = tuple->contacts[i];
-            n += level_admits(level, contact_peer(contact));
-        }
-        tuple->n_contacts = n;
+        tuple->n_contacts = contacts_admit(tuple->contacts, tuple->n_contacts, level);
     }
     if (tuple->n_contacts > limits->services) drop_services(tuple, limits->services);
 }
@@ -80,8 +87,8 @@ void tuple_unite(struct tuple *tuple, const struct tuple *more, const struct tup
                  uint64_t *contact_room, uint8_t **register_room) {
     bool was_exact = !tuple->level;
     tuple_add_counts(tuple, more, limits, register_room);
-    if (tuple->level && was_exact) count_in_registers(tuple, tuple->contacts, tuple->n_contacts);
-    if (tuple->level && !more->level) count_in_registers(tuple, more->contacts, more->n_contacts);
+    if (tuple->level && was_exact) tuple_count_in_registers(tuple, tuple->contacts, tuple->n_contacts);
+    if (tuple->level && !more->level) tuple_count_in_registers(tuple, more->contacts, more->n_contacts);
     tuple->n_contacts = (uint32_t)contacts_merge(contact_room, tuple->contacts, tuple->n_contacts,
                                                  more->contacts, more->n_contacts);
     tuple->contacts = contact_room;

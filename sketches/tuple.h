@@ -37,10 +37,6 @@ struct tuple_limits {
     uint32_t register_bits;
 };
 
-static inline bool level_admits(unsigned level, uint32_t peer) {
-    return (peer & ((1U << level) - 1)) == 0;
-}
-
 static inline bool tuple_has_registers(const struct tuple *tuple, enum direction direction) {
     return tuple->counted_directions >> direction & 1;
 }
@@ -52,15 +48,7 @@ static inline void tuple_clear_sums(struct tuple *tuple) {
 }
 
 /* Only above level 0. */
-static inline void tuple_count_in_registers(struct tuple *tuple, uint64_t contact) {
-    uint32_t peer = contact_peer(contact);
-    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
-        if (!contact_flags(contact, direction)) continue;
-        ultraloglog_update(ultraloglog_register(tuple->registers[direction], tuple->register_bits, peer),
-                           peer);
-        tuple->counted_directions |= (uint8_t)(1U << direction);
-    }
-}
+void tuple_count_in_registers(struct tuple *tuple, const uint64_t *contacts, size_t n_contacts);
 
 /* The functions below may start a tuple's registers. They take the memory for both directions from
  * `*register_room`, which they move on. */

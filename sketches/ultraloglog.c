@@ -57,6 +57,14 @@ void ultraloglog_merge(uint8_t *restrict into, unsigned into_bits, const uint8_t
     for (size_t i = 0; i < (size_t)1 << into_bits; i++) into[i] = merge_registers(into[i], folded[i]);
 }
 
+/* A register with a rank takes no notice of a bit, or of a rank that is three or more below its own. */
+uint32_t ultraloglog_stale_bits(const uint8_t *registers, unsigned index_bits) {
+    uint8_t lowest = UINT8_MAX;
+    for (size_t i = 0; i < (size_t)1 << index_bits; i++)
+        lowest = MIN_OF(lowest, registers[i] & when(registers[i] < IS_BITMAP));
+    return lowest ? (1U << MAX_OF((lowest >> 2) - 3, RANK_MIN - 1)) - 1 : 0;
+}
+
 void ultraloglog_fold(uint8_t *registers, unsigned from_bits, unsigned to_bits) {
     uint8_t folded[1 << (ULTRALOGLOG_INDEX_BITS_MAX - 1)] = {0};
     ultraloglog_merge(folded, to_bits, registers, from_bits);

@@ -40,6 +40,9 @@ static inline void ultraloglog_update(uint8_t *reg, uint32_t id) {
     *reg = ultraloglog_steps[*reg][zeros < ULTRALOGLOG_RANK_MIN - 1 ? ULTRALOGLOG_RANK_MAX + bit : zeros];
 }
 
+/* An id with any of these bits can change no register, now or later. */
+uint32_t ultraloglog_stale_bits(const uint8_t *registers, unsigned index_bits);
+
 /* Makes it the sketch of the same ids in fewer registers, in place. */
 void ultraloglog_fold(uint8_t *registers, unsigned from_bits, unsigned to_bits);
 

@@ -5,10 +5,14 @@
 
 /* A table is sparse while it fits the cache. Beyond that, misses cost more than the hosts that share a cell.
  */
-enum { CACHED_CELLS = 1 << 18, CELLS_PER_HOST = 8 };
+enum { CACHED_CELLS = 1 << 18, CELLS_PER_HOST = 6 };
 
 static size_t cells_for(size_t n_hosts) {
-    return MIN_OF(MIN_OF(CELLS_PER_HOST * n_hosts, MAX_OF(2 * n_hosts, CACHED_CELLS)) + 1, UINT32_MAX);
+    size_t n_cells = 2;
+    while (n_cells < MIN_OF(CELLS_PER_HOST * n_hosts, MAX_OF(n_hosts, CACHED_CELLS)) &&
+           n_cells <= UINT32_MAX / 2)
+        n_cells *= 2;
+    return n_cells;
 }
 
 int weight_table_reserve(struct weight_table *table, size_t n_hosts) {
@@ -24,7 +28,7 @@ int weight_table_reset(struct weight_table *table, size_t n_hosts, uint32_t salt
     size_t n_cells = cells_for(n_hosts);
     if (weight_table_reserve(table, n_hosts)) return -1;
     memset(table->cells, 0, n_cells);
-    table->n_cells = (uint32_t)n_cells;
+    table->shift = 32 - (uint32_t)__builtin_ctzll(n_cells);
     table->factor = hash_again(salt, 4) | 1;
     return 0;
 }
@@ -34,34 +38,15 @@ void weight_table_release(struct weight_table *table) {
 }
 
 void weight_table_add(struct weight_table *table, const struct merged_view *view, uint64_t heavy_packets) {
-    const struct weight_table local = *table;
     uint64_t heavy_volume = MIN_OF(heavy_packets, PACKED_PACKETS_MAX + 1) << PACKED_BYTE_BITS;
     for (size_t host = 0; view->n_entries && host < view->n_hosts; host++)
-        *weight_table_cell(&local, view->hosts[host].tuple.key.id) = UINT8_MAX;
+        *weight_table_cell(table, view->hosts[host].tuple.key.id) = UINT8_MAX;
     struct log_reader reader = merged_view_logs(view);
-    for (struct log_run next; log_reader_next(&reader, &next);) {
-        const struct log_run run = next;
-        for (size_t i = 0; i < run.n; i++) {
-            const struct log_entry *entry = log_run_entry(&run, i);
-            log_run_prefetch(&run, entry);
-            uint8_t *cell = weight_table_cell(&local, entry->id);
-            *cell = (uint8_t)(*cell + (*cell < UINT8_MAX));
-            if (UNLIKELY((entry->volumes[SENT] | entry->volumes[RECEIVED]) >= heavy_volume))
-                *cell = UINT8_MAX;
-        }
-    }
+    for (struct log_run run; log_reader_next(&reader, &run);)
+        KERNEL_PICK(weights_add_run)(*table, &run, heavy_volume);
 }
 
-void weight_table_split(const struct weight_table *table, const struct log_run *run, unsigned heavy_weight,
-                        struct entry_list *light, struct entry_list *heavy) {
-    const struct weight_table local = *table;
-    const struct log_run entries = *run;
-    size_t n_heavy = 0;
-    for (size_t i = 0; i < entries.n; i++) {
-        const struct log_entry *entry = log_run_entry(&entries, i);
-        heavy->entries[n_heavy] = light->entries[i - n_heavy] = entry;
-        n_heavy += *weight_table_cell(&local, entry->id) >= heavy_weight;
-    }
-    heavy->n = n_heavy;
-    light->n = entries.n - n_heavy;
+void weight_table_weigh(const struct weight_table *table, const struct log_run *run, unsigned heavy_weight,
+                        struct weighed_run *weighed) {
+    KERNEL_PICK(weights_read_run)(*table, run, heavy_weight, weighed);
 }

@@ -9,7 +9,7 @@ static void select_by_filter(void *filter, const struct log_run *run, struct ent
     selected->n = 0;
     for (size_t i = 0; i < run->n; i++)
         if (bloom_contains(filter, log_run_entry(run, i)->id))
-            selected->entries[selected->n++] = log_run_entry(run, i);
+            selected->positions[selected->n++] = (uint16_t)i;
 }
 
 static int find_living(const struct window_context *context, struct host_reader *reader, struct bloom *sought,

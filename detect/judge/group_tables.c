@@ -29,18 +29,13 @@ static int clear_tables(struct group_tables *tables, const struct detect_setting
 }
 
 static void select_marked(void *context, const struct log_run *run, struct entry_list *selected) {
-    const struct group_search *search = context;
+    const struct group_search search = *(const struct group_search *)context;
     uint32_t cells[LOG_RUN_MAX];
-    selected->n = run->n;
-    for (size_t i = 0; i < run->n; i++) {
-        selected->entries[i] = log_run_entry(run, i);
-        log_run_prefetch(run, selected->entries[i]);
-    }
-    KERNEL_PICK(locate_groups)
-    (search->context->key, selected, population_family(search->population), search->weights->n, cells);
+    KERNEL_PICK(locate_groups)(search.context->key, run, NULL, search.weights->n, cells);
     size_t n = 0;
+#pragma GCC unroll 4
     for (size_t i = 0; i < run->n; i++)
-        if (UNLIKELY(group_search_is_marked(search, cells[i]))) selected->entries[n++] = selected->entries[i];
+        if (UNLIKELY(group_search_is_marked(&search, cells[i]))) selected->positions[n++] = (uint16_t)i;
     selected->n = n;
 }
 

@@ -26,3 +26,13 @@ void group_weights_merge(struct group_weights *into, const struct group_weights 
     const uint16_t *restrict more = from->items;
     for (size_t i = 0, n = from->n; i < n; i++) cells[i] = (uint16_t)MIN_OF(cells[i] + more[i], UINT16_MAX);
 }
+
+void group_weights_add_each(struct group_weights *weights, const uint32_t *cells, const uint8_t *counts,
+                            size_t n) {
+    uint16_t *items = weights->items;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) {
+        uint16_t *cell = &items[cells[i]];
+        if (UNLIKELY(__builtin_add_overflow(*cell, (uint16_t)counts[i], cell))) *cell = UINT16_MAX;
+    }
+}

@@ -47,10 +47,14 @@ static inline void group_weights_add(struct group_weights *weights, uint32_t cel
     weights->items[cell] = (uint16_t)MIN_OF(weights->items[cell] + weight, UINT16_MAX);
 }
 
+/* Each count is 0 or 1. */
+void group_weights_add_each(struct group_weights *weights, const uint32_t *cells, const uint8_t *counts,
+                            size_t n);
+
 /* `from` is of the same size, or empty. */
 void group_weights_merge(struct group_weights *into, const struct group_weights *from);
 
-/* The cells of some log entries. */
-typedef void group_kernel(struct hash_key key, const struct entry_list *entries, enum family family,
-                          size_t n_cells, uint32_t *cells);
+/* The cells of a run's entries. `ids` has their ids, or is NULL. */
+typedef void group_kernel(struct hash_key key, const struct log_run *run, const uint32_t *ids, size_t n_cells,
+                          uint32_t *cells);
 KERNEL_DECLARE(group_kernel, locate_groups);

@@ -1,5 +1,7 @@
 #include "detect/judge/host_reader.h"
 
+#include <string.h>
+
 static bool has_hosts(const struct table_parts *tables, const struct population *population) {
     for (size_t which = 0; which < population->n_tables; which++)
         for (size_t part = 0; part < tables->n_parts; part++)
@@ -50,7 +52,7 @@ void host_reader_gather_selected(struct host_reader *reader, entry_selector *sel
         for (struct log_run run; log_reader_next(&logs, &run);) {
             struct entry_list selected;
             select(context, &run, &selected);
-            merged_view_add(view, &selected);
+            merged_view_add(view, &run, &selected);
         }
         merged_view_finish(view);
     }
@@ -64,9 +66,12 @@ struct weighing {
 
 static void select_heavy(void *context, const struct log_run *run, struct entry_list *selected) {
     const struct weighing *weighing = context;
-    struct entry_list light;
-    weight_table_split(weighing->weights, run, weighing->heavy_weight, &light, selected);
-    if (weighing->heavy->take_light) weighing->heavy->take_light(weighing->heavy->context, &light);
+    struct weighed_run weighed;
+    weight_table_weigh(weighing->weights, run, weighing->heavy_weight, &weighed);
+    memcpy(selected->positions, weighed.heavy.positions, weighed.heavy.n * sizeof *selected->positions);
+    selected->n = weighed.heavy.n;
+    if (weighing->heavy->take_light && weighed.heavy.n < run->n)
+        weighing->heavy->take_light(weighing->heavy->context, run, &weighed, weighing->heavy_weight);
 }
 
 int host_reader_gather_heavy(struct host_reader *reader, const struct heavy_hosts *heavy) {

@@ -44,8 +44,10 @@ size_t host_reader_n_entries(const struct host_reader *reader);
 struct heavy_hosts {
     uint64_t min_contacts, min_packets; /* Every host that may reach either is gathered, */
     struct past_attempts wanted;        /* and so are those that have failed in these. */
-    /* Optional. Gets the log entries of the others. */
-    void (*take_light)(void *context, const struct entry_list *entries);
+    /* Optional. Gets each run of the logs, in which the entries of the others have less than `heavy_weight`.
+     */
+    void (*take_light)(void *context, const struct log_run *run, const struct weighed_run *weighed,
+                       unsigned heavy_weight);
     void *context;
 };
 

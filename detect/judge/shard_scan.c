@@ -96,18 +96,21 @@ static bool may_be_in_vain(uint32_t label, enum direction direction) {
                              : received && !(sent & DID_ACK);
 }
 
-static void weigh_light_entries(void *context, const struct entry_list *entries) {
+static void weigh_light_entries(void *context, const struct log_run *run, const struct weighed_run *weighed,
+                                unsigned heavy_weight) {
     const struct visit *visit = context;
-    bool is_joined = needs_answers(visit->context->settings);
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
         if (!visit->weights[direction]) continue;
         struct group_weights weights = *visit->weights[direction];
         uint32_t cells[LOG_RUN_MAX];
-        KERNEL_PICK(locate_groups)
-        (visit->context->key, entries, population_family(visit->population), weights.n, cells);
-        for (size_t i = 0; !is_joined && i < entries->n; i++) group_weights_add(&weights, cells[i], 1);
-        for (size_t i = 0; is_joined && i < entries->n; i++)
-            group_weights_add(&weights, cells[i], may_be_in_vain(entries->entries[i]->label, direction));
+        uint8_t counts[LOG_RUN_MAX];
+        size_t n = run->n;
+        KERNEL_PICK(locate_groups)(visit->context->key, run, weighed->ids, weights.n, cells);
+        for (size_t i = 0; i < n; i++) counts[i] = weighed->weights[i] < (uint8_t)heavy_weight;
+        if (needs_answers(visit->context->settings))
+            for (size_t i = 0; i < n; i++)
+                counts[i] &= may_be_in_vain(log_run_entry(run, i)->label, direction);
+        group_weights_add_each(&weights, cells, counts, n);
     }
 }
 

@@ -2,6 +2,8 @@
 #include "detect/explain/exact_hosts.h"
 #include "detect/update/stages.h"
 
+enum { STALE_BITS_RECORDS = 1 << 17 };
+
 /* One host of each record, as a key and as a peer. In IPv4 the two are the same. */
 struct hashed_hosts {
     const uint32_t *whole_ids, *prefix_ids;
@@ -43,7 +45,6 @@ static void add_large(struct sketch_set *set, enum host_table table, const struc
 static void add_to_table(const struct update_target *target, enum host_table table,
                          const struct records *records, const struct hashed_hosts hosts[static 2],
                          size_t which) {
-    static const uint32_t no_volumes[BATCH_MAX];
     const struct hashed_hosts *own = &hosts[which], *other = &hosts[!which];
     bool is_whole = table == IPV6_DESTINATIONS, is_joined = joins_directions(target->settings);
     const bool holds[N_DIRECTIONS] = {table_holds(table, SENT, is_joined),
@@ -62,8 +63,7 @@ static void add_to_table(const struct update_target *target, enum host_table tab
     struct entry_columns entries = {.ids = is_whole ? own->whole_ids : own->prefix_ids,
                                     .peers = peers,
                                     .labels = labels,
-                                    .volumes = {holds[SENT] ? records->volumes[which] : no_volumes,
-                                                holds[RECEIVED] ? records->volumes[!which] : no_volumes},
+                                    .volumes = {records->volumes[which], records->volumes[!which]},
                                     .addresses = is_whole ? own->wholes : own->prefixes,
                                     .n = n};
     if (records->large_volumes) {
@@ -88,8 +88,12 @@ static void count_distinct(struct global_sketches *global, const struct records 
             choose(has_packets, to->whole_ids[i], from->whole_ids[i]);
         ids[DISTINCT_PAIRS][i] = hash_pair(source, destination);
     }
-    for (size_t which = 0; which < N_DISTINCT_COUNTS; which++)
-        hyperloglog_add_each(&global->distinct[which], ids[which], n);
+    bool is_due = (global->n_since_stale_bits += (uint32_t)n) >= STALE_BITS_RECORDS;
+    if (is_due) global->n_since_stale_bits = 0;
+    for (size_t which = 0; which < N_DISTINCT_COUNTS; which++) {
+        if (is_due) global->stale_bits[which] = hyperloglog_stale_bits(&global->distinct[which]);
+        hyperloglog_add_each(&global->distinct[which], ids[which], n, global->stale_bits[which]);
+    }
 }
 
 static void count_services(struct sketch_set *set, const struct records *records) {

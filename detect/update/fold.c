@@ -10,7 +10,7 @@ enum {
     TRIAL_RECORDS = 1 << 15,
     SAVED_SHARE_MIN = 8,
     RESTING_BATCHES = 4096,
-    SLOT_WORDS_MAX = 6,
+    ADDRESS_WORDS_MAX = 4,
 };
 
 /* A slot is passed on before either field of either volume can overflow. */
@@ -29,19 +29,18 @@ ALWAYS_INLINE void load_addresses(const struct records *records, size_t i, enum 
     memcpy(words + 2, (const struct ipv6 *)records->hosts[1] + i, sizeof(struct ipv6));
 }
 
-ALWAYS_INLINE void store_slot(const struct records *records, size_t i, enum family family,
-                              const uint64_t *slot) {
-    size_t n_words = address_words(family);
+ALWAYS_INLINE void store_record(const struct records *records, size_t i, enum family family,
+                                const uint64_t *addresses, uint64_t volumes, uint64_t label) {
     if (family == FAMILY_IPV4) {
-        ((uint32_t *)records->hosts[0])[i] = (uint32_t)slot[0];
-        ((uint32_t *)records->hosts[1])[i] = (uint32_t)(slot[0] >> 32);
+        ((uint32_t *)records->hosts[0])[i] = (uint32_t)addresses[0];
+        ((uint32_t *)records->hosts[1])[i] = (uint32_t)(addresses[0] >> 32);
     } else {
-        memcpy((struct ipv6 *)records->hosts[0] + i, slot, sizeof(struct ipv6));
-        memcpy((struct ipv6 *)records->hosts[1] + i, slot + 2, sizeof(struct ipv6));
+        memcpy((struct ipv6 *)records->hosts[0] + i, addresses, sizeof(struct ipv6));
+        memcpy((struct ipv6 *)records->hosts[1] + i, addresses + 2, sizeof(struct ipv6));
     }
-    records->volumes[SENT][i] = (uint32_t)slot[n_words];
-    records->volumes[RECEIVED][i] = (uint32_t)(slot[n_words] >> 32);
-    records->labels[i] = (uint32_t)slot[n_words + 1];
+    records->volumes[SENT][i] = (uint32_t)volumes;
+    records->volumes[RECEIVED][i] = (uint32_t)(volumes >> 32);
+    records->labels[i] = (uint32_t)label;
 }
 
 ALWAYS_INLINE uint32_t address_mix(const void *addresses, size_t i, enum family family) {
@@ -67,30 +66,36 @@ ALWAYS_INLINE void locate_slots(const struct conversation_cache *cache, const st
  * conversation. */
 ALWAYS_INLINE void fold(struct conversation_cache *cache, struct records *records, enum family family) {
     uint32_t places[BATCH_MAX];
-    uint64_t *slots = cache->slots, leaving[BATCH_MAX * SLOT_WORDS_MAX], *out = leaving;
+    uint64_t *slots = cache->slots, addresses[BATCH_MAX * ADDRESS_WORDS_MAX], volumes[BATCH_MAX],
+             labels[BATCH_MAX];
     const struct records in = *records;
-    size_t n_words = address_words(family);
+    size_t n_words = address_words(family), n_leaving = 0;
     locate_slots(cache, &in, family, places);
+#pragma GCC unroll 4
     for (size_t i = 0; i < in.n; i++) __builtin_prefetch(&slots[places[i] + 1], 1);
+    for (size_t i = 0; i < in.n; i++) load_addresses(&in, i, family, &addresses[i * n_words]);
+    for (size_t i = 0; i < in.n; i++)
+        volumes[i] = in.volumes[SENT][i] | (uint64_t)in.volumes[RECEIVED][i] << 32;
+    for (size_t i = 0; i < in.n; i++) labels[i] = in.labels[i];
     for (size_t i = 0; i < in.n; i++) {
-        uint64_t *slot = &slots[places[i]], addresses[4], label = in.labels[i];
+        uint64_t *slot = &slots[places[i]], volume = volumes[i], label = labels[i];
         uint64_t held_volumes = slot[n_words], held_label = slot[n_words + 1];
         uint64_t differing = (held_volumes & NEARLY_FULL) | (held_label ^ label) >> CONTACT_FLAG_BITS;
-        load_addresses(&in, i, family, addresses);
         for (size_t word = 0; word < n_words; word++) {
-            differing |= (out[word] = slot[word]) ^ addresses[word];
-            slot[word] = addresses[word];
+            uint64_t held = slot[word], address = slot[word] = addresses[i * n_words + word];
+            differing |= held ^ address;
+            addresses[n_leaving * n_words + word] = held;
         }
-        uint64_t same = -(uint64_t)(differing == 0);
-        out[n_words] = held_volumes;
-        out[n_words + 1] = held_label;
-        out += (held_label & ~same) ? n_words + 2 : 0;
-        slot[n_words] =
-            (held_volumes & same) + (in.volumes[SENT][i] | (uint64_t)in.volumes[RECEIVED][i] << 32);
-        slot[n_words + 1] = (held_label & same) | label;
+        volumes[n_leaving] = held_volumes;
+        labels[n_leaving] = held_label;
+        uint64_t other = -(uint64_t)(differing != 0);
+        n_leaving += (held_label & other) != 0;
+        slot[n_words] = (held_volumes & ~other) + volume;
+        slot[n_words + 1] = (held_label & ~other) | label;
     }
-    records->n = (size_t)(out - leaving) / (n_words + 2);
-    for (size_t i = 0, n = records->n; i < n; i++) store_slot(&in, i, family, leaving + i * (n_words + 2));
+    records->n = n_leaving;
+    for (size_t i = 0; i < n_leaving; i++)
+        store_record(&in, i, family, &addresses[i * n_words], volumes[i], labels[i]);
 }
 
 void KERNEL(fold_records)(struct conversation_cache *cache, struct records *records) {
@@ -120,7 +125,7 @@ ALWAYS_INLINE void flush(struct conversation_cache *cache, const struct update_t
     for (uint64_t *slot = cache->slots, *end = slot + cache->n_slots * slot_words; slot < end;
          slot += slot_words) {
         if (!slot[slot_words - 1]) continue;
-        store_slot(&records, records.n++, family, slot);
+        store_record(&records, records.n++, family, slot, slot[slot_words - 2], slot[slot_words - 1]);
         memset(slot, 0, cache_slot_bytes(family));
         if (records.n < BATCH_MAX) continue;
         KERNEL(emit_records)(target, &records);

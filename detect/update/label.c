@@ -51,7 +51,7 @@ static inline mask is_datagram(uint32_t meta) {
 static inline mask is_surely_an_answer(uint32_t ports, uint32_t wire_bytes) {
     enum { DHCP = 67 << 16 | 68, DHCPV6 = 547 << 16 | 546 };
     return when(ports == DHCP) | when(ports == DHCPV6) |
-           (when(wire_bytes >= REFLECTED_BYTES_MIN) & when(is_reflector_port(ports >> 16)));
+           (when(wire_bytes >= REFLECTED_BYTES_MIN) & when_reflector_port(ports >> 16));
 }
 
 /* A datagram from a lower rank of port to a higher is likelier an answer, and any other a request. The other

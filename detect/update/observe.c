@@ -77,9 +77,7 @@ void KERNEL(observe_rates)(const struct update_target *target, const struct pack
     }
     for (size_t i = 0; i < n; i++) opened[i] = opened_by(packets->metas[i]);
     struct second_counts *second = target->second;
-    const uint32_t *wire_bytes = packets->wire_bytes;
-    for (size_t i = 0; !volumes && i < n; i++)
-        second_counts_add(second, destinations[i], sources[i], 1, wire_bytes[i], opened[i]);
+    if (!volumes) second_counts_add_each(second, destinations, sources, packets->wire_bytes, opened, n);
     for (size_t i = 0; volumes && i < n; i++)
         second_counts_add(second, destinations[i], sources[i], (uint32_t)volumes[i].packets, volumes[i].bytes,
                           opened[i] * (int32_t)volumes[i].packets);

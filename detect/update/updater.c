@@ -4,7 +4,7 @@
 
 /* An ordinary uplink has some ten thousand conversations open, and more slots would leave the processor's
  * second-level cache. */
-enum { CACHE_SLOTS_MAX = 1 << 15, CACHE_SHARE = 128 };
+enum { CACHE_SLOTS_MAX = 1 << 14, CACHE_SHARE = 128 };
 
 /* The thesis's clock counts packets, so none are folded under it. */
 static uint32_t cache_slots(const struct detect_settings *settings, size_t memory_bytes, enum family family) {

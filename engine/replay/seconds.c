@@ -18,8 +18,8 @@ static bool holds_all(const struct second_clock *clock, const struct frame_block
 
 void seconds_hand_over(struct shared_second *shared, struct worker_seconds *own, struct peak_rates *peaks) {
     if (own->has_crossed) {
-        second_counts_move(&shared->sum, &own->counts[!own->current]);
-        peak_rates_raise(peaks, &shared->sum, 1);
+        second_counts_move(&own->counts[!own->current], &shared->sum);
+        peak_rates_raise(peaks, &own->counts[!own->current], 1);
         own->has_crossed = false;
     }
     if (own->clock.number != shared->clock.number) second_counts_move(&shared->sum, seconds_current(own));

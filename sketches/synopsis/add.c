@@ -39,28 +39,29 @@ static __attribute__((noinline)) void extend_log(struct synopsis *synopsis, stru
         chunk_list_extend(&shard->log, &synopsis->store->pool, synopsis_entry_bytes(synopsis));
 }
 
-ALWAYS_INLINE void append_entry(struct synopsis *synopsis, struct log_entry entry, const struct ipv6 *address,
-                                bool is_wide) {
+ALWAYS_INLINE void append_entry(struct synopsis *synopsis, struct entry_format format,
+                                const struct entry_columns *entries, size_t i) {
     enum { PREFETCHED_BYTES = 3 * CACHE_LINE_BYTES };
-    struct shard *shard = &synopsis->shards[shard_of(entry.id)];
+    uint32_t id = entries->ids[i];
+    struct shard *shard = &synopsis->shards[shard_of(id)];
     if (UNLIKELY(shard->log.at == shard->log.end)) extend_log(synopsis, shard);
-    struct log_entry *at = (struct log_entry *)shard->log.at;
-    shard->log.at += is_wide ? WIDE_ENTRY_BYTES : sizeof entry;
+    uint8_t *at = shard->log.at;
+    shard->log.at = at + entry_bytes(format);
     /* There are more logs than the processor follows by itself. */
-    __builtin_prefetch((char *)at + PREFETCHED_BYTES, 1);
-    *at = entry;
-    if (is_wide) memcpy(at + 1, address, sizeof *address);
+    __builtin_prefetch(at + PREFETCHED_BYTES, 1);
+    *(struct log_entry *)at =
+        (struct log_entry){id, entries->peers[i], entries->labels[i],
+                           entries->volumes[format.volumes == RECEIVED_VOLUMES ? RECEIVED : SENT][i]};
+    if (format.volumes == BOTH_VOLUMES)
+        memcpy(at + sizeof(struct log_entry), &entries->volumes[RECEIVED][i], sizeof(uint32_t));
+    if (format.is_wide)
+        memcpy(at + entry_address_offset(format), &entries->addresses[i], sizeof(struct ipv6));
 }
 
-ALWAYS_INLINE void append_entries(struct synopsis *synopsis, struct entry_columns entries, size_t first,
-                                  size_t end, bool is_wide) {
-    for (size_t i = first; i < end; i++) {
-        struct log_entry entry = {entries.ids[i],
-                                  entries.peers[i],
-                                  entries.labels[i],
-                                  {entries.volumes[SENT][i], entries.volumes[RECEIVED][i]}};
-        append_entry(synopsis, entry, is_wide ? &entries.addresses[i] : NULL, is_wide);
-    }
+ALWAYS_INLINE void append_entries(struct synopsis *synopsis, struct entry_format format,
+                                  struct entry_columns entries, size_t first, size_t end) {
+#pragma GCC unroll 2
+    for (size_t i = first; i < end; i++) append_entry(synopsis, format, &entries, i);
 }
 
 void synopsis_add(struct synopsis *synopsis, const struct entry_columns *entries) {
@@ -73,28 +74,30 @@ void synopsis_add(struct synopsis *synopsis, const struct entry_columns *entries
             for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
                 shard_compact(synopsis, &synopsis->shards[shard], COMPACT_AT_BUCKET);
         if (bucket_entries) n = MIN_OF(n, bucket_entries - synopsis->n_entries % bucket_entries);
-        if (synopsis->options.is_wide)
-            append_entries(synopsis, *entries, first, first + n, true);
-        else
-            append_entries(synopsis, *entries, first, first + n, false);
+        FOR_FORMAT(synopsis_format(synopsis), append_entries(synopsis, format, *entries, first, first + n));
         synopsis->n_entries += n;
     }
 }
 
-static bool fits_an_entry(const struct tuple *tuple) {
-    struct volume sum = tuple->volumes[SENT];
-    volume_add(&sum, tuple->volumes[RECEIVED]);
-    return tuple->n_contacts == 1 && !tuple->level && !tuple->credit && sum.packets <= PACKED_PACKETS_MAX &&
-           sum.bytes <= PACKED_BYTES_MAX;
+static bool fits_an_entry(const struct tuple *tuple, struct entry_format format) {
+    bool fits = tuple->n_contacts == 1 && !tuple->level && !tuple->credit;
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
+        struct volume volume = tuple->volumes[direction];
+        fits &= volume.packets <= (format_keeps(format, direction) ? PACKED_PACKETS_MAX : 0) &&
+                volume.bytes <= PACKED_BYTES_MAX;
+    }
+    return fits;
 }
 
 static void append_as_entry(struct synopsis *synopsis, const struct tuple *tuple) {
-    struct log_entry entry = {
-        tuple->key.id, contact_peer(tuple->contacts[0]), (uint32_t)tuple->contacts[0], {0}};
+    uint32_t peer = contact_peer(tuple->contacts[0]), label = (uint32_t)tuple->contacts[0],
+             volumes[N_DIRECTIONS];
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
-        entry.volumes[direction] = volume_pack((uint32_t)tuple->volumes[direction].packets,
-                                               (uint32_t)tuple->volumes[direction].bytes);
-    append_entry(synopsis, entry, &tuple->key.address, synopsis->options.is_wide);
+        volumes[direction] = volume_pack((uint32_t)tuple->volumes[direction].packets,
+                                         (uint32_t)tuple->volumes[direction].bytes);
+    const struct entry_columns entry = {
+        &tuple->key.id, &peer, &label, {&volumes[SENT], &volumes[RECEIVED]}, &tuple->key.address, 1};
+    append_entry(synopsis, synopsis_format(synopsis), &entry, 0);
 }
 
 static void append_slice(struct synopsis *synopsis, struct tuple *slice) {
@@ -110,7 +113,7 @@ static void append_slice(struct synopsis *synopsis, struct tuple *slice) {
 
 void synopsis_add_tuple(struct synopsis *synopsis, const struct tuple *tuple) {
     synopsis->is_used = true;
-    if (fits_an_entry(tuple)) {
+    if (fits_an_entry(tuple, synopsis_format(synopsis))) {
         append_as_entry(synopsis, tuple);
         return;
     }
@@ -148,20 +151,29 @@ static void merge_next_tuple(struct synopsis *into, struct chunk_reader *reader)
     } while (header.n_contacts -= slice.n_contacts);
 }
 
+static void merge_run(struct synopsis *into, struct shard *shard, const struct log_run *run) {
+    if (run->format.volumes != into->options.kept_volumes) {
+        for (size_t i = 0; i < run->n; i++) {
+            struct tuple tuple = log_entry_tuple(log_run_entry(run, i), run->format, &(uint64_t){0});
+            synopsis_add_tuple(into, &tuple);
+        }
+        return;
+    }
+    for (const uint8_t *from = run->bytes, *end = from + run->n * entry_bytes(run->format); from < end;) {
+        if (shard->log.at == shard->log.end) extend_log(into, shard);
+        size_t n_bytes = (size_t)MIN_OF(end - from, shard->log.end - shard->log.at);
+        shard->log.at = mempcpy(shard->log.at, from, n_bytes);
+        from += n_bytes;
+    }
+}
+
 static void merge_shard(struct synopsis *into, const struct synopsis *from, unsigned number) {
     const struct shard *shard = &from->shards[number];
-    bool is_wide = from->options.is_wide;
     synopsis_add_losses(into, number, &shard->losses);
     for (struct chunk_reader tuples = chunk_reader_begin(&shard->tuples); tuples.left_bytes;)
         merge_next_tuple(into, &tuples);
     struct log_reader reader = log_reader_begin(&from, 1, number);
-    for (struct log_run run; log_reader_next(&reader, &run);) {
-        for (size_t i = 0; i < run.n; i++) {
-            const struct log_entry *entry = log_run_entry(&run, i);
-            struct host_key key = log_entry_key(entry, is_wide);
-            append_entry(into, *entry, &key.address, is_wide);
-        }
-    }
+    for (struct log_run run; log_reader_next(&reader, &run);) merge_run(into, &into->shards[number], &run);
 }
 
 void synopsis_merge(struct synopsis *into, const struct synopsis *from) {

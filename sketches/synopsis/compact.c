@@ -9,6 +9,20 @@ enum {
     GROWTH_IF_NOT = 64,
 };
 
+ALWAYS_INLINE void set_light_aside(struct compaction *compaction, struct entry_format format,
+                                   const struct log_run *run, const uint8_t *weights, unsigned heavy_weight) {
+    const struct store *store = compaction->synopsis->store;
+    uint8_t *entries = store->light_entries, *light_weights = store->light_weights;
+    const uint8_t *from = run->bytes;
+    size_t n_light = compaction->n_light;
+    for (size_t i = 0, n = run->n; i < n; i++, from += entry_bytes(format)) {
+        uint8_t weight = light_weights[n_light] = weights[i];
+        memcpy(entries + n_light * entry_bytes(format), from, entry_bytes(format));
+        n_light += weight < heavy_weight;
+    }
+    compaction->n_light = n_light;
+}
+
 static void read_shard(struct compaction *compaction, enum compaction_goal goal) {
     const struct synopsis *synopsis = compaction->synopsis;
     struct store *store = synopsis->store;
@@ -21,20 +35,14 @@ static void read_shard(struct compaction *compaction, enum compaction_goal goal)
     weight_table_reset(&store->weights, view->n_entries + view->n_hosts, store->n_compactions++);
     weight_table_add(&store->weights, view, UINT64_MAX);
 
-    size_t entry_bytes = synopsis_entry_bytes(synopsis);
+    unsigned heavy_weight = goal == COMPACT_AT_BUCKET ? 1 : HEAVY_WEIGHT;
     struct log_reader reader = merged_view_logs(view);
     for (struct log_run run; log_reader_next(&reader, &run);) {
-        struct entry_list light, heavy;
-        weight_table_split(&store->weights, &run, goal == COMPACT_AT_BUCKET ? 1 : HEAVY_WEIGHT, &light,
-                           &heavy);
-        merged_view_add(view, &heavy);
-        uint8_t *out = store->light_entries + compaction->n_light * entry_bytes;
-        for (size_t i = 0; i < light.n; i++, out += entry_bytes) {
-            memcpy(out, light.entries[i], sizeof(struct log_entry));
-            if (run.is_wide)
-                memcpy(out + sizeof(struct log_entry), light.entries[i] + 1, sizeof(struct ipv6));
-        }
-        compaction->n_light += light.n;
+        struct weighed_run weighed;
+        weight_table_weigh(&store->weights, &run, heavy_weight, &weighed);
+        merged_view_add(view, &run, &weighed.heavy);
+        if (weighed.heavy.n < run.n)
+            FOR_FORMAT(run.format, set_light_aside(compaction, format, &run, weighed.weights, heavy_weight));
     }
     merged_view_finish(view);
     for (size_t host = 0; host < view->n_hosts; host++) merged_view_tuple(view, host);
@@ -50,11 +58,10 @@ static void write_shard(const struct compaction *compaction) {
         tuple->credit = add_saturating(tuple->credit, compaction->floor_rise);
         end = packed_tuple_write(end, tuple, synopsis->options.is_wide);
     }
-    size_t entry_bytes = synopsis_entry_bytes(synopsis);
+    size_t stride = synopsis_entry_bytes(synopsis);
     chunk_list_write(&shard->tuples, &store->pool, store->packed_tuples, (size_t)(end - store->packed_tuples),
                      PACKED_WORD_BYTES);
-    chunk_list_write(&shard->log, &store->pool, store->light_entries, compaction->n_light * entry_bytes,
-                     entry_bytes);
+    chunk_list_write(&shard->log, &store->pool, store->light_entries, compaction->n_light * stride, stride);
     shard->losses.floor = add_saturating(shard->losses.floor, compaction->floor_rise);
 }
 

@@ -30,7 +30,7 @@ static uint32_t score_of(const struct tuple *tuple, const struct shard *shard) {
 
 /* The floor must come to cover the peers that go, and those that were lost before. It must not stay at 0,
  * which would mean that nothing was lost. */
-static void evict(struct compaction *compaction, const struct tuple *tuple, uint64_t peers, bool is_entry) {
+static void evict(struct compaction *compaction, const struct tuple *tuple, uint64_t peers) {
     struct shard_losses *losses = &compaction->shard->losses;
     const struct synopsis_options *options = &compaction->synopsis->options;
     uint32_t rise = add_saturating(0, MAX_OF(peers - MIN_OF(peers, tuple->credit), !losses->floor));
@@ -38,8 +38,7 @@ static void evict(struct compaction *compaction, const struct tuple *tuple, uint
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
         if (tuple_has_volume(tuple, direction))
             count_min_add(&losses->volumes[direction], tuple->key.id, tuple->volumes[direction]);
-    if (options->on_evicted && (!is_entry || options->hears_entries))
-        options->on_evicted(options->context, tuple);
+    if (options->on_evicted) options->on_evicted(options->context, tuple);
 }
 
 /* The thesis's v. It takes a sample at face value, but we do so only for one of the size that was asked for:
@@ -57,7 +56,7 @@ void evict_at_bucket(struct compaction *compaction, uint64_t bucket) {
     for (const struct view_host *host = view->hosts; host < view->hosts + view->n_hosts; host++) {
         uint64_t peers = thesis_peers(compaction, &host->tuple);
         if (peers + floor - host->tuple.credit <= bucket)
-            evict(compaction, &host->tuple, peers, false);
+            evict(compaction, &host->tuple, peers);
         else
             view->hosts[n_kept++] = *host;
     }
@@ -72,12 +71,6 @@ struct sizes {
     size_t all_tuples, all_entries;
     size_t established; /* Of the tuples that are not expendable. */
 };
-
-static const struct log_entry *light_entry(const struct compaction *compaction, size_t position) {
-    const struct synopsis *synopsis = compaction->synopsis;
-    return (const struct log_entry *)(synopsis->store->light_entries +
-                                      position * synopsis_entry_bytes(synopsis));
-}
 
 static void measure_tuples(const struct compaction *compaction, struct sizes *sizes) {
     const struct synopsis *synopsis = compaction->synopsis;
@@ -99,41 +92,65 @@ static size_t chunks_for(const struct compaction *compaction, const struct sizes
     return (sizes->all_tuples + payload - 1) / payload + (sizes->all_entries + log_payload - 1) / log_payload;
 }
 
+/* As evict() does, but a flood brings millions. */
+ALWAYS_INLINE void evict_entries(struct compaction *compaction, struct entry_format format, uint32_t score) {
+    const struct synopsis_options *options = &compaction->synopsis->options;
+    const struct shard_losses losses = compaction->shard->losses;
+    const struct store *store = compaction->synopsis->store;
+    uint8_t *entries = store->light_entries;
+    size_t n_kept = 0;
+    uint32_t heaviest = 0;
+    for (size_t first = 0; first < compaction->n_light; first += LOG_RUN_MAX) {
+        uint32_t evicted[(LOG_RUN_MAX + 1) * ENTRY_BYTES_MAX / sizeof(uint32_t)];
+        struct log_run run = {.bytes = (const uint8_t *)evicted, .format = format};
+        for (size_t i = first, end = MIN_OF(first + LOG_RUN_MAX, compaction->n_light); i < end; i++) {
+            uint32_t weight = store->light_weights[i], is_evicted = weight <= score;
+            memcpy((uint8_t *)evicted + run.n * entry_bytes(format), entries + i * entry_bytes(format),
+                   entry_bytes(format));
+            memcpy(entries + n_kept * entry_bytes(format), log_run_entry(&run, run.n), entry_bytes(format));
+            heaviest = MAX_OF(heaviest, weight * is_evicted);
+            run.n += is_evicted;
+            n_kept += !is_evicted;
+        }
+        for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
+            struct count_min volumes = losses.volumes[direction];
+            for (size_t i = 0; format_keeps(format, direction) && i < run.n; i++) {
+                const struct log_entry *entry = log_run_entry(&run, i);
+                count_min_add(&volumes, entry->id, volume_unpack(log_entry_volume(entry, format, direction)));
+            }
+        }
+        for (size_t i = 0; options->on_evicted && options->hears_entries && i < run.n; i++) {
+            struct tuple tuple = log_entry_tuple(log_run_entry(&run, i), format, &(uint64_t){0});
+            options->on_evicted(options->context, &tuple);
+        }
+    }
+    compaction->n_light = n_kept;
+    compaction->floor_rise = MAX_OF(compaction->floor_rise, heaviest);
+}
+
 static void evict_up_to(struct compaction *compaction, uint32_t score) {
     const struct synopsis *synopsis = compaction->synopsis;
     struct store *store = synopsis->store;
     struct merged_view *view = &store->view;
-    size_t n_kept = 0, entry_bytes = synopsis_entry_bytes(synopsis);
+    size_t n_kept = 0;
     for (const struct view_host *host = view->hosts; host < view->hosts + view->n_hosts; host++) {
         if (score_of(&host->tuple, compaction->shard) <= score)
-            evict(compaction, &host->tuple, most_peers(&host->tuple), false);
+            evict(compaction, &host->tuple, most_peers(&host->tuple));
         else
             view->hosts[n_kept++] = *host;
     }
     view->n_hosts = n_kept;
 
-    n_kept = 0;
-    for (size_t i = 0; i < compaction->n_light; i++) {
-        const struct log_entry *entry = light_entry(compaction, i);
-        uint32_t weight = *weight_table_cell(&store->weights, entry->id);
-        if (weight > score) {
-            memmove(store->light_entries + n_kept++ * entry_bytes, entry, entry_bytes);
-            continue;
-        }
-        uint64_t contact;
-        struct tuple tuple = log_entry_tuple(entry, synopsis->options.is_wide, &contact);
-        evict(compaction, &tuple, weight, true);
-    }
-    compaction->n_light = n_kept;
+    FOR_FORMAT(synopsis_format(synopsis), evict_entries(compaction, format, score));
 }
 
 void evict_to_fit(struct compaction *compaction, uint32_t n_chunks) {
     const struct synopsis *synopsis = compaction->synopsis;
     struct store *store = synopsis->store;
-    size_t entry_bytes = synopsis_entry_bytes(synopsis);
+    size_t stride = synopsis_entry_bytes(synopsis);
     size_t established_max = n_chunks * chunk_pool_payload(&store->pool) * (100 - NEWCOMERS_PERCENT) / 100;
     struct sizes sizes;
-    sizes.all_entries = compaction->n_light * entry_bytes;
+    sizes.all_entries = compaction->n_light * stride;
     for (;;) {
         measure_tuples(compaction, &sizes);
         if (chunks_for(compaction, &sizes) <= n_chunks) return;
@@ -143,8 +160,7 @@ void evict_to_fit(struct compaction *compaction, uint32_t n_chunks) {
     }
 
     memset(sizes.entries, 0, sizeof sizes.entries);
-    for (size_t i = 0; i < compaction->n_light; i++)
-        sizes.entries[*weight_table_cell(&store->weights, light_entry(compaction, i)->id)] += entry_bytes;
+    for (size_t i = 0; i < compaction->n_light; i++) sizes.entries[store->light_weights[i]] += stride;
     for (uint32_t score = 0;; score++) {
         sizes.all_tuples -= sizes.tuples[score];
         if (score < HEAVY_WEIGHT) sizes.all_entries -= sizes.entries[score];

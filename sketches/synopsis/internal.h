@@ -25,8 +25,12 @@ struct synopsis {
     struct shard shards[SYNOPSIS_SHARDS];
 };
 
+static inline struct entry_format synopsis_format(const struct synopsis *synopsis) {
+    return (struct entry_format){synopsis->options.kept_volumes, synopsis->options.is_wide};
+}
+
 static inline size_t synopsis_entry_bytes(const struct synopsis *synopsis) {
-    return synopsis->options.is_wide ? WIDE_ENTRY_BYTES : sizeof(struct log_entry);
+    return entry_bytes(synopsis_format(synopsis));
 }
 
 struct store {
@@ -40,7 +44,7 @@ struct store {
     /* Working memory for compactions, reserved for the largest shard. */
     struct merged_view view;
     struct weight_table weights;
-    uint8_t *light_entries, *packed_tuples;
+    uint8_t *light_entries, *light_weights, *packed_tuples;
     uint32_t n_compactions;
 };
 
@@ -62,7 +66,7 @@ void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compacti
 struct compaction {
     struct synopsis *synopsis;
     struct shard *shard;
-    size_t n_light; /* Entries in `light_entries`. */
+    size_t n_light; /* In the store's `light_entries`. */
     uint32_t floor_rise;
 };
 

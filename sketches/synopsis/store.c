@@ -72,9 +72,10 @@ static size_t volumes_bytes(uint32_t width) {
 
 /* Most of this is never touched. */
 static bool reserve_working_memory(struct store *store, size_t shard_bytes) {
-    store->light_entries = malloc(shard_bytes);
+    store->light_entries = malloc(shard_bytes + ENTRY_BYTES_MAX);
+    store->light_weights = malloc(shard_bytes / sizeof(struct log_entry) + 1);
     store->packed_tuples = malloc(shard_bytes);
-    return store->light_entries && store->packed_tuples &&
+    return store->light_entries && store->light_weights && store->packed_tuples &&
            weight_table_reserve(&store->weights, shard_bytes / sizeof(struct log_entry)) == 0 &&
            merged_view_reserve(&store->view, shard_bytes, shard_bytes / sizeof(struct log_entry)) == 0;
 }
@@ -108,6 +109,7 @@ void store_free(struct store *store) {
     weight_table_release(&store->weights);
     free(store->volume_cells);
     free(store->light_entries);
+    free(store->light_weights);
     free(store->packed_tuples);
     free(store);
 }

@@ -98,11 +98,12 @@ static int write_shard(struct blocks *blocks, struct shard_room *room, enum host
     weight_table_add(&room->weights, view, UINT64_MAX);
     struct log_reader logs = merged_view_logs(view);
     for (struct log_run run; log_reader_next(&logs, &run);) {
-        struct entry_list light, heavy;
-        weight_table_split(&room->weights, &run, UNITED_ENTRIES_MIN, &light, &heavy);
-        merged_view_add(view, &heavy);
-        for (size_t i = 0; i < light.n; i++)
-            write_host(blocks, room, log_entry_tuple(light.entries[i], run.is_wide, &(uint64_t){0}));
+        struct weighed_run weighed;
+        weight_table_weigh(&room->weights, &run, UNITED_ENTRIES_MIN, &weighed);
+        merged_view_add(view, &run, &weighed.heavy);
+        for (size_t i = 0; i < run.n; i++)
+            if (weighed.weights[i] < UNITED_ENTRIES_MIN)
+                write_host(blocks, room, log_entry_tuple(log_run_entry(&run, i), run.format, &(uint64_t){0}));
     }
     merged_view_finish(view);
     for (size_t host = 0; host < view->n_hosts; host++)
