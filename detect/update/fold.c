@@ -11,6 +11,7 @@ enum {
     SAVED_SHARE_MIN = 8,
     RESTING_BATCHES = 4096,
     ADDRESS_WORDS_MAX = 4,
+    AHEAD = 24, /* Records, whose slots are being fetched. */
 };
 
 /* A slot is passed on before either field of either volume can overflow. */
@@ -62,22 +63,29 @@ ALWAYS_INLINE void locate_slots(const struct conversation_cache *cache, const st
     }
 }
 
+/* It may lie across two lines. */
+ALWAYS_INLINE void prefetch_slot(const uint64_t *slot, enum family family) {
+    __builtin_prefetch(slot, 1);
+    __builtin_prefetch(slot + address_words(family) + 1, 1);
+}
+
 /* Without a branch: each record copies its slot out, and the copy is kept only if it was another
  * conversation. */
 ALWAYS_INLINE void fold(struct conversation_cache *cache, struct records *records, enum family family) {
-    uint32_t places[BATCH_MAX];
+    uint32_t places[BATCH_MAX + AHEAD];
     uint64_t *slots = cache->slots, addresses[BATCH_MAX * ADDRESS_WORDS_MAX], volumes[BATCH_MAX],
              labels[BATCH_MAX];
     const struct records in = *records;
     size_t n_words = address_words(family), n_leaving = 0;
     locate_slots(cache, &in, family, places);
-#pragma GCC unroll 4
-    for (size_t i = 0; i < in.n; i++) __builtin_prefetch(&slots[places[i] + 1], 1);
+    memset(places + in.n, 0, AHEAD * sizeof *places);
+    for (size_t i = 0; i < AHEAD; i++) prefetch_slot(&slots[places[i]], family);
     for (size_t i = 0; i < in.n; i++) load_addresses(&in, i, family, &addresses[i * n_words]);
     for (size_t i = 0; i < in.n; i++)
         volumes[i] = in.volumes[SENT][i] | (uint64_t)in.volumes[RECEIVED][i] << 32;
     for (size_t i = 0; i < in.n; i++) labels[i] = in.labels[i];
     for (size_t i = 0; i < in.n; i++) {
+        prefetch_slot(&slots[places[i + AHEAD]], family);
         uint64_t *slot = &slots[places[i]], volume = volumes[i], label = labels[i];
         uint64_t held_volumes = slot[n_words], held_label = slot[n_words + 1];
         uint64_t differing = (held_volumes & NEARLY_FULL) | (held_label ^ label) >> CONTACT_FLAG_BITS;
