@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { INSERTION_SORT_MAX = 12, BUCKET_BITS_MAX = 11 };
+enum { INSERTION_SORT_MAX = 12, BUCKET_BITS_MAX = 11, RUN = 512 };
 
 static bool comes_before(uint64_t a, uint64_t b) {
     return (a | CONTACT_FLAGS) < b;
@@ -27,7 +27,12 @@ static void distribute(uint64_t *contacts, uint64_t *scratch, size_t n) { /* NOL
         places[bucket] = place;
         place += size;
     }
-    for (size_t i = 0; i < n; i++) scratch[places[contacts[i] >> shift & mask]++] = contacts[i];
+    for (size_t first = 0; first < n; first += RUN) {
+        uint32_t to[RUN];
+        size_t n_run = MIN_OF(n - first, RUN);
+        for (size_t i = 0; i < n_run; i++) to[i] = places[contacts[first + i] >> shift & mask]++;
+        for (size_t i = 0; i < n_run; i++) scratch[to[i]] = contacts[first + i];
+    }
     memcpy(contacts, scratch, n * sizeof *contacts);
     for (size_t bucket = 0, start = 0; largest > INSERTION_SORT_MAX && bucket <= mask;
          start = places[bucket++])
@@ -68,4 +73,17 @@ uint32_t contacts_admit(uint64_t *contacts, uint32_t n, unsigned level) {
         kept += !(contact & refused_bits);
     }
     return (uint32_t)(kept - contacts);
+}
+
+/* Peers that share a bit count as one. */
+bool contacts_have_peers(const uint64_t *contacts, uint32_t n, uint32_t n_peers) {
+    enum { PLACE_BITS = 15 };
+    if (n - n / 8 < n_peers) return false;
+    uint64_t seen[(1 << PLACE_BITS) / 64] = {0};
+    for (uint32_t i = 0; i < n && n_peers; i++) {
+        uint64_t place = contacts[i] >> (64 - PLACE_BITS), word = seen[place / 64];
+        seen[place / 64] = word | UINT64_C(1) << place % 64;
+        n_peers -= !(word >> place % 64 & 1);
+    }
+    return !n_peers;
 }

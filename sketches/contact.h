@@ -36,6 +36,9 @@ static inline bool level_admits(unsigned level, uint32_t peer) {
 /* Keeps those whose peer does, in their order, and returns their number. */
 uint32_t contacts_admit(uint64_t *contacts, uint32_t n, unsigned level);
 
+/* Whether they surely have this many distinct peers. It may deny what is only just so. */
+bool contacts_have_peers(const uint64_t *contacts, uint32_t n, uint32_t n_peers);
+
 /* By peer, then by service. `scratch` has room for as many. */
 void contacts_sort(uint64_t *contacts, uint64_t *scratch, size_t n);
 

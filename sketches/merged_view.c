@@ -7,12 +7,15 @@
 
 _Static_assert(CHUNK_BYTES_MAX / sizeof(struct log_entry) <= LOG_RUN_MAX, "a chunk is one run");
 
-enum { STALE_LEVEL_MIN = 6 }; /* Below this, registers are rarely high enough. */
 enum { SLOTS_PER_HOST = 3, SLOTS_MIN = 16 };
 
 struct index_slot {
     uint32_t id;
     uint32_t host; /* Its position + 1, or 0 in an empty slot. */
+};
+
+struct added_place {
+    uint32_t host, rank; /* Among the contacts that were added to it. */
 };
 
 bool log_reader_next(struct log_reader *reader, struct log_run *run) {
@@ -46,7 +49,8 @@ static size_t lay_out(struct merged_view *view, uint8_t *memory) {
     view->packed_tuples = carve(memory, &offset, tuple_bytes);
     view->index = carve(memory, &offset, 2 * (SLOTS_PER_HOST * n_hosts + SLOTS_MIN) * sizeof *view->index);
     view->hosts = carve(memory, &offset, n_hosts * sizeof *view->hosts);
-    view->added_hosts = carve(memory, &offset, n_contacts * sizeof *view->added_hosts);
+    view->firsts = carve(memory, &offset, n_hosts * sizeof *view->firsts);
+    view->added_places = carve(memory, &offset, n_contacts * sizeof *view->added_places);
     view->added = carve(memory, &offset, n_contacts * sizeof *view->added);
     view->by_host = carve(memory, &offset, n_contacts * sizeof *view->by_host);
     view->contacts = carve(memory, &offset, n_contacts * sizeof *view->contacts);
@@ -113,27 +117,12 @@ ALWAYS_INLINE uint32_t host_for(struct merged_view *view, const struct host_key 
     return slot->host ? slot->host - 1 : add_host(view, slot, key);
 }
 
-static void note_stale_bits(struct view_host *host) {
-    const struct tuple *tuple = &host->tuple;
-    host->stale_peer_bits = (1U << tuple->level) - 1;
-    host->uncounted_flags = 0;
-    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
-        if (tuple_has_registers(tuple, direction))
-            host->stale_peer_bits &=
-                ultraloglog_stale_bits(tuple->registers[direction], tuple->register_bits);
-        else
-            host->uncounted_flags |=
-                (uint8_t)(((1U << DIRECTION_FLAG_BITS) - 1) << DIRECTION_FLAG_BITS * direction);
-    }
-}
-
 /* A host's first piece stays where it lies. The contacts of any other are added like log entries. */
 static void add_piece(struct merged_view *view, const struct tuple *piece) {
     size_t n_before = view->n_hosts;
     uint32_t position = host_for(view, &piece->key, view->is_wide);
     struct view_host *host = &view->hosts[position];
     tuple_add_counts(&host->tuple, piece, &view->limits, &view->register_room);
-    if (piece->level > STALE_LEVEL_MIN) note_stale_bits(host);
     if (view->n_hosts > n_before) {
         host->tuple.contacts = piece->contacts;
         host->tuple.n_contacts = piece->n_contacts;
@@ -141,10 +130,9 @@ static void add_piece(struct merged_view *view, const struct tuple *piece) {
         return;
     }
     for (uint32_t i = 0; i < piece->n_contacts; i++) {
-        view->added_hosts[view->n_added] = position;
+        view->added_places[view->n_added] = (struct added_place){position, host->n_added++};
         view->added[view->n_added++] = piece->contacts[i];
     }
-    host->n_added += piece->n_contacts;
 }
 
 int merged_view_begin(struct merged_view *view, const struct synopsis *const *parts, size_t n_parts,
@@ -166,7 +154,7 @@ int merged_view_begin(struct merged_view *view, const struct synopsis *const *pa
         view->losses.sampled_from = MIN_OF(view->losses.sampled_from, piece->losses.sampled_from);
         view->losses.services_kept = MIN_OF(view->losses.services_kept, piece->losses.services_kept);
     }
-    if (merged_view_reserve(view, tuple_bytes, view->n_entries)) return -1;
+    if (merged_view_reserve(view, tuple_bytes, view->n_entries + n_parts)) return -1;
     view->contact_room = view->contacts;
     view->register_room = view->registers;
     rebuild_index(view, tuple_bytes / USUAL_TUPLE_BYTES);
@@ -182,32 +170,40 @@ int merged_view_begin(struct merged_view *view, const struct synopsis *const *pa
         at += piece.n_contacts * sizeof *piece.contacts;
         add_piece(view, &piece);
     }
+    for (size_t part = 0; part < n_parts; part++) {
+        const struct busiest_host *busiest = &parts[part]->shards[shard].busiest;
+        struct tuple piece = busiest_host_tuple(busiest, &(uint64_t){0});
+        if (busiest->stale_peer_bits) add_piece(view, &piece);
+    }
     return 0;
 }
 
+/* In two loops, so that a mispredicted probe does not keep the hosts from being fetched side by side. */
 ALWAYS_INLINE void add_entries(struct merged_view *view, struct entry_format format, const uint8_t *run,
                                const struct entry_list *list) {
     struct view_host *hosts = view->hosts;
-    uint64_t *added = view->added;
-    uint32_t *added_hosts = view->added_hosts;
-    size_t n_added = view->n_added;
-    for (size_t i = 0, n = list->n; i < n; i++) {
+    uint64_t *added = view->added + view->n_added;
+    struct added_place *places = view->added_places + view->n_added;
+    size_t n = list->n;
+    for (size_t i = 0; i < n; i++) {
         const struct log_entry *entry =
             (const struct log_entry *)(run + list->positions[i] * entry_bytes(format));
         struct host_key key = log_entry_key(entry, format);
-        uint32_t position = host_for(view, &key, format.is_wide);
-        struct view_host *host = &hosts[position];
+        places[i].host = host_for(view, &key, format.is_wide);
+        __builtin_prefetch(&hosts[places[i].host], 1);
+        added[i] = contact_make(entry->peer, entry->label);
+    }
+    for (size_t i = 0; i < n; i++) {
+        const struct log_entry *entry =
+            (const struct log_entry *)(run + list->positions[i] * entry_bytes(format));
+        struct view_host *host = &hosts[places[i].host];
         for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
             if (format_keeps(format, direction))
                 volume_add(&host->tuple.volumes[direction],
                            volume_unpack(log_entry_volume(entry, format, direction)));
-        bool is_news = !(entry->peer & host->stale_peer_bits) | ((entry->label & host->uncounted_flags) != 0);
-        added_hosts[n_added] = position;
-        added[n_added] = contact_make(entry->peer, entry->label);
-        n_added += is_news;
-        host->n_added += is_news;
+        places[i].rank = host->n_added++;
     }
-    view->n_added = n_added;
+    view->n_added += n;
 }
 
 void merged_view_add(struct merged_view *view, const struct log_run *run, const struct entry_list *list) {
@@ -216,11 +212,15 @@ void merged_view_add(struct merged_view *view, const struct log_run *run, const 
 
 /* A counting sort of the added contacts by host. */
 void merged_view_finish(struct merged_view *view) {
-    uint32_t end = 0;
-    for (struct view_host *host = view->hosts; host < view->hosts + view->n_hosts; host++)
-        host->first_added = end += host->n_added;
-    for (size_t i = view->n_added; i-- > 0;)
-        view->by_host[--view->hosts[view->added_hosts[i]].first_added] = view->added[i];
+    uint32_t *firsts = view->firsts;
+    for (uint32_t host = 0, first = 0; host < view->n_hosts; first += view->hosts[host++].n_added)
+        firsts[host] = first;
+    const struct added_place *places = view->added_places;
+    const uint64_t *added = view->added;
+    uint64_t *by_host = view->by_host;
+#pragma GCC unroll 4
+    for (size_t i = 0, n = view->n_added; i < n; i++)
+        by_host[firsts[places[i].host] + places[i].rank] = added[i];
 }
 
 size_t merged_view_find(const struct merged_view *view, const struct host_key *key) {
@@ -233,13 +233,10 @@ const struct tuple *merged_view_tuple(struct merged_view *view, size_t position)
     if (host->is_united) return tuple;
     host->is_united = true;
     if (host->n_added || (tuple->level && !host->is_base_counted)) {
-        uint64_t *added = view->by_host + host->first_added;
+        uint64_t *added = view->by_host + view->firsts[position];
         if (tuple->level && !host->is_base_counted)
             tuple_count_in_registers(tuple, tuple->contacts, tuple->n_contacts);
-        if (tuple->level) {
-            tuple_count_in_registers(tuple, added, host->n_added);
-            host->n_added = contacts_admit(added, host->n_added, tuple->level);
-        }
+        host->n_added = tuple_sample_more(tuple, added, host->n_added, &view->limits, &view->register_room);
         contacts_sort(added, view->added, host->n_added);
         tuple->n_contacts = (uint32_t)contacts_merge(view->contact_room, tuple->contacts, tuple->n_contacts,
                                                      added, host->n_added);

@@ -63,11 +63,6 @@ struct entry_list {
 struct view_host {
     /* The contacts that are not yet in the tuple. */
     alignas(CACHE_LINE_BYTES) uint32_t n_added;
-    uint32_t first_added;
-    /* A contact with any of these bits in its peer, and none of these flags, can change neither the sample
-       nor the registers. That is nearly every one of a host with millions of peers. */
-    uint32_t stale_peer_bits;
-    uint8_t uncounted_flags;
     bool is_base_counted; /* The contacts that are in the tuple have been counted in its registers. */
     bool is_united;
     struct tuple tuple; /* Its key, volumes, credit and level are valid before it is united. */
@@ -97,7 +92,8 @@ struct merged_view {
     uint32_t n_slots;         /* A power of two. */
     uint32_t index_shift;
     uint64_t *added, *by_host, *contacts, *contact_room;
-    uint32_t *added_hosts;
+    struct added_place *added_places;
+    uint32_t *firsts; /* Where each host's added contacts begin, once they are sorted by host. */
     size_t n_added;
 };
 

@@ -72,11 +72,29 @@ static void drop_services(struct tuple *tuple, uint32_t n_kept) {
     tuple->n_contacts = n;
 }
 
+static void start_sampling(struct tuple *tuple, const struct tuple_limits *limits, uint8_t **register_room) {
+    use_registers(tuple, limits->register_bits, register_room);
+    tuple_count_in_registers(tuple, tuple->contacts, tuple->n_contacts);
+    tuple->level = 1;
+}
+
+uint32_t tuple_sample_more(struct tuple *tuple, uint64_t *more, uint32_t n_more,
+                           const struct tuple_limits *limits, uint8_t **register_room) {
+    if (!tuple->level && !contacts_have_peers(more, n_more, limits->exact_peers)) return n_more;
+    if (!tuple->level) start_sampling(tuple, limits, register_room);
+    tuple_count_in_registers(tuple, more, n_more);
+    for (;; tuple->level++) {
+        n_more = contacts_admit(more, n_more, tuple->level);
+        if (tuple->level == TUPLE_LEVEL_MAX || !contacts_have_peers(more, n_more, limits->sampled_peers))
+            return n_more;
+    }
+}
+
 void tuple_thin(struct tuple *tuple, const struct tuple_limits *limits, uint8_t **register_room) {
     unsigned level = lowest_level(tuple, limits);
     if (level) {
+        if (!tuple->level) start_sampling(tuple, limits, register_room);
         use_registers(tuple, limits->register_bits, register_room);
-        if (!tuple->level) tuple_count_in_registers(tuple, tuple->contacts, tuple->n_contacts);
         tuple->level = (uint8_t)level;
         tuple->n_contacts = contacts_admit(tuple->contacts, tuple->n_contacts, level);
     }

@@ -58,6 +58,11 @@ void tuple_count_in_registers(struct tuple *tuple, const uint64_t *contacts, siz
 void tuple_add_counts(struct tuple *tuple, const struct tuple *more, const struct tuple_limits *limits,
                       uint8_t **register_room);
 
+/* Spares sorting contacts that will not stay. Raises the level as far as `more` alone surely will, counts
+ * them in any registers, and returns the number of those that it keeps for the caller to merge. */
+uint32_t tuple_sample_more(struct tuple *tuple, uint64_t *more, uint32_t n_more,
+                           const struct tuple_limits *limits, uint8_t **register_room);
+
 /* Raises the level and drops contacts, in place, until the tuple is within its limits. */
 void tuple_thin(struct tuple *tuple, const struct tuple_limits *limits, uint8_t **register_room);
 

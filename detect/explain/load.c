@@ -27,8 +27,8 @@ static bool is_wanted(const struct wanted_hosts *wanted, struct host_key key) {
 static void select_wanted(void *wanted, const struct log_run *run, struct entry_list *selected) {
     selected->n = 0;
     for (size_t i = 0; i < run->n; i++)
-        if (is_wanted(wanted, log_entry_key(log_run_entry(run, i), run->is_wide)))
-            selected->entries[selected->n++] = log_run_entry(run, i);
+        if (is_wanted(wanted, log_entry_key(log_run_entry(run, i), run->format)))
+            selected->positions[selected->n++] = (uint16_t)i;
 }
 
 static int gather(struct host_reader *reader, const struct table_parts *tables, struct wanted_hosts *wanted,
@@ -149,8 +149,7 @@ static void name_example(struct explained_side *side, uint32_t id, struct prefix
 static void select_by_id(void *id, const struct log_run *run, struct entry_list *selected) {
     selected->n = 0;
     for (size_t i = 0; i < run->n; i++)
-        if (log_run_entry(run, i)->id == *(uint32_t *)id)
-            selected->entries[selected->n++] = log_run_entry(run, i);
+        if (log_run_entry(run, i)->id == *(uint32_t *)id) selected->positions[selected->n++] = (uint16_t)i;
 }
 
 int host_loader_name_examples(struct host_loader *loader, const struct window_context *context,

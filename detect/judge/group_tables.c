@@ -15,6 +15,7 @@ void group_tables_release(struct group_tables *tables) {
 static int clear_tables(struct group_tables *tables, const struct detect_settings *settings) {
     size_t part_bytes = MAX_OF(settings->memory_bytes / GROUPS_SHARE / GROUP_PARTS, PART_BYTES_MIN);
     tables->tables.n_parts = GROUP_PARTS;
+    tables->floor = 0;
     for (size_t part = 0; part < GROUP_PARTS; part++) {
         struct error ignored;
         if (!tables->stores[part] && store_create(&tables->stores[part], part_bytes, &ignored)) return -1;
@@ -152,7 +153,8 @@ int group_tables_visit(struct group_tables *tables, const struct group_search *s
             host_reader_begin(&tables->members_reader, &tables->tables, &of_members, shard) ||
             host_reader_gather_heavy(&tables->members_reader, &all))
             return -1;
-        summary->floor = MAX_OF(summary->floor, scan->reader.views[0].losses.floor);
+        tables->floor = MAX_OF(tables->floor, scan->reader.views[0].losses.floor);
+        summary->floor = MAX_OF(summary->floor, tables->floor);
         for (struct gathered_host gathered; host_reader_next(&scan->reader, &gathered);) {
             struct group_members members = members_of(&tables->members_reader.views[0], gathered.key.id);
             if (host_load(&scan->host, window, &scan->reader, &gathered)) return -1;

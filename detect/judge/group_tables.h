@@ -14,6 +14,7 @@ struct group_tables {
     struct synopsis *synopses[GROUP_PARTS][N_TABLES];
     struct table_parts tables;
     struct host_reader members_reader;
+    uint64_t floor; /* The most peers that they lost of any group, in the last visit. */
 };
 
 /* The groups of one direction and family. */

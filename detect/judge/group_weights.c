@@ -29,9 +29,11 @@ void group_weights_merge(struct group_weights *into, const struct group_weights 
 
 void group_weights_add_each(struct group_weights *weights, const uint32_t *cells, const uint8_t *counts,
                             size_t n) {
+    enum { AHEAD = 48 };
     uint16_t *items = weights->items;
 #pragma GCC unroll 4
     for (size_t i = 0; i < n; i++) {
+        __builtin_prefetch(&items[cells[MIN_OF(i + AHEAD, n - 1)]], 1);
         uint16_t *cell = &items[cells[i]];
         if (UNLIKELY(__builtin_add_overflow(*cell, (uint16_t)counts[i], cell))) *cell = UINT16_MAX;
     }

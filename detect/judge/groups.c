@@ -14,11 +14,16 @@ struct group_size {
     uint64_t group, peers;
 };
 
+struct neighbourhood {
+    uint64_t least_peers;
+    bool is_crowded;
+};
+
 struct search {
     struct group_search common;
     struct group_tables *tables;
     ARRAY_OF(struct group_size) sizes; /* Of the groups that were last visited. */
-    ARRAY_OF(uint64_t) least_peers;    /* By neighbourhood. */
+    ARRAY_OF(struct neighbourhood) neighbourhoods;
 };
 
 static uint64_t number_of(const struct prefix *group) {
@@ -72,12 +77,13 @@ static int raise_above_references(struct search *search) {
     if (clear_marks(search)) return -1;
     for (size_t first = 0; first < weights->n; first += NEIGHBOURHOOD_GROUPS) {
         if (!is_crowded(weights->items + first, search->common.context->hot_threshold)) continue;
+        search->neighbourhoods.items[first / NEIGHBOURHOOD_GROUPS].is_crowded = true;
         for (size_t i = 0; i < COUNT_OF(reference_groups); i++)
             group_search_mark(&search->common, first + reference_groups[i]);
         any = true;
     }
     if (!any) return 0;
-    uint64_t(*references)[COUNT_OF(reference_groups)] = calloc(search->least_peers.n, sizeof *references);
+    uint64_t(*references)[COUNT_OF(reference_groups)] = calloc(search->neighbourhoods.n, sizeof *references);
     int status = references ? measure_marked(search) : -1;
     for (size_t i = 0; !status && i < search->sizes.n; i++) {
         size_t cell = cell_of(search, search->sizes.items[i].group), which = 0;
@@ -85,9 +91,9 @@ static int raise_above_references(struct search *search) {
         uint64_t *peers = &references[cell / NEIGHBOURHOOD_GROUPS][which];
         *peers = *peers ? MIN_OF(*peers, search->sizes.items[i].peers) : search->sizes.items[i].peers;
     }
-    for (size_t i = 0; !status && i < search->least_peers.n; i++)
-        search->least_peers.items[i] =
-            MAX_OF(search->least_peers.items[i], ABOVE_REFERENCES * median_of_three(references[i]));
+    for (size_t i = 0; !status && i < search->neighbourhoods.n; i++)
+        search->neighbourhoods.items[i].least_peers = MAX_OF(
+            search->neighbourhoods.items[i].least_peers, ABOVE_REFERENCES * median_of_three(references[i]));
     free(references);
     return status;
 }
@@ -96,7 +102,8 @@ static int judge_group(void *context, struct host *group, const struct group_mem
     const struct search *search = context;
     enum direction direction = search->common.direction;
     uint64_t least =
-        search->least_peers.items[cell_of(search, number_of(&group->address)) / NEIGHBOURHOOD_GROUPS];
+        search->neighbourhoods.items[cell_of(search, number_of(&group->address)) / NEIGHBOURHOOD_GROUPS]
+            .least_peers;
     if (group->peers[direction].all.value < least) return 0;
     struct finding finding;
     host_find_outcomes(group);
@@ -112,7 +119,8 @@ static int judge_suspects(struct search *search) {
     bool any = false;
     if (clear_marks(search)) return -1;
     for (size_t first = 0; first < weights->n; first += NEIGHBOURHOOD_GROUPS) {
-        uint64_t least = MIN_OF(search->least_peers.items[first / NEIGHBOURHOOD_GROUPS] >> shift, UINT16_MAX);
+        uint64_t least = MIN_OF(
+            search->neighbourhoods.items[first / NEIGHBOURHOOD_GROUPS].least_peers >> shift, UINT16_MAX);
         for (size_t cell = first; cell < first + NEIGHBOURHOOD_GROUPS; cell++) {
             if (LIKELY(weights->items[cell] < least)) continue;
             group_search_mark(&search->common, cell);
@@ -123,19 +131,29 @@ static int judge_suspects(struct search *search) {
     return any ? group_tables_visit(search->tables, &search->common, judge_group, search) : 0;
 }
 
-/* In dark space a neighbour that gets nothing counts too; elsewhere it may just lie beyond the link. */
+/* Of a crowded neighbourhood, the nearest and a score of others tell the median well enough. */
+static bool is_measured(const struct search *search, const struct finding *finding, size_t offset) {
+    enum { NEAREST = 3, STRIDE = 13 };
+    size_t cell = cell_of(search, number_of(&finding->address));
+    return offset <= NEAREST || offset % STRIDE == 1 ||
+           !search->neighbourhoods.items[cell / NEIGHBOURHOOD_GROUPS].is_crowded;
+}
+
+/* In dark space a neighbour that gets nothing counts too; elsewhere it may just lie beyond the link. What the
+ * group tables lost counts for each, so that their loss accuses nobody. */
 static bool stands_out(const struct search *search, const struct finding *finding) {
     const struct window_context *context = search->common.context;
     uint64_t neighbours[NEIGHBOURHOOD_GROUPS];
     size_t n = 0;
     for (uint64_t offset = 1; offset < NEIGHBOURHOOD_GROUPS; offset++) {
+        if (!is_measured(search, finding, offset)) continue;
         struct group_size wanted = {number_of(&finding->address) ^ offset, 0};
         struct prefix prefix = group_prefix(finding->address.family, wanted.group);
         const struct group_size *known =
             bsearch(&wanted, search->sizes.items, search->sizes.n, sizeof wanted, compare_sizes);
         uint64_t peers = known ? known->peers : 0;
         if (context->settings->dark ? prefix_set_overlaps(context->settings->dark, &prefix) : peers > 0)
-            neighbours[n++] = peers;
+            neighbours[n++] = peers + search->tables->floor;
     }
     return finding->peers >= hot_group_bar(context, neighbours, n);
 }
@@ -149,8 +167,9 @@ static int keep_above_noise(struct search *search, size_t first) {
     for (const struct finding *finding = scan->findings.items + first;
          finding < scan->findings.items + scan->findings.n; finding++) {
         if (finding->peers >= sure_peers) continue;
-        for (size_t offset = 0; offset < NEIGHBOURHOOD_GROUPS; offset++)
-            group_search_mark(&search->common, cell_of(search, number_of(&finding->address)) ^ offset);
+        for (size_t offset = 1; offset < NEIGHBOURHOOD_GROUPS; offset++)
+            if (is_measured(search, finding, offset))
+                group_search_mark(&search->common, cell_of(search, number_of(&finding->address)) ^ offset);
         any = true;
     }
     if (any && measure_marked(search)) return -1;
@@ -165,9 +184,9 @@ static int keep_above_noise(struct search *search, size_t first) {
 static int run_search(struct search *search) {
     const struct group_search *common = &search->common;
     size_t first = common->scans->findings.n;
-    if (ARRAY_FILL_ZEROS(&search->least_peers, common->weights->n / NEIGHBOURHOOD_GROUPS)) return -1;
-    for (size_t i = 0; i < search->least_peers.n; i++)
-        search->least_peers.items[i] = context_threshold(common->context, common->direction);
+    if (ARRAY_FILL_ZEROS(&search->neighbourhoods, common->weights->n / NEIGHBOURHOOD_GROUPS)) return -1;
+    for (size_t i = 0; i < search->neighbourhoods.n; i++)
+        search->neighbourhoods.items[i].least_peers = context_threshold(common->context, common->direction);
     if (common->direction == SENT) return judge_suspects(search);
     if (!needs_answers(common->context->settings) && raise_above_references(search)) return -1;
     if (judge_suspects(search) == 0 &&
@@ -194,6 +213,6 @@ int groups_find(struct group_tables *tables, const struct scan_plan *plan, struc
     }
     free(search.common.marks.items);
     free(search.sizes.items);
-    free(search.least_peers.items);
+    free(search.neighbourhoods.items);
     return status;
 }

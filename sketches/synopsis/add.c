@@ -39,6 +39,18 @@ static __attribute__((noinline)) void extend_log(struct synopsis *synopsis, stru
         chunk_list_extend(&shard->log, &synopsis->store->pool, synopsis_entry_bytes(synopsis));
 }
 
+ALWAYS_INLINE bool skips_log(struct busiest_host *host, struct entry_format format,
+                             const struct entry_columns *entries, size_t i) {
+    if (LIKELY(entries->ids[i] != host->key.id) || !(entries->peers[i] & host->stale_peer_bits) ||
+        (entries->labels[i] & host->uncounted_flags) ||
+        (format.is_wide && !ipv6_equal(entries->addresses[i], host->key.address)))
+        return false;
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
+        if (format_keeps(format, direction))
+            volume_add(&host->volumes[direction], volume_unpack(entries->volumes[direction][i]));
+    return true;
+}
+
 ALWAYS_INLINE void append_entry(struct synopsis *synopsis, struct entry_format format,
                                 const struct entry_columns *entries, size_t i) {
     enum { PREFETCHED_BYTES = 3 * CACHE_LINE_BYTES };
@@ -60,6 +72,12 @@ ALWAYS_INLINE void append_entry(struct synopsis *synopsis, struct entry_format f
 
 ALWAYS_INLINE void append_entries(struct synopsis *synopsis, struct entry_format format,
                                   struct entry_columns entries, size_t first, size_t end) {
+    if (synopsis->has_busiest_hosts) {
+        for (size_t i = first; i < end; i++)
+            if (!skips_log(&synopsis->shards[shard_of(entries.ids[i])].busiest, format, &entries, i))
+                append_entry(synopsis, format, &entries, i);
+        return;
+    }
 #pragma GCC unroll 2
     for (size_t i = first; i < end; i++) append_entry(synopsis, format, &entries, i);
 }
@@ -172,6 +190,8 @@ static void merge_shard(struct synopsis *into, const struct synopsis *from, unsi
     synopsis_add_losses(into, number, &shard->losses);
     for (struct chunk_reader tuples = chunk_reader_begin(&shard->tuples); tuples.left_bytes;)
         merge_next_tuple(into, &tuples);
+    struct tuple busiest = busiest_host_tuple(&shard->busiest, &(uint64_t){0});
+    if (shard->busiest.stale_peer_bits) synopsis_add_tuple(into, &busiest);
     struct log_reader reader = log_reader_begin(&from, 1, number);
     for (struct log_run run; log_reader_next(&reader, &run);) merge_run(into, &into->shards[number], &run);
 }

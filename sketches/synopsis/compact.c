@@ -48,8 +48,25 @@ static void read_shard(struct compaction *compaction, enum compaction_goal goal)
     for (size_t host = 0; host < view->n_hosts; host++) merged_view_tuple(view, host);
 }
 
+static struct busiest_host busiest_of(const struct merged_view *view) {
+    enum { LEVEL_MIN = 7 }; /* Below this, registers are rarely high enough. */
+    const struct tuple *tuple = NULL;
+    for (const struct view_host *host = view->hosts; host < view->hosts + view->n_hosts; host++)
+        if (host->tuple.level >= (tuple ? tuple->level : LEVEL_MIN) && host->tuple.n_contacts)
+            tuple = &host->tuple;
+    if (!tuple) return (struct busiest_host){0};
+    struct busiest_host host = {(1U << tuple->level) - 1, .key = tuple->key, .contact = tuple->contacts[0]};
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
+        if (tuple_has_registers(tuple, direction))
+            host.stale_peer_bits &= ultraloglog_stale_bits(tuple->registers[direction], tuple->register_bits);
+        else
+            host.uncounted_flags |= ((1U << DIRECTION_FLAG_BITS) - 1) << DIRECTION_FLAG_BITS * direction;
+    }
+    return host.stale_peer_bits ? host : (struct busiest_host){0};
+}
+
 static void write_shard(const struct compaction *compaction) {
-    const struct synopsis *synopsis = compaction->synopsis;
+    struct synopsis *synopsis = compaction->synopsis;
     struct store *store = synopsis->store;
     struct shard *shard = compaction->shard;
     uint8_t *end = store->packed_tuples;
@@ -62,6 +79,8 @@ static void write_shard(const struct compaction *compaction) {
     chunk_list_write(&shard->tuples, &store->pool, store->packed_tuples, (size_t)(end - store->packed_tuples),
                      PACKED_WORD_BYTES);
     chunk_list_write(&shard->log, &store->pool, store->light_entries, compaction->n_light * stride, stride);
+    shard->busiest = busiest_of(&store->view);
+    synopsis->has_busiest_hosts |= shard->busiest.stale_peer_bits != 0;
     shard->losses.floor = add_saturating(shard->losses.floor, compaction->floor_rise);
 }
 

@@ -5,8 +5,28 @@
 #include "sketches/synopsis/chunk_list.h"
 #include "sketches/weight_table.h"
 
+/* A host with so many peers that nearly all its entries change only its volumes. Those skip the log. */
+struct busiest_host {
+    /* A contact with any of these bits in its peer, and none of these flags, can change neither the sample
+       nor the registers. Without any bits, there is no such host. */
+    uint32_t stale_peer_bits, uncounted_flags;
+    struct host_key key;
+    struct volume volumes[N_DIRECTIONS]; /* Of the entries that skipped the log. */
+    uint64_t contact;                    /* Any of its own, since a tuple needs one. */
+};
+
+static inline struct tuple busiest_host_tuple(const struct busiest_host *host, uint64_t *contact) {
+    *contact = host->contact;
+    return (struct tuple){.volumes = {host->volumes[SENT], host->volumes[RECEIVED]},
+                          .n_contacts = 1,
+                          .contacts = contact,
+                          .key = host->key};
+}
+
 struct shard {
-    struct chunk_list log, tuples;
+    struct chunk_list log;
+    struct busiest_host busiest;
+    struct chunk_list tuples;
     uint32_t kept_chunks; /* Of both lists, after its last compaction. */
     uint32_t due_chunks;  /* It is compacted again when it has this many. */
     uint32_t halvings;    /* Of its tuples' limits. */
@@ -21,7 +41,7 @@ struct synopsis {
     struct store *store;
     struct synopsis_options options;
     uint64_t n_entries; /* Added, with repeats: the thesis's clock. */
-    bool is_used;
+    bool is_used, has_busiest_hosts;
     struct shard shards[SYNOPSIS_SHARDS];
 };
 

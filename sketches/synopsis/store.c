@@ -77,7 +77,7 @@ static bool reserve_working_memory(struct store *store, size_t shard_bytes) {
     store->packed_tuples = malloc(shard_bytes);
     return store->light_entries && store->light_weights && store->packed_tuples &&
            weight_table_reserve(&store->weights, shard_bytes / sizeof(struct log_entry)) == 0 &&
-           merged_view_reserve(&store->view, shard_bytes, shard_bytes / sizeof(struct log_entry)) == 0;
+           merged_view_reserve(&store->view, shard_bytes, shard_bytes / sizeof(struct log_entry) + 1) == 0;
 }
 
 int store_create(struct store **out, size_t memory_bytes, struct error *err) {
@@ -142,7 +142,7 @@ struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_o
     synopsis->store = store;
     synopsis->options = *options;
     synopsis->n_entries = 0;
-    synopsis->is_used = false;
+    synopsis->is_used = synopsis->has_busiest_hosts = false;
 
     struct shard empty = {.losses = {.sampled_from = UINT32_MAX, .services_kept = UINT32_MAX}};
     note_limits(synopsis, &empty);

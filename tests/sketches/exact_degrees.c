@@ -158,7 +158,7 @@ static bool has_every_contact(struct tuple truth, const struct tuple *held) {
         truth.registers[direction] = memset(registers[direction], 0, (size_t)1 << held->register_bits);
     uint32_t n_kept = 0;
     for (uint32_t i = 0; i < truth.n_contacts; i++) {
-        tuple_count_in_registers(&truth, truth.contacts[i]);
+        tuple_count_in_registers(&truth, &truth.contacts[i], 1);
         if (contact_peer(truth.contacts[i]) % (1U << held->level) == 0)
             truth.contacts[n_kept++] = truth.contacts[i];
     }

@@ -77,10 +77,9 @@ TEST(parts_equal_the_whole_by_view_and_by_merges_in_any_order) {
 static void add_to_view(struct merged_view *view, const struct weight_table *weights, unsigned heavy_weight) {
     struct log_reader reader = merged_view_logs(view);
     for (struct log_run run; log_reader_next(&reader, &run);) {
-        struct entry_list light, heavy;
-        weight_table_split(weights, &run, heavy_weight, &light, &heavy);
-        CU_ASSERT_EQUAL(light.n + heavy.n, run.n);
-        merged_view_add(view, &heavy);
+        struct weighed_run weighed;
+        weight_table_weigh(weights, &run, heavy_weight, &weighed);
+        merged_view_add(view, &run, &weighed.heavy);
     }
     merged_view_finish(view);
 }

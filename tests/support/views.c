@@ -7,8 +7,8 @@ void view_all(struct merged_view *view, const struct synopsis *const *parts, siz
     struct log_reader reader = merged_view_logs(view);
     for (struct log_run run; log_reader_next(&reader, &run);) {
         struct entry_list list;
-        for (list.n = 0; list.n < run.n; list.n++) list.entries[list.n] = log_run_entry(&run, list.n);
-        merged_view_add(view, &list);
+        for (list.n = 0; list.n < run.n; list.n++) list.positions[list.n] = (uint16_t)list.n;
+        merged_view_add(view, &run, &list);
     }
     merged_view_finish(view);
 }
