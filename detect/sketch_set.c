@@ -35,6 +35,25 @@ static void add_tables(struct sketch_set *set) {
         set->tables[table] = store_add_synopsis(set->store, &set->options[table]);
 }
 
+static void choose_tables(struct sketch_set *set, const struct detect_settings *settings) {
+    set->is_joined = joins_directions(settings);
+    for (enum host_table table = 0; table < N_TABLES; table++) {
+        struct synopsis_options *options = &set->options[table];
+        *options = table_options(table, settings);
+        set->listeners[table] = (struct eviction_listener){set, table};
+        options->context = &set->listeners[table];
+        options->on_evicted = table == ARP_SENDERS ? NULL : remember_evicted;
+        options->hears_entries = settings->is_stored;
+    }
+    add_tables(set);
+}
+
+void sketch_set_use_settings(struct sketch_set *set, const struct detect_settings *settings) {
+    if (set->is_joined == joins_directions(settings)) return;
+    store_clear(set->store);
+    choose_tables(set, settings);
+}
+
 int sketch_set_create(struct sketch_set **out, const struct detect_settings *settings, size_t memory_bytes,
                       struct error *err) {
     struct sketch_set *set = calloc(1, sizeof *set);
@@ -54,15 +73,7 @@ int sketch_set_create(struct sketch_set **out, const struct detect_settings *set
         sketch_set_free(set);
         return -1;
     }
-    for (enum host_table table = 0; table < N_TABLES; table++) {
-        struct synopsis_options *options = &set->options[table];
-        *options = table_options(table, settings);
-        set->listeners[table] = (struct eviction_listener){set, table};
-        options->context = &set->listeners[table];
-        options->on_evicted = table == ARP_SENDERS ? NULL : remember_evicted;
-        options->hears_entries = settings->is_stored;
-    }
-    add_tables(set);
+    choose_tables(set, settings);
     if (settings->explained.n && !settings->is_from_snapshots &&
         !(set->exact = exact_hosts_create(settings))) {
         sketch_set_free(set);

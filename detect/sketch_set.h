@@ -11,6 +11,7 @@ enum { SKETCH_SET_BYTES_MIN = 512 << 10 };
 struct sketch_set {
     struct hash_key key;
     unsigned ipv6_prefix;
+    bool is_joined; /* As joins_directions() was when its tables were chosen. */
     struct packet_counters counters;
     struct store *store;
     struct synopsis *tables[N_TABLES];
@@ -32,6 +33,9 @@ size_t alive_filter_bytes(const struct detect_settings *settings, size_t memory_
 int sketch_set_create(struct sketch_set **out, const struct detect_settings *settings, size_t memory_bytes,
                       struct error *err);
 void sketch_set_free(struct sketch_set *set);
+
+/* If --dark has come or gone, the tables keep other volumes from now on, and the set must be empty. */
+void sketch_set_use_settings(struct sketch_set *set, const struct detect_settings *settings);
 void sketch_set_clear(struct sketch_set *set);
 void sketch_set_merge(struct sketch_set *into, const struct sketch_set *from);
 

@@ -58,6 +58,7 @@ static void swap_sets(struct capture_thread *self) {
     self->filling = self->idle;
     self->idle = filled;
     self->orders = self->next_orders;
+    sketch_set_use_settings(self->filling.set, self->orders.settings);
 }
 
 static void *capture(void *argument) {

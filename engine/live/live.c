@@ -226,6 +226,7 @@ void live_reload(struct live *live, const struct settings *settings) {
     }
     live->settings = &settings->detect;
     live->wants_look = true;
+    sketch_set_use_settings(live->tick, live->settings);
     windows_use_settings(live->windows, live->settings);
 }
 

@@ -109,6 +109,8 @@ static bool covers(const struct prefix_set *outer, const struct prefix_set *inne
 void windows_use_settings(struct windows *windows, const struct detect_settings *settings) {
     if (!covers(windows->settings->home, settings->home)) liveness_forget(&windows->liveness);
     windows->settings = settings;
+    for (struct window *window = windows->windows; window < windows->windows + windows->n_windows; window++)
+        if (window->ticks) sketch_set_use_settings(window->ticks, settings);
 }
 
 static void detect(struct windows *windows, const struct window *window, struct window_sketches *sketches,

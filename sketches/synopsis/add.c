@@ -5,7 +5,11 @@
 /* A tuple is added in slices of this many contacts, so that any shard has room for each. */
 enum { SLICE_CONTACTS = 512, SLICE_BYTES_MAX = 64 + (2 << ULTRALOGLOG_INDEX_BITS_MAX) + SLICE_CONTACTS * 8 };
 
-/* The shard that has grown most since its last compaction is the likeliest to shrink at no loss. */
+static bool is_likely_to_shrink(const struct shard *shard) {
+    return shard->was_fruitful && shard_chunks(shard) > shard->kept_chunks + shard->kept_chunks / 2 + 1;
+}
+
+/* Among the shards that are likely to shrink at no loss, or else among all, the one that has grown most. */
 static void free_chunks(struct store *store) {
     struct synopsis *owner = store->synopses;
     struct shard *chosen = owner->shards;
@@ -14,15 +18,16 @@ static void free_chunks(struct store *store) {
          synopsis++) {
         for (struct shard *shard = synopsis->shards;
              synopsis->is_used && shard < synopsis->shards + SYNOPSIS_SHARDS; shard++) {
-            uint64_t priority =
-                (uint64_t)(shard_chunks(shard) - shard->kept_chunks) << 32 | shard_chunks(shard);
+            uint64_t priority = (uint64_t)is_likely_to_shrink(shard) << 63 |
+                                (uint64_t)(shard_chunks(shard) - shard->kept_chunks) << 32 |
+                                shard_chunks(shard);
             if (priority <= highest) continue;
             highest = priority;
             owner = synopsis;
             chosen = shard;
         }
     }
-    shard_compact(owner, chosen, COMPACT_TO_FREE);
+    shard_compact(owner, chosen, is_likely_to_shrink(chosen) ? COMPACT_LOSSLESS : COMPACT_TO_FREE);
 }
 
 static void make_room(struct synopsis *synopsis, struct shard *shard, size_t n_chunks) {

@@ -99,5 +99,6 @@ void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compacti
                                   : (uint32_t)MIN_OF(store->pool.n_free, store->shard_chunks_max));
     write_shard(&compaction);
     bool was_fruitful = shard_chunks(shard) + n_fresh / FREED_SHARE < n_chunks;
+    shard->was_fruitful = was_fruitful && !compaction.floor_rise;
     shard_plan_compaction(store, shard, was_fruitful ? GROWTH_IF_FRUITFUL : GROWTH_IF_NOT);
 }

@@ -29,7 +29,8 @@ struct shard {
     struct chunk_list tuples;
     uint32_t kept_chunks; /* Of both lists, after its last compaction. */
     uint32_t due_chunks;  /* It is compacted again when it has this many. */
-    uint32_t halvings;    /* Of its tuples' limits. */
+    bool was_fruitful; /* Its last compaction freed a fair part of what had been added, and lost nothing. */
+    uint32_t halvings; /* Of its tuples' limits. */
     struct shard_losses losses;
 };
 

@@ -34,8 +34,8 @@ static inline struct packed_header packed_header_of(const struct tuple *tuple) {
 static inline size_t packed_middle_bytes(struct packed_header header, bool is_wide) {
     size_t bytes = is_wide * sizeof(struct ipv6);
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
-        bytes += (size_t)(header.volume_directions >> direction & 1) * sizeof(struct volume) +
-                 ((size_t)(header.counted_directions >> direction & 1) << header.register_bits);
+        bytes += ((size_t)header.volume_directions >> direction & 1) * sizeof(struct volume) +
+                 (((size_t)header.counted_directions >> direction & 1) << header.register_bits);
     return bytes;
 }
 

@@ -62,6 +62,13 @@ class HotGroups(FindingsCase):
                 self.check(background + noise(rng, 2000, "10.0.17.0/24", 53), [("hot_group", "10.0.17.0/24")],
                            "--dark", dark)
 
+    def test_more_neighbours_than_a_small_memory_can_measure_make_no_carpet(self):
+        rng = random.Random(5)
+        frames = noise(rng, 150_000, "10.0.0.0/14")
+        for prefix in ("10.0.7.0/24", "10.1.7.0/24", "10.2.7.0/24", "10.3.7.0/24"):
+            frames += noise(rng, 200, prefix)
+        self.check(frames, [], "--dark", "10.0.0.0/14", "--memory", "16M")
+
     def test_sweeps_of_its_neighbours_do_not_hide_a_carpet(self):
         scanners = addresses("198.18.0.1", 4, 256)
         frames = joined(sweep(2048, scanner, "10.0.16.0") for scanner in scanners)

@@ -1,5 +1,5 @@
 /* The default clock, with memory to spare. */
-#include "sketches/weight_table.h"
+#include "sketches/synopsis/internal.h"
 #include "tests/sketches/exact_degrees.h"
 #include "tests/support/views.h"
 
@@ -72,6 +72,25 @@ static void check_parts_equal_whole(size_t kind) {
 TEST(parts_equal_the_whole_by_view_and_by_merges_in_any_order) {
     check_parts_equal_whole(NARROW);
     check_parts_equal_whole(WIDE);
+}
+
+/* With registers this few, most entries of such a host skip the log. */
+TEST(a_host_with_very_many_peers_keeps_every_packet_in_its_parts_and_their_merge) {
+    for (size_t kind = NARROW; kind <= WIDE; kind++) {
+        struct store_fixture parts[2];
+        for (uint32_t i = 0; i < COUNT_OF(parts); i++) {
+            fixture_open(&parts[i], (struct fixture_options){1 << 20, 20, .bucket_entries = 1 << 30});
+            exact_degrees_add_keys(&parts[i].tables[kind], i, 2, 50000);
+        }
+        struct exact_degrees *tables[] = {&parts[0].tables[kind], &parts[1].tables[kind]};
+        uint32_t id = exact_degrees_key(tables[1], 2).id;
+        CU_ASSERT(tables[1]->synopsis->shards[shard_of(id)].busiest.volumes[SENT].packets > 0);
+        struct audit by_view = audit_parts(tables, COUNT_OF(tables));
+        CU_ASSERT_EQUAL(by_view.n_sampled, 3);
+        exact_degrees_merge(tables[0], tables[1]);
+        CU_ASSERT_EQUAL(audit_table(&parts[0], kind).digest, by_view.digest);
+        for (size_t i = 0; i < COUNT_OF(parts); i++) fixture_close(&parts[i]);
+    }
 }
 
 static void add_to_view(struct merged_view *view, const struct weight_table *weights, unsigned heavy_weight) {
