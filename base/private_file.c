@@ -5,6 +5,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <pwd.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -64,12 +65,14 @@ int private_file_put(const char *folder, const char *name, const char *bytes, si
     return cause;
 }
 
-static int make_folders(const char *folder) {
+int private_folder_make(const char *folder, const char *user) {
+    const struct passwd *owner = user && geteuid() == 0 ? getpwnam(user) : NULL;
     char path[PATH_MAX];
     if (join(path, folder, "")) return ENAMETOOLONG;
     for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         *slash = '\0';
-        if (mkdir(path, S_IRWXU) && errno != EEXIST) return errno;
+        if (mkdir(path, S_IRWXU) ? errno != EEXIST : owner && lchown(path, owner->pw_uid, owner->pw_gid))
+            return errno;
         *slash = '/';
     }
     return 0;
@@ -89,7 +92,7 @@ static void remove_stale_drafts(const char *folder) {
 }
 
 int private_folder_prepare(const char *folder) {
-    int cause = make_folders(folder);
+    int cause = private_folder_make(folder, NULL);
     if (cause != 0) return cause;
     remove_stale_drafts(folder);
     struct private_draft trial;

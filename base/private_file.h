@@ -8,7 +8,10 @@
 
 #include <limits.h>
 
-/* Makes the folder and those above it if they are missing, tries writing in it, and removes the drafts whose
+/* Makes the folder and those above it if they are missing. Root gives them to `user`, unless that is NULL. */
+int private_folder_make(const char *folder, const char *user);
+
+/* Makes the folder if it is missing, tries writing in it, and removes the drafts whose
  * writers have died. */
 int private_folder_prepare(const char *folder);
 

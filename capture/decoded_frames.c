@@ -6,6 +6,7 @@ struct address_columns {
     const void *sources, *destinations;
     const struct frame *const *frames;
     size_t n;
+    const uint32_t *metas; /* Or NULL. */
 };
 
 static size_t match(const struct prefix_set *set, const struct address_columns *rows, const void *addresses,
@@ -24,10 +25,10 @@ size_t decoded_frames_select(const struct decoded_frames *decoded, const struct 
     const struct batch *batch = decoded->batch;
     const struct address_columns kinds[] = {
         {FAMILY_IPV4, batch->ipv4.sources, batch->ipv4.destinations, decoded->rows->ip[FAMILY_IPV4],
-         batch->ipv4.n},
+         batch->ipv4.n, batch->ipv4.metas},
         {FAMILY_IPV6, batch->ipv6.sources, batch->ipv6.destinations, decoded->rows->ip[FAMILY_IPV6],
-         batch->ipv6.n},
-        {FAMILY_IPV4, batch->arp.senders, batch->arp.targets, decoded->rows->arp, batch->arp.n}};
+         batch->ipv6.n, batch->ipv6.metas},
+        {FAMILY_IPV4, batch->arp.senders, batch->arp.targets, decoded->rows->arp, batch->arp.n, NULL}};
     uint64_t is_selected[BATCH_MAX / 64] = {0};
     for (const struct address_columns *rows = kinds; rows < kinds + COUNT_OF(kinds); rows++) {
         uint8_t from[BATCH_MAX], to[BATCH_MAX];
@@ -38,9 +39,9 @@ size_t decoded_frames_select(const struct decoded_frames *decoded, const struct 
             if (!(from[i] | to[i])) continue;
             size_t position = (size_t)(rows->frames[i] - decoded->frames);
             is_selected[position / 64] |= UINT64_C(1) << position % 64;
-            selected[position] =
-                (struct addressed_frame){rows->frames[i], address_at(rows->family, rows->sources, i),
-                                         address_at(rows->family, rows->destinations, i)};
+            selected[position] = (struct addressed_frame){
+                rows->frames[i], address_at(rows->family, rows->sources, i),
+                address_at(rows->family, rows->destinations, i), rows->metas ? rows->metas[i] : 0};
         }
     }
     size_t n = 0;

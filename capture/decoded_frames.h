@@ -27,6 +27,7 @@ struct frame_observer {
 struct addressed_frame {
     const struct frame *frame;
     struct prefix source, destination;
+    uint32_t meta; /* See base/packet_meta.h. 0 for ARP. */
 };
 
 /* Lists the frames from or to any of `addresses`, in their order, and returns their number. */

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "capture/frame.h"
+#include "capture/decoded_frames.h"
 
 enum {
     TAP_WAIT_MS = 20, /* The longest that `receive` waits, and that a packet is held back from it. */
@@ -20,6 +20,8 @@ struct tap {
     size_t n_queues;
     struct tap_link *links; /* `tend` keeps them up to date, and only its thread may read them. */
     size_t n_links;
+    /* NULL, or one for each queue, to be shown what is decoded from it. Set it before the threads start. */
+    const struct frame_observer *observers;
 
     /* A queue's thread calls this before its first receive, to be pinned or registered. */
     void (*attach)(struct tap *tap, size_t queue);

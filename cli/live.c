@@ -1,5 +1,6 @@
 /* `pairwatch live`. The main thread is the merger: between merges it tends the tap and answers signals. */
 #include "base/clock.h"
+#include "base/private_file.h"
 #include "base/units.h"
 #include "capture/flows/udp_tap.h"
 #include "capture/live/dpdk_tap.h"
@@ -108,10 +109,13 @@ static void show_to_outputs(void *live, const struct report *look) {
 static int start(struct live_command *live, const struct account *account, struct error *err) {
     const struct settings *settings = live->reloader.started;
     if (open_tap(&live->tap, settings, err) != 0) return -1;
+    /* If this fails, so does the output, with a message. */
+    if (settings->evidence.folder) private_folder_make(settings->evidence.folder, settings->live.user);
     if (settings->live.user && privileges_drop(account, err) != 0) return -1;
     if (messages_start_queue(err) != 0) return -1;
     if (health_create(&live->health, live->tap, &messages, clock_monotonic_ns(), err) != 0) return -1;
     if (outputs_open(&live->outputs, all_sinks, settings, &messages, err) != 0) return -1;
+    if (outputs_attach(live->outputs, live->tap, err) != 0) return -1;
     return live_start(
         &live->engine, settings_for_engine(live, settings), live->tap,
         (struct report_sink){

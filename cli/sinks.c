@@ -65,7 +65,7 @@ static const struct sink_ops storage_sink_ops = {
 };
 
 /* The server reads the others, so it closes first. Alerts go out before anything that may be slow. */
-const struct sink_ops *const all_sinks[] = {
-    &http_sink_ops,    &syslog_sink_ops, &blocklist_sink_ops, &program_sink_ops,
-    &storage_sink_ops, &page_sink_ops,   &stdout_sink_ops,    NULL};
+const struct sink_ops *const all_sinks[] = {&http_sink_ops,    &syslog_sink_ops,   &blocklist_sink_ops,
+                                            &program_sink_ops, &storage_sink_ops,  &page_sink_ops,
+                                            &stdout_sink_ops,  &evidence_sink_ops, NULL};
 _Static_assert(COUNT_OF(all_sinks) <= SINKS_MAX + 1, "raise SINKS_MAX");

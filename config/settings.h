@@ -104,6 +104,11 @@ struct response_settings {
     int64_t program_timeout_ms;
 };
 
+struct evidence_settings {
+    const char *folder;
+    uint64_t disk_bytes, memory_bytes;
+};
+
 struct live_settings {
     struct text_list interfaces; /* No name twice. `live` has these, dpdk_arguments or flow_listeners. */
     struct endpoint_list flow_listeners; /* SCHEME_UDP; at most UDP_LISTENERS_MAX. */
@@ -157,6 +162,7 @@ struct settings {
     struct output_settings output;
     struct syslog_settings syslog;
     struct response_settings response;
+    struct evidence_settings evidence;
     struct live_settings live;
     struct fleet_settings fleet;
     int64_t duration_ms; /* Of `live` and `collect`; 0 for no end. */

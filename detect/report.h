@@ -31,6 +31,7 @@ struct finding {
     };
     struct reason reason;                    /* A port scan's has the number of those ports. */
     uint32_t services[FINDING_SERVICES_MAX]; /* Most peers first. */
+    uint32_t evidence_seconds; /* When --evidence-dir saved its packets, or 0. The outputs set it. */
     uint8_t n_services;
     uint8_t type; /* enum finding_type */
     uint8_t tool; /* enum tool */

@@ -1,5 +1,6 @@
 #include "output/finding_fields.h"
 
+#include "output/evidence/name.h"
 #include "output/owner.h"
 
 /* A syslog line has its own keys for these, and goes without some. */
@@ -38,6 +39,7 @@ ALWAYS_INLINE void add_later_fields(struct record record, const struct finding *
     struct owner owner;
     owner_look_up(&owner, finding, context->response);
     owner_add_fields(record, &owner);
+    record_word(record, "evidence", finding->evidence_seconds ? evidence_name_of(finding).text : NULL);
 }
 
 ALWAYS_INLINE void add_fields(struct record record, const struct finding *finding,

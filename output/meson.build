@@ -2,6 +2,7 @@ subdir('summary')  # What the reports of a run add up to, and the words for it.
 subdir('alerts')   # Which findings are acted on, and how.
 subdir('syslog')   # Its lines and its transport.
 subdir('results')  # Text, JSON and CSV, for standard output.
+subdir('evidence') # The packets behind an alert.
 subdir('page')     # The HTML report.
 
 sources += files('api.c', 'file_writer.c', 'finding_fields.c', 'http_sink.c', 'metrics.c', 'outputs.c',

@@ -7,6 +7,10 @@
 
 enum { DELIVERY_WAIT_MS = 1000, DELIVERY_CHECK_US = 500 };
 
+static int configure(struct sink *sink, const struct settings *settings, struct error *err) {
+    return sink->ops->configure ? sink->ops->configure(sink, settings, err) : 0;
+}
+
 int outputs_reopen(struct outputs *outputs, const struct settings *settings, struct error *err) {
     const struct output_settings *wanted = &settings->output;
     bool is_for_people =
@@ -15,11 +19,11 @@ int outputs_reopen(struct outputs *outputs, const struct settings *settings, str
         return -1;
 
     struct sink **sink = outputs->sinks;
-    while (*sink && (*sink)->ops->configure(*sink, settings, err) == 0) sink++;
+    while (*sink && configure(*sink, settings, err) == 0) sink++;
     if (*sink) {
         struct error ignored;
         while (settings != outputs->settings && sink-- > outputs->sinks)
-            (*sink)->ops->configure(*sink, outputs->settings, &ignored);
+            configure(*sink, outputs->settings, &ignored);
         return -1;
     }
     pthread_mutex_lock(&outputs->render_lock);
@@ -70,8 +74,22 @@ int outputs_open(struct outputs **out, const struct sink_ops *const *list, const
     return 0;
 }
 
+int outputs_attach(struct outputs *outputs, struct tap *tap, struct error *err) {
+    for (struct sink **sink = outputs->sinks; *sink && outputs->has_run; sink++)
+        if ((*sink)->ops->attach && (*sink)->ops->attach(*sink, tap, err)) outputs->has_run = false;
+    return outputs->has_run ? 0 : -1;
+}
+
+static const struct report *amend(struct outputs *outputs, struct report *report, bool is_look) {
+    for (struct sink **sink = outputs->sinks; *sink; sink++)
+        if ((*sink)->ops->amend) (*sink)->ops->amend(*sink, report, is_look);
+    return report;
+}
+
 static bool take_report(void *context, const struct report *report) {
     struct outputs *outputs = context;
+    struct report amended = *report;
+    report = amend(outputs, &amended, false);
     pthread_mutex_lock(&outputs->lock);
     metrics_add(&outputs->metrics, report);
     run_summary_add(&outputs->summary, report);
@@ -82,6 +100,8 @@ static bool take_report(void *context, const struct report *report) {
 }
 
 void outputs_look(struct outputs *outputs, const struct report *look) {
+    struct report amended = *look;
+    look = amend(outputs, &amended, true);
     pthread_mutex_lock(&outputs->lock);
     if (outputs->summary.ranking) ranking_update_open(outputs->summary.ranking, look);
     pthread_mutex_unlock(&outputs->lock);

@@ -13,6 +13,9 @@
 int outputs_open(struct outputs **out, const struct sink_ops *const *list, const struct settings *settings,
                  const struct notifier *notifier, struct error *err);
 
+/* For `live`, before the capture threads start. They must end before the outputs are closed. */
+int outputs_attach(struct outputs *outputs, struct tap *tap, struct error *err);
+
 /* It stops the run when standard output fails or is closed, unless the run can go on for other outputs. */
 struct report_sink outputs_sink(struct outputs *outputs);
 

@@ -36,12 +36,16 @@ struct sink {
     bool is_in_use; /* The settings ask for it. configure() keeps this up to date. */
 };
 
-/* Only configure() and close() are required. */
+/* Only close() is required. */
 struct sink_ops {
     size_t struct_bytes;
     /* At the start, and again with new settings while `outputs` still has the old. It fails at once for what
      * could not be written later, and then changes nothing. */
     int (*configure)(struct sink *sink, const struct settings *settings, struct error *err);
+    /* In `live`, before the capture threads start. */
+    int (*attach)(struct sink *sink, struct tap *tap, struct error *err);
+    /* Gets each report and look before anything else does, and may put findings of its own in their place. */
+    void (*amend)(struct sink *sink, struct report *report, bool is_look);
     void (*report)(struct sink *sink, const struct report *report);
     void (*look)(struct sink *sink, const struct report *look); /* As in a report_sink. */
     void (*keep)(struct sink *sink, const struct snapshot_content *content);
@@ -53,4 +57,4 @@ struct sink_ops {
 };
 
 extern const struct sink_ops syslog_sink_ops, program_sink_ops, blocklist_sink_ops, page_sink_ops,
-    http_sink_ops, stdout_sink_ops;
+    http_sink_ops, stdout_sink_ops, evidence_sink_ops;

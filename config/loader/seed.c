@@ -1,5 +1,6 @@
 #include "config/loader/seed.h"
 
+#include "base/private_file.h"
 #include "config/quantity.h"
 #include "config/text.h"
 
@@ -7,7 +8,6 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <limits.h>
-#include <pwd.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/random.h>
@@ -81,26 +81,16 @@ static int use_seed_file(struct settings *settings, const char *path, const stru
     return read_seed_file(path, &settings->detect.seed, err);
 }
 
-/* Makes the folders that lead to `path`. They belong to `user`, if any, who will have to write there. */
-static int make_folders(char *path, const char *user, struct error *err) {
-    const struct passwd *owner = user && geteuid() == 0 ? getpwnam(user) : NULL;
-    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        if (mkdir(path, S_IRWXU) ? errno != EEXIST : owner && lchown(path, owner->pw_uid, owner->pw_gid))
-            return error_set(err, "%s: cannot create the snapshot folder: %s; check the folder above it",
-                             path, strerror(errno));
-        *slash = '/';
-    }
-    return 0;
-}
-
 static int keep_seed_with_snapshots(struct settings *settings, const struct notifier *notifier,
                                     struct error *err) {
+    int cause = private_folder_make(settings->fleet.snapshot_dir, settings->live.user);
+    if (cause)
+        return error_set(err, "%s: cannot create the snapshot folder: %s; check the folder above it",
+                         settings->fleet.snapshot_dir, strerror(cause));
     char *path;
     if (asprintf(&path, "%s/%s", settings->fleet.snapshot_dir, SNAPSHOT_SEED_NAME) < 0)
         return error_set(err, "out of memory while reading the seed");
-    int result =
-        make_folders(path, settings->live.user, err) ? -1 : use_seed_file(settings, path, notifier, err);
+    int result = use_seed_file(settings, path, notifier, err);
     free(path);
     return result;
 }

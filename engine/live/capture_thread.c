@@ -103,6 +103,7 @@ int capture_thread_start(struct capture_thread **out, const struct decode_option
         updater_create(&thread->updater, orders.settings, 2 * set_bytes, err) ||
         decoder_create(&thread->decoder, decode, notifier, err))
         goto fail;
+    if (tap->observers) decoder_observe(thread->decoder, tap->observers[queue]);
     int failure = pthread_create(&thread->thread, NULL, capture, thread);
     if (failure) {
         error_set(err, "cannot start a capture thread: %s; lower --threads", strerror(failure));

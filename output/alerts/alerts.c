@@ -14,7 +14,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { GROWTH_FACTOR = 10, LINE_ROOM_BYTES = 8192, PROGRAM_CLOSING_MS = 3000, PROGRAM_GRACE_MS = 3000 };
+enum { LINE_ROOM_BYTES = 8192, PROGRAM_CLOSING_MS = 3000, PROGRAM_GRACE_MS = 3000 };
 
 struct alerts {
     enum alert_channel channel;
@@ -145,7 +145,7 @@ static bool is_covered(const struct recent_alerts *recent_alerts, struct recent_
                        struct recent_alerts_record now, int64_t span_seconds) {
     const struct recent_alerts_record *earlier = recent_alerts_find(recent_alerts, &key);
     return earlier && seconds_apart(now.seconds, earlier->seconds) < (uint64_t)span_seconds &&
-           now.peers / GROWTH_FACTOR < earlier->peers;
+           now.peers / ALERTS_GROWTH_FACTOR < earlier->peers;
 }
 
 static bool is_suppressed(const struct alerts *alerts, const struct finding *finding,

@@ -10,6 +10,9 @@
 
 enum { ALERTS_CAPACITY_BYTES = 8 << 20, ALERTS_BURST_SECONDS = 10 };
 
+/* A finding whose peers have grown by this factor is not suppressed. */
+enum { ALERTS_GROWTH_FACTOR = 10 };
+
 struct alert_counters {
     struct send_queue_counters queue;
     uint64_t suppressed, held_back;

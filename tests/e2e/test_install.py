@@ -174,6 +174,7 @@ class Service(NetworkTest):
                        f"html = {self.state}/report.html", "syslog = udp://127.0.0.1:514",
                        f"pin-cores = {min(os.sched_getaffinity(0))}", "http = 8080" if has_http else "",
                        f"blocklist = {self.state}/blocklist", "on-alert = /bin/true",
+                       f"evidence-dir = {self.state}/evidence",
                        f"geo = {self.state}/geo.mmdb" if self.links("libmaxminddb") else "",
                        *self.settings_to_publish())
         (self.state / "geo.mmdb").write_bytes(mmdb.database({}))
@@ -189,6 +190,7 @@ class Service(NetworkTest):
         service.stop()
         support.wait_for(lambda: "exit_group" in trace.read_text(), "the end of the trace")
 
+        self.assertEqual(len(os.listdir(self.state / "evidence")), 1)
         calls = set(re.findall(r"^\d+ +(\w+)\(", trace.read_text(), re.MULTILINE))
         families = set(re.findall(r"socket(?:pair)?\((AF_\w+)", trace.read_text()))
         self.assertLessEqual({"sched_setaffinity", "AF_PACKET"}, calls | families)
