@@ -136,7 +136,7 @@ static void add_failed_ports(struct buffer *out, const struct host *host) {
     add_counted(reason_clause(out), "", most, "port");
     buffer_add(out, " of one host failed");
     if (!add_threshold(out, most, "port ", threshold))
-        buffer_add(out, ", but as a traceroute or replies do, or beside more that succeeded");
+        buffer_add(out, ", but more of them succeeded, or they were likelier replies");
 }
 
 static void add_unasked_replies(struct buffer *out, const struct host *host) {
@@ -144,8 +144,26 @@ static void add_unasked_replies(struct buffer *out, const struct host *host) {
     if (n_unasked < (out->length ? NOTABLE_FAILURES : 1)) return;
     add_counted(reason_clause(out), "it replied to ", n_unasked, "host");
     buffer_add(out, " that never asked");
-    if (!add_threshold(out, n_unasked, "scanner ", host->context->scanner_threshold))
-        buffer_add(out, ", but to more that did");
+    if (add_threshold(out, n_unasked, "scanner ", host->context->scanner_threshold)) return;
+    buffer_add(out, host_is_known_for_tcp(host, n_unasked)
+                        ? ", but had as many connections in earlier windows, as after a restart"
+                        : ", but to more that did");
+}
+
+static void add_exempt_datagrams(struct buffer *out, struct host *host) {
+    for (size_t i = 0; i < host->conversations.n; i++) {
+        uint32_t label = host_label(host, i);
+        host_choose(host, i,
+                    !(label & LABEL_AS_SERVER) && (contact_flags(label, SENT) & DID_OPEN) &&
+                        label_mark(label) != MARK_LESS_LIKELY &&
+                        level_admits(host->client_level, contact_peer(host->conversations.items[i])) &&
+                        !(host->conversations.items[i] & (IS_PROBE | HAS_SUCCEEDED)));
+    }
+    uint64_t n_hosts = hosts_asked(host, host_count(host, IS_CHOSEN));
+    if (n_hosts < (out->length ? NOTABLE_FAILURES : 1)) return;
+    add_counted(reason_clause(out), "its datagrams to ", n_hosts, "host");
+    buffer_add(out, " need no answer: they are large, a stream, a trace, a DHCP server's pings or replies to "
+                    "a broadcast");
 }
 
 /* Its busiest service speaks for it if it asked most of its hosts for that. The worst one is always named. */
@@ -160,9 +178,13 @@ static int add_attempts(struct buffer *out, struct host *host, const uint64_t *b
     if (speaks_for_it) {
         add_service(out, host, before, busiest);
     } else {
+        uint64_t n_succeeded = host_count(host, HAS_SUCCEEDED);
         add_counted(reason_clause(out), "its attempts, at ", side->n_services, "service");
         buffer_add(out, ",");
-        add_share(out, host, "succeeded", host_count(host, HAS_SUCCEEDED), n_asked);
+        add_share(out, host, "succeeded", n_succeeded, n_asked);
+        if (2 * n_succeeded < n_asked &&
+            host_is_known_for_tcp(host, hosts_asked(host, n_asked - n_succeeded)))
+            buffer_add(out, ", but TCP worked with as many in earlier windows");
     }
     if (worst != busiest || !speaks_for_it) add_service(out, host, before, worst);
     return 0;
@@ -185,11 +207,12 @@ int reasons_of_source(struct buffer *out, struct host *host, const uint64_t *bef
     }
     if (!settings->dark && add_attempts(out, host, before, side)) return -1;
     add_failed_ports(out, host);
+    add_exempt_datagrams(out, host);
     add_unasked_replies(out, host);
     if (out->length) return 0;
     add_counted(out, side->n_rows ? "it sent to " : "it asked nobody, and only answered ", side->peers,
                 "host");
-    if (side->n_rows) buffer_add(out, ", but nothing that counts as an attempt");
+    if (side->n_rows) buffer_add(out, ", but made no attempt, as with multicast, fragments or bare ACKs");
     return 0;
 }
 
@@ -222,10 +245,11 @@ void reasons_of_destination(struct buffer *out, const struct host *host) {
     if (follows_thesis(context->settings)) return;
     if (n_unserved >= NOTABLE_FAILURES || sources->all.value >= context->hot_threshold) {
         add_counted(reason_clause(out), "", n_unserved, "source");
-        buffer_add(out, " went unserved");
+        buffer_add(out,
+                   context->is_one_way ? " went unserved, as far as one direction shows" : " went unserved");
         if (!add_threshold(out, n_unserved, "flood ", context->flood_threshold))
             buffer_add(out, 2 * n_unserved <= sources->all.value
-                                ? ", but it served more"
+                                ? ", but they are not most of its sources"
                                 : ", but too slowly for a flood, or at a broadcast address");
     }
     add_syns(out, host);

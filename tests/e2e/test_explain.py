@@ -97,6 +97,18 @@ class WhyNot(Case):
         self.assertIn("udp/6881 failed on 60 of 60 hosts, but it asks most peers at a port of their own",
                       record["reason"])
 
+    def test_a_traceroute(self):
+        self.assertIn("its datagrams to 1 host need no answer",
+                      self.said([udp(CLIENT, VICTIM, 33434 + i) for i in range(60)], CLIENT)["reason"])
+
+    def test_a_server_that_resets_its_old_connections(self):
+        clients = addresses("100.64.0.1", 300)
+        before = [frame for client in clients for frame in
+                  (*connection(client, VICTIM), tcp(VICTIM, client, 40000, ACK | PSH, source_port=443))]
+        resets = [tcp(VICTIM, client, 40000, RST, source_port=443) for client in clients] + visits(10)
+        self.check_reason(timed(before) + timed(resets, START + 300), VICTIM, "it replied to 300 hosts that never "
+                          "asked, but had as many connections in earlier windows, as after a restart")
+
     def test_a_server(self):
         frames = [frame for client in addresses("100.64.0.1", 300) for frame in connection(client, VICTIM)]
         record = self.said(frames, VICTIM)
