@@ -57,8 +57,6 @@ static void swap_sets(struct capture_thread *self) {
     self->dropped = dropped;
     self->filling = self->idle;
     self->idle = filled;
-    self->orders = self->next_orders;
-    sketch_set_use_settings(self->filling.set, self->orders.settings);
 }
 
 static void *capture(void *argument) {
@@ -68,6 +66,8 @@ static void *capture(void *argument) {
          (request = atomic_load_explicit(&self->request, memory_order_acquire)) != REQUEST_END;) {
         if (request == REQUEST_SWAP) {
             swap_sets(self);
+            self->orders = self->next_orders;
+            sketch_set_use_settings(self->filling.set, self->orders.settings);
             atomic_store_explicit(&self->request, REQUEST_NONE, memory_order_release);
         }
         receive(self);

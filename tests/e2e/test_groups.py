@@ -64,10 +64,12 @@ class HotGroups(FindingsCase):
 
     def test_more_neighbours_than_a_small_memory_can_measure_make_no_carpet(self):
         rng = random.Random(5)
-        frames = noise(rng, 150_000, "10.0.0.0/14")
-        for prefix in ("10.0.7.0/24", "10.1.7.0/24", "10.2.7.0/24", "10.3.7.0/24"):
-            frames += noise(rng, 200, prefix)
-        self.check(frames, [], "--dark", "10.0.0.0/14", "--memory", "16M")
+        frame = udp(HOST, HOST, 4000)
+        pairs = (rng.getrandbits(30) + (11 << 24) << 32 | 10 << 24 | rng.getrandbits(21) for _ in range(1_100_000))
+        frames = [frame[:26] + pair.to_bytes(8, "big") + frame[34:] for pair in pairs]
+        for second in range(32):
+            frames += noise(rng, 180, f"10.{second}.7.0/24")
+        self.check(frames, [], "--dark", "10.0.0.0/11", "--memory", "64M")
 
     def test_sweeps_of_its_neighbours_do_not_hide_a_carpet(self):
         scanners = addresses("198.18.0.1", 4, 256)

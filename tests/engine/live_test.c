@@ -43,6 +43,7 @@ struct fixture {
     struct tap tap; /* First, so that the tap's functions can find the rest. */
     struct queue queues[N_QUEUES];
     uint32_t n_targets, n_offered;
+    uint8_t more_flags;
     int64_t stamp_ns;
     struct settings *settings;
     struct live *live;
@@ -74,7 +75,7 @@ static size_t receive(struct tap *tap, size_t number, struct frame *frames) {
     size_t n = 0;
     for (; n < BURST_FRAMES && queue->n_taken < queue->n_offered; n++, queue->n_taken++) {
         uint32_t target = (queue->n_taken * N_QUEUES + (uint32_t)number) % f->n_targets;
-        frames[n] = tcp_frame(&queue->packets[n], SCANNER, TARGETS + target, SYN);
+        frames[n] = tcp_frame(&queue->packets[n], SCANNER, TARGETS + target, SYN | f->more_flags);
         frames[n].time_ns = f->stamp_ns;
     }
     if (!n) pause_ms(1);
@@ -312,6 +313,18 @@ TEST(reloads_under_traffic_lose_nothing_also_into_and_out_of_dark_space) {
     for (size_t i = 0; i < f->recorder.n_reports; i++)
         if (f->recorder.reports[i].final) n_counted += f->recorder.reports[i].window.counters.counted;
     CU_ASSERT_EQUAL(n_counted, f->n_offered);
+    free_fixture(f);
+}
+
+TEST(a_server_s_packets_count_once_a_reload_has_left_dark_space) {
+    struct fixture *f = start(DARK_LIVE("--window", "all"), 1000);
+    reload(f, LIVE("--window", "all"));
+    f->more_flags = ACK;
+    offer(f, 2000);
+    stop(f);
+    CU_ASSERT_FATAL(f->recorder.n_reports > 0);
+    const struct finding *finding = &f->recorder.reports[f->recorder.n_reports - 1].first;
+    CU_ASSERT(finding->type == FINDING_BACKSCATTER && finding->packets == f->n_offered);
     free_fixture(f);
 }
 
