@@ -144,9 +144,10 @@ struct estimate peer_sample_share(const struct peer_sample *sample, uint64_t n_c
     if (!n_chosen) return (struct estimate){0, 0, all.max};
     double k = (double)n_chosen, n = fmax((double)sample->size, k), z2 = ESTIMATE_SPREAD * ESTIMATE_SPREAD;
     double centre = (k + z2 / 2) / (n + z2), half_width = sqrt(z2 * (k * (n - k) / n + z2 / 4)) / (n + z2);
-    return (struct estimate){(uint64_t)llround((double)all.value * k / n),
-                             MAX_OF((uint64_t)((double)all.min * fmax(centre - half_width, 0)), n_chosen),
+    struct estimate share = {(uint64_t)llround((double)all.value * k / n),
+                             (uint64_t)((double)all.min * fmax(centre - half_width, 0)),
                              (uint64_t)ceil((double)all.max * fmin(centre + half_width, 1))};
+    return estimate_clamp(share, n_chosen, UINT64_MAX);
 }
 
 /* A few peers of a thin sample stand for very many, so a minority must reach the threshold beyond doubt. */

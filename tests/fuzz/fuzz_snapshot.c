@@ -65,6 +65,7 @@ static void merge_with_twin(const struct snapshot_source *source, struct snapsho
     struct buffer twin = {0};
     blocks_begin_reading(&body, source, header.n_bytes, header.checksum);
     header.identity++;
+    header.has_pair_evidence &= header.version > 1; /* Version 1 has no flag for it. */
     snapshot_header_write(&twin, &header);
     blocks_begin_writing(&copy, (struct snapshot_target){.bytes = &twin}, header.checksum);
     for (struct section section; blocks_next_section(&body, &section, &err) > 0; blocks_end_section(&copy))
