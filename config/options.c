@@ -140,8 +140,7 @@ const struct option options[] = {
      .help = "The MTU to give each DPDK port, such as 9000 for jumbo frames. A card drops longer frames."},
     {.name = "ring-size", .placeholder = "SIZE", .type = &size_type, .offset = FIELD(live.ring_bytes),
      .default_text = "64M", .min = MIB / 16, .max = 64 * GIB, .commands = LIVE,
-     .help = "The kernel's buffer for each interface, over all threads, or for each port that receives flows. Raise "
-             "it if bursts are dropped."},
+     .help = "The kernel's buffer for each interface, over all threads, or flow port. Raise it if bursts are dropped."},
     {.name = "snap-length", .placeholder = "N", .type = &count_type, .offset = FIELD(live.snap_length),
      .default_text = "192", .min = 64, .max = 262144, .commands = LIVE,
      .help = "Bytes captured of each packet. They must hold its headers, with any tunnel's."},

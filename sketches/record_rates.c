@@ -24,11 +24,14 @@ static void raise_peaks(struct peak_rates *peaks, uint32_t destination, const st
     peaks->is_used = true;
 }
 
+static struct record_rate *slot_of(struct record_rates *rates, uint32_t destination, uint32_t second) {
+    return &rates->slots[hash_reduce(destination + second * 0x9e3779b1U, RECORD_RATE_SLOTS)];
+}
+
 static void add_to_second(struct record_rates *rates, struct peak_rates *peaks,
                           const struct timed_volume *each_second, uint32_t second) {
     uint64_t key = (uint64_t)each_second->destination << 32 | second;
-    struct record_rate *rate =
-        &rates->slots[hash_reduce(each_second->destination + second * 0x9e3779b1U, RECORD_RATE_SLOTS)];
+    struct record_rate *rate = slot_of(rates, each_second->destination, second);
     if (rate->key != key) {
         rate->lead = MIN_OF(rate->lead, LEAD_RECORDS_MAX * each_second->packets) - each_second->packets;
         if (rate->lead > 0) return;
@@ -41,7 +44,7 @@ static void add_to_second(struct record_rates *rates, struct peak_rates *peaks,
     if (rate->packets >= NOTABLE_PACKETS) raise_peaks(peaks, each_second->destination, rate);
 }
 
-void record_rates_add(struct record_rates *rates, struct peak_rates *peaks, struct timed_volume volume) {
+static void add_spread(struct record_rates *rates, struct peak_rates *peaks, struct timed_volume volume) {
     volume.packets /= (float)volume.n_seconds;
     volume.bytes /= (float)volume.n_seconds;
     add_to_second(rates, peaks, &volume, volume.last_second);
@@ -49,4 +52,11 @@ void record_rates_add(struct record_rates *rates, struct peak_rates *peaks, stru
     for (uint32_t back = (volume.last_second - 1) % STRIDE_SECONDS + 1; back <= n_before;
          back += STRIDE_SECONDS)
         add_to_second(rates, peaks, &volume, volume.last_second - back);
+}
+
+void record_rates_add(struct record_rates *rates, struct peak_rates *peaks,
+                      const struct timed_volume *volumes, size_t n) {
+    for (size_t i = 0; i < n; i++)
+        __builtin_prefetch(slot_of(rates, volumes[i].destination, volumes[i].last_second), 1);
+    for (size_t i = 0; i < n; i++) add_spread(rates, peaks, volumes[i]);
 }

@@ -29,4 +29,5 @@ struct timed_volume {
     bool is_syns; /* And so half open, since the record has no ACK. */
 };
 
-void record_rates_add(struct record_rates *rates, struct peak_rates *peaks, struct timed_volume volume);
+void record_rates_add(struct record_rates *rates, struct peak_rates *peaks,
+                      const struct timed_volume *volumes, size_t n);

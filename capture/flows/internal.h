@@ -44,8 +44,8 @@ struct flow_record {
     uint8_t tcp_flags; /* The union of its packets', or 0 if the exporter keeps none. */
     uint32_t ports;    /* The source's in the upper half. For ICMP, the type times 256 plus the code. */
     uint64_t packets, bytes;
-    uint64_t last_ms; /* On the exporter's clock, or 0 if it does not say. */
-    uint64_t duration_ms;
+    uint64_t last_ms;    /* On the exporter's clock, or 0 if it does not say. */
+    int64_t duration_ms; /* Negative from an exporter that swaps its start and its end. */
 };
 
 /* ---- The formats. Each returns false if the datagram is malformed. ---- */
@@ -72,15 +72,16 @@ void flush_rows(struct flow_decoder *flows);
 
 struct sampler {
     uint32_t rate;
-    bool varies; /* Of a whole exporter: it has stated more than one rate. */
+    bool varies; /* More than one rate has been stated for it. */
 };
 
 void learn_sampling(struct flow_decoder *flows, const struct record_view *options);
 
-/* The latest rate that the exporter has stated; 0 if none. */
-struct sampler exporter_sampling(struct flow_decoder *flows);
+/* The latest rate that the exporter has stated, or 0, and whether records of this template may have others.
+ */
+struct sampler set_sampling(struct flow_decoder *flows, const struct record_view *records);
 
-/* A record's own rate, given its exporter's; 0 if none is known. */
+/* Where it varies, a record's own rate; 0 if none is known. */
 uint64_t record_sampling(struct flow_decoder *flows, const struct record_view *record, struct sampler usual);
 
 /* Converts a time since the exporter's start, given in the datagram's header as `uptime_ms` at `now_ms`. */

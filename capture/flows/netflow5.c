@@ -50,7 +50,7 @@ bool read_netflow5(struct flow_decoder *flows, struct cursor datagram) {
                                      .packets = load_be32(at + PACKETS_AT),
                                      .bytes = load_be32(at + BYTES_AT),
                                      .last_ms = last_ms ? ms_from_uptime(last_ms, uptime_ms, now_ms) : 0,
-                                     .duration_ms = last_ms - first_ms};
+                                     .duration_ms = (int32_t)(last_ms - first_ms)};
         add_record(flows, &record, load_be16(header + SAMPLING_AT) & SAMPLING_INTERVAL_BITS);
     }
     return true;

@@ -8,6 +8,7 @@
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <stdlib.h>
 
 enum {
     LINK_HEADER_BYTES = 14, /* Exporters count from the IP header on, and a batch from the link's. */
@@ -110,11 +111,12 @@ static struct flow_extent extent_of(const struct flow_record *record, uint32_t s
     enum { DURATION_SECONDS_MAX = 86400 };
     uint64_t packets = MIN_OF(record->packets, UINT32_MAX);
     if (UNLIKELY(packets * sampling > UINT32_MAX)) packets = UINT32_MAX / sampling;
-    uint64_t n_seconds = MIN_OF(MAX_OF(record->duration_ms / 500, 1), 2 * DURATION_SECONDS_MAX);
+    int64_t rounded_seconds = (llabs(record->duration_ms / 500) + 1) / 2;
+    uint32_t n_seconds = (uint32_t)MIN_OF(MAX_OF(rounded_seconds, 1), DURATION_SECONDS_MAX);
     return (struct flow_extent){.bytes = MIN_OF(record->bytes, packets * UINT16_MAX),
                                 .packets = (uint32_t)packets,
                                 .last_second = (uint32_t)(record->last_ms / 1000),
-                                .n_seconds = record->last_ms ? (uint32_t)(n_seconds + 1) / 2 : 0};
+                                .n_seconds = record->last_ms ? n_seconds : 0};
 }
 
 void add_record(struct flow_decoder *flows, const struct flow_record *record, uint64_t stated_sampling) {

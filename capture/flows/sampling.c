@@ -52,15 +52,19 @@ static const struct sampler *find(struct flow_decoder *flows, const struct recor
     return sampler ? sampler : state_table_find(&flows->samplers, &wide, flows->now_ns);
 }
 
-struct sampler exporter_sampling(struct flow_decoder *flows) {
-    const struct sampler *sampler = find(flows, NULL);
-    return sampler ? *sampler : (struct sampler){0};
+struct sampler set_sampling(struct flow_decoder *flows, const struct record_view *records) {
+    const struct sampler *known = find(flows, NULL);
+    struct sampler usual = known ? *known : (struct sampler){0};
+    usual.varies |= field_is_present(records, FIELD_SAMPLING_RATE) ||
+                    field_is_present(records, FIELD_SAMPLING_SIZE) ||
+                    (!usual.rate && field_is_present(records, FIELD_SAMPLER));
+    return usual;
 }
 
 uint64_t record_sampling(struct flow_decoder *flows, const struct record_view *record, struct sampler usual) {
     uint64_t rate = stated_rate(record);
     if (rate) return rate;
-    const struct sampler *own = usual.varies ? find(flows, record) : NULL;
+    const struct sampler *own = usual.rate ? find(flows, record) : NULL;
     rate = own ? own->rate : usual.rate;
     flows->counters->exports[EXPORT_UNKNOWN_SAMPLING] +=
         !rate && flows->options->sampling <= 1 && field_number(record, FIELD_SAMPLER) != 0;

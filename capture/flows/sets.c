@@ -112,29 +112,29 @@ static uint64_t ms_from_ntp(uint64_t stamp) {
 static void read_times(const struct message *message, const struct record_view *view,
                        struct flow_record *record) {
     uint64_t start = field_number(view, FIELD_START), end = field_number(view, FIELD_END);
-    record->last_ms = end;
-    record->duration_ms = end - start;
-    if (!end) return;
+    uint64_t last_ms = end, duration_ms = end - start;
     switch (view->template->time_format) {
     case TIME_UPTIME_MS:
-        record->duration_ms &= UINT32_MAX;
+        duration_ms = (uint64_t)(int32_t)duration_ms;
         if (!message->is_ipfix)
-            record->last_ms = ms_from_uptime((uint32_t)end, message->uptime_ms, message->export_ms);
+            last_ms = ms_from_uptime((uint32_t)end, message->uptime_ms, message->export_ms);
         break;
     case TIME_SECONDS:
-        record->last_ms *= 1000;
-        record->duration_ms *= 1000;
+        last_ms *= 1000;
+        duration_ms *= 1000;
         break;
     case TIME_NTP:
-        record->last_ms = ms_from_ntp(end);
-        record->duration_ms = record->last_ms - ms_from_ntp(start);
+        last_ms = ms_from_ntp(end);
+        duration_ms = last_ms - ms_from_ntp(start);
         break;
     case TIME_MICROSECONDS_AGO:
-        record->last_ms = message->export_ms - end / 1000;
-        record->duration_ms = (start - end) / 1000;
+        last_ms = message->export_ms - end / 1000;
+        duration_ms = start / 1000 - end / 1000;
         break;
     default: break;
     }
+    record->last_ms = end ? last_ms : 0;
+    record->duration_ms = (int64_t)duration_ms;
 }
 
 /* For a firewall that logs connections and does not count their packets. */
@@ -175,7 +175,7 @@ static void read_flow(const struct message *message, const struct record_view *v
     record.packets =
         field_is_present(view, FIELD_PACKETS) ? field_number(view, FIELD_PACKETS) : packets_in(record.bytes);
     read_times(message, view, &record);
-    uint64_t sampling = record_sampling(flows, view, usual);
+    uint64_t sampling = usual.varies ? record_sampling(flows, view, usual) : usual.rate;
     add_record(flows, &record, sampling);
     if (field_is_present(view, FIELD_REVERSE_PACKETS) || field_is_present(view, FIELD_REVERSE_BYTES))
         add_reverse(flows, view, record, sampling);
@@ -190,7 +190,7 @@ static bool read_records(struct message *message, uint16_t template_id, struct c
         message->n_records = UNKNOWN_STEP;
         return true;
     }
-    struct sampler usual = exporter_sampling(message->flows);
+    struct sampler usual = set_sampling(message->flows, &view);
     while (set.left_bytes >= view.template->min_bytes) {
         if (!record_take(&view, &set)) return false;
         message->n_records = add_saturating(message->n_records, 1);

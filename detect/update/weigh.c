@@ -16,19 +16,31 @@ uint64_t KERNEL(weigh_rows)(const struct packets *packets, struct volume *restri
     return n_packets;
 }
 
+/* Most records are of connections that were opened and went on. They are no part of a flood, so they are left
+ * out, except under sampling, where SYNs are weighed against all else. */
 void KERNEL(observe_records)(struct record_rates *rates, struct sketch_set *set,
                              const struct packets *packets, const struct volume *volumes) {
     uint32_t destinations[BATCH_MAX];
+    uint16_t rows[BATCH_MAX];
+    size_t n = 0;
     hash_addresses(set->key, packets->family, packets->destinations, packets->n, destinations);
     for (size_t i = 0; i < packets->n; i++) {
-        const struct flow_extent *extent = &packets->extents[i];
-        if (!extent->n_seconds) continue;
-        record_rates_add(rates, &set->global.peaks,
-                         (struct timed_volume){destinations[i], extent->last_second, extent->n_seconds,
-                                               (float)(int64_t)volumes[i].packets,
-                                               (float)(int64_t)volumes[i].bytes,
-                                               (packets->metas[i] & META_SYN) != 0});
+        uint32_t meta = packets->metas[i];
+        bool has_worked = ((meta & ROLE_FOLLOW) != 0) & ((meta & (ROLE_PROBE | ROLE_ANSWER)) != 0);
+        rows[n] = (uint16_t)i;
+        n += (packets->extents[i].n_seconds != 0) & (!has_worked | (packets->sampling > 1));
     }
+    struct timed_volume timed[BATCH_MAX];
+    for (size_t k = 0; k < n; k++) {
+        size_t i = rows[k];
+        timed[k] = (struct timed_volume){.destination = destinations[i],
+                                         .last_second = packets->extents[i].last_second,
+                                         .n_seconds = packets->extents[i].n_seconds,
+                                         .packets = (float)(int64_t)volumes[i].packets,
+                                         .bytes = (float)(int64_t)volumes[i].bytes,
+                                         .is_syns = packets->metas[i] & META_SYN};
+    }
+    record_rates_add(rates, &set->global.peaks, timed, n);
 }
 
 static void move_row(struct records *to, const struct records *from, size_t i) {

@@ -13,6 +13,10 @@ enum {
     CONFIRMATION_MS = 400,  /* Longer than most round trips. */
     HELD_STEP_SECONDS = 60, /* A window waits this long at most for a clock that was set back to before it. */
     TOLD_STEP_SECONDS = 2,
+    /* A look reads the whole window. Flow records are already late by their exporter's timeouts, so with them
+       a look is followed by a pause this many times as long, */
+    FLOW_LOOK_PAUSE_FACTOR = 100,
+    FLOW_LOOK_PAUSE_SECONDS_MAX = 15, /* up to the usual idle timeout. */
 };
 
 /* Merges that are a second apart may seem a little less. */
@@ -29,7 +33,7 @@ struct live {
     int64_t merged_wall_ns, next_merge_ns;
     int64_t wall_lead_ns; /* Over the monotonic clock. */
     int64_t next_look_ns;
-    bool wants_look;
+    bool wants_look, reads_flows;
     struct live_status status;
     size_t n_threads;
     struct capture_thread *threads[THREADS_MAX];
@@ -166,6 +170,7 @@ int live_start(struct live **out, const struct settings *settings, struct tap *t
     if (!live) return error_set(err, "out of memory; lower --memory");
     *live = (struct live){.settings = detect,
                           .notifier = notifier,
+                          .reads_flows = settings->decode.reads_flows,
                           .tick_seconds = tick_seconds(&detect->windows),
                           .merged_wall_ns = clock_wall_ns(),
                           .second_start_ns = clock_monotonic_ns(),
@@ -203,8 +208,11 @@ int live_wait_ms(const struct live *live) {
 static void look_early(struct live *live, int64_t swapped_ns) {
     if (!live->wants_look || swapped_ns < live->next_look_ns) return;
     struct tick tick = open_tick(live);
+    int64_t began_ns = clock_monotonic_ns();
     live->wants_look = windows_look_early(live->windows, &tick);
-    if (live->wants_look) live->next_look_ns = swapped_ns + CONFIRMATION_MS * NS_PER_MS;
+    int64_t pause_ns = live->reads_flows ? (clock_monotonic_ns() - began_ns) * FLOW_LOOK_PAUSE_FACTOR : 0;
+    pause_ns = MIN_OF(pause_ns, FLOW_LOOK_PAUSE_SECONDS_MAX * NS_PER_SECOND);
+    live->next_look_ns = swapped_ns + MAX_OF(pause_ns, live->wants_look ? CONFIRMATION_MS * NS_PER_MS : 0);
 }
 
 void live_step(struct live *live) {
