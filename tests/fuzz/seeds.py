@@ -2,6 +2,7 @@
 import re
 import struct
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -131,5 +132,30 @@ def for_snapshot(build):
             yield from unsealed(min(Path(folder).iterdir()).read_bytes())
 
 
+def for_flows(build):
+    """The end-to-end tests' exports. Each datagram comes after its length."""
+    sys.path.append(str(Path(__file__).parents[1] / "e2e"))
+    import exports as x
+
+    def row(*datagrams):
+        return b"".join(struct.pack("!H", len(datagram)) + datagram for datagram in datagrams)
+    flows = [*x.probes(3), *(flow.answer(flags=x.WHOLE, packets=900) for flow in x.probes(2)),
+             *x.probes(2, protocol=x.UDP), *x.probes(1, protocol=x.ICMP)]
+    for version in (5, 9, 10):
+        yield row(*x.export(version, flows), *x.export(version, flows))
+    rates = ((x.SAMPLER, 2), (x.INTERVAL, 4), (306, 1), (309, 1), (310, 1))
+    for times in ((150, 151), (154, 155), (158, 159)):
+        layout = (*x.IPV6, (x.NAME, x.VARIABLE), *x.IPV4, *x.COMMON, (x.SAMPLER, 1), (232, 2), *((n, 8) for n in times))
+        records = [flow.fields() | dict.fromkeys(times, 9) for flow in flows[:2] + x.probes(2, "2001:db8::1", "::1")]
+        for version in (9, 10):
+            yield row(x.message(version, x.options_template(version, 257, rates), x.template(version, 256, layout),
+                                x.data(257, rates, [{x.SAMPLER: n, x.INTERVAL: 10 + n} for n in (0, 1)])),
+                      x.message(version, x.data(256, layout, records)))
+    frames = list(frames_of(generate(build, "backbone")))
+    for frame in (frames[0], *wrappings(frames[0])):
+        yield row(x.sflow(x.sample(100, x.sampled_header(frame)), x.sample(1, x.tagged(3, frame[:32]), expanded=True),
+                          x.sample(1, x.tagged(4, frame[:56]))))
+
+
 SEEDS = {"fuzz_reader": for_reader, "fuzz_decoder": for_decoder, "fuzz_config": for_config,
-         "fuzz_snapshot": for_snapshot}
+         "fuzz_snapshot": for_snapshot, "fuzz_flows": for_flows}
