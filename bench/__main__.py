@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import Callable
 
-from bench import accuracy, dpdk, live, scaling, snapshots, speed
+from bench import accuracy, dpdk, flows, live, scaling, snapshots, speed
 from bench.setup import CORES, WORKLOADS, Bench
 from tools.pages import join, prose, table
 from tools.programs import PAIRWATCH, Failure, run
@@ -25,6 +25,7 @@ SECTIONS: dict[str, tuple[str, Callable[[Bench], str]]] = {
     "windows": ("Memory over time", scaling.many_windows),
     "snapshots": ("Snapshots", snapshots.snapshots),
     "live": ("Live capture", live.live),
+    "flows": ("Flow exports", flows.flows),
     "dpdk": ("DPDK", dpdk.dpdk),
     "100g": ("What 100 Gbit/s needs", dpdk.faster_links),
 }

@@ -4,3 +4,4 @@ generate = executable('generate', 'generate/darknet.c', 'generate/demo.c', 'gene
   include_directories: root, dependencies: cc.find_library('m'))
 executable('exact', 'exact.c', '../base/address.c', include_directories: root, dependencies: libpcap)
 executable('send', 'send.c', include_directories: root)
+executable('send_flows', 'send_flows.c', include_directories: root)

@@ -7,7 +7,7 @@ from typing import Any, Iterable, Sequence
 
 BUILD = Path("build")
 PAIRWATCH = BUILD / "pairwatch"
-GENERATE, EXACT, SEND = (BUILD / "tools" / name for name in ("generate", "exact", "send"))
+GENERATE, EXACT, SEND, SEND_FLOWS = (BUILD / "tools" / name for name in ("generate", "exact", "send", "send_flows"))
 KINDS = ("scanner", "hot")
 
 Command = Sequence[object]
