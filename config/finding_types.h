@@ -33,7 +33,7 @@ struct finding_type_info {
     enum finding_side side;
     const char *one, *many, *meaning; /* For headings: "Hot addresses: destinations that...". */
     const char *verb, *peer, *peers;  /* For a sentence: "192.0.2.80 was reached by 1,200 sources". */
-    uint16_t hue;                     /* Of its colour on the page, in degrees. */
+    uint16_t hue;                     /* Of its colour on the page, in Oklch. Victims are warm. */
     const char *syslog_key;           /* Of its address. "src" is for an address to ban, and for no other. */
     const char *cef_key;              /* Likewise. NULL where neither "src" nor "dst" fits. */
     const char *cef_name;

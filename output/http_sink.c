@@ -33,11 +33,13 @@ static void serve_blocklist(void *context, struct buffer *out) {
 }
 
 static const struct http_route routes[] = {
-    {"/", "text/html; charset=utf-8", page_render},
+    {"/", "text/html; charset=utf-8", page_render_live},
     {"/metrics", "text/plain; charset=utf-8; version=0.0.4", serve_metrics},
     {"/blocklist", "text/plain; charset=utf-8", serve_blocklist},
     {"/api/findings", "application/json", api_render_findings},
     {"/api/status", "application/json", api_render_status},
+    {"/api/page/all", "application/json", page_render_all_data},
+    {"/api/page/latest", "application/json", page_render_latest_data},
 };
 _Static_assert(COUNT_OF(routes) <= HTTP_ROUTES_MAX, "raise HTTP_ROUTES_MAX");
 

@@ -12,6 +12,9 @@ void metrics_add(struct metrics *metrics, const struct report *report) {
     metrics->destinations = report->window.destinations;
     metrics->window_end_seconds = report->window.end_seconds;
     metrics->window_sketch_bytes = report->window.sketch_bytes;
+    int64_t seconds = report->window.end_seconds - report->window.start_seconds;
+    if (report->sensor_presence && !report->sensor_presence->is_supplement)
+        rates_add(&metrics->rates, &report->window.counters, (double)MAX_OF(seconds, 1));
 }
 
 static void add_family(struct buffer *out, const char *name, const char *help) {

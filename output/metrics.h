@@ -7,6 +7,7 @@
 #include "base/buffer.h"
 #include "engine/live.h"
 #include "output/fleet_counters.h"
+#include "output/summary/rates.h"
 #include "output/summary/run_totals.h"
 
 struct metrics {
@@ -22,6 +23,8 @@ struct metrics {
     uint64_t n_reloads, n_failed_reloads;
     bool has_last_reload_failed;
     struct fleet_counters fleet;
+
+    struct rates rates; /* From the merges of `live`, or from the windows of `collect`. */
 };
 
 void metrics_add(struct metrics *metrics, const struct report *report);

@@ -139,6 +139,8 @@ struct merger_sink outputs_merger_sink(struct outputs *outputs) {
 void outputs_set_status(struct outputs *outputs, const struct live_status *status,
                         const struct tap_link *links, size_t n_links) {
     pthread_mutex_lock(&outputs->lock);
+    if (outputs->metrics.rates.marked_ns == 0 || status->merges != outputs->metrics.status.merges)
+        rates_mark(&outputs->metrics.rates, &status->counters, clock_monotonic_ns());
     outputs->metrics.status = *status;
     outputs->metrics.links.n = 0;
     for (size_t i = 0; i < n_links && ARRAY_PUSH(&outputs->metrics.links, links[i]) == 0; i++) continue;

@@ -1,6 +1,7 @@
 /* A sink is one place that a run's results go to. Every sink exists for the whole run, and does nothing
  * unless the settings ask for it. cli/sinks.c lists them.
- * Threads: the operations are called on the command's thread, but add_metrics() on the HTTP server's. */
+ * Threads: the operations are called on the command's thread, but add_metrics() and fault() on the HTTP
+ * server's. */
 #pragma once
 
 #include "output/metrics.h"
@@ -52,6 +53,7 @@ struct sink_ops {
     void (*tick)(struct sink *sink); /* In `live` and `collect`, at least once a second. */
     enum outputs_delivery (*delivery)(struct sink *sink);
     void (*add_metrics)(struct sink *sink, struct buffer *out); /* Under the lock. */
+    const char *(*fault)(struct sink *sink); /* Likewise. A sentence while the sink fails, or else NULL. */
     /* Writes what is left if there was a run, and frees what the sink holds. */
     void (*close)(struct sink *sink);
 };

@@ -62,6 +62,14 @@ static void add_program_metrics(struct sink *sink, struct buffer *out) {
     metrics_add_single(out, "on_alert_waiting", queue.waiting, "Alerts in the program's queue.");
 }
 
+static const char *syslog_fault(struct sink *sink) {
+    return counters_of(sink).queue.in_trouble ? "The receiver of --syslog is not taking alerts." : NULL;
+}
+
+static const char *program_fault(struct sink *sink) {
+    return counters_of(sink).queue.in_trouble ? "The program of --on-alert is not taking alerts." : NULL;
+}
+
 static void close_sink(struct sink *sink) {
     alerts_close(((struct alert_sink *)sink)->alerts);
 }
@@ -72,6 +80,7 @@ const struct sink_ops syslog_sink_ops = {
     .report = take_report,
     .delivery = check_delivery,
     .add_metrics = add_syslog_metrics,
+    .fault = syslog_fault,
     .close = close_sink,
 };
 
@@ -81,5 +90,6 @@ const struct sink_ops program_sink_ops = {
     .configure = configure,
     .report = take_report,
     .add_metrics = add_program_metrics,
+    .fault = program_fault,
     .close = close_sink,
 };

@@ -127,6 +127,11 @@ static void add_metrics(struct sink *sink, struct buffer *out) {
                        "0 while the file of --blocklist cannot be written.");
 }
 
+static const char *fault(struct sink *sink) {
+    bool is_up = file_writer_is_up(((struct blocklist_sink *)sink)->writer);
+    return is_up ? NULL : "The file of --blocklist cannot be written.";
+}
+
 static void close_sink(struct sink *sink) {
     struct blocklist_sink *self = (struct blocklist_sink *)sink;
     self->must_write = true;
@@ -144,5 +149,6 @@ const struct sink_ops blocklist_sink_ops = {
     .look = take_look,
     .tick = tick,
     .add_metrics = add_metrics,
+    .fault = fault,
     .close = close_sink,
 };

@@ -31,7 +31,13 @@ function widestStem(family) {
   return stem;
 }
 
-const WIDEST_STEMS = [widestStem("4"), widestStem("6")].filter(Boolean);
+// Whether findings were left out of a block. That is known by the first 16 bits of their addresses.
+function hasLeftOut(stem) {
+  const bits = run.left_out_areas[stem[0] === "4" ? 0 : 1] ?? "";
+  const first = parseInt(stem.slice(1, 5).padEnd(4, "0"), 16);
+  if (stem.length < 5) return /[^0]/.test(bits.slice(first / 4, (first + 256) / 4));
+  return (parseInt(bits[first >> 2] ?? "0", 16) & (8 >> (first & 3))) !== 0;
+}
 
 function groups(rows, keyOf) {
   const byKey = new Map();
@@ -48,8 +54,10 @@ function mapBlock(stem, byte, blocks, change) {
   const n = blocks.get(digits)?.length ?? 0;
   const [x, y] = blockCorner(byte);
   const filter = stemText(stem + digits);
-  return svg("g", n > 0 ? { class: "block found", click: () => change({ filter }) } : { class: "block" },
-    svg("title", {}, `${filter}: ${counted(n, "finding")}`),
+  const isPartial = hasLeftOut(stem + digits);
+  const name = `block${n > 0 ? " found" : ""}${isPartial ? " partial" : ""}`;
+  return svg("g", n > 0 ? { class: name, onclick: () => change({ filter }) } : { class: name },
+    svg("title", {}, `${filter}: ${counted(n, "finding")}${isPartial ? ", and perhaps more that were left out" : ""}`),
     svg("rect", { x, y, width: BLOCK_CELLS, height: BLOCK_CELLS }),
     svg("text", { x: x + BLOCK_CELLS / 2, y: y + BLOCK_CELLS / 2, dy: "0.35em" }, stem[0] === "4" ? byte : digits));
 }
@@ -81,23 +89,26 @@ function mapHeat(cells) {
   });
 }
 
-function mapButtons(stem, change) {
-  const widest = WIDEST_STEMS.find((other) => other[0] === stem[0]) ?? stem[0];
+function mapButtons(stem, widestStems, change) {
+  const widest = widestStems.find((other) => other[0] === stem[0]) ?? stem[0];
   const button = (label, to) =>
-    html("button", { click: () => change({ filter: to === WIDEST_STEMS[0] ? "" : stemText(to) }) }, label);
-  const buttons = WIDEST_STEMS.filter((other) => other !== widest).map((other) => button(`IPv${other[0]}`, other));
+    html("button", { onclick: () => change({ filter: to === widestStems[0] ? "" : stemText(to) }) }, label);
+  const buttons = widestStems.filter((other) => other !== widest).map((other) => button(`IPv${other[0]}`, other));
   return stem.length > widest.length ? [button("Zoom out", stem.slice(0, -2)), ...buttons] : buttons;
 }
 
 function showMap(rows, view, change) {
+  $("#map").hidden = findings.length === 0;
+  if (findings.length === 0) return;
+  const widestStems = [widestStem("4"), widestStem("6")].filter(Boolean);
   const prefix = view.filter.toLowerCase().split(/\s+/).map(parsePrefix).find(Boolean);
-  const stem = prefix ? wholeBytes(prefix.key, prefix.length / 4) : WIDEST_STEMS[0];
+  const stem = prefix ? wholeBytes(prefix.key, prefix.length / 4) : widestStems[0];
   const inside = rows.filter((finding) => isWithin(finding.prefix, stem));
   const byNextDigits = (n) => groups(inside, (finding) => finding.prefix.key.slice(stem.length, stem.length + n));
   const [blocks, cells] = [byNextDigits(2), byNextDigits(3)];
-  $("#hilbert").replaceChildren(
-    ...Array.from({ length: 256 }, (_, byte) => mapBlock(stem, byte, blocks, change)),
-    ...(cells.size > DOTS_MAX ? mapHeat(cells) : mapDots(cells)));
-  $("#map-view").textContent = stemText(stem);
-  $("#map-buttons").replaceChildren(...mapButtons(stem, change));
+  fill($("#blocks"), ...Array.from({ length: 256 }, (_, byte) => mapBlock(stem, byte, blocks, change)));
+  fill($("#marks"), ...(cells.size > DOTS_MAX ? mapHeat(cells) : mapDots(cells)));
+  fill($("#map-view"), stemText(stem));
+  fill($("#map-buttons"), ...mapButtons(stem, widestStems, change));
+  $("#map-legend").hidden = !$("#blocks .partial");
 }

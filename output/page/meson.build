@@ -4,7 +4,8 @@ sources += files('page.c', 'page_data.c', 'page_sink.c')
 page_assets = {
   'page_frame': files('frame.html'),
   'page_style': files('style.css'),
-  'page_script': files('data.js', 'dom.js', 'summary.js', 'timeline.js', 'table.js', 'map.js', 'main.js'),
+  'page_script': files('address.js', 'data.js', 'dom.js', 'summary.js', 'timeline.js', 'detail.js', 'table.js',
+    'map.js', 'status.js', 'poll.js', 'main.js'),
 }
 foreach name, inputs : page_assets
   sources += custom_target(name, input: inputs, output: name + '.c', capture: true,

@@ -12,6 +12,14 @@ static uint64_t since_epoch(int64_t seconds) {
     return (uint64_t)MAX_OF(seconds, 0);
 }
 
+void page_add_verdict(struct buffer *out, const struct run_summary *summary,
+                      const struct ranking_list *list) {
+    if (summary->totals.n_windows > 0 || list->n_rows > 0)
+        wording_add_verdict(out, list);
+    else
+        buffer_add(out, summary->has_ended ? "No packets" : "No findings yet");
+}
+
 static void add_run(struct record json, const struct settings *settings) {
     const struct text_list *inputs =
         settings->command == COMMAND_LIVE ? &settings->live.interfaces : &settings->paths;
@@ -93,7 +101,7 @@ static void add_timeline(struct record json, const struct timeline *timeline) {
     record_close(json, "],");
 }
 
-static void add_types(struct record json) {
+static void add_types(struct record json, const struct ranking_list *list) {
     record_open(json, "types", "[");
     for (const struct finding_type_info *type = finding_types; type < finding_types + N_FINDING_TYPES;
          type++) {
@@ -105,25 +113,54 @@ static void add_types(struct record json) {
         record_text(json, "peer", type->peer);
         record_text(json, "peers", type->peers);
         record_number(json, "hue", type->hue);
+        record_number(json, "severity", type->severity);
+        record_flag(json, "is_attacker", type->side == SIDE_ATTACKER);
+        record_number(json, "n_rows", list->n_by_type[type - finding_types]);
         record_close(json, "},");
     }
     record_close(json, "],");
 }
 
-/* A row is a list of values, since an object would double the page. `fields` has their names. */
-static void add_rows(struct record json, const struct ranking_list *list, const struct settings *settings) {
+static void add_left_out(struct record json, const struct ranking_list *list) {
     record_number(json, "n_left_out", list->n_left_out);
-    record_open(json, "fields", "\"windows,window,");
+    record_open(json, "left_out_areas", "[");
+    for (size_t family = 0; family < N_FAMILIES && list->n_left_out > 0; family++) {
+        const uint8_t *bits = list->left_out_areas->bits[family];
+        size_t n_bytes = sizeof list->left_out_areas->bits[family];
+        while (n_bytes > 0 && bits[n_bytes - 1] == 0) n_bytes--;
+        record_open(json, NULL, "\"");
+        for (size_t i = 0; i < n_bytes; i++) buffer_printf(json.out, "%02x", bits[i]);
+        buffer_add(json.out, "\",");
+    }
+    record_close(json, "],");
+}
+
+static void add_history(struct record json, const struct ranking_row *row) {
+    size_t n_windows = RANKING_HISTORY_WINDOWS;
+    while (n_windows > 0 && row->history[n_windows - 1] == 0) n_windows--;
+    record_open(json, NULL, "[");
+    for (size_t age = 0; age < n_windows && row->n_windows > 0; age++)
+        record_number(json, NULL, row->history[age]);
+    record_close(json, "],");
+}
+
+/* A row is a list of values, since an object would double the page. `fields` has their names. */
+static void add_rows(struct record json, const struct ranking *ranking, const struct ranking_list *list,
+                     const struct settings *settings) {
+    record_open(json, "fields", "\"windows,window,history,open_peers,");
     finding_add_names(json.out);
     buffer_add(json.out, "\",");
     record_open(json, "findings", "[");
     for (size_t i = 0; i < list->n_rows; i++) {
-        const struct ranking_row *row = list->rows[i];
+        const struct ranking_row *row = list->rows[i], *open = ranking_open_row(ranking, row);
         struct finding_context context = finding_context_of_row(row, settings);
+        struct finding peak = ranking_peak_so_far(row, open);
         record_open(json, NULL, "\n[");
         record_number(json, NULL, row->n_windows);
         record_word(json, NULL, units_window(row->length_seconds).text);
-        finding_add_fields(json.out, RECORD_VALUES, &row->peak, &context);
+        add_history(json, row);
+        record_number(json, NULL, open ? open->peak.peers : 0);
+        finding_add_fields(json.out, RECORD_VALUES, &peak, &context);
         record_close(json, "],");
     }
     record_close(json, "],");
@@ -135,6 +172,9 @@ void page_add_data(struct buffer *out, const struct run_summary *summary, const 
     struct record json = {.out = out, .syntax = RECORD_JSON};
     record_open(json, NULL, "{");
     record_word(json, "state", summary->has_ended ? ending : "going");
+    record_open(json, "verdict", "\"");
+    page_add_verdict(out, summary, list);
+    buffer_add(out, "\",");
     add_run(json, settings);
     add_totals(json, &summary->totals);
     add_side(json, "sources", &summary->totals.sources, &summary->unreported_sources);
@@ -143,7 +183,8 @@ void page_add_data(struct buffer *out, const struct run_summary *summary, const 
     add_top_list(json, "ports", &summary->ports, TOP_MAX);
     add_top_list(json, "talkers", &summary->talkers, TOP_MAX);
     add_timeline(json, &summary->timeline);
-    add_types(json);
-    add_rows(json, list, settings);
+    add_types(json, list);
+    add_left_out(json, list);
+    add_rows(json, summary->ranking, list, settings);
     record_close(json, "}");
 }

@@ -37,6 +37,11 @@ static void add_metrics(struct sink *sink, struct buffer *out) {
                        "0 while the file of --html cannot be written.");
 }
 
+static const char *fault(struct sink *sink) {
+    return file_writer_is_up(((struct page_sink *)sink)->writer) ? NULL
+                                                                 : "The file of --html cannot be written.";
+}
+
 static void close_sink(struct sink *sink) {
     struct file_writer *writer = ((struct page_sink *)sink)->writer;
     if (sink->outputs->has_run) file_writer_request(writer);
@@ -48,5 +53,6 @@ const struct sink_ops page_sink_ops = {
     .configure = configure,
     .report = take_report,
     .add_metrics = add_metrics,
+    .fault = fault,
     .close = close_sink,
 };

@@ -13,8 +13,8 @@ function barText(bar) {
 function barColumn(bar, peaks) {
   const cells = SERIES.map((series) =>
     html("i", { class: bar[series] > 0 ? series : "", style: `--share: ${bar[series] / (peaks[series] || 1)}` }));
-  const pointerenter = () => ($("#readout").textContent = barText(bar));
-  return html("div", { class: bar.dropped > 0 || bar.floor > 0 ? "bar lossy" : "bar", pointerenter }, ...cells);
+  const onpointerenter = () => ($("#readout").textContent = barText(bar));
+  return html("div", { class: bar.dropped > 0 || bar.floor > 0 ? "bar lossy" : "bar", onpointerenter }, ...cells);
 }
 
 function silenceBefore(i) {
@@ -27,19 +27,15 @@ function showTimeline() {
   $("#timeline").hidden = run.bars.length === 0;
   if (run.bars.length === 0) return;
   const peaks = Object.fromEntries(SERIES.map((series) => [series, Math.max(...run.bars.map((bar) => bar[series]))]));
-  const figures = { Packets: count(run.packets), Counted: count(run.counted), Bytes: bytesText(run.bytes), Windows: count(run.n_windows) };
-  for (const [name, text] of Object.entries(figures))
-    $("#figures").append(html("div", {}, html("dt", { class: "note" }, name), html("dd", {}, text)));
-  for (const series of SERIES)
-    $("#scales").append(html("div", {}, capitalised(series), html("span", { class: "note" }, `peak ${count(peaks[series])}`)));
-
-  $("#bars").append(...run.bars.flatMap((bar, i) => [...silenceBefore(i), barColumn(bar, peaks)]));
+  fill($("#scales"), ...SERIES.map((series) =>
+    html("div", {}, capitalised(series), html("span", { class: "note" }, `peak ${count(peaks[series])}`))));
+  fill($("#bars"), ...run.bars.flatMap((bar, i) => [...silenceBefore(i), barColumn(bar, peaks)]));
   $("#bars").classList.toggle("dense", $("#bars").childElementCount > 72);
-  $("#axis").append(html("span", {}, timeText(run.bars[0].start)), html("span", {}, endText(run.bars.at(-1).start + run.bar_seconds)));
+  fill($("#axis"), html("span", {}, timeText(run.bars[0].start)), html("span", {}, endText(run.bars.at(-1).start + run.bar_seconds)));
 
   const detail = run.bars.length === 1 ? "; a shorter --window shows more" : "";
   const losses = $("#bars .lossy") ? "; shaded where packets or peers were lost" : "";
   const showScale = () => ($("#readout").textContent = `a bar is ${durationText(run.bar_seconds)}${detail}${losses}`);
-  $("#bars").addEventListener("pointerleave", showScale);
-  showScale();
+  $("#bars").onpointerleave = showScale;
+  if (!$("#bars").matches(":hover")) showScale();
 }

@@ -117,6 +117,10 @@ static void add_metrics(struct sink *sink, struct buffer *out) {
                        "0 once standard output has failed or was closed.");
 }
 
+static const char *fault(struct sink *sink) {
+    return ((struct stdout_sink *)sink)->is_abandoned ? "Standard output has failed or was closed." : NULL;
+}
+
 static void close_sink(struct sink *sink) {
     struct stdout_sink *self = (struct stdout_sink *)sink;
     const struct outputs *outputs = sink->outputs;
@@ -137,5 +141,6 @@ const struct sink_ops stdout_sink_ops = {
     .tick = check_failure,
     .delivery = check_delivery,
     .add_metrics = add_metrics,
+    .fault = fault,
     .close = close_sink,
 };

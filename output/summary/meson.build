@@ -1,1 +1,1 @@
-sources += files('hints.c', 'ranking.c', 'run_summary.c', 'run_totals.c', 'timeline.c', 'wording.c')
+sources += files('hints.c', 'ranking.c', 'rates.c', 'run_summary.c', 'run_totals.c', 'timeline.c', 'wording.c')

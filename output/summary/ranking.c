@@ -14,6 +14,7 @@ enum { N_SLOTS = 1 << 18 };
 struct ranking {
     uint64_t hash_key; /* Random, so that no traffic can crowd the index. No result depends on it. */
     uint64_t n_left_out;
+    struct ranking_areas left_out_areas;
     size_t n_rows, n_open_rows;
     uint32_t slots[N_SLOTS]; /* A row's number plus one, or 0. */
     struct ranking_row rows[RANKING_ROWS_MAX];
@@ -54,20 +55,20 @@ static bool is_open(const struct ranking_row *row) {
 }
 
 /* The slot of that row, or the empty one where it belongs. */
-static uint32_t *find_slot(struct ranking *ranking, const struct ranking_row *wanted) {
+static size_t find_slot(const struct ranking *ranking, const struct ranking_row *wanted) {
     for (size_t i = first_slot(ranking, &wanted->peak);; i = (i + 1) % N_SLOTS) {
-        uint32_t *slot = &ranking->slots[i];
-        if (*slot == 0) return slot;
-        const struct ranking_row *row = &ranking->rows[*slot - 1];
+        if (ranking->slots[i] == 0) return i;
+        const struct ranking_row *row = &ranking->rows[ranking->slots[i] - 1];
         if (row->length_seconds == wanted->length_seconds && is_open(row) == is_open(wanted) &&
             same_subject(&row->peak, &wanted->peak))
-            return slot;
+            return i;
     }
 }
 
 static void rebuild_index(struct ranking *ranking) {
     memset(ranking->slots, 0, sizeof ranking->slots);
-    for (size_t i = 0; i < ranking->n_rows; i++) *find_slot(ranking, &ranking->rows[i]) = (uint32_t)i + 1;
+    for (size_t i = 0; i < ranking->n_rows; i++)
+        ranking->slots[find_slot(ranking, &ranking->rows[i])] = (uint32_t)i + 1;
 }
 
 static int compare_rows(const void *left, const void *right) {
@@ -92,6 +93,12 @@ static void shorten_longest_tables(size_t n_by_type[static N_FINDING_TYPES], siz
     }
 }
 
+/* A prefix that is wider than an area marks its first. */
+static void mark_area(struct ranking_areas *areas, const struct prefix *address) {
+    uint64_t area = address->bits.high >> 48;
+    areas->bits[address->family][area / 8] |= (uint8_t)(0x80 >> area % 8);
+}
+
 static void evict_rows(struct ranking *ranking) {
     size_t places[N_FINDING_TYPES] = {0}, n_kept = 0;
     for (size_t i = 0; i < ranking->n_rows; i++) places[ranking->rows[i].peak.type]++;
@@ -104,6 +111,7 @@ static void evict_rows(struct ranking *ranking) {
             ranking->rows[n_kept++] = *row;
         } else {
             ranking->n_left_out += row->n_windows;
+            if (!is_open(row)) mark_area(&ranking->left_out_areas, &row->peak.address);
             ranking->n_open_rows -= is_open(row);
         }
     }
@@ -123,7 +131,18 @@ static void remove_open_rows(struct ranking *ranking, const struct window_summar
     rebuild_index(ranking);
 }
 
+/* Windows may come in any order, and again as a collector's supplement. */
+static void merge_history(struct ranking_row *row, const struct ranking_row *window) {
+    int64_t seconds = MAX_OF(window->end_seconds - window->start_seconds, 1);
+    int64_t n_newer = (window->end_seconds - row->end_seconds) / seconds;
+    for (int64_t age = RANKING_HISTORY_WINDOWS - 1; n_newer > 0 && age >= 0; age--)
+        row->history[age] = age >= n_newer ? row->history[age - n_newer] : 0;
+    int64_t age = MAX_OF(-n_newer, 0);
+    if (age < RANKING_HISTORY_WINDOWS) row->history[age] = MAX_OF(row->history[age], window->history[0]);
+}
+
 static void merge_row(struct ranking_row *row, const struct ranking_row *window) {
+    merge_history(row, window);
     const struct finding *other = &window->peak;
     bool has_more_ports = other->type == FINDING_PORT_SCAN && other->peers == row->peak.peers &&
                           other->reason.count > row->peak.reason.count;
@@ -142,9 +161,13 @@ static void merge_row(struct ranking_row *row, const struct ranking_row *window)
 
 static void add_row(struct ranking *ranking, const struct finding *finding, const struct report *report) {
     const struct window_summary *window = &report->window;
-    struct ranking_row fresh = {*finding, window->length_seconds, window->start_seconds, window->end_seconds,
-                                report->final};
-    uint32_t *slot = find_slot(ranking, &fresh);
+    struct ranking_row fresh = {*finding,
+                                window->length_seconds,
+                                window->start_seconds,
+                                window->end_seconds,
+                                report->final,
+                                {(uint32_t)MIN_OF(finding->peers, UINT32_MAX)}};
+    uint32_t *slot = &ranking->slots[find_slot(ranking, &fresh)];
     if (*slot == 0) {
         ranking->rows[ranking->n_rows++] = fresh;
         ranking->n_open_rows += is_open(&fresh);
@@ -194,7 +217,9 @@ void ranking_update_open(struct ranking *ranking, const struct report *look) {
 }
 
 struct ranking_list ranking_sort(struct ranking *ranking, enum ranking_rows which) {
-    struct ranking_list list = {.rows = ranking->sorted, .n_left_out = ranking->n_left_out};
+    struct ranking_list list = {.rows = ranking->sorted,
+                                .n_left_out = ranking->n_left_out,
+                                .left_out_areas = &ranking->left_out_areas};
     for (size_t i = 0; i < ranking->n_rows; i++) {
         const struct ranking_row *row = &ranking->rows[i];
         if (!is_among(row, which) || best_row(ranking, &row->peak, which) != row) continue;
@@ -203,4 +228,44 @@ struct ranking_list ranking_sort(struct ranking *ranking, enum ranking_rows whic
     }
     qsort(list.rows, list.n_rows, sizeof(const struct ranking_row *), compare_row_pointers);
     return list;
+}
+
+const struct ranking_row *ranking_open_row(const struct ranking *ranking, const struct ranking_row *row) {
+    if (ranking->n_open_rows == 0) return NULL;
+    struct ranking_row wanted = {.peak = row->peak, .length_seconds = row->length_seconds};
+    uint32_t number = ranking->slots[find_slot(ranking, &wanted)];
+    return number > 0 ? &ranking->rows[number - 1] : NULL;
+}
+
+struct finding ranking_peak_so_far(const struct ranking_row *row, const struct ranking_row *open) {
+    struct ranking_row both = *row;
+    if (open && open != row) merge_row(&both, open);
+    return both.peak;
+}
+
+/* Rows with an open window first, and of those the ones that have no other. */
+static int64_t recency(const struct ranking *ranking, const struct ranking_row *row) {
+    if (is_open(row)) return INT64_MAX;
+    return ranking_open_row(ranking, row) ? INT64_MAX - 1 : row->end_seconds;
+}
+
+static int compare_recency(const void *left, const void *right, void *ranking) {
+    const struct ranking_row *a = *(const struct ranking_row *const *)left;
+    const struct ranking_row *b = *(const struct ranking_row *const *)right;
+    int64_t a_recency = recency(ranking, a), b_recency = recency(ranking, b);
+    return a_recency != b_recency ? COMPARE(b_recency, a_recency) : compare_rows(a, b);
+}
+
+void ranking_keep_latest(const struct ranking *ranking, struct ranking_list *list, size_t n_most) {
+    if (list->n_rows <= n_most) return;
+    size_t places[N_FINDING_TYPES], n_kept = 0;
+    memcpy(places, list->n_by_type, sizeof places);
+    shorten_longest_tables(places, list->n_rows - n_most);
+    qsort_r(list->rows, list->n_rows, sizeof(const struct ranking_row *), compare_recency, (void *)ranking);
+    for (size_t i = 0; i < list->n_rows; i++) {
+        if (places[list->rows[i]->peak.type] == 0) continue;
+        places[list->rows[i]->peak.type]--;
+        list->rows[n_kept++] = list->rows[i];
+    }
+    list->n_rows = n_kept;
 }

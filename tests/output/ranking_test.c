@@ -21,6 +21,34 @@ TEST(an_address_is_one_row_however_many_windows_it_spans) {
     ranking_free(ranking);
 }
 
+TEST(a_row_has_the_peers_of_its_last_windows_in_whatever_order_they_came) {
+    struct ranking *ranking = sample_ranking();
+    const int64_t indexes[] = {2, 20, 17, 25, 13, 14};
+    for (size_t i = 0; i < COUNT_OF(indexes); i++)
+        add(ranking, 300, indexes[i], sample_finding(FINDING_SCANNER, 1, 100 + (uint64_t)indexes[i]));
+    const uint32_t wanted[RANKING_HISTORY_WINDOWS] = {[0] = 125, [5] = 120, [8] = 117, [11] = 114};
+    CU_ASSERT_EQUAL(memcmp(ranking_sort(ranking, ROWS_ALL).rows[0]->history, wanted, sizeof wanted), 0);
+    ranking_free(ranking);
+}
+
+TEST(the_latest_rows_are_the_open_ones_and_then_the_last_closed_of_each_type) {
+    struct ranking *ranking = sample_ranking();
+    add(ranking, 300, 0, sample_finding(FINDING_FLOOD, 0, 1));
+    for (uint32_t i = 1; i <= 10; i++) add(ranking, 300, i, sample_finding(FINDING_SCANNER, i, 1000 - i));
+    struct finding findings[] = {sample_finding(FINDING_SCANNER, 3, 200),
+                                 sample_finding(FINDING_SCANNER, 11, 100)};
+    struct report early = sample_report(300, 11, findings, 2);
+    early.final = false;
+    ranking_add(ranking, &early);
+    struct ranking_list list = ranking_sort(ranking, ROWS_ALL);
+    ranking_keep_latest(ranking, &list, 4);
+    const uint64_t peers[] = {100, 997, 990, 1};
+    CU_ASSERT_EQUAL_FATAL(list.n_rows, COUNT_OF(peers));
+    for (size_t i = 0; i < list.n_rows; i++) CU_ASSERT_EQUAL(list.rows[i]->peak.peers, peers[i]);
+    CU_ASSERT_EQUAL(list.n_by_type[FINDING_SCANNER], 11);
+    ranking_free(ranking);
+}
+
 TEST(a_longer_window_does_not_add_the_same_packets_again) {
     struct ranking *ranking = sample_ranking();
     add(ranking, 300, 0, sample_finding(FINDING_SCANNER, 1, 150));
@@ -63,6 +91,8 @@ TEST(a_look_updates_the_open_rows_of_reported_addresses_and_no_closed_one) {
     CU_ASSERT(list.n_rows == 1 && list.rows[0]->peak.peers == 800);
     list = ranking_sort(ranking, ROWS_ALL);
     CU_ASSERT(list.n_rows == 1 && list.rows[0]->peak.peers == 100);
+    struct finding so_far = ranking_peak_so_far(list.rows[0], ranking_open_row(ranking, list.rows[0]));
+    CU_ASSERT(so_far.peers == 800 && so_far.packets == 100 + 700);
     add(ranking, 300, 1, findings[0]);
     CU_ASSERT_EQUAL(ranking_sort(ranking, ROWS_OPEN).n_rows, 0);
     CU_ASSERT_EQUAL(ranking_sort(ranking, ROWS_CLOSED).rows[0]->n_windows, 2);
