@@ -38,7 +38,7 @@ class Tools(support.TestCase):
             ["hot", VICTIM, "7", "7"], ["total", "9", "3006", "3012"]])
 
     def test_a_workload_depends_on_its_seed_and_not_on_its_format(self):
-        for kind in ("telescope", "backbone", "flood", "carpet", "ipv6"):
+        for kind in ("uplink", "telescope", "backbone", "flood", "carpet", "ipv6"):
             with self.subTest(kind):
                 first, other_seed, pcapng = (self.count(tool("generate", kind, "--packets", 2000, *options))
                                              for options in ((), ("--seed", 2), ("--pcapng",)))
@@ -46,8 +46,12 @@ class Tools(support.TestCase):
                 self.assertNotEqual(first, other_seed)
                 self.assertEqual(sum(int(line[3]) for line in first if line[0] == "scanner"), 2000)
 
-    def test_no_pair_comes_twice_among_the_distinct_pairs(self):
-        self.assertEqual(self.count(tool("generate", "pairs", "--packets", 50000), 50000)[-1][3], "50000")
+    def test_the_uplink_has_its_planted_attacks_and_none_from_inside(self):
+        records = replay(self.write("uplink.pcap", tool("generate", "uplink", "--packets", 300000))).records()
+        found = {(r["type"], r["address"]) for r in records if r["type"] not in ("window", "hot")}
+        self.assertEqual({(kind, address) for kind, address in found if address.startswith(("198.", "10.", "2001:"))},
+                         {("scanner", f"198.18.{i}.1") for i in range(40)}
+                         | {("port_scan", f"198.19.{i}.1") for i in range(20)})
 
     def test_the_darknet_has_the_counts_that_the_thesis_published(self):
         capture = tool("generate", "darknet")

@@ -15,12 +15,12 @@ static const struct kind {
     uint64_t fixed_packets; /* 0 where --packets sets the length. */
     write_capture *write;   /* For a kind without `draw`. */
 } kinds[] = {
+    {"uplink", "both directions of the uplink of 10.0.0.0/16, with a few attacks", .write = write_uplink},
     {"telescope", "scans and backscatter into a dark 10.0.0.0/8", .draw = draw_telescope},
     {"backbone", "one direction of a million flows, much repeated", .draw = draw_backbone},
     {"flood", "a spoofed flood on 4 addresses that hides slow scanners", .draw = draw_flood},
     {"carpet", "the same on 4,096 addresses", .draw = draw_carpet},
     {"ipv6", "scans into a dark 2001:db8::/32", .draw = draw_ipv6},
-    {"pairs", "scans in which no pair comes twice, up to 2^24 packets", .draw = draw_distinct_pair},
     {"sample1", "the thesis's sample 1", .draw = draw_sample_1, .fixed_packets = SAMPLE_PACKETS},
     {"sample2", "the thesis's sample 2", .draw = draw_sample_2, .fixed_packets = SAMPLE_PACKETS},
     {"sample2-wide", "the same with x spread wider", .draw = draw_wide_sample_2,
@@ -62,7 +62,7 @@ static const struct kind *parse(int argc, char **argv, struct job *job) {
     for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
         if (strcmp(kind->name, argv[optind]) != 0) continue;
         if (kind->fixed_packets) job->n_packets = kind->fixed_packets;
-        return kind->draw == draw_distinct_pair && job->n_packets > DISTINCT_PAIRS_MAX ? NULL : kind;
+        return kind;
     }
     return NULL;
 }

@@ -26,11 +26,11 @@ static inline struct packet numbered_pair(uint32_t x, uint32_t y) {
 
 /* Streams of any length: each call draws packet `i`. */
 typedef struct packet draw_packet(struct rng *rng, uint64_t i);
-draw_packet draw_telescope, draw_backbone, draw_flood, draw_carpet, draw_ipv6, draw_distinct_pair;
+draw_packet draw_telescope, draw_backbone, draw_flood, draw_carpet, draw_ipv6;
 draw_packet draw_sample_1, draw_sample_2, draw_wide_sample_2, draw_sample_3, draw_worst_case;
 
-enum { DISTINCT_PAIRS_MAX = 1 << 24, SAMPLE_PACKETS = 100000, WORST_CASE_PACKETS = 2000000 };
+enum { SAMPLE_PACKETS = 100000, WORST_CASE_PACKETS = 2000000 };
 
-/* Captures of a fixed length, which are laid out in memory first. */
+/* Captures in which a packet depends on others. */
 typedef int write_capture(struct job *job, struct error *err);
-write_capture write_demo, write_darknet;
+write_capture write_uplink, write_demo, write_darknet;

@@ -1,48 +1,13 @@
-/* The benchmark's workloads. Nothing is stored: a host is a rank, whose hash gives all else about it. */
+/* The benchmark's one-way workloads, in which no packet depends on another. */
+#include "tools/generate/hosts.h"
 #include "tools/generate/traffic.h"
-
-#include <math.h>
 
 #define DARK_NETWORK IPV4(10, 0, 0, 0)
 
 enum { DARK_BITS = 24 };
 
-/* Hosts of equal rank in different crowds are unrelated. */
-enum crowd { SCANNERS, VICTIMS, TARGETS, FLOWS, CLIENTS, SERVERS };
-
-static struct rng host_of(enum crowd crowd, uint32_t rank) {
-    struct rng host = {(uint64_t)crowd << 32 | rank};
-    return (struct rng){rng_next(&host)};
-}
-
-/* A rank from 1 to 2^bits - 1, with a chance nearly proportional to 1/rank: Zipf's law. */
-static uint32_t zipf(struct rng *rng, unsigned bits) {
-    return (uint32_t)exp2(rng_unit(rng) * bits);
-}
-
-/* Unicast, and neither dark nor loopback. */
-static struct prefix outside_address(struct rng *rng) {
-    return prefix_from_ipv4(IPV4(11, 0, 0, 0) + rng_below(rng, IPV4(127 - 11, 0, 0, 0)));
-}
-
 static struct prefix dark_address(struct rng *rng) {
     return prefix_from_ipv4(DARK_NETWORK + rng_below(rng, 1U << DARK_BITS));
-}
-
-static uint16_t popular_port(struct rng *rng) {
-    static const uint16_t ports[] = {23,   22,   80, 445,  443, 3389, 8080, 2323,
-                                     5555, 1433, 81, 6379, 21,  25,   5900};
-    return ports[zipf(rng, 4) - 1];
-}
-
-/* Each scanner keeps to one port and one tool. */
-static struct packet probe(struct rng *rng, uint32_t scanner_rank, struct prefix destination) {
-    struct rng scanner = host_of(SCANNERS, scanner_rank);
-    struct prefix source = outside_address(&scanner);
-    uint16_t port = popular_port(&scanner);
-    struct packet packet = packet_syn(source, destination, port, rng_next(rng));
-    packet_mark(&packet, (enum tool)rng_below(&scanner, TOOL_ZMAP + 1));
-    return packet;
 }
 
 static struct packet backscatter(struct rng *rng) {
@@ -105,12 +70,6 @@ struct packet draw_carpet(struct rng *rng, uint64_t i) {
     return spoofed_flood(rng, 4096);
 }
 
-/* A random address whose first `length` bits are those of `high`. */
-static struct ipv6 address_within(struct rng *rng, uint64_t high, unsigned length) {
-    high |= rng_next(rng) >> length;
-    return (struct ipv6){high, rng_next(rng)};
-}
-
 /* From 3fff::/20 into 2001:db8::/32. Every other scanner draws a new source from its /64 for each probe, and
  * one probe in ten goes to an address from a public list. */
 struct packet draw_ipv6(struct rng *rng, uint64_t i) {
@@ -124,10 +83,4 @@ struct packet draw_ipv6(struct rng *rng, uint64_t i) {
     struct ipv6 destination = address_within(listed ? &target : rng, UINT64_C(0x20010db8) << 32, 32);
     return packet_syn(prefix_from_ipv6(source), prefix_from_ipv6(destination), popular_port(&scanner),
                       rng_next(rng));
-}
-
-/* Sweeps in which no destination comes twice: multiplying by an odd number permutes the dark network. */
-struct packet draw_distinct_pair(struct rng *rng, uint64_t i) {
-    uint32_t host = (uint32_t)(i * 0x9e3779b1U % DISTINCT_PAIRS_MAX);
-    return probe(rng, zipf(rng, 18), prefix_from_ipv4(DARK_NETWORK + host));
 }
