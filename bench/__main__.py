@@ -6,37 +6,42 @@ import re
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Callable
 
-from bench import accuracy, dpdk, flows, live, scaling, snapshots, speed
+from bench import accuracy, dpdk, flows, live, memory, scaling, snapshots, speed, work
 from bench.setup import CORES, WORKLOADS, Bench
 from tools.pages import join, prose, table
 from tools.programs import PAIRWATCH, Failure, run
 
 SECTIONS: dict[str, tuple[str, Callable[[Bench], str]]] = {
     "speed": ("One core", speed.one_core),
+    "work": ("Instructions and cache misses", work.work),
+    "threads": ("More threads", scaling.threads),
+    "input": ("More input", scaling.input_size),
+    "memory": ("Memory for ordinary traffic", memory.memory),
+    "accuracy": ("Accuracy against memory", accuracy.accuracy),
+    "windows": ("Memory over time", scaling.many_windows),
+    "snapshots": ("Snapshots", snapshots.snapshots),
     "tools": ("Beside other tools", speed.other_tools),
     "formats": ("pcapng and gzip", speed.formats),
     "isa": ("Instruction sets", speed.instruction_sets),
-    "accuracy": ("Accuracy against memory", accuracy.accuracy),
-    "threads": ("More threads", scaling.threads),
-    "input": ("More input", scaling.input_size),
-    "windows": ("Memory over time", scaling.many_windows),
-    "snapshots": ("Snapshots", snapshots.snapshots),
     "live": ("Live capture", live.live),
     "flows": ("Flow exports", flows.flows),
     "dpdk": ("DPDK", dpdk.dpdk),
     "100g": ("What 100 Gbit/s needs", dpdk.faster_links),
 }
 LEAST_PACKETS = 100_000
-SCRATCH_BYTES_A_PACKET = 1500  # All the workloads, and one of ten times the length.
+SCRATCH_BYTES_A_PACKET = 800  # All the workloads, in all their forms.
 
 
 def machine() -> str:
     cpu = dict(re.findall(r"(?m)^\s*([^:\n]+): +(.*)", run(["env", "LC_ALL=C", "lscpu"])))
     kind = "A virtual machine" if "hypervisor" in cpu.get("Flags", "") else "A machine"
-    details = "".join(f", {key} {cpu[key]}" for key in ("CPU family", "L2 cache", "L3 cache") if key in cpu)
+    # A hypervisor may give only the brand as the name. The family and the model still say which processor it is.
+    labels = {"CPU family": "family", "Model": "model", "L2 cache": "L2", "L3 cache": "L3"}
+    details = "".join(f", {label} {cpu[key].partition(' (')[0]}" for key, label in labels.items() if key in cpu)
     memory_gib = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
     system, kernel = platform.freedesktop_os_release()["PRETTY_NAME"], ".".join(platform.release().split(".")[:2])
     return (f"{kind} with {len(CORES)} cores ({cpu['Model name']}{details}) and {memory_gib:.0f} GiB runs {system} "
@@ -53,6 +58,9 @@ def introduction(bench: Bench) -> str:
               headers only, in a pcap file in the page cache. A time is by the wall clock, from start to exit, and the
               best of {bench.rounds} runs unless it says otherwise. Commands that are compared ran by turns, held to
               their cores by `taskset`. No network card took part."""),
+        prose("""The command is `pairwatch replay --threads 1 --format json`, with `--dark` where the workload has dark
+              space, and all else at its default unless a section says otherwise. Floors are `scanner_floor` /
+              `hot_floor`: the most peers that an address may have lost to full memory."""),
         table(["workload", "traffic"], ([f"`{name}`", w.summary] for name, w in WORKLOADS.items()), text_columns=2))
 
 
@@ -69,9 +77,11 @@ def measure(bench: Bench, names: list[str]) -> bool:
     for name in names:
         title, section = SECTIONS[name]
         print(f"## {title}\n", flush=True)
+        began = time.monotonic()
         try:
             bodies[title] = section(bench)
             print(bodies[title], end="\n\n", flush=True)
+            print(f"bench: {name} took {time.monotonic() - began:.0f} s", file=sys.stderr)
         except Failure as failure:
             print(f"bench: {name}: {failure}", file=sys.stderr)
             bodies.pop(title, None)

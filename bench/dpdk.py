@@ -6,11 +6,11 @@ import time
 from dataclasses import dataclass
 
 from bench.network import host, monitor
-from bench.setup import CORES, DARK_IPV4, Bench, millions, on_cores
+from bench.setup import CORES, Bench, floors, millions, on_cores
 from tools.pages import join, prose, table
 from tools.programs import PAIRWATCH, records, require, total
 
-SECONDS = 20  # Long beside the first second, in which memory is first touched.
+SECONDS = 10  # Long beside the first second, in which memory is first touched.
 SPARE_BUFFERS = 16384  # For the bursts in flight, beside those that hold the file.
 BUFFER_BYTES, HEADROOM_BYTES = 256, 128  # Small, since the file's packets take one buffer each.
 POOL_BYTES_EACH = 800  # A buffer with its headers and its share of the pool's rings.
@@ -19,30 +19,36 @@ WIRE_OVERHEAD_BYTES = 20  # The preamble, and the gap between frames.
 
 @dataclass
 class Setup:
-    pairs: int
+    packets: int
     buffers: int
     memory_mib: int
     eal: list[str]
 
 
 def set_up(bench: Bench) -> Setup:
-    pairs = min(bench.packets // 10, 1_000_000)
-    buffers = pairs + SPARE_BUFFERS
+    packets = min(bench.packets // 10, 1_000_000)
+    buffers = packets + SPARE_BUFFERS
     memory_mib = 256 + buffers * POOL_BYTES_EACH // 2**20
-    device = f"--vdev=net_pcap0,rx_pcap={bench.capture('pairs', pairs)},infinite_rx=1"
-    return Setup(pairs, buffers, memory_mib,
+    device = f"--vdev=net_pcap0,rx_pcap={bench.capture('uplink', packets)},infinite_rx=1"
+    return Setup(packets, buffers, memory_mib,
                  ["--no-huge", "--no-pci", "--no-shconf", "--no-telemetry", "-m", str(memory_mib), device])
 
 
+@dataclass
+class Reception:
+    rate: float
+    floors: str = ""
+
+
 @functools.cache
-def pairwatch_rate(bench: Bench, cores: int) -> float:
+def receive_with_pairwatch(bench: Bench, cores: int) -> Reception:
     setup = set_up(bench)
-    command = on_cores(cores, [PAIRWATCH, "live", "--dpdk", " ".join(["-l", str(CORES[0]), *setup.eal]), *DARK_IPV4,
+    command = on_cores(cores, [PAIRWATCH, "live", "--dpdk", " ".join(["-l", str(CORES[0]), *setup.eal]),
                                "--dpdk-buffers", setup.buffers, "--dpdk-buffer-size", BUFFER_BYTES, "--threads", 1,
                                "--format", "json"])
     with host() as alone, monitor(alone.command(*command), "listening on", bench.scratch) as session:
         time.sleep(SECONDS)
-    return total(records(session.stdout, "window"), "counted") / session.seconds
+    return Reception(total(records(session.stdout, "window"), "counted") / session.seconds, floors(session.stdout))
 
 
 def testpmd_rate(bench: Bench) -> float:
@@ -64,20 +70,21 @@ def line_rate(gigabits: int, frame_bytes: int) -> float:
 
 def dpdk(bench: Bench) -> str:
     setup = set_up(bench)
-    rates = {"`pairwatch live --dpdk`, merging on a second core": pairwatch_rate(bench, 2),
-             "`pairwatch live --dpdk`, merging on the same core": pairwatch_rate(bench, 1),
-             "`dpdk-testpmd`, `rxonly`": testpmd_rate(bench)}
+    testpmd = Reception(testpmd_rate(bench))
+    receivers = {"`pairwatch live --dpdk`, all on one core": receive_with_pairwatch(bench, 1),
+                 "`pairwatch live --dpdk`, merging on a second core": receive_with_pairwatch(bench, 2),
+                 "`dpdk-testpmd`, `rxonly`": testpmd}
     return join(
-        prose(f"""**On a virtual device.** `net_pcap` with `infinite_rx=1` loads {setup.pairs:,} packets, each a
-              different pair, and copies them out in a loop, for {SECONDS} seconds. The pool has {setup.buffers:,}
-              buffers of {BUFFER_BYTES} bytes, in {setup.memory_mib:,} MiB with `--no-huge`. pairwatch has one capture
-              thread. testpmd has one core that takes packets and frees them unread."""),
-        table(["receiver", "million packets a second", "against 10 Gbit/s of the smallest frames"],
-              ([name, millions(rate), f"{rate / line_rate(10, 64):.2f}"] for name, rate in rates.items())))
+        prose(f"""**On a virtual device.** `net_pcap` with `infinite_rx=1` loads {setup.packets:,} packets of `uplink`
+              and copies them out in a loop, for {SECONDS} seconds. The pool has {setup.buffers:,} buffers of
+              {BUFFER_BYTES} bytes, in {setup.memory_mib:,} MiB with `--no-huge`. pairwatch has one capture thread.
+              testpmd has one core that takes packets and frees them unread."""),
+        table(["receiver", "million packets a second", "against testpmd", "floors"],
+              ([name, millions(r.rate), f"{r.rate / testpmd.rate:.2f}", r.floors] for name, r in receivers.items())))
 
 
 def faster_links(bench: Bench) -> str:
-    rate = pairwatch_rate(bench, 1)
+    rate = receive_with_pairwatch(bench, 1).rate
     loads = {size: line_rate(100, size) for size in (64, 128, 512, 1518)}
     return join(
         prose(f"""**Worked out, not measured.** The table divides the packet rate of a full 100 Gbit/s link by what one

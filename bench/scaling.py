@@ -2,43 +2,70 @@
 import json
 import re
 import subprocess
+from dataclasses import dataclass
 from pathlib import Path
+from statistics import mean
 from typing import Iterator
 
-from bench.setup import CORES, DARK_IPV4, WORKLOADS, Bench, millions, ns_each
+from bench.setup import (CORES, DARK_IPV4, WORKLOADS, Bench, floors, millions, ns_each, on_cores, replay_command,
+                         require_all_counted)
 from tools.pages import join, panels, prose, save_plot, table
-from tools.programs import GENERATE, PAIRWATCH, require, words
+from tools.programs import GENERATE, PAIRWATCH, Command, require, run, words
 
 N_WINDOWS = 1000
 
 
+def on_two_cores_at_once(command: Command) -> Command:
+    script = f'taskset -c {CORES[0]} "$@" & taskset -c {CORES[1]} "$@" && wait $!'
+    return ["sh", "-c", script, "sh", *command]
+
+
 def threads(bench: Bench) -> str:
+    require(len(CORES) >= 2, "this needs two cores")
     counts = sorted({len(CORES), *(2**i for i in range(len(CORES).bit_length()))})
     rows = []
     for kind in WORKLOADS:
-        timings = bench.race([bench.replay(kind, threads=count) for count in counts])
-        rows.append([f"`{kind}`", *(f"{millions(bench.packets / t.seconds)} ({timings[0].seconds / t.seconds:.2f}×)"
-                                    for t in timings)])
+        *timings, separate = bench.race([*(bench.replay(kind, threads=count) for count in counts),
+                                         on_two_cores_at_once(replay_command(kind, bench.capture(kind)))])
+        rates = [bench.packets / timing.seconds for timing in timings]
+        separate_rate = 2 * bench.packets / separate.seconds
+        rows.append([f"`{kind}`", *map(millions, rates), millions(separate_rate), f"{rates[1] / separate_rate:.2f}"])
     return join(
-        prose("Million packets a second by `--threads`, on as many cores, with the merge and the output included."),
-        table(["workload", *counts], rows))
+        prose("""Million packets a second by `--threads`, on as many cores, with the merge and the output included.
+              Two separate runs at once, of one thread each, show what this host's two cores can give."""),
+        table(["workload", *counts, "two separate runs", "two threads, as a share of that"], rows))
+
+
+@dataclass
+class PipedRun:
+    user_seconds: float
+    resident_mib: float
+    floors: str
+
+
+def replay_from_pipe(bench: Bench, packets: int) -> PipedRun:
+    usage = bench.scratch / "usage"
+    replay = ["time", "-f", "%U %M", "-o", usage, *on_cores(1, replay_command("uplink", "-"))]
+    source = f"taskset -c {CORES[-1]} {GENERATE} uplink --packets {packets}"
+    output = run(["sh", "-c", f'{source} | "$@"', "sh", *replay])
+    require_all_counted("uplink", output, packets)
+    seconds, peak_kib = map(float, usage.read_text().split())
+    return PipedRun(seconds, peak_kib / 1024, floors(output))
 
 
 def input_size(bench: Bench) -> str:
-    many, rounds, rows = bench.packets * 10, min(bench.rounds, 3), []
-    for kind in WORKLOADS:
-        usual, *longer = bench.race([bench.replay(kind), bench.replay(kind, packets=many),
-                                     bench.replay(kind, "--window", "30s", packets=many)], rounds)
-        bench.capture(kind, many).unlink()
-        cost = ns_each(usual.seconds, bench.packets)
-        rows.append([f"`{kind}`", f"{cost:.1f}", *(f"{ns_each(t.seconds, many) / cost:.2f}" for t in longer),
-                     f"{longer[0].resident_mib:.0f}"])
+    runs = {packets: [replay_from_pipe(bench, packets) for _ in range(n_runs)]
+            for packets, n_runs in ((bench.packets, bench.rounds), (10 * bench.packets, 1))}
+    costs = {packets: ns_each(mean(r.user_seconds for r in runs[packets]), packets) for packets in runs}
+    require(costs[bench.packets], "the replay was too short to time; give more --packets")
     return join(
-        prose(f"""Time for each of {many:,} packets against that for each of {bench.packets:,}: on one core, with the
-              default memory, and the best of {rounds} runs. The five minutes stay the same, so one window holds them
-              all, fills the memory and has more findings. With `--window 30s`, ten windows share them."""),
-        table(["workload", "ns a packet", "ten times as many, in one window", "in ten windows",
-               "resident MiB, in one window"], rows))
+        prose(f"""`uplink` with ten times the packets in the same window, on one core with the default memory. Both
+              sizes come through a pipe, so the time is CPU time in user mode, which leaves the pipe out: the mean of
+              {bench.rounds} runs for the smaller, and one run for the larger."""),
+        table(["packets", "floors", "resident MiB", "ns a packet", "against the first"],
+              ([f"{packets:,}", first.floors, f"{first.resident_mib:.0f}", f"{costs[packets]:.1f}",
+                f"{costs[packets] / costs[bench.packets]:.2f}"] for packets, (first, *_) in runs.items()),
+              text_columns=0))
 
 
 def resident_mib(pid: int) -> float:

@@ -21,6 +21,8 @@ class Workload:
 
 
 WORKLOADS = {
+    "uplink": Workload("Both directions of a site's link: TCP, QUIC and DNS of 16,000 clients and 32 servers, some on "
+                       "IPv6, with background scans and 60 planted attacks.", ()),
     "telescope": Workload("Scans and backscatter into a dark /8.", DARK_IPV4),
     "backbone": Workload("One direction of a million flows, much repeated.", ()),
     "flood": Workload("A spoofed flood on 4 addresses, hiding slow scanners.", DARK_IPV4),
@@ -57,13 +59,11 @@ class Bench:
             self.truths[capture] = count_exactly(capture, LEAST_KNOWN_PEERS)
         return self.truths[capture]
 
-    def replay(self, kind: str, *options: object, capture: Path | None = None, packets: int = 0,
-               threads: int = 1) -> Command:
+    def replay(self, kind: str, *options: object, capture: Path | None = None, threads: int = 1) -> Command:
         """A command to time, held to as many cores as it has threads. One run shows that it counts every packet."""
-        command = on_cores(threads, [PAIRWATCH, "replay", capture or self.capture(kind, packets),
-                                     *WORKLOADS[kind].options, "--threads", threads, "--format", "json", *options])
-        counted = total(records(run(command), "window"), "counted")
-        require(counted == (packets or self.packets), f"{kind}: only {counted} packets were counted")
+        capture = capture or self.capture(kind)
+        command = on_cores(threads, replay_command(kind, capture, *options, threads=threads))
+        require_all_counted(kind, run(command), self.packets)
         return command
 
     def time_once(self, command: Command) -> Timing:
@@ -73,10 +73,25 @@ class Bench:
         run(["time", "-f", "%M", "-o", peak_kib, *command], subprocess.DEVNULL)
         return Timing(time.perf_counter() - began, int(peak_kib.read_text()) / 1024)
 
-    def race(self, commands: Sequence[Command], n_rounds: int = 0) -> list[Timing]:
+    def race(self, commands: Sequence[Command]) -> list[Timing]:
         """The best run of each command. They run by turns, so that noise hits them alike."""
-        rounds = [[self.time_once(command) for command in commands] for _ in range(n_rounds or self.rounds)]
+        rounds = [[self.time_once(command) for command in commands] for _ in range(self.rounds)]
         return [min(runs) for runs in zip(*rounds)]
+
+
+def replay_command(kind: str, capture: Path | str, *options: object, threads: int = 1) -> Command:
+    return [PAIRWATCH, "replay", capture, *WORKLOADS[kind].options, "--threads", threads, "--format", "json", *options]
+
+
+def require_all_counted(kind: str, output: str, packets: int) -> None:
+    counted = total(records(output, "window"), "counted")
+    require(counted == packets, f"{kind}: {counted} of {packets} packets were counted")
+
+
+def floors(output: str) -> str:
+    """The highest of any window, for sources and for destinations."""
+    windows = records(output, "window")
+    return " / ".join(f"{max(window[field] for window in windows):,}" for field in ("scanner_floor", "hot_floor"))
 
 
 def on_cores(count: int, command: Command) -> Command:

@@ -3,9 +3,9 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.setup import WORKLOADS, Bench, on_cores
+from bench.setup import WORKLOADS, Bench, on_cores, replay_command, require_all_counted
 from tools.pages import join, prose, table
-from tools.programs import GENERATE, PAIRWATCH, Command, records, require, run, save, total
+from tools.programs import GENERATE, PAIRWATCH, Command, run, save
 
 WINDOW_SECONDS, DAY_SECONDS = 300, 86400
 FLEET_SENSORS = 1000
@@ -21,7 +21,7 @@ class Cost:
 
 def checked_merge(folder: Path, packets: int) -> Command:
     command = on_cores(1, [PAIRWATCH, "merge", folder, "--format", "json"])
-    require(total(records(run(command), "window"), "counted") == packets, f"{folder.name}: the merge lost packets")
+    require_all_counted(f"merge of {folder.name}", run(command), packets)
     return command
 
 
@@ -42,8 +42,8 @@ def workload_row(bench: Bench, kind: str) -> list[str]:
 def sensor_cost(bench: Bench, packets: int) -> Cost:
     folder, part = bench.scratch / "fleet", bench.scratch / "part.pcap"
     for sensor in range(SENSORS_MEASURED):
-        run([PAIRWATCH, "replay", save(part, [GENERATE, "telescope", "--packets", packets, "--seed", sensor + 1]),
-             *WORKLOADS["telescope"].options, "--threads", 1, "--snapshot-dir", folder, "--sensor", f"site{sensor}"])
+        save(part, [GENERATE, "telescope", "--packets", packets, "--seed", sensor + 1])
+        run(replay_command("telescope", part, "--snapshot-dir", folder, "--sensor", f"site{sensor}"))
     timing, = bench.race([checked_merge(folder, packets * SENSORS_MEASURED)])
     cost = Cost(size_bytes(folder) / SENSORS_MEASURED, timing.seconds / SENSORS_MEASURED)
     shutil.rmtree(folder)

@@ -26,8 +26,8 @@ def one_core(bench: Bench) -> str:
                      f"{ns_each(theirs.seconds, bench.packets):.1f}", f"{ours.seconds / theirs.seconds:.2f}",
                      f"{ours.resident_mib:.0f}"])
     return join(
-        prose("""`pairwatch replay --threads 1 --format json`, with `--dark` where the workload has dark space and
-              all else at its default, beside `tcpdump --count`, which reads each packet and does nothing with it."""),
+        prose("""With every finding on, beside `tcpdump --count`, which reads each packet and does nothing with it. The
+              ratio varies with the processor and its memory."""),
         table(["workload", "million packets a second", "ns a packet", "tcpdump, ns a packet", "time against tcpdump",
                "resident MiB"], rows))
 
