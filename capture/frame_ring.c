@@ -111,11 +111,19 @@ static uint32_t mix(uint32_t bits) {
     return (bits ^ bits >> 15) * 0x846ca68bU;
 }
 
-/* A packet that is sampled away uses up no quota, so a host that sends enough fills its quota all the same.
- */
+/* Steps of the golden ratio spread the sample evenly, and fall in with no period of the traffic. */
+static bool is_sampled(struct class_sampler *sampler) {
+    sampler->n_offered++;
+    sampler->phase += GOLDEN_RATIO;
+    return sampler->phase <= sampler->kept_below;
+}
+
+/* Quotas come first, so that a flood does not thin out its class; but most packets are bulk, and sampling
+ * costs less. A packet that is sampled away uses up no quota. */
 ALWAYS_INLINE void offer(struct frame_ring *ring, const struct frame *frame, const uint32_t hosts[static 2],
                          uint32_t meta, int64_t now_ns) {
     enum packet_class class = class_of(meta, frame->wire_bytes);
+    if (class == CLASS_BULK && !is_sampled(&ring->samplers[class])) return;
     uint32_t salt = mix(meta_service(meta) * N_CLASSES + class) + (uint32_t)ring->period, *cells[2],
              counts[2];
     for (size_t side = 0; side < 2; side++) {
@@ -124,11 +132,7 @@ ALWAYS_INLINE void offer(struct frame_ring *ring, const struct frame *frame, con
         counts[side] = (*cells[side] & ~(uint32_t)FRAME_RING_QUOTA) == tag ? *cells[side] : tag;
         if ((counts[side] & FRAME_RING_QUOTA) == FRAME_RING_QUOTA) return;
     }
-    /* Steps of the golden ratio spread the sample evenly, and fall in with no period of the traffic. */
-    struct class_sampler *sampler = &ring->samplers[class];
-    sampler->n_offered++;
-    sampler->phase += GOLDEN_RATIO;
-    if (sampler->phase > sampler->kept_below) return;
+    if (class != CLASS_BULK && !is_sampled(&ring->samplers[class])) return;
     for (size_t side = 0; side < 2; side++) *cells[side] = counts[side] + 1;
     store(ring, frame, now_ns);
 }

@@ -156,6 +156,9 @@ static void close_packets(struct explain_command *self, const char *path) {
     if (close(self->packets_fd) && !self->write_failure) self->write_failure = errno;
     if (self->write_failure && describe_write_failure(path, self->write_failure, &err))
         notify(&messages, NOTICE_FAILURE, "%s", err.text);
+    else if (!self->n_written && self->settings->decode.reads_flows)
+        notify(&messages, NOTICE_WARNING, "%s is empty: of flow exports, only sFlow's samples hold packets",
+               path);
     else
         notify(&messages, NOTICE_INFO, "wrote %s packet%s to %s", units_count(self->n_written).text,
                units_plural(self->n_written), path);

@@ -119,6 +119,7 @@ static int prepare(struct recorder *recorder, const struct settings *settings, s
     }
     struct decode_options unfiltered = settings->decode;
     unfiltered.filter = NULL;
+    unfiltered.reads_flows = false; /* The rings have the headers that sFlow sampled. */
     if (decoder_create(&recorder->decoder, &unfiltered, &silent_notifier, err)) return -1;
     cause = signal_mask_start_thread(&recorder->thread, run, recorder);
     return cause ? error_set(err, "cannot start a thread for evidence: %s; lower --threads", strerror(cause))
@@ -144,7 +145,14 @@ const struct frame_observer *recorder_observers(const struct recorder *recorder)
     return recorder->observers;
 }
 
+static bool has_frames(const struct recorder *recorder) {
+    for (size_t i = 0; i < recorder->n_rings; i++)
+        if (frame_ring_end(recorder->rings[i])) return true;
+    return false;
+}
+
 bool recorder_request(struct recorder *recorder, const struct finding *finding) {
+    if (!has_frames(recorder)) return false;
     pthread_mutex_lock(&recorder->lock);
     bool has_room = recorder->n_waiting < WAITING_MAX;
     if (has_room) recorder->waiting[recorder->n_waiting++] = *finding;

@@ -20,7 +20,8 @@ int recorder_open(struct recorder **out, const struct settings *settings, size_t
 /* One for each queue. */
 const struct frame_observer *recorder_observers(const struct recorder *recorder);
 
-/* For a finding that has `evidence_seconds`. Returns false if too many are waiting. */
+/* For a finding that has `evidence_seconds`. Returns false if too many are waiting, or if no frame has ever
+ * come, as with NetFlow. */
 bool recorder_request(struct recorder *recorder, const struct finding *finding);
 
 struct recorder_counters recorder_get_counters(const struct recorder *recorder);

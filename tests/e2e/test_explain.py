@@ -5,6 +5,7 @@ import stat
 import struct
 import subprocess
 
+import exports
 import support
 from support import (ACK, PSH, ROOT, RST, SCANNER, START, SYN, VICTIM, addresses, ethernet, flood, needs_program, pcap,
                      replay, run, sweep, tcp, timed, udp)
@@ -109,6 +110,10 @@ class WhyNot(Case):
         self.check_reason(timed(before) + timed(resets, START + 300), VICTIM, "it replied to 300 hosts that never "
                           "asked, but had as many connections in earlier windows, as after a restart")
 
+    def test_sampling_proves_nothing(self):
+        self.check_reason([udp(CLIENT, host, 161) for host in addresses("10.1.0.1", 200)], CLIENT, "udp/161 was tried "
+                          "on 200 hosts, but the traffic is sampled, so silence proves nothing", "--sampling", 100)
+
     def test_a_server(self):
         frames = [frame for client in addresses("100.64.0.1", 300) for frame in connection(client, VICTIM)]
         record = self.said(frames, VICTIM)
@@ -135,7 +140,8 @@ class Verdicts(Case):
         self.assertGreater(len({r["type"] for r in found}), 4)
         for path in (DEMO, self.folder):
             said = explain(path, *windows, "--address", ",".join({r["address"] for r in found}))
-            self.assertEqual({(r["address"], r["start"], r["end"], kind) for r in said for kind in r["verdicts"]}, wanted)
+            self.assertEqual({(r["address"], r["start"], r["end"], kind) for r in said for kind in r["verdicts"]},
+                             wanted)
 
     def test_those_of_real_captures_too(self):
         n_compared = 0
@@ -156,6 +162,15 @@ class Verdicts(Case):
         self.assertEqual((record["verdicts"], table(record, "received_services", "unserved")),
                          (["hot", "flood"], [["tcp/80", 3000, 3000]]))
 
+    def test_flow_records_are_explained_but_hold_no_packets(self):
+        path = self.write("in.pcap", pcap(exports.frames(exports.export(10, exports.probes(120, packets=7)))))
+        output = run("explain", path, "--flow-ports", exports.PORT, "--address", SCANNER, "--format", "json",
+                     "--write", self.folder / "out.pcapng")
+        record, = output.records()
+        self.assertEqual((record["verdicts"], record["sent_packets"], table(record)),
+                         (["scanner"], 840, [["tcp/23", 120, 120]]))
+        self.assertIn("only sFlow's samples hold packets", output.stderr)
+
     def test_a_member_of_a_group_and_the_group(self):
         members = addresses("203.0.113.1", 20)
         frames = [frame for i, member in enumerate(members) for frame in sweep(10, member, f"10.0.{i}.1")]
@@ -169,7 +184,8 @@ class Verdicts(Case):
         targets = addresses("2001:db8:ff::1", 200)
         path = self.write("in.pcap", pcap(map(tcp, addresses("2001:db8:bad::1", 200), targets)))
         replay(path, "--snapshot-dir", self.folder / "kept")
-        for source, address in itertools.product((path, self.folder / "kept"), ("2001:db8:bad::5", "2001:db8:bad::/64")):
+        for source, address in itertools.product((path, self.folder / "kept"),
+                                                 ("2001:db8:bad::5", "2001:db8:bad::/64")):
             record, = explain(source, "--address", address)
             self.assertEqual((record["verdicts"], record["sent_by"], table(record)),
                              (["scanner"], "2001:db8:bad::/64", [["tcp/23", 200, 200]]))
@@ -219,18 +235,22 @@ class Formats(Case):
         path = self.write("in.pcap", pcap(visits(30) + sweep(4, CLIENT) + connection(VICTIM, CLIENT, 22)))
         rows = list(csv.DictReader(run("explain", path, "--address", f"{CLIENT},{SCANNER}", "--format", "csv",
                                        "--label", f"ours={CLIENT}").stdout.splitlines()))
-        self.assertEqual([[row[key] for key in ("address", "labels", "role", "port", "peers", "failed")] for row in rows],
-                         [[CLIENT, "ours", "client", "tcp/443", "30", "0"], [CLIENT, "ours", "client", "tcp/23", "4", "4"],
+        keys = ("address", "labels", "role", "port", "peers", "failed")
+        self.assertEqual([[row[key] for key in keys] for row in rows],
+                         [[CLIENT, "ours", "client", "tcp/443", "30", "0"],
+                          [CLIENT, "ours", "client", "tcp/23", "4", "4"],
                           [CLIENT, "ours", "server", "tcp/22", "1", "0"], [SCANNER, "", "", "", "", ""]])
         self.assertEqual(rows[0]["reason"], explain(path, "--address", CLIENT)[0]["reason"])
 
     def test_the_text_report_names_the_excused(self):
-        self.assertIn(f"such as {CLIENT}; pairwatch explain", run("replay", self.write("in.pcap", pcap(visits(200)))).stdout)
+        self.assertIn(f"such as {CLIENT}; pairwatch explain",
+                      run("replay", self.write("in.pcap", pcap(visits(200)))).stdout)
 
     def test_wrong_usage_is_named(self):
         replay(DEMO, "--snapshot-dir", self.folder)
         self.assertIn("needs --address", run("explain", DEMO, status=2).stderr)
-        self.assertIn("at most 1000", run("explain", DEMO, "--address", ",".join(addresses(CLIENT, 1001, 2)), status=2).stderr)
+        self.assertIn("at most 1000",
+                      run("explain", DEMO, "--address", ",".join(addresses(CLIENT, 1001, 2)), status=2).stderr)
         for option, value in (("--write", self.folder / "out"), ("--ignore-src", CLIENT)):
             self.assertIn(f"{option} needs packets", run("explain", self.folder, "--address", CLIENT, option, value,
                                                          status=2).stderr)
@@ -249,11 +269,13 @@ class Writing(Case):
         """Each kind of packet has its own columns in a batch, and the threads take turns with the blocks."""
         own = [tcp(SCANNER, VICTIM), udp(VICTIM, SCANNER, payload=b"odd"), arp_request(SCANNER, VICTIM),
                tcp("2001:db8::1", "2001:db8:1::1")]
-        others = [udp(CLIENT, VICTIM, payload=bytes(900)), tcp("2001:db8:2::1", "2001:db8:1::1"), ethernet(b"x", 0x88cc)]
+        others = [udp(CLIENT, VICTIM, payload=bytes(900)), tcp("2001:db8:2::1", "2001:db8:1::1"),
+                  ethernet(b"x", 0x88cc)]
         packets = timed([frame for each in own * 1500 for frame in (each, *others)], seconds=900)
         path = self.written(self.write("in.pcap", pcap(packets)), "--address", f"{SCANNER},2001:db8::1", "--threads", 3)
         self.assertEqual(stat.S_IMODE(path.stat().st_mode), 0o600)
-        as_pcap = subprocess.run(["tshark", "-r", path, "-F", "pcap", "-w", "-"], capture_output=True, check=True).stdout
+        as_pcap = subprocess.run(["tshark", "-r", path, "-F", "pcap", "-w", "-"], capture_output=True,
+                                 check=True).stdout
         self.assertTrue(as_pcap[24:] == pcap(packets[::4])[24:])
 
     def test_link_types_may_differ_and_the_input_may_be_a_pipe(self):
@@ -264,12 +286,14 @@ class Writing(Case):
     @needs_program("tcpdump")
     def test_a_file_without_packets_still_opens(self):
         path = self.written(DEMO, "--address", "192.0.2.1")
-        self.assertEqual(subprocess.run(["tcpdump", "-r", "-"], input=path.read_bytes(), capture_output=True).returncode, 0)
+        self.assertEqual(subprocess.run(["tcpdump", "-r", "-"], input=path.read_bytes(),
+                                        capture_output=True).returncode, 0)
 
     def test_an_input_is_never_overwritten(self):
         path = self.write("captures/in.pcap", pcap(sweep(10)))
         for inputs, target in ((path, path), (path.parent, path), (path.parent, path.parent / "new")):
-            self.assertIn("among the inputs", run("explain", inputs, "--address", SCANNER, "-w", target, status=1).stderr)
+            self.assertIn("among the inputs",
+                          run("explain", inputs, "--address", SCANNER, "-w", target, status=1).stderr)
         self.assertEqual((list(path.parent.iterdir()), path.read_bytes()), ([path], pcap(sweep(10))))
 
     def test_a_full_disk_is_a_failure(self):
