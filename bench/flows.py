@@ -76,7 +76,8 @@ def trial(bench: Bench, collector: Collector, version: int, folder: Path) -> flo
             try:
                 deadline = time.monotonic() + START_SECONDS_MAX
                 while f":{PORT:04X} " not in Path(f"/proc/{machine.pid}/net/udp").read_text():
-                    require(process.poll() is None and time.monotonic() < deadline, f"it did not start:\n{log.read_text()}")
+                    require(process.poll() is None and time.monotonic() < deadline,
+                            f"it did not start:\n{log.read_text()}")
                     time.sleep(0.01)
                 n_sent = int(run(machine.command(SEND_FLOWS, version, PORT, min(bench.packets, collector.records_max))))
                 time.sleep(DRAIN_SECONDS)
