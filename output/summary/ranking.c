@@ -153,6 +153,7 @@ static void merge_row(struct ranking_row *row, const struct ranking_row *window)
     peak.packets = row->peak.packets + other->packets;
     peak.bytes = row->peak.bytes + other->bytes;
     if (peak.tool == TOOL_NONE) peak.tool = MAX_OF(row->peak.tool, other->tool);
+    peak.evidence_seconds = MAX_OF(row->peak.evidence_seconds, other->evidence_seconds);
     row->peak = peak;
     row->start_seconds = MIN_OF(row->start_seconds, window->start_seconds);
     row->end_seconds = MAX_OF(row->end_seconds, window->end_seconds);

@@ -9,6 +9,7 @@ TEST(an_address_is_one_row_however_many_windows_it_spans) {
     struct ranking *ranking = sample_ranking();
     struct finding marked = sample_finding(FINDING_SCANNER, 1, 100);
     marked.tool = TOOL_ZMAP;
+    marked.evidence_seconds = 7;
     add(ranking, 300, 3, marked);
     add(ranking, 300, 7, sample_finding(FINDING_SCANNER, 1, 400));
     add(ranking, 300, 1, sample_finding(FINDING_SCANNER, 1, 200)); /* The clock stepped back. */
@@ -16,7 +17,7 @@ TEST(an_address_is_one_row_however_many_windows_it_spans) {
     CU_ASSERT_EQUAL_FATAL(list.n_rows, 1);
     const struct ranking_row *row = list.rows[0];
     CU_ASSERT(row->peak.peers == 400 && row->peak.packets == 700 && row->peak.tool == TOOL_ZMAP);
-    CU_ASSERT_EQUAL(row->n_windows, 3);
+    CU_ASSERT(row->n_windows == 3 && row->peak.evidence_seconds == 7);
     CU_ASSERT(row->start_seconds == NEW_YEAR_SECONDS + 300 && row->end_seconds == NEW_YEAR_SECONDS + 2400);
     ranking_free(ranking);
 }
