@@ -103,6 +103,8 @@ void api_render_status(void *context, struct buffer *out) {
     record_number(json, "dropped", counters->dropped);
     record_number(json, "late", counters->late);
     record_number(json, "windows", totals->n_windows);
+    record_word(record_if(json, totals->n_windows), "last_window_end",
+                units_timestamp(metrics->window_end_seconds).text);
     record_flag(json, "last_reload_successful", !metrics->has_last_reload_failed);
     add_floors(json, metrics, &outputs->settings->detect);
     add_links(json, metrics);

@@ -84,7 +84,7 @@ function mapHeat(cells) {
   return [...cells].map(([digits, rows]) => {
     const [x, y] = cellCentre(digits);
     const [[type]] = [...groups(rows, (finding) => finding.type)].sort((a, b) => b[1].length - a[1].length);
-    const opacity = 0.2 + (0.8 * Math.log1p(rows.length)) / Math.log1p(most);
+    const opacity = 0.25 + (0.55 * Math.log1p(rows.length)) / Math.log1p(most);
     return svg("rect", { ...typed(type), x: x - 0.5, y: y - 0.5, width: 1, height: 1, opacity });
   });
 }

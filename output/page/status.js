@@ -13,12 +13,19 @@ function faults() {
   return [...all, ...status.output_faults];
 }
 
+const secondsSinceWindow = () => Math.max(0, (Date.parse(status.time) - Date.parse(status.last_window_end)) / 1000);
+
+// A collector hears of traffic only as windows arrive, and those wait for their sensors.
+function isQuiet() {
+  if (status.command === "collect") return secondsSinceWindow() > 3 * windowSeconds(run.lengths[0]) + 60;
+  return status.rates.length === RATE_SAMPLES && status.rates.every((rate) => rate.packets === 0);
+}
+
 function health() {
   if (silentSince) return ["silent", "No answer"];
   if (faults().length > 0) return ["faulty", counted(faults().length, "fault")];
   if (status.rates.slice(-10).some((rate) => rate.dropped > 0)) return ["faulty", "Dropping packets"];
-  if (status.rates.length === RATE_SAMPLES && status.rates.every((rate) => rate.packets === 0)) return ["faulty", "No traffic"];
-  return ["", "Healthy"];
+  return isQuiet() ? ["faulty", "No traffic"] : ["", "Healthy"];
 }
 
 function showHealth() {
@@ -48,7 +55,7 @@ function rateChart(rates) {
 
 function rateFigures() {
   const rate = silentSince ? null : status.rates.at(-1);
-  const note = rate && status.command === "collect" ? "in the last window" : "";
+  const note = rate && status.command === "collect" ? `${roughDurationText(secondsSinceWindow())} ago` : "";
   const packets = figure("Packets a second", rate ? count(rate.packets) : "–", note, { id: "rate" });
   packets.append(rateChart(status.rates));
   return [packets, figure("Traffic", rate ? bitRateText(rate.bits) : "–", "")];

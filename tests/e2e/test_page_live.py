@@ -104,5 +104,6 @@ class Collector(FleetTest):
         page.await_text(PEERS, "600")
         page.await_text("#figures", "2 of 2")
         self.assertEqual(figures(page)["Packets a second"], "2")
+        self.assertEqual(page.text("#health"), "No traffic")  # That window ended long ago.
         server.kill()
         page.await_text("#warnings", "NATS server is out of reach")
