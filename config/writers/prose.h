@@ -5,7 +5,7 @@
 
 enum { LINE_COLUMNS = 100 };
 
-#define TAGLINE "find scanners and hot addresses in network traffic"
+#define TAGLINE "find scans and floods in network traffic"
 
 /* Writes words and a line end, within LINE_COLUMNS. The first line is already as wide as `margin`, which
  * starts each of the others. */

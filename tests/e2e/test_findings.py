@@ -4,8 +4,8 @@ import socket
 
 import support
 from support import ACK, RST, SCANNER, START, SYN, VICTIM, addresses, pcap, replay, sweep, tcp, timed, udp
-from traffic import (DARK, HOST, HOST6, HOST6_PREFIX, HOUR, NO_SWEEPS, PEERS, PEERS6, FindingsCase, findings, in_rounds,
-                     joined, mixed, query, spoofed_flood, town, web_server)
+from traffic import (DARK, HOST, HOST6, HOST6_PREFIX, HOUR, NO_SWEEPS, PEERS, PEERS6, FindingsCase, arp, findings,
+                     in_rounds, in_windows, joined, mixed, query, resolver, spoofed_flood, town, unanswered, web_server)
 
 
 class Thresholds(FindingsCase):
@@ -131,6 +131,20 @@ class Crowds(FindingsCase):
                 scanner = output.finding("scanner", SCANNER)
                 self.assertTrue(scanner["peers_min"] <= 400 <= min(scanner["peers_max"], scanner["packets"]), scanner)
                 self.assertEqual(replay(path, "--memory", memory, "--threads", threads).stdout, output.stdout)
+
+    def test_nor_does_it_hide_small_scans_or_erase_the_history(self):
+        ports = [tcp(SCANNER, "10.0.0.9", port) for port in range(1, 101)]
+        search = [arp("10.0.0.250", target) for target in addresses("10.0.0.1", 200)]
+        outage = unanswered(resolver(HOST, addresses("172.16.0.1", 300)))
+        during = mixed(spoofed_flood(150_000), ports, search, sweep(90, "203.0.113.1"), outage)
+        path = self.write("flood.pcap", pcap(in_windows(mixed(spoofed_flood(50_000), joined(resolver(HOST, PEERS))),
+                                                        during)))
+        for memory, threads in (("2M", 1), ("6M", 3)):
+            with self.subTest(memory=memory, threads=threads):
+                output = replay(path, "--memory", memory, "--threads", threads)
+                self.assertGreater(output.total("scanner_floor"), 0)
+                self.assertEqual(findings(output), {("port_scan", SCANNER), ("arp_scan", "10.0.0.250"),
+                                                    ("sweep", "203.0.113.1"), ("hot", VICTIM), ("flood", VICTIM)})
 
     def test_a_flood_whose_sources_have_two_victims_hides_no_scanner(self):
         other = "192.0.2.81"
