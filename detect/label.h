@@ -99,7 +99,8 @@ static inline mask when_reflector_port(uint32_t port) {
            when(port == 137) | when(port == 161) | when(port == 389) | when(port == 520) |
            when(port == 1434) | when(port == 1900) | when(port == 3283) | when(port == 3702) |
            when(port == 4500) | when(port == 5353) | when(port == 5683) | when(port == 10001) |
-           when(port == 11211) | when(port == 27015) | when(port == 37810);
+           when(port == 11211) | when(port == 27015) | when(port == 32414) | when(port == 37810) |
+           when(port == 47808);
 }
 
 static inline bool is_reflector_port(uint32_t port) {

@@ -142,7 +142,7 @@ void write_man_page(FILE *out) {
           ".SH DESCRIPTION\n"
           "pairwatch counts the distinct peers of every address in captured or live traffic, "
           "within a fixed amount\n"
-          "of memory. It reports scanners, which reach many destinations, and hot addresses, "
+          "of memory. It reports scans of addresses and ports, floods, and hot addresses, "
           "which many sources\n"
           "reach. Results go to standard output, and all else to standard error.\n"
           ".SH COMMANDS\n",

@@ -139,7 +139,7 @@ class Crowds(FindingsCase):
         during = mixed(spoofed_flood(150_000), ports, search, sweep(90, "203.0.113.1"), outage)
         path = self.write("flood.pcap", pcap(in_windows(mixed(spoofed_flood(50_000), joined(resolver(HOST, PEERS))),
                                                         during)))
-        for memory, threads in (("2M", 1), ("6M", 3)):
+        for memory, threads in (("2M", 1), ("4M", 3)):
             with self.subTest(memory=memory, threads=threads):
                 output = replay(path, "--memory", memory, "--threads", threads)
                 self.assertGreater(output.total("scanner_floor"), 0)

@@ -71,7 +71,7 @@ class Floods(FindingsCase):
         self.assertEqual(self.floods([later_fragment(source, VICTIM) for source in self.SOURCES])[VICTIM][0], "udp")
 
     def test_a_tenth_as_many_reflectors_make_one(self):
-        for port in (19, 53, 123, 161, 389, 427, 500, 623, 1900, 3702, 11211, 37810):
+        for port in (19, 53, 123, 161, 389, 427, 500, 623, 1900, 3702, 11211, 32414, 47808):
             for victim in (VICTIM, self.VICTIM6):
                 with self.subTest(port=port, victim=victim):
                     self.assertEqual(self.floods(self.reflected(port, 100, victim=victim) + bystanders()),
