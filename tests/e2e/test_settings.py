@@ -151,7 +151,7 @@ class Reference(support.TestCase):
         self.assertEqual(tuple(line.split()[0] for line in listed.splitlines()), COMMANDS)
 
     def test_the_help_of_a_command_lists_only_its_options(self):
-        self.assertRegex(run("live", "--help").stdout, r"--ring-size SIZE[^-]*Default: 64M")
+        self.assertRegex(run("live", "--help").stdout, r"--ring-size SIZE[^-]*Default:\s+64M")
         self.assertNotIn("--ring-size", run("replay", "-h").stdout)
 
     def test_the_version_names_the_program(self):
