@@ -40,18 +40,26 @@ static size_t rank_of(const struct state_table *table, const struct state_key *k
     return first;
 }
 
-void *state_table_find(struct state_table *table, const struct state_key *key, int64_t now_ns) {
-    size_t rank = rank_of(table, key);
-    if (rank == table->n || compare_at(table, rank, key) != 0) return NULL;
+static bool holds_at(const struct state_table *table, size_t rank, const struct state_key *key) {
+    return rank < table->n && compare_at(table, rank, key) == 0;
+}
+
+static void *use_value(struct state_table *table, size_t rank, int64_t now_ns) {
     table->slots[table->order[rank]].used_ns = now_ns;
     return table->values + table->order[rank] * table->value_bytes;
+}
+
+void *state_table_find(struct state_table *table, const struct state_key *key, int64_t now_ns) {
+    size_t rank = rank_of(table, key);
+    return holds_at(table, rank, key) ? use_value(table, rank, now_ns) : NULL;
 }
 
 /* Looks at a few slots in turn, so that a refusal is cheap. Returns the capacity if none is idle. */
 static size_t free_idle_slot(struct state_table *table, int64_t now_ns) {
     enum { SLOTS_A_TRY = 64 };
     for (size_t i = 0; i < SLOTS_A_TRY; i++) {
-        size_t slot = table->next_to_replace++ % table->capacity;
+        if (table->next_to_replace == table->capacity) table->next_to_replace = 0;
+        size_t slot = table->next_to_replace++;
         if (llabs(now_ns - table->slots[slot].used_ns) < STATE_IDLE_SECONDS * NS_PER_SECOND) continue;
         size_t rank = rank_of(table, &table->slots[slot].key);
         memmove(table->order + rank, table->order + rank + 1, (--table->n - rank) * sizeof *table->order);
@@ -61,11 +69,11 @@ static size_t free_idle_slot(struct state_table *table, int64_t now_ns) {
 }
 
 void *state_table_put(struct state_table *table, const struct state_key *key, int64_t now_ns) {
-    void *value = state_table_find(table, key, now_ns);
-    if (value) return value;
+    size_t rank = rank_of(table, key);
+    if (holds_at(table, rank, key)) return use_value(table, rank, now_ns);
     size_t slot = table->n < table->capacity ? table->n : free_idle_slot(table, now_ns);
     if (slot == table->capacity) return NULL;
-    size_t rank = rank_of(table, key);
+    rank = rank_of(table, key);
     memmove(table->order + rank + 1, table->order + rank, (table->n++ - rank) * sizeof *table->order);
     table->order[rank] = (uint16_t)slot;
     table->slots[slot] = (struct state_slot){*key, now_ns};

@@ -36,6 +36,15 @@ groups:
         annotations:
           summary: Over 10% of packets cannot be decoded. See the reason in pairwatch_skipped_packets_total.
 
+      - alert: PairwatchLosesFlows
+        expr: >
+          sum without (reason) (rate(pairwatch_flow_faults_total{reason!~"refused|no_addresses|unknown_sampling"}[10m]))
+          + rate(pairwatch_dropped_packets_total[10m]) > 0.01 * rate(pairwatch_flow_datagrams_total[10m])
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 1% of flow exports are lost. See pairwatch_flow_faults_total and the dropped packets.
+
       - alert: PairwatchFloorAtThreshold
         expr: pairwatch_floor_peers > 0 and pairwatch_floor_peers >= pairwatch_threshold_peers
         labels: {severity: warning}

@@ -90,6 +90,8 @@ HEALTHY = {
     "pairwatch_spool_dropped_windows_total": "7x60", "pairwatch_snapshots_passed_over_total": "7x60",
     "pairwatch_sensors_missing": "0x55 1x5", "pairwatch_on_alert_lost_total": "7x60",
     "pairwatch_blocklist_up": "1x58 0 0", "pairwatch_blocklist_evicted_total": "7x60",
+    "pairwatch_flow_datagrams_total": "0+9000x60", 'pairwatch_flow_faults_total{reason="refused"}': "0+500x60",
+    'pairwatch_flow_faults_total{reason="malformed"}': "0+5x60",
 }
 IDLE = {name: "9x60" for name in HEALTHY if "packets" in name}
 FAULTS = {
@@ -97,6 +99,7 @@ FAULTS = {
     "PairwatchSeesNoPackets": IDLE,
     "PairwatchDropsPackets": {"pairwatch_dropped_packets_total": "0+20x60"},
     "PairwatchSkipsPackets": {'pairwatch_skipped_packets_total{reason="truncated"}': "0+150x60"},
+    "PairwatchLosesFlows": {'pairwatch_flow_faults_total{reason="malformed"}': "0+100x60"},
     "PairwatchFloorAtThreshold": {'pairwatch_floor_peers{type="scanner"}': "25x60"},
     "PairwatchSyslogDown": {"pairwatch_syslog_up": "1x50 0x10"},
     "PairwatchLosesAlerts": {"pairwatch_alerts_lost_total": "7x55 8x5"},
@@ -181,8 +184,9 @@ class Metrics(support.TestCase):
         page = self.inside(FETCH, "/metrics")
         tool("promtool", "check", "metrics", stdin=page)
         served = set(re.findall(r"# TYPE (\w+)", page))
-        of_a_fleet = set(re.findall(r"`(pairwatch_\w+)", (ROOT / "docs/fleet.md").read_text()))
-        self.assertLessEqual(set(re.findall(r"pairwatch_\w+", RULES.read_text())), served | of_a_fleet)
+        pages = "".join((ROOT / "docs" / page).read_text() for page in ("fleet.md", "flows.md"))
+        elsewhere = set(re.findall(r"`(pairwatch_\w+)", pages))
+        self.assertLessEqual(set(re.findall(r"pairwatch_\w+", RULES.read_text())), served | elsewhere)
         self.assertEqual(set(re.findall(r"`(pairwatch_\w+)", (ROOT / "docs/alerts.md").read_text())), served)
         self.assertIn('"127.0.0.1"', self.inside(FETCH, "/"))
         self.watch.stop()
