@@ -48,7 +48,8 @@ static void add_tuple(struct sketch_set *set, struct rng *rng) {
         tuple.register_bits = (uint8_t)(ULTRALOGLOG_INDEX_BITS_MIN + rng_below(rng, 6));
         uint32_t flags = (uint32_t[]){0x01, 0x10, 0x11}[rng_below(rng, 3)], shift = rng_below(rng, 24);
         for (uint32_t n = (uint32_t)pow(5000, rng_unit(rng)); n > 0; n--)
-            tuple_count_in_registers(&tuple, contact_make((uint32_t)rng_next(rng) << shift, flags));
+            tuple_count_in_registers(&tuple,
+                                     &(uint64_t){contact_make((uint32_t)rng_next(rng) << shift, flags)}, 1);
     }
     draw_contacts(&tuple, rng);
     synopsis_add_tuple(set->tables[table], &tuple);
