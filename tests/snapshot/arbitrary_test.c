@@ -19,7 +19,8 @@ static struct host_key draw_key(const struct sketch_set *set, enum family family
 static void draw_contacts(struct tuple *tuple, struct rng *rng) {
     static uint64_t drawn[CONTACTS_MAX];
     size_t n = (size_t)pow(CONTACTS_MAX, pow(rng_unit(rng), 2)) - (tuple->level && rng_below(rng, 2));
-    uint32_t n_peers = 1U << rng_below(rng, 12), fixed_bits = (uint32_t)(rng_next(rng) | rng_next(rng));
+    uint32_t n_peers = 1U << rng_below(rng, 12), fixed_bits = (uint32_t)rng_next(rng);
+    fixed_bits |= (uint32_t)rng_next(rng);
     uint32_t common = (uint32_t)rng_next(rng);
     if (rng_below(rng, 4) == 0) fixed_bits &= CONTACT_FLAGS;
     for (size_t i = 0; i < n; i++) {
