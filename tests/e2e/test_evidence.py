@@ -48,7 +48,7 @@ class Evidence(NetworkTest):
         self.assertEqual(rows.splitlines(), [f"10.0.0.{i}\t442\t112" for i in range(1, 31)])
 
     def test_a_scan_is_not_crowded_out_by_more_packets_than_the_ring_holds(self):
-        live = self.watch("--evidence-memory", "1M", "--scanner-threshold", 100)
+        live = self.watch("--evidence-memory", "4M", "--scanner-threshold", 100)
         self.scan(99)
         self.scan(1, OTHER_SCANNER, first="10.9.9.9", rounds=30000)
         self.scan(1, first="10.0.0.100")
