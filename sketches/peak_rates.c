@@ -1,20 +1,46 @@
 #include "sketches/peak_rates.h"
 
+#define STEPS(class)                                                                       \
+    {[LANE_PACKETS] = 1, [LANE_HALF_OPEN + (class)] = UINT16_MAX}, {[LANE_PACKETS] = 1}, { \
+        [LANE_PACKETS] = 1, [LANE_SYNS] = 1, [LANE_HALF_OPEN + (class)] = 1                \
+    }
+
+alignas(rate_lanes) const uint16_t rate_steps[][sizeof(rate_lanes) / sizeof(uint16_t)] = {
+    STEPS(0), STEPS(1), STEPS(2), STEPS(3), STEPS(4),  STEPS(5),
+    STEPS(6), STEPS(7), STEPS(8), STEPS(9), STEPS(10), STEPS(11)};
+
+void second_counts_settle(struct second_counts *counts) {
+    for (size_t place = 0; counts->latest_packets && place < RATE_CELLS; place++) {
+        struct rate_cell *cell = &counts->cells[place];
+        rate_lanes lanes = counts->latest[place];
+        cell->bytes += ((rate_wide_lanes)lanes)[0];
+        cell->packets += lanes[LANE_PACKETS];
+        cell->syns += lanes[LANE_SYNS];
+        for (size_t class = 0; class < RATE_SOURCE_CLASSES; class ++) {
+            int32_t balance = (int16_t)lanes[LANE_HALF_OPEN + class];
+            cell->half_open[class] += (uint32_t)balance;
+        }
+        counts->latest[place] = (rate_lanes){0};
+    }
+    counts->latest_packets = counts->latest_bytes = 0;
+}
+
 static uint32_t used_place(const struct second_counts *counts, uint32_t i) {
     return counts->n_used == RATE_CELLS ? i : counts->used[i];
 }
 
 void second_counts_move(struct second_counts *into, struct second_counts *counts) {
+    second_counts_settle(counts);
     if (counts->n_used == RATE_CELLS) into->n_used = RATE_CELLS;
     for (uint32_t i = 0; i < counts->n_used; i++) {
         uint32_t place = used_place(counts, i);
         struct rate_cell *from = &counts->cells[place], *to = &into->cells[place];
         second_counts_note(into, place);
         to->bytes += from->bytes;
-        to->packets_and_syns += from->packets_and_syns;
+        to->packets += from->packets;
+        to->syns += from->syns;
         for (size_t class = 0; class < RATE_SOURCE_CLASSES; class ++)
-            to->half_open[class] =
-                (int32_t)((uint32_t)to->half_open[class] + (uint32_t)from->half_open[class]);
+            to->half_open[class] += from->half_open[class];
         *from = (struct rate_cell){0};
     }
     counts->n_used = 0;
@@ -23,9 +49,8 @@ void second_counts_move(struct second_counts *into, struct second_counts *counts
 static struct peak_rate rate_of(const struct rate_cell *cell) {
     uint32_t half_open = 0;
     for (size_t class = 0; class < RATE_SOURCE_CLASSES; class ++)
-        half_open += (uint32_t)MAX_OF(cell->half_open[class], 0);
-    return (struct peak_rate){cell->bytes, (uint32_t)cell->packets_and_syns,
-                              (uint32_t)(cell->packets_and_syns >> 32), half_open};
+        half_open += (uint32_t)MAX_OF((int32_t)cell->half_open[class], 0);
+    return (struct peak_rate){cell->bytes, cell->packets, cell->syns, half_open};
 }
 
 static struct peak_rate lower_of(struct peak_rate a, struct peak_rate b) {
@@ -40,6 +65,7 @@ static struct peak_rate higher_of(struct peak_rate a, struct peak_rate b) {
 
 void peak_rates_raise(struct peak_rates *peaks, struct second_counts *counts, double seconds) {
     struct peak_rate noise[RATE_ROWS] = {0};
+    second_counts_settle(counts);
     for (uint32_t place = 0; counts->n_used == RATE_CELLS && place < RATE_CELLS; place++) {
         struct peak_rate rate = rate_of(&counts->cells[place]), *least = &noise[place / RATE_WIDTH];
         *least = place % RATE_WIDTH ? lower_of(*least, rate) : rate;

@@ -20,12 +20,19 @@ enum { RATE_ROWS = 2, RATE_WIDTH = 512, RATE_CELLS = RATE_ROWS * RATE_WIDTH, RAT
 
 struct rate_cell {
     alignas(CACHE_LINE_BYTES) uint64_t bytes;
-    uint64_t packets_and_syns; /* The SYNs in the upper half, so that one addition counts both. */
-    int32_t half_open[RATE_SOURCE_CLASSES];
+    uint32_t packets, syns;
+    uint32_t half_open[RATE_SOURCE_CLASSES]; /* Signed. */
 };
+
+/* A cell in half the room, for the latest packets of a busy second: these fit the first-level cache. */
+typedef uint16_t rate_lanes __attribute__((vector_size(32)));
+typedef uint32_t rate_wide_lanes __attribute__((vector_size(32))); /* The bytes are its first. */
+enum { LANE_PACKETS = 2, LANE_SYNS, LANE_HALF_OPEN };
 
 struct second_counts {
     struct rate_cell cells[RATE_CELLS];
+    rate_lanes latest[RATE_CELLS];
+    uint32_t latest_packets, latest_bytes;
     /* So that a quiet second costs little. From RATE_CELLS on, any cell may be in use. */
     uint16_t used[RATE_CELLS];
     uint32_t n_used;
@@ -51,15 +58,8 @@ static inline uint32_t rate_class_of(uint32_t source) {
 
 /* Before a destination's first packet of the second, if the counts are still quiet. */
 static inline void second_counts_note(struct second_counts *counts, uint32_t place) {
-    if (counts->n_used < RATE_CELLS && !counts->cells[place].packets_and_syns)
+    if (counts->n_used < RATE_CELLS && !counts->cells[place].packets)
         counts->used[counts->n_used++] = (uint16_t)place;
-}
-
-static inline void rate_cell_add(struct rate_cell *cell, uint64_t packets_and_syns, uint64_t bytes,
-                                 uint32_t class, int32_t opened) {
-    cell->bytes += bytes;
-    cell->packets_and_syns += packets_and_syns;
-    cell->half_open[class] = (int32_t)((uint32_t)cell->half_open[class] + (uint32_t)opened);
 }
 
 /* `packets` is at least 1. `opened` is their SYNs, or less than 0 for ACKs. */
@@ -68,15 +68,24 @@ static inline void second_counts_add(struct second_counts *counts, uint32_t dest
     for (uint32_t row = 0; row < RATE_ROWS; row++) {
         uint32_t place = rate_cell_of(destination, row);
         second_counts_note(counts, place);
-        rate_cell_add(&counts->cells[place], (uint64_t)MAX_OF(opened, 0) << 32 | packets, bytes,
-                      rate_class_of(source), opened);
+        struct rate_cell *cell = &counts->cells[place];
+        cell->bytes += bytes;
+        cell->packets += packets;
+        cell->syns += (uint32_t)MAX_OF(opened, 0);
+        cell->half_open[rate_class_of(source)] += (uint32_t)opened;
     }
 }
 
 enum { RATE_BATCH_MAX = 256 };
 
-/* The same for up to RATE_BATCH_MAX single packets. A second that has one full batch is busy enough to have
- * all its cells read. */
+/* Moves the latest packets into the cells. */
+void second_counts_settle(struct second_counts *counts);
+
+/* What one packet adds, by its source's class and then by `opened` + 1. */
+extern const uint16_t rate_steps[RATE_SOURCE_CLASSES * 3][sizeof(rate_lanes) / sizeof(uint16_t)];
+
+/* The same for up to RATE_BATCH_MAX single packets, of less than 4 GB together. A second that has one full
+ * batch is busy enough to have all its cells read. */
 static inline void second_counts_add_each(struct second_counts *counts, const uint32_t *destinations,
                                           const uint32_t *sources, const uint32_t *bytes,
                                           const int32_t *opened, size_t n) {
@@ -86,23 +95,26 @@ static inline void second_counts_add_each(struct second_counts *counts, const ui
             second_counts_add(counts, destinations[i], sources[i], 1, bytes[i], opened[i]);
         return;
     }
-    uint32_t offsets[RATE_ROWS][RATE_BATCH_MAX], classes[RATE_BATCH_MAX];
-    uint64_t sums[RATE_BATCH_MAX][2];
+    uint32_t offsets[RATE_ROWS][RATE_BATCH_MAX], steps[RATE_BATCH_MAX], all_bytes = 0;
     for (size_t i = 0; i < n; i++) {
         for (uint32_t row = 0; row < RATE_ROWS; row++)
-            offsets[row][i] = rate_cell_of(destinations[i], row) * (uint32_t)sizeof(struct rate_cell);
-        classes[i] = rate_class_of(sources[i]);
-        sums[i][0] = bytes[i];
-        sums[i][1] = (uint64_t)(uint32_t)MAX_OF(opened[i], 0) << 32 | 1;
+            offsets[row][i] = rate_cell_of(destinations[i], row) * (uint32_t)sizeof(rate_lanes);
+        steps[i] = (rate_class_of(sources[i]) * 3 + (uint32_t)(opened[i] + 1)) * (uint32_t)sizeof(rate_lanes);
+        all_bytes += bytes[i];
     }
+    if (counts->latest_packets + n > INT16_MAX || all_bytes > UINT32_MAX - counts->latest_bytes)
+        second_counts_settle(counts);
+    counts->latest_packets += (uint32_t)n;
+    counts->latest_bytes += all_bytes;
 #pragma GCC unroll 2
     for (size_t i = 0; i < n; i++) {
-        uint64_t n_bytes = sums[i][0], packets_and_syns = sums[i][1];
-        uint32_t class = classes[i];
-        int32_t balance = opened[i];
-        for (uint32_t row = 0; row < RATE_ROWS; row++)
-            rate_cell_add((struct rate_cell *)((char *)counts->cells + offsets[row][i]), packets_and_syns,
-                          n_bytes, class, balance);
+        rate_wide_lanes n_bytes = {bytes[i]};
+        rate_lanes step;
+        __builtin_memcpy(&step, (const char *)rate_steps + steps[i], sizeof step);
+        for (uint32_t row = 0; row < RATE_ROWS; row++) {
+            rate_lanes *cell = (rate_lanes *)((char *)counts->latest + offsets[row][i]);
+            *cell = (rate_lanes)((rate_wide_lanes)*cell + n_bytes) + step;
+        }
     }
 }
 

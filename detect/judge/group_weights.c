@@ -1,8 +1,11 @@
 #include "detect/judge/group_weights.h"
 
 enum {
-    /* At a fifth of the threshold for each cell, chance alone does not lift one of millions over it. */
+    /* At a fifth of the threshold for each cell, chance alone does not lift one of millions over it. Under a
+       low threshold, a table that large costs more than the few hundred groups that two fifths let through.
+     */
     HEADROOM = 5,
+    LOW_THRESHOLD = 40,
     ENTRIES_PER_CELL_MIN = 4,
     NEIGHBOURHOODS_MAX = 1 << 13,
 };
@@ -16,8 +19,9 @@ bool has_groups(const struct window_context *context, enum direction direction, 
 size_t group_cells_for(const struct window_context *context, enum direction direction,
                        uint64_t counted_packets) {
     uint64_t n_entries = MIN_OF(counted_packets, context->settings->memory_bytes / sizeof(struct log_entry));
-    uint64_t n_cells =
-        n_entries / MAX_OF(context_threshold(context, direction) / HEADROOM, ENTRIES_PER_CELL_MIN);
+    uint64_t threshold = context_threshold(context, direction);
+    uint64_t per_cell = MAX_OF(threshold / HEADROOM, MIN_OF(threshold, LOW_THRESHOLD) * 2 / HEADROOM);
+    uint64_t n_cells = n_entries / MAX_OF(per_cell, ENTRIES_PER_CELL_MIN);
     return MIN_OF(n_cells / NEIGHBOURHOOD_GROUPS + 1, NEIGHBOURHOODS_MAX) * NEIGHBOURHOOD_GROUPS;
 }
 

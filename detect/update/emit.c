@@ -12,17 +12,19 @@ struct hashed_hosts {
     struct ipv6 cut[BATCH_MAX];
 };
 
-static void hash_hosts(const struct sketch_set *set, const struct records *records, size_t which,
-                       struct hashed_hosts *hosts) {
+static void hash_wholes(const struct sketch_set *set, const struct records *records, size_t which,
+                        struct hashed_hosts *hosts) {
     hosts->whole_ids = hosts->prefix_ids = hosts->ids[0];
     hosts->wholes = hosts->prefixes = records->hosts[which];
     hash_addresses(set->key, records->family, records->hosts[which], records->n, hosts->ids[0]);
 }
 
-static void hash_prefixes(const struct sketch_set *set, size_t n, struct hashed_hosts *hosts) {
+static void hash_prefixes(const struct sketch_set *set, const struct records *records, size_t which,
+                          struct hashed_hosts *hosts) {
     struct ipv6 kept_bits = ipv6_mask(set->ipv6_prefix);
-    for (size_t i = 0; i < n; i++) hosts->cut[i] = ipv6_and(hosts->wholes[i], kept_bits);
-    hash_addresses(set->key, FAMILY_IPV6, hosts->cut, n, hosts->ids[1]);
+    const struct ipv6 *wholes = records->hosts[which];
+    for (size_t i = 0; i < records->n; i++) hosts->cut[i] = ipv6_and(wholes[i], kept_bits);
+    hash_addresses(set->key, FAMILY_IPV6, hosts->cut, records->n, hosts->ids[1]);
     hosts->prefixes = hosts->cut;
     hosts->prefix_ids = hosts->ids[1];
 }
@@ -124,14 +126,19 @@ void KERNEL(emit_records)(const struct update_target *target, const struct recor
     struct sketch_set *set = target->set;
     bool is_joined = joins_directions(target->settings);
     struct hashed_hosts hosts[2];
-    hash_hosts(set, records, 0, &hosts[0]);
-    hash_hosts(set, records, 1, &hosts[1]);
+    hash_wholes(set, records, 1, &hosts[1]);
     if (records->family == FAMILY_IPV4) {
+        hash_wholes(set, records, 0, &hosts[0]);
         add_to_table(target, IPV4_CLIENTS, records, hosts, 0);
         add_to_table(target, IPV4_SERVERS, records, hosts, 1);
     } else {
-        hash_prefixes(set, records->n, &hosts[0]);
-        if (needs_answers(target->settings)) hash_prefixes(set, records->n, &hosts[1]);
+        /* Where answers do not matter, a source is only ever a prefix. */
+        hosts[0].whole_ids = hosts[0].ids[1];
+        if (needs_answers(target->settings)) {
+            hash_wholes(set, records, 0, &hosts[0]);
+            hash_prefixes(set, records, 1, &hosts[1]);
+        }
+        hash_prefixes(set, records, 0, &hosts[0]);
         add_to_table(target, IPV6_CLIENTS, records, hosts, 0);
         add_to_table(target, IPV6_DESTINATIONS, records, hosts, 1);
         if (needs_answers(target->settings)) add_to_table(target, IPV6_SERVERS, records, hosts, 1);

@@ -6,7 +6,7 @@
 enum { SLICE_CONTACTS = 512, SLICE_BYTES_MAX = 64 + (2 << ULTRALOGLOG_INDEX_BITS_MAX) + SLICE_CONTACTS * 8 };
 
 static bool is_likely_to_shrink(const struct shard *shard) {
-    return shard->was_fruitful && shard_chunks(shard) > shard->kept_chunks + shard->kept_chunks / 2 + 1;
+    return shard->was_fruitful && shard_chunks(shard) > 2 * shard->kept_chunks;
 }
 
 /* Among the shards that are likely to shrink at no loss, or else among all, the one that has grown most. */

@@ -59,6 +59,32 @@ TEST(a_few_destinations_have_their_exact_worst_seconds) {
     free(meter);
 }
 
+/* Enough for one destination to overflow every narrow counter: with SYNs, with ACKs, and with bytes. */
+TEST(batches_count_as_their_packets_do_one_by_one) {
+    struct meter *batched = make(), *single = make();
+    struct rng rng = {7};
+    for (uint32_t round = 0; round < 1200; round++) {
+        uint32_t destinations[RATE_BATCH_MAX], sources[RATE_BATCH_MAX], bytes[RATE_BATCH_MAX];
+        int32_t opened[RATE_BATCH_MAX];
+        size_t n = round % 5 ? RATE_BATCH_MAX : rng_below(&rng, RATE_BATCH_MAX);
+        for (size_t i = 0; i < n; i++) {
+            bool is_usual = rng_below(&rng, 10) > 0;
+            destinations[i] = is_usual ? VICTIM : id_of(1, rng_below(&rng, 5000));
+            sources[i] = is_usual ? SOURCE : id_of(2, rng_below(&rng, 5000));
+            bytes[i] = round < 1000 ? 60 : 1000000;
+            opened[i] = is_usual ? (round < 800 ? 1 : -1) : (int32_t)rng_below(&rng, 3) - 1;
+            second_counts_add(single->counts, destinations[i], sources[i], 1, bytes[i], opened[i]);
+        }
+        second_counts_add_each(batched->counts, destinations, sources, bytes, opened, n);
+    }
+    end_second(batched, 1);
+    end_second(single, 1);
+    for (size_t place = 0; place < RATE_CELLS; place++)
+        CU_ASSERT(rates_equal(batched->peaks.cells[place], single->peaks.cells[place]));
+    free(batched);
+    free(single);
+}
+
 /* The smallest cell of a row holds at most the mean. By Markov's inequality a cell gets more than eight times
  * the mean from others once in 8, so both rows do once in 64. */
 TEST(among_many_destinations_a_peak_is_off_by_no_more_than_the_noise) {
