@@ -1,4 +1,4 @@
-project('pairwatch', 'c', version: '0.1.0', license: 'BSD-3-Clause', meson_version: '>= 1.0',
+project('pairwatch', 'c', version: '0.2.0', license: 'BSD-3-Clause', meson_version: '>= 1.0',
   default_options: ['c_std=c11', 'optimization=3', 'debug=true', 'warning_level=2'])
 
 cc = meson.get_compiler('c')
