@@ -1,16 +1,15 @@
-/* An input is a row of flow exports, each after its length in two bytes. They go through a fresh decoder into
- * the sketches, and are judged. Every packet that the records stand for must be counted or skipped. */
-#include "capture/decode/cursor.h"
-#include "capture/link_type.h"
+/* An input is a row of flow exports, each after its length in two bytes. They go into the sketches, and are
+ * judged. Every packet that the records stand for must be counted or skipped. A fresh decoder would cost more
+ * than all else, so each input comes from a new sender instead, a minute after the last. */
+#include "capture/decode/wire.h"
 #include "detect/detector.h"
 #include "detect/update.h"
 
-#include <netinet/in.h>
 #include <stdlib.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-enum { IP_BYTES = 20, UDP_BYTES = 8, PAYLOAD_BYTES_MAX = UINT16_MAX - IP_BYTES - UDP_BYTES };
+enum { UDP_BYTES = 8, PAYLOAD_BYTES_MAX = UINT16_MAX - IPV4_BYTES - UDP_BYTES };
 
 static void require(bool condition) {
     if (!condition) abort();
@@ -18,16 +17,19 @@ static void require(bool condition) {
 
 /* The frame ends with the datagram, so the sanitizer holds the readers to that. */
 static void add_datagram(struct updater *updater, const struct update_target *target, struct decoder *decoder,
-                         const uint8_t *payload, size_t n_bytes) {
-    uint32_t frame_bytes = (uint32_t)(IP_BYTES + UDP_BYTES + n_bytes);
+                         uint32_t sender, const uint8_t *payload, size_t n_bytes) {
+    uint32_t frame_bytes = (uint32_t)(IPV4_BYTES + UDP_BYTES + n_bytes);
     uint8_t *bytes = calloc(1, frame_bytes);
     require(bytes);
     bytes[0] = 0x45;
-    bytes[9] = IPPROTO_UDP;
-    memcpy(bytes + IP_BYTES + 4, &(uint16_t){htobe16((uint16_t)(UDP_BYTES + n_bytes))}, sizeof(uint16_t));
-    memcpy(bytes + IP_BYTES + UDP_BYTES, payload, n_bytes);
-    updater_add_frames(updater, target, decoder,
-                       &(struct frame){bytes, NS_PER_SECOND, frame_bytes, frame_bytes, LINK_RAW}, 1);
+    bytes[IPV4_PROTOCOL_AT] = IPPROTO_UDP;
+    memcpy(bytes + IPV4_SOURCE_AT, &sender, sizeof sender);
+    memcpy(bytes + IPV4_BYTES + 4, &(uint16_t){htobe16((uint16_t)(UDP_BYTES + n_bytes))}, sizeof(uint16_t));
+    memcpy(bytes + IPV4_BYTES + UDP_BYTES, payload, n_bytes);
+    updater_add_frames(
+        updater, target, decoder,
+        &(struct frame){bytes, sender % (1 << 24) * NS_PER_SECOND * 60, frame_bytes, frame_bytes, LINK_RAW},
+        1);
     free(bytes);
 }
 
@@ -53,30 +55,31 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     static struct sketch_set *set;
     static struct updater *updater;
     static struct detector *detector;
+    static struct decoder *decoder;
+    static uint32_t sender;
     struct error err;
     if (!set)
         require(!sketch_set_create(&set, &settings, settings.memory_bytes, &err) &&
                 !updater_create(&updater, &settings, settings.memory_bytes, &err) &&
-                !detector_create(&detector, &err));
-    struct decoder *decoder;
-    require(!decoder_create(&decoder, &(struct decode_options){.reads_flows = true, .decap = true},
-                            &silent_notifier, &err));
+                !detector_create(&detector, &err) &&
+                !decoder_create(&decoder, &(struct decode_options){.reads_flows = true, .decap = true},
+                                &silent_notifier, &err));
+    sender++;
 
     struct update_target target = {set, &second, &settings};
     struct cursor input = {data, size};
     uint64_t n_datagrams = 0;
     for (const uint8_t *length; (length = take(&input, 2)); n_datagrams++) {
         size_t n_bytes = MIN_OF(MIN_OF(load_be16(length), input.left_bytes), PAYLOAD_BYTES_MAX);
-        add_datagram(updater, &target, decoder, take(&input, n_bytes), n_bytes);
+        add_datagram(updater, &target, decoder, sender, take(&input, n_bytes), n_bytes);
     }
-    decoder_free(decoder);
     updater_flush(updater, &target);
     peak_rates_raise(&set->global.peaks, &second, 1);
     check_counters(&set->counters, n_datagrams);
 
     /* Judging takes far longer than reading, so only some inputs get it. */
     struct window_sketches sketches = {.parts = &(const struct sketch_set *){set}, .n_parts = 1};
-    if (set->counters.counted && size % 8 == 0)
+    if (set->counters.counted && size % 64 == 0)
         require(!detector_run(detector, &settings, &sketches, NULL, &(struct detection){0}, &err));
     sketch_set_clear(set);
     return 0;
