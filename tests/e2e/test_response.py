@@ -172,6 +172,14 @@ class Live(Responding, NetworkTest):
         live.process.send_signal(signal.SIGHUP)
         wait_for(lambda: self.listed() == [network.SCANNER], "the trusted source to leave")
 
+    def test_a_list_of_version_1_is_read(self):
+        """Release 0.2.0 wrote the fixture, from the demo moved to 2099. It is never made anew."""
+        self.blocklist.write_bytes((support.ROOT / "tests/fixtures/version-1.blocklist").read_bytes())
+        self.listen(*WATCH, "--blocklist", self.blocklist)
+        self.await_metric("blocklist_entries", 5)
+        self.assertCountEqual(self.get("/blocklist").split(),
+                              ["192.0.2.44", "192.0.2.150", "198.51.100.7", "198.51.100.201", "2001:db8:bad:1::/64"])
+
     def test_a_program_that_hangs_or_vanishes_holds_up_nothing_and_is_counted(self):
         alerts = self.sensor.udp_socket("127.0.0.1", 514)
         alerts.settimeout(support.PATIENCE_SECONDS)
