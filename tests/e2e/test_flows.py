@@ -5,8 +5,10 @@ import socket
 import struct
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import exports as x
+import network
 import support
 from exports import COMMON, IPV4, IPV6, data, export, frames, message, options_template, probes, template
 from support import SCANNER, START, needs_program, pcap, run
@@ -242,6 +244,22 @@ class Live(ExportTest):
                                                                     support.get(http, "/metrics"))), "the metrics")
         live.wait_until(lambda output: output.records("scanner"), "an early finding")
         self.assert_scan(live.stop(), 121, 121)
+
+    @support.needs_namespaces
+    def test_the_ipv6_wildcard_takes_both_families_and_knows_their_senders(self):
+        with network.Host(self, network.DARK).entered():
+            Path("/proc/sys/net/ipv6/conf/lo/disable_ipv6").write_text("0")
+            live = self.start("live", "--flows", "[::]:2055", "--exporters", "::1,127.0.0.1", "--format", "json",
+                              "--window", "all", "--evidence-dir", self.folder / "evidence")
+            live.wait_for_message("listening on udp://[::]:2055")
+            for family, host in ((socket.AF_INET, "127.0.0.1"), (socket.AF_INET6, "::1")):
+                sweep = support.sweep(60, first=f"10.0.{family:d}.1")
+                samples = [x.sample(10, x.sampled_header(frame)) for frame in sweep]
+                with socket.socket(family, socket.SOCK_DGRAM) as sender:
+                    sender.sendto(x.sflow(*samples), (host, 2055))
+        early, = live.wait_until(lambda output: output.records("scanner"), "an early finding")
+        self.assert_scan(live.stop(), packets=1200)
+        self.assertGreater(support.replay(self.folder / "evidence" / early["evidence"]).total("packets"), 0)
 
     def test_what_a_full_socket_loses_is_counted(self):
         live = self.listen("--ring-size", "64K")
