@@ -6,8 +6,9 @@
  *
  * The last two are Bloom filters in two generations. A generation lasts a day, or until it is full. Their
  * errors excuse a failure, at worst about once in 200. When the attempts fill their room, the clients with
- * the fewest failures go. Threads: it is split by the client's shard, and each shard may have a thread of its
- * own. */
+ * the fewest failures go.
+ *
+ * Threads: it is split by the client's shard, and each shard may have a thread of its own. */
 #pragma once
 
 #include "base/array.h"

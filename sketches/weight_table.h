@@ -1,6 +1,7 @@
 /* Finds the busy hosts of a log at the cost of one byte-sized counter an entry, in a table that fits the
- * cache. It has no keys, so hosts that share a cell add up: a weight is never too low. Ownership: all zeros
- * is ready for a reset, and the memory is reused. */
+ * cache. It has no keys, so hosts that share a cell add up: a weight is never too low.
+ *
+ * Ownership: all zeros is ready for a reset, and the memory is reused. */
 #pragma once
 
 #include "base/isa.h"

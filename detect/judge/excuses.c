@@ -11,8 +11,8 @@ enum {
     TRACE_PROBES_MIN = 3, /* One hop's. A sweep of a service in those ranges has one. */
     /* One second of a voice call. A scanner repeats a probe ten times at most. */
     STREAM_PACKETS = 50,
-    STREAM_PACKET_BYTES_MAX =
-        1000, /* Larger datagrams are no attempts anyway, so these are of something else. */
+    /* Datagrams this large are no attempts, so a host with such a mean has nothing to excuse as a stream. */
+    STREAM_PACKET_BYTES_MAX = 1000,
 };
 
 struct habits {

@@ -1,7 +1,8 @@
 /* A rough count of the peers of every group (a /24, or an IPv6 /48), to find the few that are worth a close
  * look. It is one row of a Count-Min in which the 256 groups of a neighbourhood lie side by side, so no
- * weight is too low. Repeats make a weight depend on the threads, so none decides a verdict. Ownership: all
- * zeros is ready for a reset. Threads: one at a time, or any number that only read. */
+ * weight is too low. Repeats make a weight depend on the threads, so none decides a verdict.
+ *
+ * Ownership: all zeros is ready for use. Threads: one at a time, or any number that only read. */
 #pragma once
 
 #include "base/isa.h"

@@ -19,7 +19,7 @@ struct neighbourhood {
     bool is_crowded;
 };
 
-struct search {
+struct neighbourhood_search {
     struct group_search common;
     struct group_tables *tables;
     ARRAY_OF(struct group_size) sizes; /* Of the groups that were last visited. */
@@ -30,17 +30,17 @@ static uint64_t number_of(const struct prefix *group) {
     return group->bits.high >> (64 - group->length);
 }
 
-static size_t cell_of(const struct search *search, uint64_t group) {
+static size_t cell_of(const struct neighbourhood_search *search, uint64_t group) {
     return group_cell(search->common.weights->n, group);
 }
 
-static int clear_marks(struct search *search) {
+static int clear_marks(struct neighbourhood_search *search) {
     search->sizes.n = 0;
     return ARRAY_FILL_ZEROS(&search->common.marks, search->common.weights->n / 64);
 }
 
 static int note_size(void *context, struct host *group, const struct group_members *members) {
-    struct search *search = context;
+    struct neighbourhood_search *search = context;
     (void)members;
     return ARRAY_PUSH(&search->sizes,
                       (struct group_size){number_of(&group->address), group->peers[RECEIVED].all.value});
@@ -50,7 +50,7 @@ static int compare_sizes(const void *a, const void *b) {
     return COMPARE(((const struct group_size *)a)->group, ((const struct group_size *)b)->group);
 }
 
-static int measure_marked(struct search *search) {
+static int measure_marked(struct neighbourhood_search *search) {
     search->common.counts_members = false;
     if (group_tables_visit(search->tables, &search->common, note_size, search)) return -1;
     ARRAY_SORT(&search->sizes, compare_sizes);
@@ -71,7 +71,7 @@ static uint64_t median_of_three(const uint64_t values[static 3]) {
 }
 
 /* Where groups share a cell, the smallest counts, so that no bar is set too high. */
-static int raise_above_references(struct search *search) {
+static int raise_above_references(struct neighbourhood_search *search) {
     const struct group_weights *weights = search->common.weights;
     bool any = false;
     if (clear_marks(search)) return -1;
@@ -99,7 +99,7 @@ static int raise_above_references(struct search *search) {
 }
 
 static int judge_group(void *context, struct host *group, const struct group_members *members) {
-    const struct search *search = context;
+    const struct neighbourhood_search *search = context;
     enum direction direction = search->common.direction;
     uint64_t least =
         search->neighbourhoods.items[cell_of(search, number_of(&group->address)) / NEIGHBOURHOOD_GROUPS]
@@ -113,7 +113,7 @@ static int judge_group(void *context, struct host *group, const struct group_mem
 }
 
 /* Where outcomes matter, a weight counts only the peers that were in vain: half of those of any finding. */
-static int judge_suspects(struct search *search) {
+static int judge_suspects(struct neighbourhood_search *search) {
     const struct group_weights *weights = search->common.weights;
     unsigned shift = needs_answers(search->common.context->settings);
     bool any = false;
@@ -132,7 +132,8 @@ static int judge_suspects(struct search *search) {
 }
 
 /* Of a crowded neighbourhood, the nearest and a score of others tell the median well enough. */
-static bool is_measured(const struct search *search, const struct finding *finding, size_t offset) {
+static bool is_measured(const struct neighbourhood_search *search, const struct finding *finding,
+                        size_t offset) {
     enum { NEAREST = 3, STRIDE = 13 };
     size_t cell = cell_of(search, number_of(&finding->address));
     return offset <= NEAREST || offset % STRIDE == 1 ||
@@ -141,7 +142,7 @@ static bool is_measured(const struct search *search, const struct finding *findi
 
 /* In dark space a neighbour that gets nothing counts too; elsewhere it may just lie beyond the link. What the
  * group tables lost counts for each, so that their loss accuses nobody. */
-static bool stands_out(const struct search *search, const struct finding *finding) {
+static bool stands_out(const struct neighbourhood_search *search, const struct finding *finding) {
     const struct window_context *context = search->common.context;
     uint64_t neighbours[NEIGHBOURHOOD_GROUPS];
     size_t n = 0;
@@ -159,7 +160,7 @@ static bool stands_out(const struct search *search, const struct finding *findin
 }
 
 /* Of the findings from `first` on. */
-static int keep_above_noise(struct search *search, size_t first) {
+static int keep_above_noise(struct neighbourhood_search *search, size_t first) {
     struct shard_scan *scan = search->common.scans;
     uint64_t sure_peers = hot_group_bar_max(search->common.context);
     bool any = false;
@@ -181,7 +182,7 @@ static int keep_above_noise(struct search *search, size_t first) {
     return 0;
 }
 
-static int run_search(struct search *search) {
+static int run_search(struct neighbourhood_search *search) {
     const struct group_search *common = &search->common;
     size_t first = common->scans->findings.n;
     if (ARRAY_FILL_ZEROS(&search->neighbourhoods, common->weights->n / NEIGHBOURHOOD_GROUPS)) return -1;
@@ -198,8 +199,8 @@ static int run_search(struct search *search) {
 
 int groups_find(struct group_tables *tables, const struct scan_plan *plan, struct shard_scan *scans,
                 struct worker_pool *pool) {
-    struct search search = {.common = {.context = plan->context, .scans = scans, .pool = pool},
-                            .tables = tables};
+    struct neighbourhood_search search = {.common = {.context = plan->context, .scans = scans, .pool = pool},
+                                          .tables = tables};
     int status = 0;
     for (size_t i = 0; i < plan->n_populations; i++) {
         for (enum direction direction = 0; direction < N_DIRECTIONS && !status; direction++) {

@@ -37,7 +37,7 @@ static void add_facts(struct peer_facts *peer, uint32_t label, const struct host
     uint32_t service = label_service(label);
     peer->sent |= sent;
     peer->received |= received;
-    /* In a conversation, that number is the marks of masscan and Nmap together. */
+    /* Only by pair: elsewhere the marks of masscan and Nmap can add up, by OR, to the same number. */
     peer->has_answered_somehow |= facts->is_by_pair && label_mark(label) == MARK_ANY_SERVICE;
     peer->has_sent_icmp_error |= is_icmp(service) && (received & DID_RESET);
     peer->shows_silence &= !(label & LABEL_ANSWERS_IGNORED);

@@ -14,7 +14,6 @@ enum {
        room, just the hosts with a few entries are remembered. */
     CROWDED_SHARD_FACTOR = 8,
     CROWDED_ENTRIES_MIN = 4,
-    REFLECTORS_SHARE = 10,
 };
 
 void shard_scan_release(struct shard_scan *scan) {
@@ -76,7 +75,7 @@ static uint64_t interesting_contacts(const struct visit *visit, enum direction d
         least = MIN_OF(MIN_OF(least, context->unused_threshold),
                        MIN_OF(context->sweep_threshold, context->port_threshold));
     else
-        least = MIN_OF(least, MAX_OF(context->flood_threshold / REFLECTORS_SHARE, 1));
+        least = MIN_OF(least, MAX_OF(context->flood_threshold / REFLECTOR_SHARE, 1));
     if (side->has_findings || context->sketches->is_open) return least;
     return MIN_OF(least, MAX_OF(side->summary.runners_up[RUNNERS_UP_MAX - 1].peers, visit->runner_up_peers));
 }

@@ -10,8 +10,6 @@
 #include <netinet/in.h>
 
 enum {
-    /* Reflectors send a hundred times what a spoofed source does, and nothing ordinary looks like them. */
-    REFLECTOR_SHARE = 10,
     /* The thresholds on sources are for this long. Any open address collects as many strangers in a day. */
     SOURCES_SPAN_SECONDS = 300,
     /* A port scan's retries are half open too. */

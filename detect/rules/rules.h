@@ -4,6 +4,10 @@
 
 #include "detect/judge/finding_builder.h"
 
+/* The flood threshold is divided by this for reflectors: they send a hundred times what a spoofed source
+ * does, and nothing ordinary looks like them. */
+enum { REFLECTOR_SHARE = 10 };
+
 bool judge_hot(struct host *host, struct finding *finding);
 bool judge_flood(struct host *host, struct finding *finding);
 bool judge_backscatter(struct host *host, struct finding *finding);

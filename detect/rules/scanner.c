@@ -9,8 +9,7 @@
 #include "detect/rules/rules.h"
 
 enum {
-    /* No program that means to talk to its TCP peers fails with nearly all, on whatever ports, outages aside,
-     */
+    /* Outages aside, no program that means to talk to its TCP peers fails with nearly all, */
     TCP_FAILED_PERCENT = 95,
     /* or with most while it exchanges nothing with the rest. */
     IDLE_TCP_FAILED_PERCENT = 80,

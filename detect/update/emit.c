@@ -51,8 +51,8 @@ static void add_to_table(const struct update_target *target, enum host_table tab
     bool is_whole = table == IPV6_DESTINATIONS, is_joined = joins_directions(target->settings);
     const bool holds[N_DIRECTIONS] = {table_holds(table, SENT, is_joined),
                                       table_holds(table, RECEIVED, is_joined)};
-    const uint32_t *restrict peers = is_whole ? other->prefix_ids : other->whole_ids, *restrict from =
-                                                                                          records->labels;
+    const uint32_t *restrict peers = is_whole ? other->prefix_ids : other->whole_ids;
+    const uint32_t *restrict from = records->labels;
     uint32_t labels[BATCH_MAX];
     size_t n = records->n;
     if (which == 0)

@@ -47,19 +47,20 @@ void updater_add(struct updater *updater, const struct update_target *target, st
     KERNEL_PICK(update_batch)(updater, target, batch);
 }
 
-struct delivery {
+struct batch_receiver {
     struct updater *updater;
     const struct update_target *target;
 };
 
 static void deliver(void *context, struct batch *batch) {
-    const struct delivery *delivery = context;
-    updater_add(delivery->updater, delivery->target, batch);
+    const struct batch_receiver *receiver = context;
+    updater_add(receiver->updater, receiver->target, batch);
 }
 
 void updater_add_frames(struct updater *updater, const struct update_target *target, struct decoder *decoder,
                         const struct frame *frames, size_t n_frames) {
-    decoder_feed(decoder, frames, n_frames, (struct batch_sink){deliver, &(struct delivery){updater, target}},
+    decoder_feed(decoder, frames, n_frames,
+                 (struct batch_sink){deliver, &(struct batch_receiver){updater, target}},
                  &target->set->counters.decoded);
 }
 
