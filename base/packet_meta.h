@@ -42,7 +42,10 @@ enum protocol {
 };
 
 enum { META_TOOL_SHIFT = 8, META_SERVICE_SHIFT = 11, SERVICE_BITS = 19, SERVICE_TEXT_BYTES = 16 };
-enum { WELL_KNOWN_PORTS = 1024 };
+enum {
+    WELL_KNOWN_PORTS = 1024,
+    EPHEMERAL_PORTS = 32768, /* Linux's start here, and those of other systems higher. */
+};
 
 static inline uint32_t service_make(enum protocol protocol, uint32_t port) {
     return (uint32_t)protocol << 16 | port;

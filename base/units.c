@@ -59,12 +59,12 @@ struct unit_text units_window(int64_t length_seconds) {
 }
 
 struct unit_text units_duration(double seconds) {
-    static const struct unit {
+    static const struct time_unit {
         const char *name;
         int64_t seconds;
     } units[] = {{"d", DAY_SECONDS}, {"h", HOUR_SECONDS}, {"min", MINUTE_SECONDS}, {"s", 1}};
     int64_t whole = llround(seconds);
-    for (const struct unit *large = units, *small = units + 1; large->seconds > 1; large++, small++) {
+    for (const struct time_unit *large = units, *small = units + 1; large->seconds > 1; large++, small++) {
         int64_t n_large = whole / large->seconds, n_small = whole % large->seconds / small->seconds;
         if (n_large == 0) continue;
         if (n_small == 0) return phrase_printf("%" PRId64 " %s", n_large, large->name);

@@ -101,3 +101,13 @@ struct peak_rate peak_rates_estimate(const struct peak_rates *peaks, uint32_t de
     peak.half_open = MIN_OF(MAX_OF(a.half_open, b.half_open), peak.syns);
     return peak;
 }
+
+bool peak_rates_are_crowded(const struct peak_rates *peaks, uint64_t threshold) {
+    enum { CHANCE_MAX = 5000 };
+    uint32_t n_half_open[RATE_ROWS] = {0}, n_busy[RATE_ROWS] = {0};
+    for (size_t place = 0; peaks->is_used && place < RATE_CELLS; place++) {
+        n_half_open[place / RATE_WIDTH] += peaks->cells[place].half_open >= threshold;
+        n_busy[place / RATE_WIDTH] += peaks->cells[place].syns >= threshold;
+    }
+    return n_half_open[0] * n_busy[1] + n_half_open[1] * n_busy[0] > RATE_WIDTH * RATE_WIDTH / CHANCE_MAX;
+}

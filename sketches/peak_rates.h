@@ -126,3 +126,7 @@ void peak_rates_raise(struct peak_rates *peaks, struct second_counts *counts, do
 void peak_rates_merge(struct peak_rates *into, const struct peak_rates *from);
 
 struct peak_rate peak_rates_estimate(const struct peak_rates *peaks, uint32_t destination);
+
+/* Whether so many destinations reach a threshold of half-open connections that over one in 5,000 of the
+ * others may seem to. */
+bool peak_rates_are_crowded(const struct peak_rates *peaks, uint64_t threshold);

@@ -12,15 +12,16 @@
 
 enum { SNAP_BYTES = 262144 };
 
-struct program {
+struct link_filter {
     struct bpf_program code; /* Has no instructions if the expression does not fit. */
     bool was_tried;
 };
 
 struct filter {
     struct notifier notifier;
-    struct program programs[LINK_TYPES_END];
-    struct program big_endian_null; /* This link's header is in the byte order of the host that wrote it. */
+    struct link_filter programs[LINK_TYPES_END];
+    struct link_filter
+        big_endian_null; /* This link's header is in the byte order of the host that wrote it. */
     char expression[];
 };
 
@@ -110,7 +111,8 @@ void filter_free(struct filter *filter) {
 
 static const struct bpf_program *program_for(struct filter *filter, const struct frame *frame) {
     bool is_big_endian = frame->link_type == LINK_NULL && frame->captured_bytes > 0 && frame->data[0] == 0;
-    struct program *program = is_big_endian ? &filter->big_endian_null : &filter->programs[frame->link_type];
+    struct link_filter *program =
+        is_big_endian ? &filter->big_endian_null : &filter->programs[frame->link_type];
     if (UNLIKELY(!program->was_tried)) {
         struct error cause;
         program->was_tried = true;

@@ -17,7 +17,6 @@ enum {
     PLAIN_SEGMENT_BYTES = 40,
     STAMPED_SEGMENT_BYTES = 52,
     SYN_BYTES_MAX = 64,
-    EPHEMERAL_PORTS = 32768,
 };
 
 void flush_rows(struct flow_decoder *flows) {

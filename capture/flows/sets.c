@@ -6,7 +6,7 @@
 
 enum { SET_HEADER_BYTES = 4, FIRST_TEMPLATE_ID = 256 };
 
-struct message {
+struct export_message {
     struct flow_decoder *flows;
     bool is_ipfix;
     uint64_t export_ms;
@@ -39,7 +39,7 @@ static void store_template(struct flow_decoder *flows, struct state_key key,
 
 /* A template of IPFIX belongs to the sender's port, and one of NetFlow 9 to its address. The latter is kept
  * under both, since two exporters may share an address. */
-static bool read_templates(const struct message *message, struct cursor set, bool is_options) {
+static bool read_templates(const struct export_message *message, struct cursor set, bool is_options) {
     struct flow_decoder *flows = message->flows;
     while (set.left_bytes >= 4 && load_be16(set.at) != 0) {
         struct state_key key = flows->exporter;
@@ -61,7 +61,7 @@ static bool read_templates(const struct message *message, struct cursor set, boo
     return true;
 }
 
-static const struct template *find_template(const struct message *message, uint16_t id) {
+static const struct template *find_template(const struct export_message *message, uint16_t id) {
     struct flow_decoder *flows = message->flows;
     struct state_key key = flows->exporter;
     key.id = id;
@@ -109,7 +109,7 @@ static uint64_t ms_from_ntp(uint64_t stamp) {
 }
 
 /* Times only place a record among the exporter's others, so a wrong clock does no harm. */
-static void read_times(const struct message *message, const struct record_view *view,
+static void read_times(const struct export_message *message, const struct record_view *view,
                        struct flow_record *record) {
     uint64_t start = field_number(view, FIELD_START), end = field_number(view, FIELD_END);
     uint64_t last_ms = end, duration_ms = end - start;
@@ -160,7 +160,8 @@ static void add_reverse(struct flow_decoder *flows, const struct record_view *vi
     add_record(flows, &record, sampling);
 }
 
-static void read_flow(const struct message *message, const struct record_view *view, struct sampler usual) {
+static void read_flow(const struct export_message *message, const struct record_view *view,
+                      struct sampler usual) {
     struct flow_decoder *flows = message->flows;
     struct flow_record record;
     if (!read_addresses(view, &record)) {
@@ -182,7 +183,7 @@ static void read_flow(const struct message *message, const struct record_view *v
 }
 
 /* What is too short for a record is padding. */
-static bool read_records(struct message *message, uint16_t template_id, struct cursor set) {
+static bool read_records(struct export_message *message, uint16_t template_id, struct cursor set) {
     struct record_view view;
     view.template = find_template(message, template_id);
     if (!view.template) {
@@ -222,7 +223,7 @@ static bool is_whole_sets(struct cursor sets) {
     return sets.left_bytes == 0;
 }
 
-static bool read_sets(struct message *message, struct cursor sets) {
+static bool read_sets(struct export_message *message, struct cursor sets) {
     uint16_t id, templates_id = message->is_ipfix ? 2 : 0, options_id = templates_id + 1;
     bool is_sound = is_whole_sets(sets);
     for (struct cursor set; is_sound && take_set(&sets, &id, &set);) {
@@ -239,9 +240,9 @@ bool read_netflow9(struct flow_decoder *flows, struct cursor datagram) {
     const uint8_t *header = take(&datagram, HEADER_BYTES);
     if (!header) return false;
     flows->exporter.domain = load_be32(header + SOURCE_ID_AT);
-    struct message message = {.flows = flows,
-                              .export_ms = load_be32(header + SECONDS_AT) * UINT64_C(1000),
-                              .uptime_ms = load_be32(header + UPTIME_AT)};
+    struct export_message message = {.flows = flows,
+                                     .export_ms = load_be32(header + SECONDS_AT) * UINT64_C(1000),
+                                     .uptime_ms = load_be32(header + UPTIME_AT)};
     if (!read_sets(&message, datagram)) return false;
     follow_sequence(flows, load_be32(header + SEQUENCE_AT), 1);
     return true;
@@ -253,7 +254,7 @@ bool read_ipfix(struct flow_decoder *flows, struct cursor datagram) {
     if (!header) return false;
     size_t n_set_bytes = (size_t)load_be16(header + LENGTH_AT) - HEADER_BYTES;
     flows->exporter.domain = load_be32(header + DOMAIN_AT);
-    struct message message = {
+    struct export_message message = {
         .flows = flows, .is_ipfix = true, .export_ms = load_be32(header + SECONDS_AT) * UINT64_C(1000)};
     if (n_set_bytes > datagram.left_bytes || !read_sets(&message, (struct cursor){datagram.at, n_set_bytes}))
         return false;

@@ -44,8 +44,7 @@ void context_make(struct window_context *context, const struct detect_settings *
         for (size_t part = 0; part < sketches->n_parts; part++)
             context->tables.of[table][part] = sketches->parts[part]->tables[table];
     context->global = global;
-    context->announced =
-        global->announced.is_used && !bloom_is_crowded(&global->announced) ? &global->announced : NULL;
+    context->are_announcements_crowded = global->announced.is_used && bloom_is_crowded(&global->announced);
     context->history = joins_directions(settings) ? history : NULL;
     context->key = sketches->parts[0]->key;
     context->first_seconds = counters->first_ns / NS_PER_SECOND;
@@ -56,6 +55,7 @@ void context_make(struct window_context *context, const struct detect_settings *
     context->is_sampled = context->sampling > 1 || counters->decoded.exports[EXPORT_UNKNOWN_SAMPLING];
     context->has_records = counters->decoded.exports[EXPORT_RECORDS] > 0;
     set_thresholds(context, counters->counted);
+    context->are_peaks_crowded = peak_rates_are_crowded(&global->peaks, context->flood_threshold);
 }
 
 bool context_is_alive(const struct window_context *context, uint32_t id) {

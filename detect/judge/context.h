@@ -15,8 +15,8 @@ struct window_context {
     const struct window_sketches *sketches;
     struct table_parts tables;
     const struct global_sketches *global; /* The parts' merge, but for the filter of home addresses. */
-    const struct bloom *announced;        /* NULL if it is too crowded to be believed. */
-    struct history *history;              /* NULL where there is none to go by. */
+    bool are_announcements_crowded, are_peaks_crowded;
+    struct history *history; /* NULL where there is none to go by. */
     struct hash_key key;
     int64_t first_seconds, last_seconds; /* Of its packets. */
 

@@ -5,7 +5,6 @@
 enum {
     /* With this many conversations under way and nothing ever received, the answers take another path. */
     UNANSWERED_CONVERSATIONS_MIN = 4,
-    EPHEMERAL_PORTS = 32768,
 };
 
 /* What holds for all of a host's conversations. */
@@ -77,10 +76,20 @@ static unsigned stream_outcome(uint32_t label, uint32_t service, const struct pe
     return IS_PROBE | (was_answered_unseen ? success : HAS_FAILED);
 }
 
-/* Whether the host has sent multicast or broadcast from that port or to it, which anybody may answer. */
-static bool has_announced(const struct window_context *context, uint32_t host_id, uint32_t service) {
-    return context->announced && service_protocol(service) == PROTOCOL_UDP &&
-           bloom_contains(context->announced, announcement_id(host_id, service_port(service)));
+/* As far as can be told, which in IPv6 is only by a link-local address. */
+static bool may_share_link(const struct host *host, uint32_t peer) {
+    if (host->address.family == FAMILY_IPV6) return host->address.bits.high >> 48 == 0xfe80;
+    return (prefix_to_ipv4(&host->address) ^ hash_recover_ipv4(host->context->key, peer)) >> 16 == 0;
+}
+
+/* Whether `announcer`, the host or its peer, has sent multicast or broadcast from that port or to it, which
+ * anybody may answer. A flood can make the filter claim anybody, so it is then believed only of neighbours.
+ */
+static bool has_announced(const struct host *host, uint32_t peer, uint32_t announcer, uint32_t service) {
+    const struct window_context *context = host->context;
+    return service_protocol(service) == PROTOCOL_UDP && context->global->announced.is_used &&
+           bloom_contains(&context->global->announced, announcement_id(announcer, service_port(service))) &&
+           (!context->are_announcements_crowded || may_share_link(host, peer));
 }
 
 /* Where a large datagram is a stream, a tunnel, or QUIC that a firewall drops, and not a padded probe. */
@@ -101,7 +110,7 @@ static unsigned datagram_outcome(const struct host *host, uint32_t label, uint32
     if (peer->has_answered_somehow || (sent & DID_ACK) || (is_less_likely && (peer->received & DID_OPEN)))
         return IS_PROBE | HAS_SUCCEEDED;
     if ((sent & DID_SEND_DATA) && !label_tool(label) && may_be_bulk(service)) return 0;
-    if (has_announced(host->context, peer->id, service)) return 0;
+    if (has_announced(host, peer->id, peer->id, service)) return 0;
     bool shows_silence =
         peer->shows_silence && (!is_less_likely || level_admits(host->server_level, peer->id));
     return IS_PROBE | (shows_silence || peer->has_sent_icmp_error ? HAS_FAILED : 0);
@@ -183,7 +192,7 @@ static unsigned received_traits(const struct host *host, uint32_t label, uint32_
     bool is_second_meaning = label_mark(label) == MARK_LESS_LIKELY && !host->context->has_pair_evidence;
     if (!host->context->settings->dark && (is_second_meaning || is_collected(service))) return 0;
     if (!is_reflection(label, service)) return IS_UNSERVED;
-    return has_announced(host->context, host->key.id, service) ? 0 : IS_UNSERVED | IS_REFLECTED;
+    return has_announced(host, peer->id, host->key.id, service) ? 0 : IS_UNSERVED | IS_REFLECTED;
 }
 
 static unsigned traits_of(const struct host *host, uint32_t label, uint32_t service,

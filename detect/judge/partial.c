@@ -1,7 +1,6 @@
 #include "detect/judge/partial.h"
 
 enum {
-    EPHEMERAL_PORTS = 32768,
     OVERRUN_FACTOR = 10,
     /* The two directions of a conversation are taken to be exported less than this far apart. */
     EXPORT_DELAY_SECONDS = 240,

@@ -21,8 +21,7 @@ bool judge_arp_scan(struct host *sender, const struct bloom *living, struct find
     for (size_t i = 0; i < sender->whole.n_contacts; i++) {
         uint32_t target = contact_peer(sender->whole.contacts[i]);
         uint64_t attempt = contact_make(target, (uint32_t)SERVICE_ARP << CONTACT_FLAG_BITS);
-        if ((context->announced && bloom_contains(context->announced, target)) ||
-            (living && bloom_contains(living, target)))
+        if (bloom_contains(&context->global->announced, target) || (living && bloom_contains(living, target)))
             attempt |= HAS_SUCCEEDED;
         else if (!is_router(context, host_label(sender, i)) && !context_is_alive(context, target) &&
                  !(context->history && history_was_answered(context->history, sender->key.id, attempt)))

@@ -65,18 +65,21 @@ static bool carries_payloads(const struct host *host) {
 static double half_open_per_second(struct host *host, struct peak_rate peak) {
     const struct peer_sample *sources = &host->peers[RECEIVED];
     double n_scanned = choose_half_open(host) * SCANNED_PORT_PERCENT / 100;
+    uint64_t n_half_open = host_count(host, IS_CHOSEN);
+    /* Amid many victims the rates may be another's, so most of the host's own traffic must agree. */
+    bool is_in_doubt =
+        host->context->are_peaks_crowded && (2 * n_half_open <= sources->size || carries_payloads(host));
     /* Samples do not tell which SYN was followed, but SYNs are at most a third of what clients send. */
     if (host->context->is_sampled)
-        return peak.syns >= context_flood_rate(host->context) && 4.0 * peak.syns >= 3.0 * peak.packets
+        return !is_in_doubt && peak.syns >= context_flood_rate(host->context) &&
+                       4.0 * peak.syns >= 3.0 * peak.packets
                    ? peak.syns - n_scanned * (double)host->context->sampling
                    : 0;
-    double share = (double)host_count(host, IS_CHOSEN) / fmax((double)sources->size, 1);
+    double share = (double)n_half_open / fmax((double)sources->size, 1);
     if (share == 0 && !host->whole.level && carries_payloads(host)) return 0;
     double of_strangers =
-        peer_sample_reaches(sources, host_count(host, IS_CHOSEN), host->context->flood_threshold)
-            ? peak.syns * share
-            : 0;
-    return fmax(peak.half_open, of_strangers) - n_scanned;
+        peer_sample_reaches(sources, n_half_open, host->context->flood_threshold) ? peak.syns * share : 0;
+    return fmax(is_in_doubt ? 0 : peak.half_open, of_strangers) - n_scanned;
 }
 
 static enum flood_kind kind_of(const struct host *host, size_t position, struct peak_rate peak) {

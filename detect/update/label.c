@@ -4,7 +4,6 @@
 #include "detect/update/stages.h"
 
 enum {
-    EPHEMERAL_PORTS = 32768,  /* Linux's start here, and those of other systems higher. */
     BARE_SEGMENT_BYTES = 128, /* No frame of only headers is longer. */
     /* Probes are small, to be cheap. A QUIC client's first datagram has 1,200 bytes or more. */
     LARGE_DATAGRAM_BYTES = 1000,

@@ -82,12 +82,8 @@ static void add_rules(const struct text_report *report, const struct run_totals 
     const struct top_list *excused = &report->summary->excused;
     if (excused->n == 0) return;
     buffer_add(begin_line(report, ""), "such as ");
-    for (size_t i = 0; i < MIN_OF(excused->n, RUNNERS_UP_MAX); i++)
-        buffer_printf(report->out, "%s%s",
-                      i                            ? ", "
-                      : n_excused > RUNNERS_UP_MAX ? "such as "
-                                                   : "",
-                      excused->entries[i].name);
+    for (size_t i = 0; i < MIN_OF(MIN_OF(excused->n, n_excused), RUNNERS_UP_MAX); i++)
+        buffer_printf(report->out, "%s%s", i ? ", " : "", excused->entries[i].name);
     buffer_add(report->out, "; pairwatch explain says why");
 }
 

@@ -4,7 +4,7 @@
 
 const struct skip_wording *wording_of_skip(enum skip_reason reason) {
     static const struct skip_wording wordings[] = {
-        [SKIP_NOT_IP] = {"not IP", "only IPv4 and IPv6 count, so check that this is the right link"},
+        [SKIP_NOT_IP] = {"not IP", "unless they are ARP, check that this is the right link"},
         [SKIP_FILTERED] = {"filtered out", "check --filter, and put \"vlan and\" first if frames are tagged"},
         [SKIP_TRUNCATED] = {"cut short", "capture with a longer snap length, such as tcpdump -s 128"},
         [SKIP_BAD_HEADER] = {"malformed", "check that the capture states its true link type"},

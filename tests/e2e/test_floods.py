@@ -112,6 +112,15 @@ class Floods(FindingsCase):
         packets = sorted(clients + timed(spoofed_flood(3000), seconds=2), key=lambda packet: packet[0])
         self.assertEqual(self.floods(packets), {VICTIM: ("syn", ["tcp/80"])})
 
+    def test_syns_to_hundreds_of_addresses_accuse_no_server_beside_them(self):
+        victims = addresses("198.18.1.1", 250)
+        healthy = joined(connection(client, server) + [tcp(HOST, server, 443)] +
+                         [tcp(client, server, 443, PSH | ACK, payload=bytes(200))] * 120
+                         for client, server in zip(PEERS, addresses("10.1.0.1", 60)))
+        syns = [tcp(SCANNER, victim, 80) for victim in victims] * 120
+        output = self.replay(timed(healthy) + timed(syns, START + 5), "--flood-threshold", 100)
+        self.assertEqual({record["address"] for record in output.records("flood")}, set(victims))
+
     def test_a_crowd_that_connects_as_a_second_ends_is_none(self):
         def visit(client):
             return connection(client, VICTIM) + [tcp(client, VICTIM, 443, PSH | ACK, payload=bytes(500))]

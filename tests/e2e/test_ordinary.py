@@ -1,8 +1,11 @@
 """Who is left alone."""
+import random
+
 import support
 from support import ACK, SCANNER, SYN, VICTIM, addresses, icmp, pcap, sweep, udp
-from traffic import (FAMILIES, HOST, HOST6, ORDINARY_HOSTS, PEERS, PEERS6, FindingsCase, browser, bystanders, firewall,
-                     gateway, is_from, joined, name_server, query, resolver, town, unreachable, web_server)
+from traffic import (FAMILIES, HOST, HOST6, ORDINARY_HOSTS, PEERS, PEERS6, FindingsCase, arp, browser, bystanders,
+                     firewall, gateway, is_from, joined, name_server, noise, query, resolver, town, unreachable,
+                     web_server)
 
 
 class OrdinaryHosts(FindingsCase):
@@ -122,6 +125,15 @@ class UnansweredOnPurpose(FindingsCase):
                 with self.subTest(host=host, port=port):
                     self.check(joined([udp(peer, group, port, source_port=asker_port),
                                        udp(host, peer, asker_port, source_port=answerer_port)] for peer in peers), [])
+
+    def test_a_flood_of_broadcasts_makes_no_scanner_of_a_neighbour_and_hides_no_stranger(self):
+        neighbours = addresses("192.0.3.1", 150)
+        frames = joined([udp(peer, "224.0.0.251", 5353, source_port=5353), udp(HOST, peer, 5353, source_port=5353)]
+                        for peer in neighbours)
+        frames += joined([arp(HOST, peer), arp(peer, HOST, is_reply=True)] for peer in addresses("192.0.4.1", 150))
+        frames += [udp(SCANNER, peer, 161) for peer in PEERS] + bystanders()
+        frames += noise(random.Random(1), 40_000, "203.0.113.255/32", 9999)
+        self.check(frames, [("scanner", SCANNER), ("hot", "203.0.113.255")])
 
     def test_quic_may_be_blocked(self):
         self.check([udp(HOST, peer, 443, payload=bytes(1200)) for peer in PEERS] + bystanders(), [])
