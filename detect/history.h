@@ -74,7 +74,7 @@ int history_update_begin_client(struct history_update *update, uint32_t client);
 
 /* Ages the filters, and applies the update and empties it. Unless it was empty, the attempts from before
  * `oldest_seconds` are forgotten too. */
-int history_commit(struct history *history, unsigned shard, struct history_update *update,
+int history_commit(struct history *history, unsigned number, struct history_update *update,
                    int64_t now_seconds, int64_t oldest_seconds);
 
 static inline bool past_attempt_is_older(const struct past_attempt *attempt, int64_t seconds) {

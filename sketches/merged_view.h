@@ -117,7 +117,7 @@ void merged_view_finish(struct merged_view *view);
 size_t merged_view_find(const struct merged_view *view, const struct host_key *key);
 
 /* Unites the host's pieces. The tuple is valid until the view begins again. */
-const struct tuple *merged_view_tuple(struct merged_view *view, size_t host);
+const struct tuple *merged_view_tuple(struct merged_view *view, size_t position);
 
 /* Holds every tuple, all of them united, to lower limits. */
 void merged_view_thin(struct merged_view *view, const struct tuple_limits *limits);

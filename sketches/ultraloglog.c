@@ -62,7 +62,7 @@ uint32_t ultraloglog_stale_bits(const uint8_t *registers, unsigned index_bits) {
     uint8_t lowest = UINT8_MAX;
     for (size_t i = 0; i < (size_t)1 << index_bits; i++)
         lowest = MIN_OF(lowest, registers[i] & when(registers[i] < IS_BITMAP));
-    return lowest ? (1U << MAX_OF((lowest >> 2) - 3, RANK_MIN - 1)) - 1 : 0;
+    return lowest ? (1U << MAX_OF((lowest >> 2 & 31) - 3, RANK_MIN - 1)) - 1 : 0;
 }
 
 void ultraloglog_fold(uint8_t *registers, unsigned from_bits, unsigned to_bits) {

@@ -118,9 +118,9 @@ static int judge_suspects(struct neighbourhood_search *search) {
     unsigned shift = needs_answers(search->common.context->settings);
     bool any = false;
     if (clear_marks(search)) return -1;
-    for (size_t first = 0; first < weights->n; first += NEIGHBOURHOOD_GROUPS) {
-        uint64_t least = MIN_OF(
-            search->neighbourhoods.items[first / NEIGHBOURHOOD_GROUPS].least_peers >> shift, UINT16_MAX);
+    for (size_t i = 0; i < search->neighbourhoods.n; i++) {
+        uint64_t least = MIN_OF(search->neighbourhoods.items[i].least_peers >> shift, UINT16_MAX);
+        size_t first = i * NEIGHBOURHOOD_GROUPS;
         for (size_t cell = first; cell < first + NEIGHBOURHOOD_GROUPS; cell++) {
             if (LIKELY(weights->items[cell] < least)) continue;
             group_search_mark(&search->common, cell);

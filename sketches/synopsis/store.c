@@ -90,10 +90,11 @@ int store_create(struct store **out, size_t memory_bytes, struct error *err) {
 
     size_t shard_bytes = MAX_OF(memory_bytes / SHARD_SHARE, SHARD_BYTES_MIN);
     size_t pool_bytes = memory_bytes - volumes_bytes(store->volume_width) - memory_bytes / WORKING_SHARE;
-    int status = store->volume_cells && reserve_working_memory(store, shard_bytes)
-                     ? chunk_pool_init(&store->pool, pool_bytes, err)
-                     : error_set(err, "out of memory for sketches; lower --memory");
-    if (status) {
+    if (!store->volume_cells || !reserve_working_memory(store, shard_bytes)) {
+        store_free(store);
+        return error_set(err, "out of memory for sketches; lower --memory");
+    }
+    if (chunk_pool_init(&store->pool, pool_bytes, err)) {
         store_free(store);
         return -1;
     }

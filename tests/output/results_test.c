@@ -56,7 +56,8 @@ TEST(json_has_the_findings_and_then_their_window) {
                "'scanner_floor':0,'hot_floor':0,'dropped':0,'late':0,'skipped':{'not_ip':2,'truncated':1},"
                "'bytes':60000,'window':'5m','scanner_threshold':100,'hot_threshold':1000,'excused':0,"
                "'one_way':false,'top_ports':[{'port':'tcp/23','packets':7}],'top_talkers':["
-               "{'address':'198.51.100.7','packets':9},{'address':'192.0.2.80','packets':8}]}\n"));
+               "{'address':'198.51.100.7','packets':9},{'address':'192.0.2.80','packets':8}],"
+               "'flow_records':0}\n"));
 }
 
 TEST(csv_has_a_header_and_a_row_for_each_finding) {
@@ -66,9 +67,9 @@ TEST(csv_has_a_header_and_a_row_for_each_finding) {
     CU_ASSERT(text_was(
         &text, "type,address,start,end,final,peers,peers_min,peers_max,exact,packets,bytes,ports,tool,new,"
                "reason,target,target_ports,kind,peak_packets_per_second,peak_bits_per_second,"
-               "asn,as_name,country,labels,trusted\n"
+               "asn,as_name,country,labels,trusted,evidence\n"
                "scanner,198.51.100.7,2026-01-01T00:05:00Z,2026-01-01T00:10:00Z,true,4120,4000,4300,false,"
-               "4120,247200,tcp/23 tcp/2323,mirai,true,sent to 4120 destinations,,,,,,,,,,\n"));
+               "4120,247200,tcp/23 tcp/2323,mirai,true,sent to 4120 destinations,,,,,,,,,,,\n"));
 }
 
 TEST(streamed_text_has_a_line_for_each_finding_and_window) {
