@@ -40,11 +40,13 @@ class LinkTest(FleetTest):
 
     def start_stalled(self):
         """Sensors and collectors, each of which has just met silence at another step."""
+        # All links first: a replay waits only ten seconds for a silent server.
+        sensor_links, collector_links = self.stalling_links(SENSOR_STEPS), self.stalling_links(COLLECTOR_STEPS)
         sensors = [(relay, self.start(*self.sensor_arguments(url, f"site{i}", *options), env=home_in(self.folder)))
-                   for i, (relay, url, options) in enumerate(self.stalling_links(SENSOR_STEPS))]
+                   for i, (relay, url, options) in enumerate(sensor_links)]
         collectors = [(relay, self.start("collect", url, "--format", "json", "--wait", 0, *options,
                                          env=home_in(self.folder)))
-                      for relay, url, options in self.stalling_links(COLLECTOR_STEPS)]
+                      for relay, url, options in collector_links]
         return sensors, collectors
 
 
