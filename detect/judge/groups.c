@@ -151,7 +151,9 @@ static bool stands_out(const struct neighbourhood_search *search, const struct f
         struct group_size wanted = {number_of(&finding->address) ^ offset, 0};
         struct prefix prefix = group_prefix(finding->address.family, wanted.group);
         const struct group_size *known =
-            bsearch(&wanted, search->sizes.items, search->sizes.n, sizeof wanted, compare_sizes);
+            search->sizes.n
+                ? bsearch(&wanted, search->sizes.items, search->sizes.n, sizeof wanted, compare_sizes)
+                : NULL;
         uint64_t peers = known ? known->peers : 0;
         if (context->settings->dark ? prefix_set_overlaps(context->settings->dark, &prefix) : peers > 0)
             neighbours[n++] = peers + search->tables->floor;
