@@ -143,6 +143,7 @@ class Silence(LinkTest):
 class StoppingInSilence(LinkTest):
     def test_sigterm_ends_a_run_at_any_step(self):
         sensors, collectors = self.start_stalled()
+        wait_for(lambda: len(self.spooled()) == len(sensors), "the windows")
         for relay, run in sensors + collectors:
             wait_for(lambda: relay.has_stalled, "the silence")
             run.process.terminate()
