@@ -116,7 +116,8 @@ uint64_t tuple_sample_size(const struct tuple *tuple, enum direction direction) 
     uint64_t n_peers = 0, last = UINT64_MAX;
     for (uint32_t i = 0; i < tuple->n_contacts; i++) {
         uint32_t peer = contact_peer(tuple->contacts[i]);
-        bool counts = (contact_flags(tuple->contacts[i], direction) != 0) & level_admits(tuple->level, peer);
+        bool has_direction = contact_flags(tuple->contacts[i], direction) != 0;
+        bool counts = has_direction & level_admits(tuple->level, peer);
         n_peers += counts & (peer != last);
         last = counts ? peer : last;
     }

@@ -45,13 +45,11 @@ static int read_first_line(char line[static LOGIN_BYTES_MAX], const char *path, 
  * library's own reader takes a carriage return or a trailing blank for part of the word. */
 static char *read_credential(const char *path, const char *start) {
     FILE *file = fopen(path, "re");
-    char *word = NULL;
-    while (file && !word && fscanf(file, "%65535ms", &word) == 1) {
-        if (strncmp(word, start, strlen(start)) == 0 && strlen(word) >= SEED_LENGTH) break;
-        explicit_bzero(word, strlen(word));
-        free(word);
-        word = NULL;
-    }
+    char buffer[65536], *word = NULL;
+    while (file && !word && fscanf(file, "%65535s", buffer) == 1)
+        if (strncmp(buffer, start, strlen(start)) == 0 && strlen(buffer) >= SEED_LENGTH)
+            word = strdup(buffer);
+    explicit_bzero(buffer, sizeof buffer);
     if (file) fclose(file);
     return word;
 }
