@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { INSERTION_SORT_MAX = 12, BUCKET_BITS_MAX = 11, RUN = 512 };
+enum { INSERTION_SORT_MAX = 12, BUCKET_BITS_MAX = 11 };
 
 static bool comes_before(uint64_t a, uint64_t b) {
     return (a | CONTACT_FLAGS) < b;
@@ -27,12 +27,7 @@ static void distribute(uint64_t *contacts, uint64_t *scratch, size_t n) { /* NOL
         places[bucket] = place;
         place += size;
     }
-    for (size_t first = 0; first < n; first += RUN) {
-        uint32_t to[RUN];
-        size_t n_run = MIN_OF(n - first, RUN);
-        for (size_t i = 0; i < n_run; i++) to[i] = places[contacts[first + i] >> shift & mask]++;
-        for (size_t i = 0; i < n_run; i++) scratch[to[i]] = contacts[first + i];
-    }
+    for (size_t i = 0; i < n; i++) scratch[places[contacts[i] >> shift & mask]++] = contacts[i];
     memcpy(contacts, scratch, n * sizeof *contacts);
     for (size_t bucket = 0, start = 0; largest > INSERTION_SORT_MAX && bucket <= mask;
          start = places[bucket++])

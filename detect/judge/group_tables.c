@@ -45,7 +45,7 @@ static void add_excused(struct synopsis *synopsis, struct host *member, struct h
     host_find_outcomes(member);
     if (!host_excuse_outages_in_group(member)) return;
     for (size_t i = 0; i < member->conversations.n; i++) {
-        if ((member->conversations.items[i] & (IS_PROBE | HAS_FAILED | HAS_SUCCEEDED)) != IS_PROBE) continue;
+        if (!is_undecided_probe(member->conversations.items[i])) continue;
         uint64_t contact = member->whole.contacts[i] | DID_OPEN << DIRECTION_FLAG_BITS | DID_SEND_DATA;
         synopsis_add_tuple(synopsis, &(struct tuple){.n_contacts = 1, .contacts = &contact, .key = group});
     }

@@ -31,6 +31,10 @@ static inline uint32_t conversation_service(uint64_t conversation) {
     return (uint32_t)conversation >> CONTACT_FLAG_BITS;
 }
 
+static inline bool is_undecided_probe(uint64_t conversation) {
+    return (conversation & (IS_PROBE | HAS_FAILED | HAS_SUCCEEDED)) == IS_PROBE;
+}
+
 /* Some of a host's peers, and all those that they stand for. */
 struct peer_sample {
     uint64_t size;

@@ -86,8 +86,7 @@ static bool met_silence_before(const struct host *host, uint32_t service) {
 }
 
 static bool is_unanswered(const struct host *host, size_t position) {
-    uint64_t conversation = host->conversations.items[position];
-    return (conversation & (IS_PROBE | HAS_FAILED | HAS_SUCCEEDED)) == IS_PROBE &&
+    return is_undecided_probe(host->conversations.items[position]) &&
            !(host_label(host, position) & LABEL_ANSWERS_IGNORED);
 }
 
