@@ -6,5 +6,5 @@ sources += files('global_sketches.c', 'history.c', 'judge/context.c', 'judge/det
   'rules/flood.c', 'rules/hot.c', 'rules/hot_group.c', 'rules/port_scan.c', 'rules/scanner.c',
   'rules/scanner_group.c', 'rules/sweep.c', 'rules/swept.c', 'sketch_set.c', 'tables.c', 'update/updater.c')
 sources += files('explain/exact_hosts.c', 'explain/explainer.c', 'explain/load.c', 'explain/reasons.c', 'explain/rows.c')
-kernel_sources += files('judge/locate_groups.c', 'update/batch.c', 'update/emit.c', 'update/fold.c', 'update/label.c',
+kernel_sources += files('judge/group_kernels.c', 'update/batch.c', 'update/emit.c', 'update/fold.c', 'update/label.c',
   'update/observe.c', 'update/weigh.c')

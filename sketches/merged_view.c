@@ -3,81 +3,58 @@
 #include "sketches/synopsis/internal.h"
 #include "sketches/synopsis/packed_tuple.h"
 
-#include <sys/mman.h>
-
-_Static_assert(CHUNK_BYTES_MAX / sizeof(struct log_entry) <= LOG_RUN_MAX, "a chunk is one run");
-
 enum { SLOTS_PER_HOST = 3, SLOTS_MIN = 16 };
-
-struct index_slot {
-    uint32_t id;
-    uint32_t host; /* Its position + 1, or 0 in an empty slot. */
-};
 
 struct added_place {
     uint32_t host, rank; /* Among the contacts that were added to it. */
 };
 
-bool log_reader_next(struct log_reader *reader, struct log_run *run) {
+bool log_reader_next(struct log_reader *reader, struct entries *entries) {
     for (; reader->parts < reader->end; reader->parts++) {
-        const struct synopsis *part = *reader->parts;
-        const struct chunk_list *log = &part->shards[reader->shard].log;
+        const struct log_layout *layout = &(*reader->parts)->layout;
+        const struct chunk_list *log = &(*reader->parts)->shards[reader->shard].log;
         const struct chunk *chunk = reader->chunk = reader->chunk ? reader->chunk->next : log->first;
         if (!chunk) continue;
-        *run = (struct log_run){chunk->bytes, chunk_used_bytes(log, chunk) / synopsis_entry_bytes(part),
-                                synopsis_format(part), (chunk->next ? chunk->next : chunk)->bytes};
+        *entries = log_chunk_entries(log, chunk, layout);
+        __builtin_prefetch(chunk->next);
+        for (size_t at = 0; chunk->next && at < layout->capacity * sizeof(uint32_t); at += CACHE_LINE_BYTES)
+            __builtin_prefetch(chunk->next->bytes + layout->ids_at + at);
         return true;
     }
     return false;
 }
 
-static void *carve(uint8_t *memory, size_t *offset, size_t bytes) {
-    void *start = memory ? memory + *offset : NULL;
-    *offset += bytes + -bytes % CACHE_LINE_BYTES;
-    return start;
-}
-
-/* Every size is a worst case. Returns the bytes of all. */
-static size_t lay_out(struct merged_view *view, uint8_t *memory) {
+static void lay_out(void *context, struct working_memory *memory) {
+    struct merged_view *view = context;
     /* A tuple of the smallest sample size, with the most registers in both directions. */
     enum {
         REGISTER_BYTES_PER_CONTACT = (N_DIRECTIONS << ULTRALOGLOG_INDEX_BITS_MAX) / 2 / SAMPLE_SIZE_LEAST + 1
     };
-    size_t tuple_bytes = view->tuple_bytes_max, offset = 0;
+    size_t tuple_bytes = view->tuple_bytes_max;
     size_t n_hosts = tuple_bytes / (sizeof(struct packed_header) + sizeof(uint64_t)) + view->n_entries_max;
     size_t n_contacts = tuple_bytes / sizeof(uint64_t) + view->n_entries_max + 1;
-    view->packed_tuples = carve(memory, &offset, tuple_bytes);
-    view->index = carve(memory, &offset, 2 * (SLOTS_PER_HOST * n_hosts + SLOTS_MIN) * sizeof *view->index);
-    view->hosts = carve(memory, &offset, n_hosts * sizeof *view->hosts);
-    view->firsts = carve(memory, &offset, n_hosts * sizeof *view->firsts);
-    view->added_places = carve(memory, &offset, n_contacts * sizeof *view->added_places);
-    view->added = carve(memory, &offset, n_contacts * sizeof *view->added);
-    view->by_host = carve(memory, &offset, n_contacts * sizeof *view->by_host);
-    view->contacts = carve(memory, &offset, n_contacts * sizeof *view->contacts);
-    view->registers = carve(memory, &offset, n_contacts * REGISTER_BYTES_PER_CONTACT);
-    return offset;
+    view->packed_tuples = working_memory_take(memory, tuple_bytes);
+    view->index = working_memory_take(memory, 2 * (SLOTS_PER_HOST * n_hosts + SLOTS_MIN) * sizeof *view->index);
+    view->hosts = working_memory_take(memory, n_hosts * sizeof *view->hosts);
+    view->firsts = working_memory_take(memory, n_hosts * sizeof *view->firsts);
+    view->added_places = working_memory_take(memory, n_contacts * sizeof *view->added_places);
+    view->added = working_memory_take(memory, n_contacts * sizeof *view->added);
+    view->by_host = working_memory_take(memory, n_contacts * sizeof *view->by_host);
+    view->contacts = working_memory_take(memory, n_contacts * sizeof *view->contacts);
+    view->registers = working_memory_take(memory, n_contacts * REGISTER_BYTES_PER_CONTACT);
 }
 
-/* Only addresses are reserved. The few pages that get used are all that it costs. */
 int merged_view_reserve(struct merged_view *view, size_t tuple_bytes, size_t n_entries) {
-    if (view->memory && tuple_bytes <= view->tuple_bytes_max && n_entries <= view->n_entries_max) return 0;
-    merged_view_release(view);
+    if (view->memory.start && tuple_bytes <= view->tuple_bytes_max && n_entries <= view->n_entries_max) return 0;
     /* With room to spare when it grows, since the next shard will be of about the same size. */
-    size_t factor = view->memory ? 2 : 1;
+    size_t factor = view->memory.start ? 2 : 1;
     view->tuple_bytes_max = MAX_OF(view->tuple_bytes_max, factor * tuple_bytes);
     view->n_entries_max = MAX_OF(view->n_entries_max, factor * n_entries);
-    view->memory_bytes = lay_out(view, NULL);
-    void *memory = mmap(NULL, view->memory_bytes, PROT_READ | PROT_WRITE,
-                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    view->memory = memory == MAP_FAILED ? NULL : memory;
-    if (!view->memory) return -1;
-    madvise(memory, view->memory_bytes, MADV_NOHUGEPAGE);
-    lay_out(view, memory);
-    return 0;
+    return working_memory_reserve(&view->memory, lay_out, view);
 }
 
 void merged_view_release(struct merged_view *view) {
-    if (view->memory) munmap(view->memory, view->memory_bytes);
+    working_memory_release(&view->memory);
 }
 
 /* Where the key is, or where it would go. */
@@ -144,12 +121,14 @@ int merged_view_begin(struct merged_view *view, const struct synopsis *const *pa
     view->is_wide = parts[0]->options.is_wide;
     view->limits = limits ? *limits : synopsis_roomy_limits(&parts[0]->options);
     view->losses = (struct shard_losses){.sampled_from = UINT32_MAX, .services_kept = UINT32_MAX};
-    view->n_hosts = view->n_added = view->n_entries = 0;
+    view->n_hosts = view->n_added = view->n_entries = view->n_runs = view->volume_bits = 0;
     size_t tuple_bytes = 0;
     for (size_t part = 0; part < n_parts; part++) {
         const struct shard *piece = &parts[part]->shards[shard];
         tuple_bytes += chunk_list_bytes(&piece->tuples);
-        view->n_entries += chunk_list_bytes(&piece->log) / synopsis_entry_bytes(parts[part]);
+        view->n_entries += log_n_entries(&piece->log);
+        view->n_runs += piece->log.n_chunks;
+        view->volume_bits |= parts[part]->volume_bits;
         view->losses.floor = add_saturating(view->losses.floor, piece->losses.floor);
         view->losses.sampled_from = MIN_OF(view->losses.sampled_from, piece->losses.sampled_from);
         view->losses.services_kept = MIN_OF(view->losses.services_kept, piece->losses.services_kept);
@@ -178,36 +157,43 @@ int merged_view_begin(struct merged_view *view, const struct synopsis *const *pa
     return 0;
 }
 
-/* In two loops, so that a mispredicted probe does not keep the hosts from being fetched side by side. */
-ALWAYS_INLINE void add_entries(struct merged_view *view, struct entry_format format, const uint8_t *run,
-                               const struct entry_list *list) {
-    struct view_host *hosts = view->hosts;
+ALWAYS_INLINE void add_entries(struct merged_view *view, struct entries entries, const uint32_t *positions,
+                               const uint32_t *hosts, size_t n) {
+    struct view_host *all_hosts = view->hosts;
     uint64_t *added = view->added + view->n_added;
     struct added_place *places = view->added_places + view->n_added;
-    size_t n = list->n;
     for (size_t i = 0; i < n; i++) {
-        const struct log_entry *entry =
-            (const struct log_entry *)(run + list->positions[i] * entry_bytes(format));
-        struct host_key key = log_entry_key(entry, format);
-        places[i].host = host_for(view, &key, format.is_wide);
-        __builtin_prefetch(&hosts[places[i].host], 1);
-        added[i] = contact_make(entry->peer, entry->label);
-    }
-    for (size_t i = 0; i < n; i++) {
-        const struct log_entry *entry =
-            (const struct log_entry *)(run + list->positions[i] * entry_bytes(format));
-        struct view_host *host = &hosts[places[i].host];
-        for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
-            if (format_keeps(format, direction))
-                volume_add(&host->tuple.volumes[direction],
-                           volume_unpack(log_entry_volume(entry, format, direction)));
-        places[i].rank = host->n_added++;
+        struct view_host *host = &all_hosts[hosts[i]];
+        size_t position = positions[i];
+        places[i] = (struct added_place){hosts[i], host->n_added++};
+        added[i] = entries.contacts[position];
+        if (entries.volumes[SENT]) volume_add(&host->tuple.volumes[SENT], entry_volume(&entries, position, SENT));
+        if (entries.volumes[RECEIVED])
+            volume_add(&host->tuple.volumes[RECEIVED], entry_volume(&entries, position, RECEIVED));
     }
     view->n_added += n;
 }
 
-void merged_view_add(struct merged_view *view, const struct log_run *run, const struct entry_list *list) {
-    FOR_FORMAT(run->format, add_entries(view, format, run->bytes, list));
+/* In two loops, so that a mispredicted probe does not keep the hosts from being fetched side by side. */
+void merged_view_add(struct merged_view *view, const struct entries *entries, const uint32_t *positions, size_t n) {
+    uint32_t hosts[ENTRIES_MAX];
+    for (size_t i = 0; i < n; i++) {
+        struct host_key key = entry_key(entries, positions[i]);
+        hosts[i] = view->is_wide ? host_for(view, &key, true) : host_for(view, &key, false);
+        __builtin_prefetch(&view->hosts[hosts[i]], 1);
+        __builtin_prefetch(&entries->contacts[positions[i]]);
+    }
+    add_entries(view, *entries, positions, hosts, n);
+}
+
+void merged_view_add_to(struct merged_view *view, const struct entries *entries, const uint32_t *positions,
+                        uint32_t *hosts, size_t n) {
+    for (size_t i = 0; entries->addresses && i < n; i++) {
+        if (LIKELY(ipv6_equal(view->hosts[hosts[i]].tuple.key.address, entries->addresses[positions[i]]))) continue;
+        struct host_key key = entry_key(entries, positions[i]);
+        hosts[i] = host_for(view, &key, true);
+    }
+    add_entries(view, *entries, positions, hosts, n);
 }
 
 /* A counting sort of the added contacts by host. */

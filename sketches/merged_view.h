@@ -1,7 +1,7 @@
 /* One shard of several synopses, read as their merge. It holds every host that has a tuple, and those whose
  * log entries the caller picks; sketches/weight_table.h helps with that. The steps are:
  *
- *   merged_view_begin(), merged_view_add() for runs of merged_view_logs(), merged_view_finish(), and then
+ *   merged_view_begin(), merged_view_add() for the chunks of merged_view_logs(), merged_view_finish(), and then
  *   merged_view_tuple() for the hosts of interest.
  *
  * Ownership: all zeros is ready for use, and the memory is reused. The parts must not change until it is
@@ -9,37 +9,10 @@
  * Threads: one view for each; any number may read the same parts. */
 #pragma once
 
+#include "base/working_memory.h"
 #include "sketches/synopsis.h"
 
 #include <stdalign.h>
-
-enum { LOG_RUN_MAX = 1024 };
-
-/* Log entries that lie side by side, up to LOG_RUN_MAX. */
-struct log_run {
-    const uint8_t *bytes;
-    size_t n;
-    struct entry_format format;
-    const uint8_t *next_bytes; /* Of the run after it, for prefetching. */
-};
-
-static inline const struct log_entry *log_run_entry(const struct log_run *run, size_t position) {
-    return (const struct log_entry *)(run->bytes + position * entry_bytes(run->format));
-}
-
-/* Copies the ids, for vector code to work on, and fetches the next run meanwhile. */
-ALWAYS_INLINE void log_run_ids(const struct log_run *run, struct entry_format format,
-                               uint32_t *restrict ids) {
-    enum { IDS_AT_A_TIME = 16 };
-    const uint32_t *words = (const uint32_t *)run->bytes;
-    size_t stride = entry_bytes(format) / sizeof *words, n = run->n, i = 0;
-    for (; i + IDS_AT_A_TIME <= n; i += IDS_AT_A_TIME) {
-        for (size_t at = 0; at < IDS_AT_A_TIME * entry_bytes(format); at += CACHE_LINE_BYTES)
-            __builtin_prefetch(run->next_bytes + i * entry_bytes(format) + at);
-        for (size_t k = i; k < i + IDS_AT_A_TIME; k++) ids[k] = words[k * stride];
-    }
-    for (; i < n; i++) ids[i] = words[i * stride];
-}
 
 struct log_reader {
     const struct synopsis *const *parts, *const *end;
@@ -52,12 +25,12 @@ static inline struct log_reader log_reader_begin(const struct synopsis *const *p
     return (struct log_reader){parts, parts + n_parts, shard, NULL};
 }
 
-bool log_reader_next(struct log_reader *reader, struct log_run *run);
+/* Gives the entries of one chunk, at least one, and starts to fetch the ids of the next. */
+bool log_reader_next(struct log_reader *reader, struct entries *entries);
 
-/* Some entries of a run, by their positions. */
-struct entry_list {
-    uint16_t positions[LOG_RUN_MAX];
-    size_t n;
+struct index_slot {
+    uint32_t id;
+    uint32_t host; /* Its position + 1, or 0 in an empty slot. */
 };
 
 struct view_host {
@@ -76,7 +49,8 @@ static inline uint64_t view_host_most_contacts(const struct view_host *host) {
 struct merged_view {
     struct view_host *hosts;
     size_t n_hosts;
-    size_t n_entries;           /* In the logs. */
+    size_t n_entries, n_runs;   /* In the logs, and their chunks. */
+    uint32_t volume_bits; /* No packed volume there has others. */
     struct shard_losses losses; /* Of all parts, without the volumes. */
 
     const struct synopsis *const *parts;
@@ -85,8 +59,8 @@ struct merged_view {
     bool is_wide;
     struct tuple_limits limits;
 
-    void *memory; /* All that follows, and the hosts. */
-    size_t memory_bytes, tuple_bytes_max, n_entries_max;
+    struct working_memory memory; /* All that follows, and the hosts. */
+    size_t tuple_bytes_max, n_entries_max;
     uint8_t *packed_tuples, *registers, *register_room;
     struct index_slot *index; /* From an id to its host, by linear probing. */
     uint32_t n_slots;         /* A power of two. */
@@ -110,7 +84,11 @@ static inline struct log_reader merged_view_logs(const struct merged_view *view)
 }
 
 /* Add all the entries of a host, or none; and all of those of a host that has a tuple. */
-void merged_view_add(struct merged_view *view, const struct log_run *run, const struct entry_list *list);
+void merged_view_add(struct merged_view *view, const struct entries *entries, const uint32_t *positions, size_t n);
+
+/* The same, given for each the position of a host with its id. It may overwrite those. */
+void merged_view_add_to(struct merged_view *view, const struct entries *entries, const uint32_t *positions,
+                        uint32_t *hosts, size_t n);
 void merged_view_finish(struct merged_view *view);
 
 /* The position of a host, or SIZE_MAX. */

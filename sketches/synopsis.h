@@ -29,7 +29,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "sketches/tuple.h"
+#include "sketches/entries.h"
 
 enum { SYNOPSIS_SHARDS = 64, STORE_SYNOPSES_MAX = 6, STORE_BYTES_MIN = 256 << 10 };
 
@@ -40,91 +40,9 @@ static inline unsigned shard_of(uint32_t id) {
     return id % SYNOPSIS_SHARDS;
 }
 
-/* A volume in 32 bits, with the packets on top. Two add as numbers while neither field overflows. */
-enum { PACKED_BYTE_BITS = 22, PACKED_PACKETS_MAX = 1023, PACKED_BYTES_MAX = (1 << PACKED_BYTE_BITS) - 1 };
-
-static inline uint32_t volume_pack(uint32_t packets, uint32_t bytes) {
-    return packets << PACKED_BYTE_BITS | bytes;
-}
-
-static inline struct volume volume_unpack(uint32_t packed) {
-    return (struct volume){packed >> PACKED_BYTE_BITS, packed & PACKED_BYTES_MAX};
-}
-
-/* The directions whose volumes a synopsis keeps. One makes its log a fifth smaller. */
-enum kept_volumes { BOTH_VOLUMES, SENT_VOLUMES, RECEIVED_VOLUMES };
-
-/* Behind it in a log come the received volume, if both are kept, and the address of a wide key. */
-struct log_entry {
-    uint32_t id, peer, label;
-    uint32_t volume; /* Packed. */
-};
-
-struct entry_format {
-    enum kept_volumes volumes;
-    bool is_wide;
-};
-
-enum { ENTRY_BYTES_MAX = sizeof(struct log_entry) + sizeof(uint32_t) + sizeof(struct ipv6) };
-
-ALWAYS_INLINE size_t entry_address_offset(struct entry_format format) {
-    return sizeof(struct log_entry) + (format.volumes == BOTH_VOLUMES) * sizeof(uint32_t);
-}
-
-ALWAYS_INLINE size_t entry_bytes(struct entry_format format) {
-    return entry_address_offset(format) + format.is_wide * sizeof(struct ipv6);
-}
-
-/* Runs `statement` with a constant `format`, so that each of the formats gets code of its own. */
-#define FOR_FORMAT(actual, statement)                              \
-    do {                                                           \
-        const struct entry_format given = (actual);                \
-        FOR_ONE_FORMAT(given, BOTH_VOLUMES, false, statement);     \
-        FOR_ONE_FORMAT(given, BOTH_VOLUMES, true, statement);      \
-        FOR_ONE_FORMAT(given, SENT_VOLUMES, false, statement);     \
-        FOR_ONE_FORMAT(given, SENT_VOLUMES, true, statement);      \
-        FOR_ONE_FORMAT(given, RECEIVED_VOLUMES, false, statement); \
-        FOR_ONE_FORMAT(given, RECEIVED_VOLUMES, true, statement);  \
-    } while (0)
-#define FOR_ONE_FORMAT(given, kept, wide, statement)              \
-    if ((given).volumes == (kept) && (given).is_wide == (wide)) { \
-        const struct entry_format format = {kept, wide};          \
-        statement;                                                \
-    }
-
-ALWAYS_INLINE bool format_keeps(struct entry_format format, enum direction direction) {
-    return format.volumes != (direction == SENT ? RECEIVED_VOLUMES : SENT_VOLUMES);
-}
-
-ALWAYS_INLINE uint32_t log_entry_volume(const struct log_entry *entry, struct entry_format format,
-                                        enum direction direction) {
-    if (!format_keeps(format, direction)) return 0;
-    return format.volumes == BOTH_VOLUMES && direction == RECEIVED ? *(const uint32_t *)(entry + 1)
-                                                                   : entry->volume;
-}
-
-ALWAYS_INLINE struct host_key log_entry_key(const struct log_entry *entry, struct entry_format format) {
-    struct host_key key = {.id = entry->id};
-    if (format.is_wide)
-        __builtin_memcpy(&key.address, (const char *)entry + entry_address_offset(format),
-                         sizeof key.address);
-    return key;
-}
-
-/* The entry as a tuple, whose one contact goes to `contact`. */
-ALWAYS_INLINE struct tuple log_entry_tuple(const struct log_entry *entry, struct entry_format format,
-                                           uint64_t *contact) {
-    *contact = contact_make(entry->peer, entry->label);
-    return (struct tuple){.volumes = {volume_unpack(log_entry_volume(entry, format, SENT)),
-                                      volume_unpack(log_entry_volume(entry, format, RECEIVED))},
-                          .n_contacts = 1,
-                          .contacts = contact,
-                          .key = log_entry_key(entry, format)};
-}
-
 struct synopsis_options {
     bool is_wide;
-    enum kept_volumes kept_volumes;
+    bool keeps_volumes[N_DIRECTIONS]; /* At least one. Only one makes its log a fifth smaller. */
     bool keeps_services; /* Otherwise one contact stands for each peer. */
     uint32_t sample_size;
     uint32_t sample_factor;  /* While memory lasts, samples are this many times their usual size. */
@@ -154,13 +72,8 @@ void store_clear(struct store *store);
 /* Up to STORE_SYNOPSES_MAX. */
 struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_options *options);
 
-struct entry_columns {
-    const uint32_t *ids, *peers, *labels, *volumes[N_DIRECTIONS];
-    const struct ipv6 *addresses; /* Only read in a wide synopsis, as is only a volume that is kept. */
-    size_t n;
-};
-
-void synopsis_add(struct synopsis *synopsis, const struct entry_columns *entries);
+/* The entries have at least the columns that it keeps. */
+void synopsis_add(struct synopsis *synopsis, const struct entries *entries);
 
 /* If it has a credit, the losses of its shard in the synopsis that it comes from must be added first. */
 void synopsis_add_tuple(struct synopsis *synopsis, const struct tuple *tuple);

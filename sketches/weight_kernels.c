@@ -1,42 +1,60 @@
-/* The passes of a weight table over a run. The hashes come first, in vectors. */
+/* The passes of a weight table over a run. Only the accesses to the tables are not in vectors. */
+#include "base/compress.h"
 #include "sketches/weight_table.h"
 
-ALWAYS_INLINE void add_run(struct weight_table table, const struct log_run *run, struct entry_format format,
-                           uint64_t heavy_volume) {
-    uint32_t places[LOG_RUN_MAX], all_volumes = 0;
-    const struct log_run entries = {run->bytes, run->n, format, NULL};
-    log_run_ids(run, format, places);
-    for (size_t i = 0; i < entries.n; i++) places[i] = weight_table_place(&table, places[i]);
-#pragma GCC unroll 4
-    for (size_t i = 0; i < entries.n; i++) {
-        uint8_t weight = table.cells[places[i]];
-        table.cells[places[i]] = (uint8_t)(weight + (weight < UINT8_MAX));
+#include <string.h>
+
+/* The entries of a host that the view finds at the first try are added to it at once. */
+void KERNEL(weights_split_run)(const struct weight_table *table, struct weighed_run *run) {
+    const uint32_t *ids = run->entries.ids;
+    const struct index_slot *index = run->view->index;
+    size_t n = run->entries.n, shift = run->view->index_shift;
+    (void)table;
+    if (!run->view->n_hosts) {
+        for (uint32_t i = 0; i < n; i++) run->positions[i] = i;
+        memcpy(run->ids, ids, n * sizeof *ids);
+        run->n = n;
+        return;
     }
-    if (heavy_volume > UINT32_MAX) return;
-    for (size_t i = 0; i < entries.n; i++)
-        all_volumes |= log_entry_volume(log_run_entry(&entries, i), format, SENT) |
-                       log_entry_volume(log_run_entry(&entries, i), format, RECEIVED);
-    for (size_t i = 0; all_volumes >= heavy_volume && i < entries.n; i++)
-        if ((log_entry_volume(log_run_entry(&entries, i), format, SENT) |
-             log_entry_volume(log_run_entry(&entries, i), format, RECEIVED)) >= heavy_volume)
-            table.cells[places[i]] = UINT8_MAX;
-}
-
-void KERNEL(weights_add_run)(struct weight_table table, const struct log_run *run, uint64_t heavy_volume) {
-    FOR_FORMAT(run->format, add_run(table, run, format, heavy_volume));
-}
-
-void KERNEL(weights_read_run)(struct weight_table table, const struct log_run *run, unsigned heavy_weight,
-                              struct weighed_run *restrict weighed) {
-    uint32_t places[LOG_RUN_MAX];
-    size_t n = run->n, n_heavy = 0;
-    FOR_FORMAT(run->format, log_run_ids(run, format, weighed->ids));
-    for (size_t i = 0; i < n; i++) places[i] = weight_table_place(&table, weighed->ids[i]);
+    struct index_slot slots[ENTRIES_MAX];
+    uint32_t hosts[ENTRIES_MAX], positions[ENTRIES_MAX];
+    mask is_known[ENTRIES_MAX], is_unknown[ENTRIES_MAX];
 #pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) memcpy(&slots[i], &index[ids[i] >> shift], sizeof *slots);
     for (size_t i = 0; i < n; i++) {
-        uint8_t weight = weighed->weights[i] = table.cells[places[i]];
-        weighed->heavy.positions[n_heavy] = (uint16_t)i;
-        n_heavy += weight >= heavy_weight;
+        is_known[i] = when(slots[i].id == ids[i]) & when(slots[i].host);
+        is_unknown[i] = ~is_known[i];
+        hosts[i] = slots[i].host - 1;
     }
-    weighed->heavy.n = n_heavy;
+    run->n = compress(is_unknown, NULL, n, run->positions);
+    compress(is_unknown, ids, n, run->ids);
+    compress(is_known, NULL, n, positions);
+    merged_view_add_to(run->view, &run->entries, positions, hosts, compress(is_known, hosts, n, hosts));
+}
+
+static void find_places(const struct weight_table *table, const struct weighed_run *run,
+                        uint32_t *restrict places) {
+    for (size_t i = 0; i < run->n; i++) places[i] = weight_table_place(table, run->ids[i]);
+}
+
+void KERNEL(weights_add_run)(const struct weight_table *table, struct weighed_run *run) {
+    uint32_t places[ENTRIES_MAX];
+    uint8_t *cells = table->cells;
+    find_places(table, run, places);
+#pragma GCC unroll 4
+    for (size_t i = 0, n = run->n; i < n; i++)
+        if (UNLIKELY(!++cells[places[i]])) cells[places[i]] = WEIGHT_MAX;
+}
+
+void KERNEL(weights_read_run)(const struct weight_table *table, struct weighed_run *run) {
+    uint32_t places[ENTRIES_MAX], positions[ENTRIES_MAX], heavy_weight = table->heavy_weight;
+    mask is_heavy[ENTRIES_MAX];
+    const uint8_t *cells = table->cells;
+    uint8_t *weights = run->weights;
+    size_t n = run->n;
+    find_places(table, run, places);
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) weights[i] = cells[places[i]];
+    for (size_t i = 0; i < n; i++) is_heavy[i] = when(weights[i] >= heavy_weight);
+    merged_view_add(run->view, &run->entries, positions, compress(is_heavy, run->positions, n, positions));
 }

@@ -1,49 +1,68 @@
-/* Finds the busy hosts of a log at the cost of one byte-sized counter an entry, in a table that fits the
- * cache. It has no keys, so hosts that share a cell add up: a weight is never too low.
+/* Fills merged views with their heavy hosts: those that have a tuple, or enough log entries. The entries of
+ * the others cost one byte-sized counter each, in a table that fits the cache. It has no keys, so hosts that
+ * share a cell add up: a weight is never too low. The steps are:
  *
- * Ownership: all zeros is ready for a reset, and the memory is reused. */
+ *   weight_table_fill(), weight_table_mark() for any other host that is wanted, and weight_table_gather().
+ *
+ * Ownership: all zeros is ready for use, and the memory is reused. */
 #pragma once
 
 #include "base/isa.h"
 #include "sketches/merged_view.h"
 
-struct weight_table {
-    uint8_t *cells; /* They stop at UINT8_MAX. */
-    size_t capacity;
-    uint32_t factor, shift; /* Its hash. */
+enum { WEIGHT_MAX = 128 }; /* From here on, a weight tells no more. */
+
+struct heavy_rule {
+    uint64_t n_entries; /* At least 1. A host with this many is heavy, */
+    uint64_t packets;   /* and so is any that may have this many in a direction. */
+    uint32_t salt;      /* Each gives another hash. */
 };
 
-/* Both make room for up to this many hosts, and return -1 for want of memory. Each salt gives another hash.
- */
-int weight_table_reserve(struct weight_table *table, size_t n_hosts);
-int weight_table_reset(struct weight_table *table, size_t n_hosts, uint32_t salt);
+/* A chunk of a log, and those of its entries that had to be weighed. */
+struct weighed_run {
+    struct entries entries;
+    struct merged_view *view;
+    uint32_t *positions, *ids;
+    uint8_t *weights;
+    size_t n;
+};
+
+struct weight_table {
+    struct weighed_run *runs;
+    size_t n_runs;
+    unsigned heavy_weight; /* Entries that weigh less are light, and in no view. */
+
+    struct merged_view *views;
+    size_t n_views;
+    uint8_t *cells;
+    uint32_t factor, shift; /* Its hash. */
+    uint32_t *positions, *ids;
+    uint8_t *weights;
+    struct working_memory memory;
+    size_t n_runs_max, n_entries_max;
+};
+
+/* Makes sure that a shard of this size needs no more memory. Returns -1 for want of it. */
+int weight_table_reserve(struct weight_table *table, size_t n_runs, size_t n_entries_and_tuples);
 void weight_table_release(struct weight_table *table);
+
+/* The views have just begun. A host is heavy in all or in none. Returns -1 for want of memory. */
+int weight_table_fill(struct weight_table *table, struct merged_view *views, size_t n_views,
+                      struct heavy_rule rule);
 
 static inline uint32_t weight_table_place(const struct weight_table *table, uint32_t id) {
     return id * table->factor >> table->shift;
 }
 
-static inline uint8_t *weight_table_cell(const struct weight_table *table, uint32_t id) {
-    return &table->cells[weight_table_place(table, id)];
+static inline void weight_table_mark(struct weight_table *table, uint32_t id) {
+    table->cells[weight_table_place(table, id)] = WEIGHT_MAX;
 }
 
-/* Adds one for each log entry of a view that has just begun. A host with a tuple gets the highest weight,
- * and so does one with an entry of `heavy_packets` in a direction. */
-void weight_table_add(struct weight_table *table, const struct merged_view *view, uint64_t heavy_packets);
+/* Finishes the views, and sets the weights of the runs. */
+void weight_table_gather(struct weight_table *table);
 
-/* A run, weighed. */
-struct weighed_run {
-    uint32_t ids[LOG_RUN_MAX];
-    uint8_t weights[LOG_RUN_MAX];
-    struct entry_list heavy;
-};
-
-void weight_table_weigh(const struct weight_table *table, const struct log_run *run, unsigned heavy_weight,
-                        struct weighed_run *weighed);
-
-/* The kernels behind the last two. */
-typedef void weight_add_kernel(struct weight_table table, const struct log_run *run, uint64_t heavy_volume);
-typedef void weight_read_kernel(struct weight_table table, const struct log_run *run, unsigned heavy_weight,
-                                struct weighed_run *weighed);
-KERNEL_DECLARE(weight_add_kernel, weights_add_run);
-KERNEL_DECLARE(weight_read_kernel, weights_read_run);
+/* The kernels behind those. */
+typedef void weight_kernel(const struct weight_table *table, struct weighed_run *run);
+KERNEL_DECLARE(weight_kernel, weights_split_run);
+KERNEL_DECLARE(weight_kernel, weights_add_run);
+KERNEL_DECLARE(weight_kernel, weights_read_run);

@@ -118,13 +118,13 @@ void exact_hosts_add_tuple(struct exact_hosts *hosts, enum host_table table, con
     if (log) append(hosts, log, tuple->contacts, tuple->n_contacts, tuple->volumes);
 }
 
-void exact_hosts_add(struct exact_hosts *hosts, enum host_table table, const struct entry_columns *entries) {
+void exact_hosts_add(struct exact_hosts *hosts, enum host_table table, const struct entries *entries) {
     for (size_t i = 0, n = entries->n; i < n; i++) {
         struct host_key key = {.id = entries->ids[i]};
         if (LIKELY(!(hosts->filter[key.id % FILTER_BITS / 64] >> key.id % 64 & 1))) continue;
         if (table_family(table) == FAMILY_IPV6) key.address = entries->addresses[i];
         struct contact_log *log = log_of(hosts, table, &key);
-        uint64_t contact = contact_make(entries->peers[i], entries->labels[i]);
+        uint64_t contact = entries->contacts[i];
         const struct volume volumes[] = {volume_unpack(entries->volumes[SENT][i]),
                                          volume_unpack(entries->volumes[RECEIVED][i])};
         if (log) append(hosts, log, &contact, 1, volumes);

@@ -16,7 +16,7 @@ void exact_hosts_clear(struct exact_hosts *hosts);
 void exact_hosts_merge(struct exact_hosts *into, const struct exact_hosts *from);
 
 /* Both pass over the other hosts. */
-void exact_hosts_add(struct exact_hosts *hosts, enum host_table table, const struct entry_columns *entries);
+void exact_hosts_add(struct exact_hosts *hosts, enum host_table table, const struct entries *entries);
 void exact_hosts_add_tuple(struct exact_hosts *hosts, enum host_table table, const struct tuple *tuple);
 
 void exact_hosts_add_sightings(struct exact_hosts *hosts, const struct addressed_frame *frames,

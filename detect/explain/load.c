@@ -24,11 +24,11 @@ static bool is_wanted(const struct wanted_hosts *wanted, struct host_key key) {
     return prefix_contains(&wanted->prefix, &address);
 }
 
-static void select_wanted(void *wanted, const struct log_run *run, struct entry_list *selected) {
-    selected->n = 0;
-    for (size_t i = 0; i < run->n; i++)
-        if (is_wanted(wanted, log_entry_key(log_run_entry(run, i), run->format)))
-            selected->positions[selected->n++] = (uint16_t)i;
+static size_t select_wanted(void *wanted, const struct entries *entries, uint32_t *positions) {
+    size_t n = 0;
+    for (uint32_t i = 0; i < entries->n; i++)
+        if (is_wanted(wanted, entry_key(entries, i))) positions[n++] = i;
+    return n;
 }
 
 static int gather(struct host_reader *reader, const struct table_parts *tables, struct wanted_hosts *wanted,
@@ -146,10 +146,11 @@ static void name_example(struct explained_side *side, uint32_t id, struct prefix
             if (is_unnamed(&row->examples[i], id)) row->examples[i] = address;
 }
 
-static void select_by_id(void *id, const struct log_run *run, struct entry_list *selected) {
-    selected->n = 0;
-    for (size_t i = 0; i < run->n; i++)
-        if (log_run_entry(run, i)->id == *(uint32_t *)id) selected->positions[selected->n++] = (uint16_t)i;
+static size_t select_by_id(void *id, const struct entries *entries, uint32_t *positions) {
+    size_t n = 0;
+    for (uint32_t i = 0; i < entries->n; i++)
+        if (entries->ids[i] == *(uint32_t *)id) positions[n++] = i;
+    return n;
 }
 
 int host_loader_name_examples(struct host_loader *loader, const struct window_context *context,

@@ -109,7 +109,7 @@ int detector_run(struct detector *detector, const struct detect_settings *settin
                                         .talker_packets = window->counters.counted / TALKER_SHARE + 1};
     detector->plan.n_populations = populations_of(context, detector->plan.populations);
     failed |= !find_all(
-        detector, window->counters.counted * sizeof(struct log_entry) < PARALLEL_BYTES_MIN ? NULL : pool);
+        detector, window->counters.counted * ENTRY_BYTES_MIN < PARALLEL_BYTES_MIN ? NULL : pool);
 
     ARRAY_SORT(&scan->findings, compare_findings);
     detection->findings = scan->findings.items;

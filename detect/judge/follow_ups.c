@@ -5,11 +5,11 @@
 /* For the targets of all suspects. A /16 of them makes a false sign of life rarer than one in 5,000. */
 enum { TARGETS_FILTER_BYTES = 256 << 10 };
 
-static void select_by_filter(void *filter, const struct log_run *run, struct entry_list *selected) {
-    selected->n = 0;
-    for (size_t i = 0; i < run->n; i++)
-        if (bloom_contains(filter, log_run_entry(run, i)->id))
-            selected->positions[selected->n++] = (uint16_t)i;
+static size_t select_by_filter(void *filter, const struct entries *entries, uint32_t *positions) {
+    size_t n = 0;
+    for (uint32_t i = 0; i < entries->n; i++)
+        if (bloom_contains(filter, entries->ids[i])) positions[n++] = i;
+    return n;
 }
 
 static int find_living(const struct window_context *context, struct host_reader *reader, struct bloom *sought,

@@ -29,15 +29,9 @@ static int clear_tables(struct group_tables *tables, const struct detect_setting
     return 0;
 }
 
-static void select_marked(void *context, const struct log_run *run, struct entry_list *selected) {
-    const struct group_search search = *(const struct group_search *)context;
-    uint32_t cells[LOG_RUN_MAX];
-    KERNEL_PICK(locate_groups)(search.context->key, run, NULL, search.weights->n, cells);
-    size_t n = 0;
-#pragma GCC unroll 4
-    for (size_t i = 0; i < run->n; i++)
-        if (UNLIKELY(group_search_is_marked(&search, cells[i]))) selected->positions[n++] = (uint16_t)i;
-    selected->n = n;
+static size_t select_marked(void *context, const struct entries *entries, uint32_t *positions) {
+    const struct group_search *search = context;
+    return KERNEL_PICK(group_marks_select)(search->marks.items, search->weights->n, search->context->key, entries, positions);
 }
 
 /* What a member's past excuses must not count against its group, so the group gets it as a success. */

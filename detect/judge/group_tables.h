@@ -25,16 +25,16 @@ struct group_search {
     struct shard_scan *scans; /* Working memory for each thread. The first also takes the findings. */
     struct worker_pool *pool;
     const struct group_weights *weights;
-    ARRAY_OF(uint64_t) marks; /* A bit for each cell whose groups are wanted. */
+    ARRAY_OF(uint32_t) marks; /* A bit for each cell whose groups are wanted. */
     bool counts_members;
 };
 
 static inline void group_search_mark(struct group_search *search, size_t cell) {
-    search->marks.items[cell / 64] |= UINT64_C(1) << cell % 64;
+    search->marks.items[cell / 32] |= 1U << cell % 32;
 }
 
 static inline bool group_search_is_marked(const struct group_search *search, size_t cell) {
-    return search->marks.items[cell / 64] >> cell % 64 & 1;
+    return search->marks.items[cell / 32] >> cell % 32 & 1;
 }
 
 void group_tables_release(struct group_tables *tables);

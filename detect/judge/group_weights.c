@@ -18,7 +18,7 @@ bool has_groups(const struct window_context *context, enum direction direction, 
 
 size_t group_cells_for(const struct window_context *context, enum direction direction,
                        uint64_t counted_packets) {
-    uint64_t n_entries = MIN_OF(counted_packets, context->settings->memory_bytes / sizeof(struct log_entry));
+    uint64_t n_entries = MIN_OF(counted_packets, context->settings->memory_bytes / ENTRY_BYTES_MIN);
     uint64_t threshold = context_threshold(context, direction);
     uint64_t per_cell = MAX_OF(threshold / HEADROOM, MIN_OF(threshold, LOW_THRESHOLD) * 2 / HEADROOM);
     uint64_t n_cells = n_entries / MAX_OF(per_cell, ENTRIES_PER_CELL_MIN);
@@ -29,16 +29,4 @@ void group_weights_merge(struct group_weights *into, const struct group_weights 
     uint16_t *restrict cells = into->items;
     const uint16_t *restrict more = from->items;
     for (size_t i = 0, n = from->n; i < n; i++) cells[i] = (uint16_t)MIN_OF(cells[i] + more[i], UINT16_MAX);
-}
-
-void group_weights_add_each(struct group_weights *weights, const uint32_t *cells, const uint8_t *counts,
-                            size_t n) {
-    enum { AHEAD = 48 };
-    uint16_t *items = weights->items;
-#pragma GCC unroll 4
-    for (size_t i = 0; i < n; i++) {
-        __builtin_prefetch(&items[cells[MIN_OF(i + AHEAD, n - 1)]], 1);
-        uint16_t *cell = &items[cells[i]];
-        if (UNLIKELY(__builtin_add_overflow(*cell, (uint16_t)counts[i], cell))) *cell = UINT16_MAX;
-    }
 }

@@ -7,7 +7,8 @@
 
 #include "base/isa.h"
 #include "detect/judge/context.h"
-#include "sketches/merged_view.h"
+#include "detect/label.h"
+#include "sketches/weight_table.h"
 
 enum { NEIGHBOURHOOD_BITS = 8, NEIGHBOURHOOD_GROUPS = 1 << NEIGHBOURHOOD_BITS };
 
@@ -48,14 +49,15 @@ static inline void group_weights_add(struct group_weights *weights, uint32_t cel
     weights->items[cell] = (uint16_t)MIN_OF(weights->items[cell] + weight, UINT16_MAX);
 }
 
-/* Each count is 0 or 1. */
-void group_weights_add_each(struct group_weights *weights, const uint32_t *cells, const uint8_t *counts,
-                            size_t n);
-
 /* `from` is of the same size, or empty. */
 void group_weights_merge(struct group_weights *into, const struct group_weights *from);
 
-/* The cells of a run's entries. `ids` has their ids, or is NULL. */
-typedef void group_kernel(struct hash_key key, const struct log_run *run, const uint32_t *ids, size_t n_cells,
-                          uint32_t *cells);
-KERNEL_DECLARE(group_kernel, locate_groups);
+/* Adds one for each light entry of the run that may count in the direction. */
+typedef void group_add_kernel(struct group_weights *weights, const struct window_context *context,
+                              enum direction direction, const struct weighed_run *run, unsigned heavy_weight);
+KERNEL_DECLARE(group_add_kernel, group_weights_add_light);
+
+/* Lists the entries whose cells have a bit in `marks`, and returns their number. */
+typedef size_t group_select_kernel(const uint32_t *marks, size_t n_cells, struct hash_key key,
+                                   const struct entries *entries, uint32_t *positions);
+KERNEL_DECLARE(group_select_kernel, group_marks_select);

@@ -36,7 +36,7 @@ static size_t cell_of(const struct neighbourhood_search *search, uint64_t group)
 
 static int clear_marks(struct neighbourhood_search *search) {
     search->sizes.n = 0;
-    return ARRAY_FILL_ZEROS(&search->common.marks, search->common.weights->n / 64);
+    return ARRAY_FILL_ZEROS(&search->common.marks, search->common.weights->n / 32);
 }
 
 static int note_size(void *context, struct host *group, const struct group_members *members) {

@@ -1,7 +1,5 @@
 #include "detect/judge/host_reader.h"
 
-#include <string.h>
-
 static bool has_hosts(const struct table_parts *tables, const struct population *population) {
     for (size_t which = 0; which < population->n_tables; which++)
         for (size_t part = 0; part < tables->n_parts; part++)
@@ -49,44 +47,22 @@ void host_reader_gather_selected(struct host_reader *reader, entry_selector *sel
     for (struct merged_view *view = reader->views; view < reader->views + reader->population.n_tables;
          view++) {
         struct log_reader logs = merged_view_logs(view);
-        for (struct log_run run; log_reader_next(&logs, &run);) {
-            struct entry_list selected;
-            select(context, &run, &selected);
-            merged_view_add(view, &run, &selected);
+        for (struct entries entries; log_reader_next(&logs, &entries);) {
+            uint32_t positions[ENTRIES_MAX];
+            merged_view_add(view, &entries, positions, select(context, &entries, positions));
         }
         merged_view_finish(view);
     }
 }
 
-struct weighing {
-    const struct weight_table *weights;
-    unsigned heavy_weight;
-    const struct heavy_hosts *heavy;
-};
-
-static void select_heavy(void *context, const struct log_run *run, struct entry_list *selected) {
-    const struct weighing *weighing = context;
-    struct weighed_run weighed;
-    weight_table_weigh(weighing->weights, run, weighing->heavy_weight, &weighed);
-    memcpy(selected->positions, weighed.heavy.positions, weighed.heavy.n * sizeof *selected->positions);
-    selected->n = weighed.heavy.n;
-    if (weighing->heavy->take_light && weighed.heavy.n < run->n)
-        weighing->heavy->take_light(weighing->heavy->context, run, &weighed, weighing->heavy_weight);
-}
-
 int host_reader_gather_heavy(struct host_reader *reader, const struct heavy_hosts *heavy) {
-    struct weighing weighing = {&reader->weights, (unsigned)MIN_OF(heavy->min_contacts, UINT8_MAX), heavy};
-    size_t n_entries = host_reader_n_entries(reader), n_views = reader->population.n_tables,
-           n_hosts = n_entries;
-    for (size_t which = 0; n_entries && which < n_views; which++) n_hosts += reader->views[which].n_hosts;
-    if (weight_table_reset(&reader->weights, n_hosts, 0)) return -1;
-    /* A light host has fewer entries than the heavy weight, so one of them has this share of its packets. */
-    for (size_t which = 0; n_entries && which < n_views; which++)
-        weight_table_add(&reader->weights, &reader->views[which], heavy->min_packets / weighing.heavy_weight);
-    for (size_t i = 0; n_entries && i < heavy->wanted.n; i++)
+    if (weight_table_fill(&reader->weights, reader->views, reader->population.n_tables,
+                          (struct heavy_rule){heavy->min_contacts, heavy->min_packets, 0}))
+        return -1;
+    for (size_t i = 0; reader->weights.n_runs && i < heavy->wanted.n; i++)
         if (!(heavy->wanted.items[i].attempt & ATTEMPT_SUCCEEDED))
-            *weight_table_cell(&reader->weights, heavy->wanted.items[i].client) = UINT8_MAX;
-    host_reader_gather_selected(reader, select_heavy, &weighing);
+            weight_table_mark(&reader->weights, heavy->wanted.items[i].client);
+    weight_table_gather(&reader->weights);
     return 0;
 }
 

@@ -44,18 +44,14 @@ size_t host_reader_n_entries(const struct host_reader *reader);
 struct heavy_hosts {
     uint64_t min_contacts, min_packets; /* Every host that may reach either is gathered, */
     struct past_attempts wanted;        /* and so are those that have failed in these. */
-    /* Optional. Gets each run of the logs, in which the entries of the others have less than `heavy_weight`.
-     */
-    void (*take_light)(void *context, const struct log_run *run, const struct weighed_run *weighed,
-                       unsigned heavy_weight);
-    void *context;
 };
 
-/* Returns -1 for want of memory. */
+/* The reader's `weights` then have the entries of the others. Returns -1 for want of memory. */
 int host_reader_gather_heavy(struct host_reader *reader, const struct heavy_hosts *heavy);
 
-/* `select` lists the entries of the hosts that are wanted. Other hosts may come too, but not whole. */
-typedef void entry_selector(void *context, const struct log_run *run, struct entry_list *selected);
+/* `select` lists the entries of the hosts that are wanted, and returns their number. Other hosts may come too,
+ * but not whole. */
+typedef size_t entry_selector(void *context, const struct entries *entries, uint32_t *positions);
 void host_reader_gather_selected(struct host_reader *reader, entry_selector *select, void *context);
 
 /* A host whose tuples are not yet united. */

@@ -88,29 +88,11 @@ static void add_weight(const struct visit *visit, enum direction direction, cons
     group_weights_add(weights, group_cell(weights->n, group), weight);
 }
 
-/* Whether a log entry, as far as it tells, is an attempt that failed or a source that went unserved. */
-static bool may_be_in_vain(uint32_t label, enum direction direction) {
-    unsigned sent = contact_flags(label, SENT), received = contact_flags(label, RECEIVED);
-    return direction == SENT ? (sent & DID_OPEN) && !((sent & DID_ACK) && (received & DID_OPEN))
-                             : received && !(sent & DID_ACK);
-}
-
-static void weigh_light_entries(void *context, const struct log_run *run, const struct weighed_run *weighed,
-                                unsigned heavy_weight) {
-    const struct visit *visit = context;
-    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
-        if (!visit->weights[direction]) continue;
-        struct group_weights weights = *visit->weights[direction];
-        uint32_t cells[LOG_RUN_MAX];
-        uint8_t counts[LOG_RUN_MAX];
-        size_t n = run->n;
-        KERNEL_PICK(locate_groups)(visit->context->key, run, weighed->ids, weights.n, cells);
-        for (size_t i = 0; i < n; i++) counts[i] = weighed->weights[i] < (uint8_t)heavy_weight;
-        if (needs_answers(visit->context->settings))
-            for (size_t i = 0; i < n; i++)
-                counts[i] &= may_be_in_vain(log_run_entry(run, i)->label, direction);
-        group_weights_add_each(&weights, cells, counts, n);
-    }
+static void weigh_light_entries(const struct visit *visit, enum direction direction) {
+    const struct weight_table *table = &visit->scan->reader.weights;
+    if (!visit->weights[direction] || table->heavy_weight == 1) return;
+    for (const struct weighed_run *run = table->runs; run < table->runs + table->n_runs; run++)
+        KERNEL_PICK(group_weights_add_light)(visit->weights[direction], visit->context, direction, run, table->heavy_weight);
 }
 
 /* Notes what the host's verdicts of one direction mean for the summary and for its group. */
@@ -222,9 +204,7 @@ static int visit_shard(struct visit *visit, unsigned shard) {
     struct heavy_hosts heavy = {
         .min_contacts = MIN_OF(interesting_contacts(visit, SENT), interesting_contacts(visit, RECEIVED)),
         .min_packets = MIN_OF(population->holds[SENT] ? visit->plan->talker_packets : UINT64_MAX,
-                              population->holds[RECEIVED] ? context->flood_threshold : UINT64_MAX),
-        .take_light = weigh_light_entries,
-        .context = visit};
+                              population->holds[RECEIVED] ? context->flood_threshold : UINT64_MAX)};
     if (context->history && population->holds[SENT]) heavy.wanted = history_of_shard(context->history, shard);
     if (visit->remembers) {
         bool is_crowded =
@@ -232,6 +212,7 @@ static int visit_shard(struct visit *visit, unsigned shard) {
         heavy.min_contacts = is_crowded ? MIN_OF(heavy.min_contacts, CROWDED_ENTRIES_MIN) : 1;
     }
     if (host_reader_gather_heavy(reader, &heavy)) return -1;
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) weigh_light_entries(visit, direction);
     for (struct gathered_host gathered; host_reader_next(reader, &gathered);)
         if (visit_host(visit, &gathered)) return -1;
     return 0;

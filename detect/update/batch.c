@@ -68,8 +68,10 @@ ALWAYS_INLINE void pass_on(struct updater *updater, const struct update_target *
         put_clients_first(records, family);
     else
         memset(records->volumes[RECEIVED], 0, records->n * sizeof(uint32_t));
-    if (!records->large_volumes) KERNEL(fold_records)(&updater->caches[family], records);
-    KERNEL(emit_records)(target, records);
+    if (records->large_volumes)
+        KERNEL(emit_records)(target, records);
+    else
+        KERNEL(fold_records)(&updater->caches[family], target, records);
 }
 
 ALWAYS_INLINE void add_second_meanings(struct updater *updater, const struct update_target *target,

@@ -8,8 +8,8 @@ enum { STALE_BITS_RECORDS = 1 << 17 };
 struct hashed_hosts {
     const uint32_t *whole_ids, *prefix_ids;
     const struct ipv6 *wholes, *prefixes;
-    uint32_t ids[2][BATCH_MAX];
-    struct ipv6 cut[BATCH_MAX];
+    uint32_t ids[2][RECORDS_MAX];
+    struct ipv6 cut[RECORDS_MAX];
 };
 
 static void hash_wholes(const struct sketch_set *set, const struct records *records, size_t which,
@@ -29,11 +29,11 @@ static void hash_prefixes(const struct sketch_set *set, const struct records *re
     hosts->prefix_ids = hosts->ids[1];
 }
 
-static void add_large(struct sketch_set *set, enum host_table table, const struct entry_columns *entries,
+static void add_large(struct sketch_set *set, enum host_table table, const struct entries *entries,
                       const struct volume *volumes, const bool holds[static N_DIRECTIONS],
                       enum family family) {
     for (size_t i = 0; i < entries->n; i++) {
-        uint64_t contact = contact_make(entries->peers[i], entries->labels[i]);
+        uint64_t contact = entries->contacts[i];
         struct tuple tuple = {.n_contacts = 1, .contacts = &contact, .key.id = entries->ids[i]};
         if (family == FAMILY_IPV6) tuple.key.address = entries->addresses[i];
         enum direction direction = contact_flags(contact, SENT) ? SENT : RECEIVED;
@@ -53,7 +53,8 @@ static void add_to_table(const struct update_target *target, enum host_table tab
                                       table_holds(table, RECEIVED, is_joined)};
     const uint32_t *restrict peers = is_whole ? other->prefix_ids : other->whole_ids;
     const uint32_t *restrict from = records->labels;
-    uint32_t labels[BATCH_MAX];
+    uint32_t labels[RECORDS_MAX];
+    uint64_t contacts[RECORDS_MAX];
     size_t n = records->n;
     if (which == 0)
         for (size_t i = 0; i < n; i++) labels[i] = label_shuffle(from[i], peers[i]);
@@ -61,11 +62,11 @@ static void add_to_table(const struct update_target *target, enum host_table tab
         for (size_t i = 0; i < n; i++) labels[i] = label_shuffle(label_mirror_by_pair(from[i]), peers[i]);
     else
         for (size_t i = 0; i < n; i++) labels[i] = label_shuffle(label_mirror(from[i]), peers[i]);
+    for (size_t i = 0; i < n; i++) contacts[i] = contact_make(peers[i], labels[i]);
 
-    struct entry_columns entries = {.ids = is_whole ? own->whole_ids : own->prefix_ids,
-                                    .peers = peers,
-                                    .labels = labels,
-                                    .volumes = {records->volumes[which], records->volumes[!which]},
+    struct entries entries = {.ids = is_whole ? own->whole_ids : own->prefix_ids,
+                                    .contacts = contacts,
+.volumes = {records->volumes[which], records->volumes[!which]},
                                     .addresses = is_whole ? own->wholes : own->prefixes,
                                     .n = n};
     if (records->large_volumes) {
@@ -79,7 +80,7 @@ static void add_to_table(const struct update_target *target, enum host_table tab
 /* A record without packets in this direction counts those of the other again, which changes nothing. */
 static void count_distinct(struct global_sketches *global, const struct records *records,
                            const struct hashed_hosts hosts[static 2], enum direction direction) {
-    uint32_t ids[N_DISTINCT_COUNTS][BATCH_MAX];
+    uint32_t ids[N_DISTINCT_COUNTS][RECORDS_MAX];
     const struct hashed_hosts *from = &hosts[direction], *to = &hosts[!direction];
     size_t n = records->n;
     for (size_t i = 0; i < n; i++) {
@@ -100,7 +101,7 @@ static void count_distinct(struct global_sketches *global, const struct records 
 
 static void count_services(struct sketch_set *set, const struct records *records) {
     const struct hash_key key = set->key;
-    uint32_t ids[BATCH_MAX], weights[BATCH_MAX], services[BATCH_MAX], any_reply = 0;
+    uint32_t ids[RECORDS_MAX], weights[RECORDS_MAX], services[RECORDS_MAX], any_reply = 0;
     size_t n = records->n;
     for (size_t i = 0; i < n; i++) {
         services[i] = label_service(records->labels[i]);

@@ -71,7 +71,7 @@ ALWAYS_INLINE void prefetch_slot(const uint64_t *slot, enum family family) {
 
 /* Without a branch: each record copies its slot out, and the copy is kept only if it was another
  * conversation. */
-ALWAYS_INLINE void fold(struct conversation_cache *cache, struct records *records, enum family family) {
+ALWAYS_INLINE void fold(struct conversation_cache *cache, const struct records *records, enum family family) {
     uint32_t places[BATCH_MAX + AHEAD];
     uint64_t *slots = cache->slots, addresses[BATCH_MAX * ADDRESS_WORDS_MAX], volumes[BATCH_MAX],
              labels[BATCH_MAX];
@@ -101,49 +101,69 @@ ALWAYS_INLINE void fold(struct conversation_cache *cache, struct records *record
         slot[n_words] = (held_volumes & ~other) + volume;
         slot[n_words + 1] = (held_label & ~other) | label;
     }
-    records->n = n_leaving;
-    for (size_t i = 0; i < n_leaving; i++)
-        store_record(&in, i, family, &addresses[i * n_words], volumes[i], labels[i]);
+    const struct records out = records_in(&cache->leaving, family);
+    for (size_t i = 0, first = cache->n_leaving; i < n_leaving; i++)
+        store_record(&out, first + i, family, &addresses[i * n_words], volumes[i], labels[i]);
+    cache->n_leaving += n_leaving;
+    cache->n_missed += (uint32_t)n_leaving;
 }
 
-void KERNEL(fold_records)(struct conversation_cache *cache, struct records *records) {
-    if (!cache->n_slots) return;
-    if (cache->bypassed_batches) {
-        cache->bypassed_batches--;
-        return;
+static void bypass(struct conversation_cache *cache, const struct records *records) {
+    struct record_columns *out = &cache->leaving;
+    size_t first = cache->n_leaving, n = records->n, width = address_bytes(records->family);
+    for (size_t which = 0; which < 2; which++) {
+        memcpy((char *)&out->hosts[which] + first * width, records->hosts[which], n * width);
+        memcpy(out->volumes[which] + first, records->volumes[which], n * sizeof(uint32_t));
     }
-    cache->is_used = true;
-    cache->n_tried += (uint32_t)records->n;
-    if (records->family == FAMILY_IPV4)
-        fold(cache, records, FAMILY_IPV4);
-    else
-        fold(cache, records, FAMILY_IPV6);
-    cache->n_missed += (uint32_t)records->n;
-    if (cache->n_tried < TRIAL_RECORDS) return;
+    memcpy(out->labels + first, records->labels, n * sizeof(uint32_t));
+    cache->n_leaving += n;
+    cache->bypassed_batches -= cache->bypassed_batches > 0;
+}
+
+static void end_trial(struct conversation_cache *cache) {
     if (cache->n_tried - cache->n_missed < cache->n_tried / SAVED_SHARE_MIN)
         cache->bypassed_batches = RESTING_BATCHES;
     cache->n_tried = cache->n_missed = 0;
 }
 
+static void emit_leaving(struct conversation_cache *cache, const struct update_target *target, enum family family) {
+    struct records records = records_in(&cache->leaving, family);
+    records.n = cache->n_leaving;
+    cache->n_leaving = 0;
+    KERNEL(emit_records)(target, &records);
+}
+
+void KERNEL(fold_records)(struct conversation_cache *cache, const struct update_target *target,
+                          const struct records *records) {
+    if (!cache->n_slots || cache->bypassed_batches) {
+        bypass(cache, records);
+    } else {
+        if (records->family == FAMILY_IPV4)
+            fold(cache, records, FAMILY_IPV4);
+        else
+            fold(cache, records, FAMILY_IPV6);
+        cache->is_used = true;
+        if ((cache->n_tried += (uint32_t)records->n) >= TRIAL_RECORDS) end_trial(cache);
+    }
+    if (cache->n_leaving > RECORDS_MAX - BATCH_MAX) emit_leaving(cache, target, records->family);
+}
+
 ALWAYS_INLINE void flush(struct conversation_cache *cache, const struct update_target *target,
                          enum family family) {
-    struct record_columns columns;
-    struct records records = records_in(&columns, family);
+    const struct records out = records_in(&cache->leaving, family);
     size_t slot_words = cache_slot_bytes(family) / sizeof *cache->slots;
-    for (uint64_t *slot = cache->slots, *end = slot + cache->n_slots * slot_words; slot < end;
+    for (uint64_t *slot = cache->slots, *end = slot + cache->n_slots * slot_words; cache->is_used && slot < end;
          slot += slot_words) {
         if (!slot[slot_words - 1]) continue;
-        store_record(&records, records.n++, family, slot, slot[slot_words - 2], slot[slot_words - 1]);
+        store_record(&out, cache->n_leaving++, family, slot, slot[slot_words - 2], slot[slot_words - 1]);
         memset(slot, 0, cache_slot_bytes(family));
-        if (records.n < BATCH_MAX) continue;
-        KERNEL(emit_records)(target, &records);
-        records.n = 0;
+        if (cache->n_leaving == RECORDS_MAX) emit_leaving(cache, target, family);
     }
-    KERNEL(emit_records)(target, &records);
+    emit_leaving(cache, target, family);
     cache->is_used = false;
 }
 
 void KERNEL(flush_caches)(struct updater *updater, const struct update_target *target) {
-    if (updater->caches[FAMILY_IPV4].is_used) flush(&updater->caches[FAMILY_IPV4], target, FAMILY_IPV4);
-    if (updater->caches[FAMILY_IPV6].is_used) flush(&updater->caches[FAMILY_IPV6], target, FAMILY_IPV6);
+    flush(&updater->caches[FAMILY_IPV4], target, FAMILY_IPV4);
+    flush(&updater->caches[FAMILY_IPV6], target, FAMILY_IPV6);
 }

@@ -37,13 +37,15 @@ struct records {
     enum family family;
 };
 
-/* Room for records. */
+/* Room for records. They are emitted by the thousand, so that each shard's log gets whole cache lines. */
+enum { RECORDS_MAX = ENTRIES_MAX };
+
 struct record_columns {
     alignas(CACHE_LINE_BYTES) union {
-        uint32_t ipv4[BATCH_MAX];
-        struct ipv6 ipv6[BATCH_MAX];
+        uint32_t ipv4[RECORDS_MAX];
+        struct ipv6 ipv6[RECORDS_MAX];
     } hosts[2];
-    uint32_t labels[BATCH_MAX], volumes[N_DIRECTIONS][BATCH_MAX];
+    uint32_t labels[RECORDS_MAX], volumes[N_DIRECTIONS][RECORDS_MAX];
 };
 
 static inline struct records records_in(struct record_columns *columns, enum family family) {
@@ -58,6 +60,8 @@ enum { FOLDED_BYTES_MAX = 1 << 20 };
 
 /* Direct-mapped. A slot is the two addresses, the packed volumes and the label; an empty one has no label. */
 struct conversation_cache {
+    struct record_columns leaving; /* What has left it, or gone past it, and is not yet emitted. */
+    size_t n_leaving;
     uint64_t *slots;
     uint32_t n_slots;
     bool is_used;
@@ -126,8 +130,9 @@ void KERNEL(split_by_volume)(struct records *records, struct volume *volumes, st
 bool KERNEL(label_packets)(const struct detect_settings *settings, const struct packets *packets,
                            uint32_t *labels, uint32_t *second_labels);
 
-/* Leaves in `records` those that leave the cache. */
-void KERNEL(fold_records)(struct conversation_cache *cache, struct records *records);
+/* Takes up to a batch, and emits what has left the cache once that is enough. */
+void KERNEL(fold_records)(struct conversation_cache *cache, const struct update_target *target,
+                          const struct records *records);
 
 void KERNEL(emit_records)(const struct update_target *target, const struct records *records);
 #endif

@@ -1,5 +1,7 @@
 #include "detect/update/stages.h"
 
+#include "base/array.h"
+
 #include <stdlib.h>
 
 /* An ordinary uplink has some ten thousand conversations open, and more slots would leave the processor's
@@ -21,7 +23,7 @@ size_t updater_bytes(const struct detect_settings *settings, size_t memory_bytes
 
 int updater_create(struct updater **out, const struct detect_settings *settings, size_t memory_bytes,
                    struct error *err) {
-    struct updater *updater = calloc(1, sizeof *updater);
+    struct updater *updater = allocate_lines(sizeof *updater);
     bool failed = !updater;
     for (enum family family = 0; !failed && family < N_FAMILIES; family++) {
         struct conversation_cache *cache = &updater->caches[family];

@@ -38,56 +38,20 @@ static void make_room(struct synopsis *synopsis, struct shard *shard, size_t n_c
     while (store->pool.n_free < n_chunks) free_chunks(store);
 }
 
-static __attribute__((noinline)) void extend_log(struct synopsis *synopsis, struct shard *shard) {
+void shard_extend_log(struct synopsis *synopsis, struct shard *shard) {
     make_room(synopsis, shard, 1);
-    if (shard->log.at == shard->log.end)
-        chunk_list_extend(&shard->log, &synopsis->store->pool, synopsis_entry_bytes(synopsis));
+    if (!log_room(&shard->log)) log_extend(&shard->log, &synopsis->store->pool, &synopsis->layout);
 }
 
-ALWAYS_INLINE bool skips_log(struct busiest_host *host, struct entry_format format,
-                             const struct entry_columns *entries, size_t i) {
-    if (LIKELY(entries->ids[i] != host->key.id) || !(entries->peers[i] & host->stale_peer_bits) ||
-        (entries->labels[i] & host->uncounted_flags) ||
-        (format.is_wide && !ipv6_equal(entries->addresses[i], host->key.address)))
-        return false;
+static struct entries slice_of(const struct entries *entries, size_t first, size_t n) {
+    struct entries slice = {entries->ids + first, entries->contacts + first, .n = n};
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
-        if (format_keeps(format, direction))
-            volume_add(&host->volumes[direction], volume_unpack(entries->volumes[direction][i]));
-    return true;
+        if (entries->volumes[direction]) slice.volumes[direction] = entries->volumes[direction] + first;
+    if (entries->addresses) slice.addresses = entries->addresses + first;
+    return slice;
 }
 
-ALWAYS_INLINE void append_entry(struct synopsis *synopsis, struct entry_format format,
-                                const struct entry_columns *entries, size_t i) {
-    enum { PREFETCHED_BYTES = 3 * CACHE_LINE_BYTES };
-    uint32_t id = entries->ids[i];
-    struct shard *shard = &synopsis->shards[shard_of(id)];
-    if (UNLIKELY(shard->log.at == shard->log.end)) extend_log(synopsis, shard);
-    uint8_t *at = shard->log.at;
-    shard->log.at = at + entry_bytes(format);
-    /* There are more logs than the processor follows by itself. */
-    __builtin_prefetch(at + PREFETCHED_BYTES, 1);
-    *(struct log_entry *)at =
-        (struct log_entry){id, entries->peers[i], entries->labels[i],
-                           entries->volumes[format.volumes == RECEIVED_VOLUMES ? RECEIVED : SENT][i]};
-    if (format.volumes == BOTH_VOLUMES)
-        memcpy(at + sizeof(struct log_entry), &entries->volumes[RECEIVED][i], sizeof(uint32_t));
-    if (format.is_wide)
-        memcpy(at + entry_address_offset(format), &entries->addresses[i], sizeof(struct ipv6));
-}
-
-ALWAYS_INLINE void append_entries(struct synopsis *synopsis, struct entry_format format,
-                                  struct entry_columns entries, size_t first, size_t end) {
-    if (synopsis->has_busiest_hosts) {
-        for (size_t i = first; i < end; i++)
-            if (!skips_log(&synopsis->shards[shard_of(entries.ids[i])].busiest, format, &entries, i))
-                append_entry(synopsis, format, &entries, i);
-        return;
-    }
-#pragma GCC unroll 2
-    for (size_t i = first; i < end; i++) append_entry(synopsis, format, &entries, i);
-}
-
-void synopsis_add(struct synopsis *synopsis, const struct entry_columns *entries) {
+void synopsis_add(struct synopsis *synopsis, const struct entries *entries) {
     uint64_t bucket_entries = synopsis->options.bucket_entries;
     for (size_t first = 0, n = 0; first < entries->n; first += n) {
         n = entries->n - first;
@@ -97,30 +61,36 @@ void synopsis_add(struct synopsis *synopsis, const struct entry_columns *entries
             for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++)
                 shard_compact(synopsis, &synopsis->shards[shard], COMPACT_AT_BUCKET);
         if (bucket_entries) n = MIN_OF(n, bucket_entries - synopsis->n_entries % bucket_entries);
-        FOR_FORMAT(synopsis_format(synopsis), append_entries(synopsis, format, *entries, first, first + n));
+        struct entries slice = slice_of(entries, first, n);
+        KERNEL_PICK(synopsis_append)(synopsis, &slice);
         synopsis->n_entries += n;
     }
 }
 
-static bool fits_an_entry(const struct tuple *tuple, struct entry_format format) {
+static bool fits_an_entry(const struct tuple *tuple, const bool keeps_volumes[static N_DIRECTIONS]) {
     bool fits = tuple->n_contacts == 1 && !tuple->level && !tuple->credit;
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
         struct volume volume = tuple->volumes[direction];
-        fits &= volume.packets <= (format_keeps(format, direction) ? PACKED_PACKETS_MAX : 0) &&
+        fits &= volume.packets <= (keeps_volumes[direction] ? PACKED_PACKETS_MAX : 0) &&
                 volume.bytes <= PACKED_BYTES_MAX;
     }
     return fits;
 }
 
+/* They are all of one shard. */
+static void append_to_log(struct synopsis *synopsis, const struct entries *entries) {
+    struct shard *shard = &synopsis->shards[shard_of(entries->ids[0])];
+    for (size_t first = 0; first < entries->n; first += log_write(&shard->log, &synopsis->layout, entries, first))
+        if (!log_room(&shard->log)) shard_extend_log(synopsis, shard);
+}
+
 static void append_as_entry(struct synopsis *synopsis, const struct tuple *tuple) {
-    uint32_t peer = contact_peer(tuple->contacts[0]), label = (uint32_t)tuple->contacts[0],
-             volumes[N_DIRECTIONS];
+    uint32_t volumes[N_DIRECTIONS];
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
-        volumes[direction] = volume_pack((uint32_t)tuple->volumes[direction].packets,
+        synopsis->volume_bits |= volumes[direction] = volume_pack((uint32_t)tuple->volumes[direction].packets,
                                          (uint32_t)tuple->volumes[direction].bytes);
-    const struct entry_columns entry = {
-        &tuple->key.id, &peer, &label, {&volumes[SENT], &volumes[RECEIVED]}, &tuple->key.address, 1};
-    append_entry(synopsis, synopsis_format(synopsis), &entry, 0);
+    append_to_log(synopsis, &(struct entries){
+        &tuple->key.id, tuple->contacts, {&volumes[SENT], &volumes[RECEIVED]}, &tuple->key.address, 1});
 }
 
 static void append_slice(struct synopsis *synopsis, struct tuple *slice) {
@@ -130,13 +100,13 @@ static void append_slice(struct synopsis *synopsis, struct tuple *slice) {
     size_t n_bytes = (size_t)(packed_tuple_write(packed, slice, synopsis->options.is_wide) - packed);
     if (n_bytes > (size_t)(shard->tuples.end - shard->tuples.at))
         make_room(synopsis, shard, n_bytes / chunk_pool_payload(pool) + 1);
-    chunk_list_write(&shard->tuples, pool, packed, n_bytes, PACKED_WORD_BYTES);
+    chunk_list_write(&shard->tuples, pool, packed, n_bytes);
     tuple_clear_sums(slice);
 }
 
 void synopsis_add_tuple(struct synopsis *synopsis, const struct tuple *tuple) {
     synopsis->is_used = true;
-    if (fits_an_entry(tuple, synopsis_format(synopsis))) {
+    if (fits_an_entry(tuple, synopsis->options.keeps_volumes)) {
         append_as_entry(synopsis, tuple);
         return;
     }
@@ -174,19 +144,15 @@ static void merge_next_tuple(struct synopsis *into, struct chunk_reader *reader)
     } while (header.n_contacts -= slice.n_contacts);
 }
 
-static void merge_run(struct synopsis *into, struct shard *shard, const struct log_run *run) {
-    if (run->format.volumes != into->options.kept_volumes) {
-        for (size_t i = 0; i < run->n; i++) {
-            struct tuple tuple = log_entry_tuple(log_run_entry(run, i), run->format, &(uint64_t){0});
-            synopsis_add_tuple(into, &tuple);
-        }
+static void merge_entries(struct synopsis *into, const struct entries *entries) {
+    const bool *keeps = into->options.keeps_volumes;
+    if (keeps[SENT] == !!entries->volumes[SENT] && keeps[RECEIVED] == !!entries->volumes[RECEIVED]) {
+        append_to_log(into, entries);
         return;
     }
-    for (const uint8_t *from = run->bytes, *end = from + run->n * entry_bytes(run->format); from < end;) {
-        if (shard->log.at == shard->log.end) extend_log(into, shard);
-        size_t n_bytes = (size_t)MIN_OF(end - from, shard->log.end - shard->log.at);
-        shard->log.at = mempcpy(shard->log.at, from, n_bytes);
-        from += n_bytes;
+    for (size_t i = 0; i < entries->n; i++) {
+        struct tuple tuple = entry_tuple(entries, i, &(uint64_t){0});
+        synopsis_add_tuple(into, &tuple);
     }
 }
 
@@ -198,10 +164,11 @@ static void merge_shard(struct synopsis *into, const struct synopsis *from, unsi
     struct tuple busiest = busiest_host_tuple(&shard->busiest, &(uint64_t){0});
     if (shard->busiest.stale_peer_bits) synopsis_add_tuple(into, &busiest);
     struct log_reader reader = log_reader_begin(&from, 1, number);
-    for (struct log_run run; log_reader_next(&reader, &run);) merge_run(into, &into->shards[number], &run);
+    for (struct entries entries; log_reader_next(&reader, &entries);) merge_entries(into, &entries);
 }
 
 void synopsis_merge(struct synopsis *into, const struct synopsis *from) {
+    into->volume_bits |= from->volume_bits;
     for (unsigned shard = 0; from->is_used && shard < SYNOPSIS_SHARDS; shard++)
         merge_shard(into, from, shard);
 }

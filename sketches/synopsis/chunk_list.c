@@ -31,7 +31,15 @@ void chunk_pool_release(struct chunk_pool *pool) {
     if (pool->mapping) munmap(pool->mapping, pool->mapping_bytes);
 }
 
-void chunk_list_extend(struct chunk_list *list, struct chunk_pool *pool, size_t item_bytes) {
+struct chunk *chunk_pool_give_back(struct chunk_pool *pool, struct chunk *chunk) {
+    struct chunk *next = chunk->next;
+    chunk->next = pool->free_list;
+    pool->free_list = chunk;
+    pool->n_free++;
+    return next;
+}
+
+void chunk_list_extend(struct chunk_list *list, struct chunk_pool *pool, size_t filled_bytes) {
     assert(pool->n_free > 0);
     struct chunk *chunk = pool->free_list;
     if (chunk) {
@@ -44,8 +52,8 @@ void chunk_list_extend(struct chunk_list *list, struct chunk_pool *pool, size_t 
     chunk->next = NULL;
     *(list->last ? &list->last->next : &list->first) = chunk;
     list->last = chunk;
-    if (!list->n_chunks++)
-        list->filled_bytes = (uint32_t)(chunk_pool_payload(pool) / item_bytes * item_bytes);
+    list->n_chunks++;
+    list->filled_bytes = (uint32_t)filled_bytes;
     list->at = chunk->bytes;
     list->end = chunk->bytes + list->filled_bytes;
 }
@@ -58,10 +66,9 @@ void chunk_list_clear(struct chunk_list *list, struct chunk_pool *pool) {
     *list = (struct chunk_list){0};
 }
 
-void chunk_list_write(struct chunk_list *list, struct chunk_pool *pool, const void *items, size_t n_bytes,
-                      size_t item_bytes) {
-    for (const uint8_t *from = items; n_bytes > 0;) {
-        if (list->at == list->end) chunk_list_extend(list, pool, item_bytes);
+void chunk_list_write(struct chunk_list *list, struct chunk_pool *pool, const void *bytes, size_t n_bytes) {
+    for (const uint8_t *from = bytes; n_bytes > 0;) {
+        if (list->at == list->end) chunk_list_extend(list, pool, chunk_pool_payload(pool));
         size_t n = MIN_OF(n_bytes, (size_t)(list->end - list->at));
         list->at = mempcpy(list->at, from, n);
         from += n;

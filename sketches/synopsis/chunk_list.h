@@ -28,15 +28,18 @@ static inline size_t chunk_pool_payload(const struct chunk_pool *pool) {
     return pool->chunk_bytes - sizeof(struct chunk);
 }
 
+/* For a chunk that has been taken off its list. Returns the one that followed it there. */
+struct chunk *chunk_pool_give_back(struct chunk_pool *pool, struct chunk *chunk);
+
 struct chunk_list {
     uint8_t *at, *end; /* The room that is left in the last chunk. The others are full. */
     struct chunk *first, *last;
     uint32_t n_chunks;
-    uint32_t filled_bytes; /* Of a full chunk: a whole number of the list's items. */
+    uint32_t filled_bytes; /* Of a full chunk. */
 };
 
-/* The pool must have a free chunk. */
-void chunk_list_extend(struct chunk_list *list, struct chunk_pool *pool, size_t item_bytes);
+/* The pool must have a free chunk. `filled_bytes` is the same for all chunks of a list. */
+void chunk_list_extend(struct chunk_list *list, struct chunk_pool *pool, size_t filled_bytes);
 
 /* Gives its chunks back. */
 void chunk_list_clear(struct chunk_list *list, struct chunk_pool *pool);
@@ -49,9 +52,8 @@ static inline size_t chunk_used_bytes(const struct chunk_list *list, const struc
     return chunk == list->last ? (size_t)(list->at - chunk->bytes) : list->filled_bytes;
 }
 
-/* Appends whole items, over as many chunks as they take. The pool must have them. */
-void chunk_list_write(struct chunk_list *list, struct chunk_pool *pool, const void *items, size_t n_bytes,
-                      size_t item_bytes);
+/* Appends over as many chunks as it takes. The pool must have them. */
+void chunk_list_write(struct chunk_list *list, struct chunk_pool *pool, const void *bytes, size_t n_bytes);
 
 struct chunk_reader {
     const struct chunk *chunk;

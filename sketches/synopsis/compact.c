@@ -9,20 +9,6 @@ enum {
     GROWTH_IF_NOT = 64,
 };
 
-ALWAYS_INLINE void set_light_aside(struct compaction *compaction, struct entry_format format,
-                                   const struct log_run *run, const uint8_t *weights, unsigned heavy_weight) {
-    const struct store *store = compaction->synopsis->store;
-    uint8_t *entries = store->light_entries, *light_weights = store->light_weights;
-    const uint8_t *from = run->bytes;
-    size_t n_light = compaction->n_light;
-    for (size_t i = 0, n = run->n; i < n; i++, from += entry_bytes(format)) {
-        uint8_t weight = light_weights[n_light] = weights[i];
-        memcpy(entries + n_light * entry_bytes(format), from, entry_bytes(format));
-        n_light += weight < heavy_weight;
-    }
-    compaction->n_light = n_light;
-}
-
 static void read_shard(struct compaction *compaction, enum compaction_goal goal) {
     const struct synopsis *synopsis = compaction->synopsis;
     struct store *store = synopsis->store;
@@ -32,19 +18,9 @@ static void read_shard(struct compaction *compaction, enum compaction_goal goal)
     /* Neither can fail, since the store has reserved their memory. Hosts that share a weight look heavier
        than they are, which loses nothing, and the next compaction has another hash. */
     merged_view_begin(view, &synopsis, 1, number, &limits);
-    weight_table_reset(&store->weights, view->n_entries + view->n_hosts, store->n_compactions++);
-    weight_table_add(&store->weights, view, UINT64_MAX);
-
-    unsigned heavy_weight = goal == COMPACT_AT_BUCKET ? 1 : HEAVY_WEIGHT;
-    struct log_reader reader = merged_view_logs(view);
-    for (struct log_run run; log_reader_next(&reader, &run);) {
-        struct weighed_run weighed;
-        weight_table_weigh(&store->weights, &run, heavy_weight, &weighed);
-        merged_view_add(view, &run, &weighed.heavy);
-        if (weighed.heavy.n < run.n)
-            FOR_FORMAT(run.format, set_light_aside(compaction, format, &run, weighed.weights, heavy_weight));
-    }
-    merged_view_finish(view);
+    weight_table_fill(&store->weights, view, 1,
+                      (struct heavy_rule){goal == COMPACT_AT_BUCKET ? 1 : HEAVY_WEIGHT, UINT64_MAX, store->n_compactions++});
+    weight_table_gather(&store->weights);
     for (size_t host = 0; host < view->n_hosts; host++) merged_view_tuple(view, host);
 }
 
@@ -75,10 +51,8 @@ static void write_shard(const struct compaction *compaction) {
         tuple->credit = add_saturating(tuple->credit, compaction->floor_rise);
         end = packed_tuple_write(end, tuple, synopsis->options.is_wide);
     }
-    size_t stride = synopsis_entry_bytes(synopsis);
-    chunk_list_write(&shard->tuples, &store->pool, store->packed_tuples, (size_t)(end - store->packed_tuples),
-                     PACKED_WORD_BYTES);
-    chunk_list_write(&shard->log, &store->pool, store->light_entries, compaction->n_light * stride, stride);
+    KERNEL_PICK(shard_rewrite_log)(compaction);
+    chunk_list_write(&shard->tuples, &store->pool, store->packed_tuples, (size_t)(end - store->packed_tuples));
     shard->busiest = busiest_of(&store->view);
     synopsis->has_busiest_hosts |= shard->busiest.stale_peer_bits != 0;
     shard->losses.floor = add_saturating(shard->losses.floor, compaction->floor_rise);
@@ -89,14 +63,13 @@ void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compacti
     struct compaction compaction = {.synopsis = synopsis, .shard = shard};
     uint32_t n_chunks = shard_chunks(shard), n_fresh = n_chunks - shard->kept_chunks;
     read_shard(&compaction, goal);
-    chunk_list_clear(&shard->log, &store->pool);
     chunk_list_clear(&shard->tuples, &store->pool);
 
     if (goal == COMPACT_AT_BUCKET)
         evict_at_bucket(&compaction, synopsis->n_entries / synopsis->options.bucket_entries);
     evict_to_fit(&compaction, goal == COMPACT_TO_FREE
                                   ? n_chunks - (n_chunks + FREED_SHARE - 1) / FREED_SHARE
-                                  : (uint32_t)MIN_OF(store->pool.n_free, store->shard_chunks_max));
+                                  : (uint32_t)MIN_OF(store->pool.n_free + shard->log.n_chunks, store->shard_chunks_max));
     write_shard(&compaction);
     bool was_fruitful = shard_chunks(shard) + n_fresh / FREED_SHARE < n_chunks;
     shard->was_fruitful = was_fruitful && !compaction.floor_rise;

@@ -65,7 +65,7 @@ void evict_at_bucket(struct compaction *compaction, uint64_t bucket) {
         MAX_OF(compaction->floor_rise, add_saturating(0, bucket - MIN_OF(bucket, floor)));
 }
 
-/* The bytes that hosts take, by score. */
+/* The bytes that tuples take and the number of light entries, by score. */
 struct sizes {
     size_t tuples[SCORE_MAX + 1], entries[HEAVY_WEIGHT];
     size_t all_tuples, all_entries;
@@ -86,52 +86,27 @@ static void measure_tuples(const struct compaction *compaction, struct sizes *si
     }
 }
 
+static void count_entries(const struct weight_table *table, struct sizes *sizes) {
+    sizes->all_entries = 0;
+    memset(sizes->entries, 0, sizeof sizes->entries);
+    for (unsigned weight = 1; weight < table->heavy_weight; weight++) {
+        for (const struct weighed_run *run = table->runs; run < table->runs + table->n_runs; run++) {
+            uint16_t n = 0;
+            for (size_t i = 0; i < run->n; i++) n = (uint16_t)(n + (run->weights[i] == (uint8_t)weight));
+            sizes->entries[weight] += n;
+        }
+        sizes->all_entries += sizes->entries[weight];
+    }
+}
+
 static size_t chunks_for(const struct compaction *compaction, const struct sizes *sizes) {
     size_t payload = chunk_pool_payload(&compaction->synopsis->store->pool);
-    size_t log_payload = payload - payload % synopsis_entry_bytes(compaction->synopsis);
-    return (sizes->all_tuples + payload - 1) / payload + (sizes->all_entries + log_payload - 1) / log_payload;
+    size_t capacity = compaction->synopsis->layout.capacity;
+    return (sizes->all_tuples + payload - 1) / payload + (sizes->all_entries + capacity - 1) / capacity;
 }
 
-/* As evict() does, but a flood brings millions. */
-ALWAYS_INLINE void evict_entries(struct compaction *compaction, struct entry_format format, uint32_t score) {
-    const struct synopsis_options *options = &compaction->synopsis->options;
-    const struct shard_losses losses = compaction->shard->losses;
-    const struct store *store = compaction->synopsis->store;
-    uint8_t *entries = store->light_entries;
-    size_t n_kept = 0;
-    uint32_t heaviest = 0;
-    for (size_t first = 0; first < compaction->n_light; first += LOG_RUN_MAX) {
-        uint32_t evicted[(LOG_RUN_MAX + 1) * ENTRY_BYTES_MAX / sizeof(uint32_t)];
-        struct log_run run = {.bytes = (const uint8_t *)evicted, .format = format};
-        for (size_t i = first, end = MIN_OF(first + LOG_RUN_MAX, compaction->n_light); i < end; i++) {
-            uint32_t weight = store->light_weights[i], is_evicted = weight <= score;
-            memcpy((uint8_t *)evicted + run.n * entry_bytes(format), entries + i * entry_bytes(format),
-                   entry_bytes(format));
-            memcpy(entries + n_kept * entry_bytes(format), log_run_entry(&run, run.n), entry_bytes(format));
-            heaviest = MAX_OF(heaviest, weight * is_evicted);
-            run.n += is_evicted;
-            n_kept += !is_evicted;
-        }
-        for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
-            struct count_min volumes = losses.volumes[direction];
-            for (size_t i = 0; format_keeps(format, direction) && i < run.n; i++) {
-                const struct log_entry *entry = log_run_entry(&run, i);
-                count_min_add(&volumes, entry->id, volume_unpack(log_entry_volume(entry, format, direction)));
-            }
-        }
-        for (size_t i = 0; options->on_evicted && options->hears_entries && i < run.n; i++) {
-            struct tuple tuple = log_entry_tuple(log_run_entry(&run, i), format, &(uint64_t){0});
-            options->on_evicted(options->context, &tuple);
-        }
-    }
-    compaction->n_light = n_kept;
-    compaction->floor_rise = MAX_OF(compaction->floor_rise, heaviest);
-}
-
-static void evict_up_to(struct compaction *compaction, uint32_t score) {
-    const struct synopsis *synopsis = compaction->synopsis;
-    struct store *store = synopsis->store;
-    struct merged_view *view = &store->view;
+static void evict_up_to(struct compaction *compaction, const struct sizes *sizes, uint32_t score) {
+    struct merged_view *view = &compaction->synopsis->store->view;
     size_t n_kept = 0;
     for (const struct view_host *host = view->hosts; host < view->hosts + view->n_hosts; host++) {
         if (score_of(&host->tuple, compaction->shard) <= score)
@@ -141,16 +116,17 @@ static void evict_up_to(struct compaction *compaction, uint32_t score) {
     }
     view->n_hosts = n_kept;
 
-    FOR_FORMAT(synopsis_format(synopsis), evict_entries(compaction, format, score));
+    for (uint32_t weight = 1; weight <= MIN_OF(score, HEAVY_WEIGHT - 1); weight++)
+        if (sizes->entries[weight]) compaction->evicted_weight = weight;
+    compaction->floor_rise = MAX_OF(compaction->floor_rise, compaction->evicted_weight);
 }
 
 void evict_to_fit(struct compaction *compaction, uint32_t n_chunks) {
     const struct synopsis *synopsis = compaction->synopsis;
     struct store *store = synopsis->store;
-    size_t stride = synopsis_entry_bytes(synopsis);
     size_t established_max = n_chunks * chunk_pool_payload(&store->pool) * (100 - NEWCOMERS_PERCENT) / 100;
     struct sizes sizes;
-    sizes.all_entries = compaction->n_light * stride;
+    count_entries(&store->weights, &sizes);
     for (;;) {
         measure_tuples(compaction, &sizes);
         if (chunks_for(compaction, &sizes) <= n_chunks) return;
@@ -159,13 +135,11 @@ void evict_to_fit(struct compaction *compaction, uint32_t n_chunks) {
         merged_view_thin(&store->view, &limits);
     }
 
-    memset(sizes.entries, 0, sizeof sizes.entries);
-    for (size_t i = 0; i < compaction->n_light; i++) sizes.entries[store->light_weights[i]] += stride;
     for (uint32_t score = 0;; score++) {
         sizes.all_tuples -= sizes.tuples[score];
         if (score < HEAVY_WEIGHT) sizes.all_entries -= sizes.entries[score];
         if (chunks_for(compaction, &sizes) > n_chunks) continue;
-        evict_up_to(compaction, score);
+        evict_up_to(compaction, &sizes, score);
         return;
     }
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "sketches/merged_view.h"
-#include "sketches/synopsis/chunk_list.h"
+#include "sketches/synopsis/log.h"
 #include "sketches/weight_table.h"
 
 /* A host with so many peers that nearly all its entries change only its volumes. Those skip the log. */
@@ -41,18 +41,12 @@ static inline uint32_t shard_chunks(const struct shard *shard) {
 struct synopsis {
     struct store *store;
     struct synopsis_options options;
+    struct log_layout layout;
+    uint32_t volume_bits; /* Of all the packed volumes that its logs were given. */
     uint64_t n_entries; /* Added, with repeats: the thesis's clock. */
     bool is_used, has_busiest_hosts;
     struct shard shards[SYNOPSIS_SHARDS];
 };
-
-static inline struct entry_format synopsis_format(const struct synopsis *synopsis) {
-    return (struct entry_format){synopsis->options.kept_volumes, synopsis->options.is_wide};
-}
-
-static inline size_t synopsis_entry_bytes(const struct synopsis *synopsis) {
-    return entry_bytes(synopsis_format(synopsis));
-}
 
 struct store {
     struct chunk_pool pool;
@@ -65,9 +59,16 @@ struct store {
     /* Working memory for compactions, reserved for the largest shard. */
     struct merged_view view;
     struct weight_table weights;
-    uint8_t *light_entries, *light_weights, *packed_tuples;
+    uint8_t *packed_tuples;
     uint32_t n_compactions;
 };
+
+/* add.c. It may compact any shard. */
+void shard_extend_log(struct synopsis *synopsis, struct shard *shard);
+
+/* append.c */
+typedef void append_kernel(struct synopsis *synopsis, const struct entries *entries);
+KERNEL_DECLARE(append_kernel, synopsis_append);
 
 /* store.c */
 struct tuple_limits synopsis_limits(const struct synopsis_options *options, uint32_t halvings);
@@ -82,12 +83,11 @@ enum compaction_goal {
 };
 void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compaction_goal goal);
 
-/* A shard in the middle of a compaction: its tuples are in the store's view, and the rest of its log aside.
- */
+/* A shard in the middle of a compaction: its heavy hosts are in the store's view, and its log is weighed. */
 struct compaction {
     struct synopsis *synopsis;
     struct shard *shard;
-    size_t n_light; /* In the store's `light_entries`. */
+    uint32_t evicted_weight; /* The light entries up to this weight go. */
     uint32_t floor_rise;
 };
 
@@ -97,3 +97,7 @@ enum { HEAVY_WEIGHT = 4 };
 /* evict.c. These take hosts out of a compaction, and note by how much the floor must rise. */
 void evict_at_bucket(struct compaction *compaction, uint64_t bucket);
 void evict_to_fit(struct compaction *compaction, uint32_t n_chunks);
+
+/* rewrite.c */
+typedef void rewrite_kernel(const struct compaction *compaction);
+KERNEL_DECLARE(rewrite_kernel, shard_rewrite_log);

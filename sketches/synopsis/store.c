@@ -72,12 +72,11 @@ static size_t volumes_bytes(uint32_t width) {
 
 /* Most of this is never touched. */
 static bool reserve_working_memory(struct store *store, size_t shard_bytes) {
-    store->light_entries = malloc(shard_bytes + ENTRY_BYTES_MAX);
-    store->light_weights = malloc(shard_bytes / sizeof(struct log_entry) + 1);
+    size_t n_entries = shard_bytes / ENTRY_BYTES_MIN + 1;
     store->packed_tuples = malloc(shard_bytes);
-    return store->light_entries && store->light_weights && store->packed_tuples &&
-           weight_table_reserve(&store->weights, shard_bytes / sizeof(struct log_entry)) == 0 &&
-           merged_view_reserve(&store->view, shard_bytes, shard_bytes / sizeof(struct log_entry) + 1) == 0;
+    return store->packed_tuples &&
+           weight_table_reserve(&store->weights, store->shard_chunks_max, n_entries) == 0 &&
+           merged_view_reserve(&store->view, shard_bytes, n_entries) == 0;
 }
 
 int store_create(struct store **out, size_t memory_bytes, struct error *err) {
@@ -90,15 +89,15 @@ int store_create(struct store **out, size_t memory_bytes, struct error *err) {
 
     size_t shard_bytes = MAX_OF(memory_bytes / SHARD_SHARE, SHARD_BYTES_MIN);
     size_t pool_bytes = memory_bytes - volumes_bytes(store->volume_width) - memory_bytes / WORKING_SHARE;
-    if (!store->volume_cells || !reserve_working_memory(store, shard_bytes)) {
-        store_free(store);
-        return error_set(err, "out of memory for sketches; lower --memory");
-    }
     if (chunk_pool_init(&store->pool, pool_bytes, err)) {
         store_free(store);
         return -1;
     }
     store->shard_chunks_max = (uint32_t)(shard_bytes / store->pool.chunk_bytes);
+    if (!store->volume_cells || !reserve_working_memory(store, shard_bytes)) {
+        store_free(store);
+        return error_set(err, "out of memory for sketches; lower --memory");
+    }
     *out = store;
     return 0;
 }
@@ -109,8 +108,6 @@ void store_free(struct store *store) {
     merged_view_release(&store->view);
     weight_table_release(&store->weights);
     free(store->volume_cells);
-    free(store->light_entries);
-    free(store->light_weights);
     free(store->packed_tuples);
     free(store);
 }
@@ -142,7 +139,8 @@ struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_o
     struct synopsis *synopsis = &store->synopses[store->n_synopses++];
     synopsis->store = store;
     synopsis->options = *options;
-    synopsis->n_entries = 0;
+    synopsis->layout = log_layout_make(&store->pool, options->is_wide, options->keeps_volumes);
+    synopsis->n_entries = synopsis->volume_bits = 0;
     synopsis->is_used = synopsis->has_busiest_hosts = false;
 
     struct shard empty = {.losses = {.sampled_from = UINT32_MAX, .services_kept = UINT32_MAX}};

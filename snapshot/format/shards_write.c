@@ -93,19 +93,14 @@ static void write_losses(struct blocks *blocks, struct shard_room *room, enum ho
 static int write_shard(struct blocks *blocks, struct shard_room *room, enum host_table table) {
     struct merged_view *view = &room->view;
     if (!view->losses.floor && !view->n_hosts && !view->n_entries) return 0;
-    if (weight_table_reset(&room->weights, view->n_entries + view->n_hosts, 0)) return -1;
+    struct weight_table *weights = &room->weights;
+    if (weight_table_fill(weights, view, 1, (struct heavy_rule){UNITED_ENTRIES_MIN, UINT64_MAX, 0})) return -1;
+    weight_table_gather(weights);
     write_losses(blocks, room, table);
-    weight_table_add(&room->weights, view, UINT64_MAX);
-    struct log_reader logs = merged_view_logs(view);
-    for (struct log_run run; log_reader_next(&logs, &run);) {
-        struct weighed_run weighed;
-        weight_table_weigh(&room->weights, &run, UNITED_ENTRIES_MIN, &weighed);
-        merged_view_add(view, &run, &weighed.heavy);
-        for (size_t i = 0; i < run.n; i++)
-            if (weighed.weights[i] < UNITED_ENTRIES_MIN)
-                write_host(blocks, room, log_entry_tuple(log_run_entry(&run, i), run.format, &(uint64_t){0}));
-    }
-    merged_view_finish(view);
+    for (const struct weighed_run *run = weights->runs; run < weights->runs + weights->n_runs; run++)
+        for (size_t i = 0; i < run->n; i++)
+            if (run->weights[i] < UNITED_ENTRIES_MIN)
+                write_host(blocks, room, entry_tuple(&run->entries, run->positions[i], &(uint64_t){0}));
     for (size_t host = 0; host < view->n_hosts; host++)
         write_host(blocks, room, *merged_view_tuple(view, host));
     end_hosts(blocks, room);

@@ -65,7 +65,7 @@ void exact_degrees_flush(struct exact_degrees *table) {
         volumes[SENT][n] = sighting->volumes[SENT];
         volumes[RECEIVED][n] = sighting->volumes[RECEIVED];
     }
-    synopsis_add(table->synopsis, &(struct entry_columns){
+    synopsis_add(table->synopsis, &(struct entries){
                                       ids, peers, labels, {volumes[SENT], volumes[RECEIVED]}, addresses, n});
 }
 

@@ -121,7 +121,7 @@ TEST(a_flood_cannot_take_the_log_entries_of_a_key_that_a_merge_gave_a_tuple) {
  * full. */
 static void check_busy_keys_make_room(uint32_t n_light) {
     enum { MEMORY_BYTES = 2 << 20, N_BUSY = 500, N_ROUNDS = 300 };
-    _Static_assert(sizeof(struct log_entry) * N_BUSY * N_ROUNDS > MEMORY_BYTES, "the logs must overflow");
+    _Static_assert(ENTRY_BYTES_MIN * N_BUSY * N_ROUNDS > MEMORY_BYTES, "the logs must overflow");
     struct store_fixture fixture;
     fixture_open(&fixture, (struct fixture_options){.memory_bytes = MEMORY_BYTES, .sample_size = 1536});
     struct exact_degrees *table = &fixture.tables[NARROW];

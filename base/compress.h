@@ -1,0 +1,40 @@
+/* Keeps the chosen words of an array, without a branch. Compilers do not vectorise this by themselves. */
+#pragma once
+
+#include "base/mask.h"
+
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+/* For each choice among eight lanes, the numbers of the chosen ones, four bits each. Filled before main(). */
+extern uint32_t compress_lanes[256];
+
+/* Copies `words[i]`, or `i` if `words` is NULL, wherever `is_chosen[i]` is set, and returns their number.
+ * `out` has room for all `n`, and may be `words`. */
+ALWAYS_INLINE size_t compress(const mask *is_chosen, const uint32_t *words, size_t n, uint32_t *out) {
+    size_t i = 0, n_out = 0;
+#if defined __AVX512F__
+    __m512i positions = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    for (; i + 16 <= n; i += 16, positions = _mm512_add_epi32(positions, _mm512_set1_epi32(16))) {
+        __mmask16 chosen = _mm512_movepi32_mask(_mm512_loadu_si512(is_chosen + i));
+        __m512i all = words ? _mm512_loadu_si512(words + i) : positions;
+        _mm512_storeu_si512(out + n_out, _mm512_mask_compress_epi32(all, chosen, all));
+        n_out += (size_t)__builtin_popcount(chosen);
+    }
+#elif defined __AVX2__
+    __m256i positions = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), shifts = _mm256_slli_epi32(positions, 2);
+    for (; i + 8 <= n; i += 8, positions = _mm256_add_epi32(positions, _mm256_set1_epi32(8))) {
+        unsigned chosen = (unsigned)_mm256_movemask_ps(_mm256_loadu_ps((const float *)is_chosen + i));
+        __m256i all = words ? _mm256_loadu_si256((const __m256i *)(words + i)) : positions;
+        __m256i lanes = _mm256_srlv_epi32(_mm256_set1_epi32((int)compress_lanes[chosen]), shifts);
+        _mm256_storeu_si256((__m256i *)(out + n_out), _mm256_permutevar8x32_epi32(all, lanes));
+        n_out += (size_t)__builtin_popcount(chosen);
+    }
+#endif
+    for (; i < n; i++) {
+        out[n_out] = words ? words[i] : (uint32_t)i;
+        n_out += is_chosen[i] & 1;
+    }
+    return n_out;
+}
