@@ -4,24 +4,14 @@
 
 #include "base/common.h"
 
-#include <stdlib.h>
-#include <sys/mman.h>
-
 enum { HUGE_PAGE_BYTES = 2 << 20 };
 
 /* For those that fit in the block. */
-static inline void huge_pages_advise(void *block, size_t bytes) {
-    size_t lead_bytes = -(uintptr_t)block % HUGE_PAGE_BYTES;
-    if (bytes >= lead_bytes + HUGE_PAGE_BYTES)
-        madvise((char *)block + lead_bytes, (bytes - lead_bytes) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
-                MADV_HUGEPAGE);
-}
+void huge_pages_advise(void *block, size_t bytes);
 
 /* Like malloc(), but a large block starts on a huge page. */
-static inline void *huge_pages_allocate(size_t bytes) {
-    void *block = NULL;
-    if (posix_memalign(&block, bytes >= HUGE_PAGE_BYTES ? HUGE_PAGE_BYTES : CACHE_LINE_BYTES, bytes))
-        return NULL;
-    huge_pages_advise(block, bytes);
-    return block;
-}
+void *huge_pages_allocate(size_t bytes);
+
+/* Zeros, which cost no memory until they are touched. NULL on failure, with errno set. */
+void *huge_pages_map(size_t bytes);
+void huge_pages_unmap(void *block, size_t bytes);

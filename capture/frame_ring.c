@@ -7,6 +7,7 @@
 
 #include <assert.h>
 #include <stdatomic.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum packet_class { CLASS_TCP_CONTROL, CLASS_DATAGRAM, CLASS_OTHER, CLASS_BULK, N_CLASSES };

@@ -6,6 +6,9 @@
 
 struct updater;
 
+/* Beyond this memory, an updater holds many more conversations, and takes milliseconds to flush. */
+enum { UPDATER_MODEST_BYTES = 32 << 20 };
+
 /* What an updater takes of a core's `memory_bytes`. */
 size_t updater_bytes(const struct detect_settings *settings, size_t memory_bytes);
 

@@ -71,7 +71,7 @@ ALWAYS_INLINE void pass_on(struct updater *updater, const struct update_target *
     if (records->large_volumes)
         KERNEL(emit_records)(target, records);
     else
-        KERNEL(fold_records)(&updater->caches[family], target, records);
+        KERNEL(fold_records)(updater, target, records);
 }
 
 ALWAYS_INLINE void add_second_meanings(struct updater *updater, const struct update_target *target,

@@ -10,38 +10,29 @@ enum {
     TRIAL_RECORDS = 1 << 15,
     SAVED_SHARE_MIN = 8,
     RESTING_BATCHES = 4096,
-    ADDRESS_WORDS_MAX = 4,
-    AHEAD = 24, /* Records, whose slots are being fetched. */
+    GROWTH = 4,
+    AHEAD = 32, /* Records, whose slots are being fetched. */
 };
+
+/* A slot is the two addresses, the packed volumes and the label. An empty one has no label. */
+ALWAYS_INLINE size_t slot_words(enum family family) {
+    return 2 * address_bytes(family) / sizeof(uint32_t) + N_DIRECTIONS + 1;
+}
+
+/* No slot lies across two lines. */
+ALWAYS_INLINE uint32_t slots_per_line(enum family family) {
+    return (uint32_t)(CACHE_LINE_WORDS / slot_words(family));
+}
 
 /* A slot is passed on before either field of either volume can overflow. */
 #define NEARLY_FULL (UINT64_C(0x100000001) * (1U << 31 | 1U << (PACKED_BYTE_BITS - 1)))
 _Static_assert(FOLDED_BYTES_MAX <= 1 << (PACKED_BYTE_BITS - 1),
                "a packet must fit a slot that is not nearly full");
 
-ALWAYS_INLINE void load_addresses(const struct records *records, size_t i, enum family family,
-                                  uint64_t *words) {
-    if (family == FAMILY_IPV4) {
-        words[0] = ((const uint32_t *)records->hosts[0])[i] |
-                   (uint64_t)((const uint32_t *)records->hosts[1])[i] << 32;
-        return;
-    }
-    memcpy(words, (const struct ipv6 *)records->hosts[0] + i, sizeof(struct ipv6));
-    memcpy(words + 2, (const struct ipv6 *)records->hosts[1] + i, sizeof(struct ipv6));
-}
-
-ALWAYS_INLINE void store_record(const struct records *records, size_t i, enum family family,
-                                const uint64_t *addresses, uint64_t volumes, uint64_t label) {
-    if (family == FAMILY_IPV4) {
-        ((uint32_t *)records->hosts[0])[i] = (uint32_t)addresses[0];
-        ((uint32_t *)records->hosts[1])[i] = (uint32_t)(addresses[0] >> 32);
-    } else {
-        memcpy((struct ipv6 *)records->hosts[0] + i, addresses, sizeof(struct ipv6));
-        memcpy((struct ipv6 *)records->hosts[1] + i, addresses + 2, sizeof(struct ipv6));
-    }
-    records->volumes[SENT][i] = (uint32_t)volumes;
-    records->volumes[RECEIVED][i] = (uint32_t)(volumes >> 32);
-    records->labels[i] = (uint32_t)label;
+/* The families' caches lie at the two ends of their memory. */
+static uint32_t *lines_of(const struct updater *updater, enum family family) {
+    size_t first = family == FAMILY_IPV4 ? 0 : updater->n_lines - updater->caches[family].n_lines;
+    return updater->lines + first * CACHE_LINE_WORDS;
 }
 
 ALWAYS_INLINE uint32_t address_mix(const void *addresses, size_t i, enum family family) {
@@ -50,62 +41,67 @@ ALWAYS_INLINE uint32_t address_mix(const void *addresses, size_t i, enum family 
     return (uint32_t)((address->high * 3 + address->low) * UINT64_C(0x9e3779b97f4a7c15) >> 32);
 }
 
-/* A collision costs only a miss, so this hash needs no key. */
-ALWAYS_INLINE void locate_slots(const struct conversation_cache *cache, const struct records *records,
-                                enum family family, uint32_t *restrict places) {
-    uint32_t n_slots = cache->n_slots,
-             slot_words = (uint32_t)(cache_slot_bytes(family) / sizeof *cache->slots);
+/* In words. A collision costs only a miss, so this hash needs no key. */
+ALWAYS_INLINE void locate_slots(uint32_t n_lines, const struct records *records, enum family family,
+                                uint32_t *restrict places) {
     for (size_t i = 0, n = records->n; i < n; i++) {
         uint32_t mixed = hash_fold(address_mix(records->hosts[0], i, family) * 0x7feb352dU) +
                          address_mix(records->hosts[1], i, family) +
                          (records->labels[i] & ~(uint32_t)CONTACT_FLAGS);
-        places[i] = ((hash_fold(mixed) * 0x846ca68bU >> 16) * n_slots >> 16) * slot_words;
+        uint32_t hash = hash_fold(mixed) * 0x846ca68bU, slot = (hash & 0xfff) * slots_per_line(family) >> 12;
+        places[i] = hash_reduce(hash, n_lines) * CACHE_LINE_WORDS + slot * (uint32_t)slot_words(family);
     }
 }
 
-/* It may lie across two lines. */
-ALWAYS_INLINE void prefetch_slot(const uint64_t *slot, enum family family) {
-    __builtin_prefetch(slot, 1);
-    __builtin_prefetch(slot + address_words(family) + 1, 1);
+/* Returns 1 if the slot held a conversation, and else 0. */
+ALWAYS_INLINE size_t copy_slot(struct record_columns *out, size_t position, const uint32_t *slot,
+                               enum family family) {
+    size_t width = address_bytes(family);
+    const uint32_t *rest = slot + 2 * width / sizeof *slot;
+    for (size_t which = 0; which < 2; which++) {
+        memcpy((char *)&out->hosts[which] + position * width, (const char *)slot + which * width, width);
+        out->volumes[which][position] = rest[which];
+    }
+    return (out->labels[position] = rest[N_DIRECTIONS]) != 0;
 }
 
-/* Without a branch: each record copies its slot out, and the copy is kept only if it was another
- * conversation. */
-ALWAYS_INLINE void fold(struct conversation_cache *cache, const struct records *records, enum family family) {
+ALWAYS_INLINE void fold(struct conversation_cache *cache, uint32_t *lines, struct records in, enum family family) {
+    enum { KEY_WORDS_MAX = 2 * sizeof(struct ipv6) / sizeof(uint64_t) };
     uint32_t places[BATCH_MAX + AHEAD];
-    uint64_t *slots = cache->slots, addresses[BATCH_MAX * ADDRESS_WORDS_MAX], volumes[BATCH_MAX],
-             labels[BATCH_MAX];
-    const struct records in = *records;
-    size_t n_words = address_words(family), n_leaving = 0;
-    locate_slots(cache, &in, family, places);
+    uint64_t keys[BATCH_MAX * KEY_WORDS_MAX], volumes[BATCH_MAX];
+    size_t width = address_bytes(family), key_words = 2 * width / sizeof *keys, n_leaving = cache->n_leaving;
+    locate_slots(cache->n_lines, &in, family, places);
     memset(places + in.n, 0, AHEAD * sizeof *places);
-    for (size_t i = 0; i < AHEAD; i++) prefetch_slot(&slots[places[i]], family);
-    for (size_t i = 0; i < in.n; i++) load_addresses(&in, i, family, &addresses[i * n_words]);
-    for (size_t i = 0; i < in.n; i++)
-        volumes[i] = in.volumes[SENT][i] | (uint64_t)in.volumes[RECEIVED][i] << 32;
-    for (size_t i = 0; i < in.n; i++) labels[i] = in.labels[i];
+    for (size_t i = 0; i < AHEAD; i++) __builtin_prefetch(&lines[places[i]], 1);
     for (size_t i = 0; i < in.n; i++) {
-        prefetch_slot(&slots[places[i + AHEAD]], family);
-        uint64_t *slot = &slots[places[i]], volume = volumes[i], label = labels[i];
-        uint64_t held_volumes = slot[n_words], held_label = slot[n_words + 1];
-        uint64_t differing = (held_volumes & NEARLY_FULL) | (held_label ^ label) >> CONTACT_FLAG_BITS;
-        for (size_t word = 0; word < n_words; word++) {
-            uint64_t held = slot[word], address = slot[word] = addresses[i * n_words + word];
-            differing |= held ^ address;
-            addresses[n_leaving * n_words + word] = held;
+        for (size_t which = 0; which < 2; which++) {
+            memcpy((char *)keys + (2 * i + which) * width, (const char *)in.hosts[which] + i * width, width);
+            memcpy((char *)&volumes[i] + which * sizeof(uint32_t), &in.volumes[which][i], sizeof(uint32_t));
         }
-        volumes[n_leaving] = held_volumes;
-        labels[n_leaving] = held_label;
-        uint64_t other = -(uint64_t)(differing != 0);
-        n_leaving += (held_label & other) != 0;
-        slot[n_words] = (held_volumes & ~other) + volume;
-        slot[n_words + 1] = (held_label & ~other) | label;
     }
-    const struct records out = records_in(&cache->leaving, family);
-    for (size_t i = 0, first = cache->n_leaving; i < n_leaving; i++)
-        store_record(&out, first + i, family, &addresses[i * n_words], volumes[i], labels[i]);
-    cache->n_leaving += n_leaving;
-    cache->n_missed += (uint32_t)n_leaving;
+    for (size_t i = 0; i < in.n; i++) {
+        __builtin_prefetch(&lines[places[i + AHEAD]], 1);
+        uint32_t *slot = &lines[places[i]], *rest = slot + 2 * key_words, label = rest[N_DIRECTIONS];
+        uint64_t held, volume;
+        memcpy(&volume, rest, sizeof volume);
+        uint64_t differing = (volume & NEARLY_FULL) | (label ^ in.labels[i]) >> CONTACT_FLAG_BITS;
+        for (size_t word = 0; word < key_words; word++) {
+            memcpy(&held, slot + 2 * word, sizeof held);
+            differing |= held ^ keys[i * key_words + word];
+        }
+        if (UNLIKELY(differing)) {
+            n_leaving += copy_slot(&cache->leaving, n_leaving, slot, family);
+            memcpy(slot, &keys[i * key_words], 2 * width);
+            volume = label = 0;
+        }
+        volume += volumes[i];
+        memcpy(rest, &volume, sizeof volume);
+        rest[N_DIRECTIONS] = label | in.labels[i];
+    }
+    cache->n_tried += (uint32_t)in.n;
+    cache->n_missed += (uint32_t)(n_leaving - cache->n_leaving);
+    cache->n_leaving = n_leaving;
+    cache->is_used = true;
 }
 
 static void bypass(struct conversation_cache *cache, const struct records *records) {
@@ -120,9 +116,14 @@ static void bypass(struct conversation_cache *cache, const struct records *recor
     cache->bypassed_batches -= cache->bypassed_batches > 0;
 }
 
-static void end_trial(struct conversation_cache *cache) {
+/* A cache that is of use grows once it has lost as much as it holds. What it holds is then in the wrong
+ * slots, and leaves in time. */
+static void end_trial(struct updater *updater, enum family family) {
+    struct conversation_cache *cache = &updater->caches[family];
     if (cache->n_tried - cache->n_missed < cache->n_tried / SAVED_SHARE_MIN)
         cache->bypassed_batches = RESTING_BATCHES;
+    else if ((cache->n_lost += cache->n_missed) >= cache->n_lines * slots_per_line(family))
+        cache->n_lines = MIN_OF(GROWTH * cache->n_lines, updater->n_lines - updater->caches[!family].n_lines);
     cache->n_tried = cache->n_missed = 0;
 }
 
@@ -133,37 +134,36 @@ static void emit_leaving(struct conversation_cache *cache, const struct update_t
     KERNEL(emit_records)(target, &records);
 }
 
-void KERNEL(fold_records)(struct conversation_cache *cache, const struct update_target *target,
+void KERNEL(fold_records)(struct updater *updater, const struct update_target *target,
                           const struct records *records) {
-    if (!cache->n_slots || cache->bypassed_batches) {
+    struct conversation_cache *cache = &updater->caches[records->family];
+    if (!cache->n_lines || cache->bypassed_batches)
         bypass(cache, records);
-    } else {
-        if (records->family == FAMILY_IPV4)
-            fold(cache, records, FAMILY_IPV4);
-        else
-            fold(cache, records, FAMILY_IPV6);
-        cache->is_used = true;
-        if ((cache->n_tried += (uint32_t)records->n) >= TRIAL_RECORDS) end_trial(cache);
-    }
+    else if (records->family == FAMILY_IPV4)
+        fold(cache, lines_of(updater, FAMILY_IPV4), *records, FAMILY_IPV4);
+    else
+        fold(cache, lines_of(updater, FAMILY_IPV6), *records, FAMILY_IPV6);
+    if (cache->n_tried >= TRIAL_RECORDS) end_trial(updater, records->family);
     if (cache->n_leaving > RECORDS_MAX - BATCH_MAX) emit_leaving(cache, target, records->family);
 }
 
-ALWAYS_INLINE void flush(struct conversation_cache *cache, const struct update_target *target,
-                         enum family family) {
-    const struct records out = records_in(&cache->leaving, family);
-    size_t slot_words = cache_slot_bytes(family) / sizeof *cache->slots;
-    for (uint64_t *slot = cache->slots, *end = slot + cache->n_slots * slot_words; cache->is_used && slot < end;
-         slot += slot_words) {
-        if (!slot[slot_words - 1]) continue;
-        store_record(&out, cache->n_leaving++, family, slot, slot[slot_words - 2], slot[slot_words - 1]);
-        memset(slot, 0, cache_slot_bytes(family));
-        if (cache->n_leaving == RECORDS_MAX) emit_leaving(cache, target, family);
+/* The cache starts small again, so that flushing it costs little beside what it has taken. */
+ALWAYS_INLINE void flush(struct updater *updater, const struct update_target *target, enum family family) {
+    struct conversation_cache *cache = &updater->caches[family];
+    uint32_t *line = lines_of(updater, family);
+    for (size_t n = cache->is_used ? cache->n_lines : 0; n > 0; n--, line += CACHE_LINE_WORDS) {
+        for (size_t slot = 0; slot < slots_per_line(family); slot++)
+            cache->n_leaving += copy_slot(&cache->leaving, cache->n_leaving, line + slot * slot_words(family), family);
+        memset(line, 0, CACHE_LINE_BYTES);
+        if (cache->n_leaving > RECORDS_MAX - slots_per_line(family)) emit_leaving(cache, target, family);
     }
     emit_leaving(cache, target, family);
+    cache->n_lines = first_cache_lines(updater);
+    cache->n_lost = 0;
     cache->is_used = false;
 }
 
 void KERNEL(flush_caches)(struct updater *updater, const struct update_target *target) {
-    flush(&updater->caches[FAMILY_IPV4], target, FAMILY_IPV4);
-    flush(&updater->caches[FAMILY_IPV6], target, FAMILY_IPV6);
+    flush(updater, target, FAMILY_IPV4);
+    flush(updater, target, FAMILY_IPV6);
 }

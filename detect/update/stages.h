@@ -58,29 +58,30 @@ static inline struct records records_in(struct record_columns *columns, enum fam
 /* Packets of fewer bytes can be folded. */
 enum { FOLDED_BYTES_MAX = 1 << 20 };
 
-/* Direct-mapped. A slot is the two addresses, the packed volumes and the label; an empty one has no label. */
+/* Direct-mapped. */
 struct conversation_cache {
     struct record_columns leaving; /* What has left it, or gone past it, and is not yet emitted. */
     size_t n_leaving;
-    uint64_t *slots;
-    uint32_t n_slots;
+    uint32_t n_lines;
+    uint64_t n_lost; /* Records that have left it since it was flushed. */
     bool is_used;
     /* While it rarely hits, as on a telescope, batches go past it. */
     uint32_t n_tried, n_missed, bypassed_batches;
 };
 
-static inline size_t address_words(enum family family) {
-    return family == FAMILY_IPV4 ? 1 : 4;
-}
-
-static inline size_t cache_slot_bytes(enum family family) {
-    return (address_words(family) + 2) * sizeof(uint64_t);
-}
+enum { CACHE_LINE_WORDS = CACHE_LINE_BYTES / sizeof(uint32_t) };
 
 struct updater {
     struct conversation_cache caches[N_FAMILIES];
+    uint32_t *lines; /* Which they share. */
+    uint32_t n_lines;
     struct record_rates record_rates; /* Only flow records touch it. */
 };
+
+/* These fit the processor's second-level cache. */
+static inline uint32_t first_cache_lines(const struct updater *updater) {
+    return MIN_OF(updater->n_lines / N_FAMILIES, 1U << 12);
+}
 
 ALWAYS_INLINE size_t address_bytes(enum family family) {
     return family_bits(family) / 8;
@@ -131,7 +132,7 @@ bool KERNEL(label_packets)(const struct detect_settings *settings, const struct 
                            uint32_t *labels, uint32_t *second_labels);
 
 /* Takes up to a batch, and emits what has left the cache once that is enough. */
-void KERNEL(fold_records)(struct conversation_cache *cache, const struct update_target *target,
+void KERNEL(fold_records)(struct updater *updater, const struct update_target *target,
                           const struct records *records);
 
 void KERNEL(emit_records)(const struct update_target *target, const struct records *records);

@@ -1,47 +1,42 @@
 #include "detect/update/stages.h"
 
 #include "base/array.h"
+#include "base/huge_pages.h"
 
 #include <stdlib.h>
 
-/* An ordinary uplink has some ten thousand conversations open, and more slots would leave the processor's
- * second-level cache. */
-enum { CACHE_SLOTS_MAX = 1 << 14, CACHE_SHARE = 128 };
+/* A conversation that leaves the cache costs several times what a miss in the processor's caches does. So the
+ * cache is large, unless the sketches would feel the lack of that memory. */
+enum { CACHE_SHARE = 64, AMPLE_CACHE_SHARE = 16, CACHE_BYTES_MAX = 16 << 20 };
 
 /* The thesis's clock counts packets, so none are folded under it. */
-static uint32_t cache_slots(const struct detect_settings *settings, size_t memory_bytes, enum family family) {
+static size_t cache_bytes(const struct detect_settings *settings, size_t memory_bytes) {
     if (settings->gamma > 0) return 0;
-    return (uint32_t)MIN_OF(memory_bytes / CACHE_SHARE / cache_slot_bytes(family), CACHE_SLOTS_MAX);
+    size_t spare_bytes = memory_bytes - MIN_OF(memory_bytes, UPDATER_MODEST_BYTES);
+    return MIN_OF(memory_bytes / CACHE_SHARE + spare_bytes / AMPLE_CACHE_SHARE, CACHE_BYTES_MAX);
 }
 
 size_t updater_bytes(const struct detect_settings *settings, size_t memory_bytes) {
-    size_t bytes = follows_thesis(settings) ? 0 : 2 * sizeof(struct second_counts);
-    for (enum family family = 0; family < N_FAMILIES; family++)
-        bytes += cache_slots(settings, memory_bytes, family) * cache_slot_bytes(family);
-    return bytes;
+    return (follows_thesis(settings) ? 0 : 2 * sizeof(struct second_counts)) + cache_bytes(settings, memory_bytes);
 }
 
 int updater_create(struct updater **out, const struct detect_settings *settings, size_t memory_bytes,
                    struct error *err) {
     struct updater *updater = allocate_lines(sizeof *updater);
-    bool failed = !updater;
-    for (enum family family = 0; !failed && family < N_FAMILIES; family++) {
-        struct conversation_cache *cache = &updater->caches[family];
-        cache->n_slots = cache_slots(settings, memory_bytes, family);
-        cache->slots = calloc(cache->n_slots + 1, cache_slot_bytes(family));
-        failed = !cache->slots;
-    }
-    if (failed) {
-        updater_free(updater);
+    size_t bytes = cache_bytes(settings, memory_bytes) / CACHE_LINE_BYTES * CACHE_LINE_BYTES;
+    if (!updater || (bytes && !(updater->lines = huge_pages_map(bytes)))) {
+        free(updater);
         return error_set(err, "out of memory for threads; lower --threads");
     }
+    updater->n_lines = (uint32_t)(bytes / CACHE_LINE_BYTES);
+    for (enum family family = 0; family < N_FAMILIES; family++)
+        updater->caches[family].n_lines = first_cache_lines(updater);
     *out = updater;
     return 0;
 }
 
 void updater_free(struct updater *updater) {
-    for (enum family family = 0; updater && family < N_FAMILIES; family++)
-        free(updater->caches[family].slots);
+    if (updater) huge_pages_unmap(updater->lines, (size_t)updater->n_lines * CACHE_LINE_BYTES);
     free(updater);
 }
 

@@ -13,22 +13,17 @@ static size_t chunk_bytes_for(size_t pool_bytes) {
 }
 
 int chunk_pool_init(struct chunk_pool *pool, size_t bytes, struct error *err) {
-    *pool =
-        (struct chunk_pool){.mapping_bytes = bytes + HUGE_PAGE_BYTES, .chunk_bytes = chunk_bytes_for(bytes)};
-    void *mapping =
-        mmap(NULL, pool->mapping_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (mapping == MAP_FAILED)
+    *pool = (struct chunk_pool){.mapping_bytes = bytes, .chunk_bytes = chunk_bytes_for(bytes)};
+    pool->mapping = pool->untouched = huge_pages_map(bytes);
+    if (!pool->mapping)
         return error_set(err, "cannot reserve %zu MiB for sketches: %s; lower --memory", bytes >> 20,
                          strerror(errno));
-    pool->mapping = mapping;
-    pool->untouched = (uint8_t *)mapping + -(uintptr_t)mapping % HUGE_PAGE_BYTES;
     pool->n_chunks = pool->n_free = bytes / pool->chunk_bytes;
-    huge_pages_advise(pool->untouched, bytes);
     return 0;
 }
 
 void chunk_pool_release(struct chunk_pool *pool) {
-    if (pool->mapping) munmap(pool->mapping, pool->mapping_bytes);
+    huge_pages_unmap(pool->mapping, pool->mapping_bytes);
 }
 
 struct chunk *chunk_pool_give_back(struct chunk_pool *pool, struct chunk *chunk) {
