@@ -18,6 +18,8 @@
 #include "base/common.h"
 #include "sketches/estimate.h"
 
+#include <float.h>
+
 enum {
     ULTRALOGLOG_INDEX_BITS_MIN = 6,
     ULTRALOGLOG_INDEX_BITS_MAX = 11,
@@ -34,10 +36,18 @@ static inline uint8_t *ultraloglog_register(uint8_t *registers, unsigned index_b
     return &registers[id >> (32 - index_bits)];
 }
 
+/* The zeros come from the exponent of the lowest bit, which unlike a count of them vectorises. */
+static inline uint32_t ultraloglog_step(uint32_t id) {
+    uint32_t capped = id | 1U << (ULTRALOGLOG_RANK_MAX - 1), bits;
+    float lowest = (float)(int32_t)(capped & -capped);
+    __builtin_memcpy(&bits, &lowest, sizeof bits);
+    uint32_t zeros = (bits >> (FLT_MANT_DIG - 1)) - (FLT_MAX_EXP - 1);
+    uint32_t bit = (id >> (ULTRALOGLOG_RANK_MIN - 1) & 0xffff) * ULTRALOGLOG_BITMAP_BITS >> 16;
+    return zeros < ULTRALOGLOG_RANK_MIN - 1 ? ULTRALOGLOG_RANK_MAX + bit : zeros;
+}
+
 static inline void ultraloglog_update(uint8_t *reg, uint32_t id) {
-    uint32_t zeros = (uint32_t)__builtin_ctz(id | 1U << (ULTRALOGLOG_RANK_MAX - 1));
-    uint32_t bit = (uint16_t)(id >> (ULTRALOGLOG_RANK_MIN - 1)) * (uint32_t)ULTRALOGLOG_BITMAP_BITS >> 16;
-    *reg = ultraloglog_steps[*reg][zeros < ULTRALOGLOG_RANK_MIN - 1 ? ULTRALOGLOG_RANK_MAX + bit : zeros];
+    *reg = ultraloglog_steps[*reg][ultraloglog_step(id)];
 }
 
 /* An id with any of these bits can change no register, now or later. */

@@ -1,5 +1,5 @@
 /* The passes of a weight table over a run. Only the accesses to the tables are not in vectors. */
-#include "base/compress.h"
+#include "base/columns.h"
 #include "sketches/weight_table.h"
 
 #include <string.h>
@@ -19,8 +19,8 @@ void KERNEL(weights_split_run)(const struct weight_table *table, struct weighed_
     struct index_slot slots[ENTRIES_MAX];
     uint32_t hosts[ENTRIES_MAX], positions[ENTRIES_MAX];
     mask is_known[ENTRIES_MAX], is_unknown[ENTRIES_MAX];
-#pragma GCC unroll 4
-    for (size_t i = 0; i < n; i++) memcpy(&slots[i], &index[ids[i] >> shift], sizeof *slots);
+    for (size_t i = 0; i < n; i++) positions[i] = ids[i] >> shift;
+    gather(index, sizeof *index, positions, n, slots);
     for (size_t i = 0; i < n; i++) {
         is_known[i] = when(slots[i].id == ids[i]) & when(slots[i].host);
         is_unknown[i] = ~is_known[i];
@@ -49,12 +49,10 @@ void KERNEL(weights_add_run)(const struct weight_table *table, struct weighed_ru
 void KERNEL(weights_read_run)(const struct weight_table *table, struct weighed_run *run) {
     uint32_t places[ENTRIES_MAX], positions[ENTRIES_MAX], heavy_weight = table->heavy_weight;
     mask is_heavy[ENTRIES_MAX];
-    const uint8_t *cells = table->cells;
     uint8_t *weights = run->weights;
     size_t n = run->n;
     find_places(table, run, places);
-#pragma GCC unroll 4
-    for (size_t i = 0; i < n; i++) weights[i] = cells[places[i]];
+    gather(table->cells, 1, places, n, weights);
     for (size_t i = 0; i < n; i++) is_heavy[i] = when(weights[i] >= heavy_weight);
     merged_view_add(run->view, &run->entries, positions, compress(is_heavy, run->positions, n, positions));
 }

@@ -70,6 +70,7 @@ ALWAYS_INLINE void fold(struct conversation_cache *cache, uint32_t *lines, struc
     uint32_t places[BATCH_MAX + AHEAD];
     uint64_t keys[BATCH_MAX * KEY_WORDS_MAX], volumes[BATCH_MAX];
     size_t width = address_bytes(family), key_words = 2 * width / sizeof *keys, n_leaving = cache->n_leaving;
+    uint32_t n_missed = 0;
     locate_slots(cache->n_lines, &in, family, places);
     memset(places + in.n, 0, AHEAD * sizeof *places);
     for (size_t i = 0; i < AHEAD; i++) __builtin_prefetch(&lines[places[i]], 1);
@@ -93,13 +94,14 @@ ALWAYS_INLINE void fold(struct conversation_cache *cache, uint32_t *lines, struc
             n_leaving += copy_slot(&cache->leaving, n_leaving, slot, family);
             memcpy(slot, &keys[i * key_words], 2 * width);
             volume = label = 0;
+            n_missed++;
         }
         volume += volumes[i];
         memcpy(rest, &volume, sizeof volume);
         rest[N_DIRECTIONS] = label | in.labels[i];
     }
     cache->n_tried += (uint32_t)in.n;
-    cache->n_missed += (uint32_t)(n_leaving - cache->n_leaving);
+    cache->n_missed += n_missed;
     cache->n_leaving = n_leaving;
     cache->is_used = true;
 }
@@ -116,13 +118,13 @@ static void bypass(struct conversation_cache *cache, const struct records *recor
     cache->bypassed_batches -= cache->bypassed_batches > 0;
 }
 
-/* A cache that is of use grows once it has lost as much as it holds. What it holds is then in the wrong
+/* A cache that is of use grows once it has taken in twice what it holds. What it holds is then in the wrong
  * slots, and leaves in time. */
 static void end_trial(struct updater *updater, enum family family) {
     struct conversation_cache *cache = &updater->caches[family];
     if (cache->n_tried - cache->n_missed < cache->n_tried / SAVED_SHARE_MIN)
         cache->bypassed_batches = RESTING_BATCHES;
-    else if ((cache->n_lost += cache->n_missed) >= cache->n_lines * slots_per_line(family))
+    else if ((cache->n_taken += cache->n_missed) >= 2 * (uint64_t)cache->n_lines * slots_per_line(family))
         cache->n_lines = MIN_OF(GROWTH * cache->n_lines, updater->n_lines - updater->caches[!family].n_lines);
     cache->n_tried = cache->n_missed = 0;
 }
@@ -159,7 +161,7 @@ ALWAYS_INLINE void flush(struct updater *updater, const struct update_target *ta
     }
     emit_leaving(cache, target, family);
     cache->n_lines = first_cache_lines(updater);
-    cache->n_lost = 0;
+    cache->n_taken = 0;
     cache->is_used = false;
 }
 

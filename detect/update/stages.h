@@ -63,7 +63,7 @@ struct conversation_cache {
     struct record_columns leaving; /* What has left it, or gone past it, and is not yet emitted. */
     size_t n_leaving;
     uint32_t n_lines;
-    uint64_t n_lost; /* Records that have left it since it was flushed. */
+    uint64_t n_taken; /* Conversations, since it was flushed. */
     bool is_used;
     /* While it rarely hits, as on a telescope, batches go past it. */
     uint32_t n_tried, n_missed, bypassed_batches;

@@ -1,5 +1,5 @@
 /* The packet path's end: each entry of a batch goes to its shard's log. */
-#include "base/compress.h"
+#include "base/columns.h"
 #include "sketches/synopsis/internal.h"
 
 enum {

@@ -41,19 +41,27 @@ static struct busiest_host busiest_of(const struct merged_view *view) {
     return host.stale_peer_bits ? host : (struct busiest_host){0};
 }
 
+/* In place, unless it lies across chunks. */
+static void write_tuple(struct store *store, struct chunk_list *tuples, const struct tuple *tuple, bool is_wide) {
+    size_t n_bytes = packed_tuple_bytes(tuple, is_wide);
+    if (n_bytes <= (size_t)(tuples->end - tuples->at)) {
+        tuples->at = packed_tuple_write(tuples->at, tuple, is_wide);
+        return;
+    }
+    packed_tuple_write(store->packed_tuple, tuple, is_wide);
+    chunk_list_write(tuples, &store->pool, store->packed_tuple, n_bytes);
+}
+
 static void write_shard(const struct compaction *compaction) {
     struct synopsis *synopsis = compaction->synopsis;
-    struct store *store = synopsis->store;
+    struct merged_view *view = &synopsis->store->view;
     struct shard *shard = compaction->shard;
-    uint8_t *end = store->packed_tuples;
-    for (size_t host = 0; host < store->view.n_hosts; host++) {
-        struct tuple *tuple = &store->view.hosts[host].tuple;
-        tuple->credit = add_saturating(tuple->credit, compaction->floor_rise);
-        end = packed_tuple_write(end, tuple, synopsis->options.is_wide);
-    }
     KERNEL_PICK(shard_rewrite_log)(compaction);
-    chunk_list_write(&shard->tuples, &store->pool, store->packed_tuples, (size_t)(end - store->packed_tuples));
-    shard->busiest = busiest_of(&store->view);
+    for (struct view_host *host = view->hosts; host < view->hosts + view->n_hosts; host++) {
+        host->tuple.credit = add_saturating(host->tuple.credit, compaction->floor_rise);
+        write_tuple(synopsis->store, &shard->tuples, &host->tuple, synopsis->options.is_wide);
+    }
+    shard->busiest = busiest_of(view);
     synopsis->has_busiest_hosts |= shard->busiest.stale_peer_bits != 0;
     shard->losses.floor = add_saturating(shard->losses.floor, compaction->floor_rise);
 }

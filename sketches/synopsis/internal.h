@@ -59,7 +59,7 @@ struct store {
     /* Working memory for compactions, reserved for the largest shard. */
     struct merged_view view;
     struct weight_table weights;
-    uint8_t *packed_tuples;
+    uint8_t *packed_tuple;
     uint32_t n_compactions;
 };
 

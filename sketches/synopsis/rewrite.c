@@ -1,5 +1,5 @@
 /* The last step of a compaction for a shard's log: its light entries are evicted, or written anew. */
-#include "base/compress.h"
+#include "base/columns.h"
 #include "sketches/synopsis/internal.h"
 
 /* Of the entries whose weights lie in a range. */
@@ -14,7 +14,7 @@ static void evict_entries(const struct compaction *compaction, const struct entr
     const struct synopsis_options *options = &compaction->synopsis->options;
     const struct count_min *losses = compaction->shard->losses.volumes, shape = losses[SENT];
     uint32_t ids[ENTRIES_MAX], places[COUNT_MIN_DEPTH][ENTRIES_MAX];
-    for (size_t i = 0; i < n; i++) ids[i] = entries->ids[positions[i]];
+    gather(entries->ids, sizeof *ids, positions, n, ids);
     for (size_t i = 0; i < n; i++)
         for (uint32_t row = 0; row < COUNT_MIN_DEPTH; row++) places[row][i] = count_min_place(&shape, ids[i], row);
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
@@ -38,14 +38,12 @@ struct entry_room {
 
 static struct entries copy_entries(const struct entries *from, const uint32_t *positions, size_t n,
                                    struct entry_room *restrict room) {
-    for (size_t i = 0; i < n; i++) {
-        room->ids[i] = from->ids[positions[i]];
-        room->contacts[i] = from->contacts[positions[i]];
-    }
+    gather(from->ids, sizeof *from->ids, positions, n, room->ids);
+    gather(from->contacts, sizeof *from->contacts, positions, n, room->contacts);
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
-        for (size_t i = 0; from->volumes[direction] && i < n; i++)
-            room->volumes[direction][i] = from->volumes[direction][positions[i]];
-    for (size_t i = 0; from->addresses && i < n; i++) room->addresses[i] = from->addresses[positions[i]];
+        if (from->volumes[direction])
+            gather(from->volumes[direction], sizeof(uint32_t), positions, n, room->volumes[direction]);
+    if (from->addresses) gather(from->addresses, sizeof *from->addresses, positions, n, room->addresses);
     return (struct entries){
         room->ids, room->contacts, {room->volumes[SENT], room->volumes[RECEIVED]}, room->addresses, n};
 }

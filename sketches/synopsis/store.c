@@ -73,8 +73,8 @@ static size_t volumes_bytes(uint32_t width) {
 /* Most of this is never touched. */
 static bool reserve_working_memory(struct store *store, size_t shard_bytes) {
     size_t n_entries = shard_bytes / ENTRY_BYTES_MIN + 1;
-    store->packed_tuples = malloc(shard_bytes);
-    return store->packed_tuples &&
+    store->packed_tuple = malloc(shard_bytes);
+    return store->packed_tuple &&
            weight_table_reserve(&store->weights, store->shard_chunks_max, n_entries) == 0 &&
            merged_view_reserve(&store->view, shard_bytes, n_entries) == 0;
 }
@@ -108,7 +108,7 @@ void store_free(struct store *store) {
     merged_view_release(&store->view);
     weight_table_release(&store->weights);
     free(store->volume_cells);
-    free(store->packed_tuples);
+    free(store->packed_tuple);
     free(store);
 }
 

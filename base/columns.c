@@ -1,4 +1,4 @@
-#include "base/compress.h"
+#include "base/columns.h"
 
 uint32_t compress_lanes[256];
 

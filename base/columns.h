@@ -1,7 +1,9 @@
-/* Keeps the chosen words of an array, without a branch. Compilers do not vectorise this by themselves. */
+/* What compilers do not do well with columns by themselves: keeping the chosen words, and look-ups. */
 #pragma once
 
 #include "base/mask.h"
+
+#include <string.h>
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -37,4 +39,15 @@ ALWAYS_INLINE size_t compress(const mask *is_chosen, const uint32_t *words, size
         n_out += is_chosen[i] & 1;
     }
     return n_out;
+}
+
+/* out[i] = table[places[i]]. Plain loads are as quick as a gather instruction,
+ * and quicker than what a compiler makes in its place, which the empty statement prevents. */
+ALWAYS_INLINE void gather(const void *table, size_t item_bytes, const uint32_t *places, size_t n, void *out) {
+#pragma GCC unroll 8
+    for (size_t i = 0; i < n; i++) {
+        size_t place = places[i];
+        __asm__("" : "+r"(place));
+        memcpy((char *)out + i * item_bytes, (const char *)table + place * item_bytes, item_bytes);
+    }
 }
