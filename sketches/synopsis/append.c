@@ -5,7 +5,7 @@
 enum {
     SAMPLED_ENTRIES = 8, /* A busiest host that is not among a batch's first is not worth a pass over it. */
     UNROLLED = 4,
-    AHEAD = 24, /* Entries. There are more columns than the processor follows by itself. */
+    AHEAD = 16, /* Entries. There are more columns than the processor follows by itself. */
 };
 
 static void take_out_of(struct busiest_host *busiest, const struct log_layout *layout,
