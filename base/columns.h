@@ -9,11 +9,15 @@
 #include <immintrin.h>
 #endif
 
-/* For each choice among eight lanes, the numbers of the chosen ones, four bits each. Filled before main(). */
-extern uint32_t compress_lanes[256];
+/* Items are worked on by column, this many at a time: a few such columns fit the first-level cache. */
+enum { COLUMN_MAX = 1024 };
+
+/* Both are filled before main(). */
+extern uint32_t column_positions[COLUMN_MAX]; /* 0, 1, 2 and so on. */
+extern uint32_t compress_lanes[256]; /* For each choice among eight lanes, their numbers in four bits each. */
 
 /* Copies `words[i]`, or `i` if `words` is NULL, wherever `is_chosen[i]` is set, and returns their number.
- * `out` has room for all `n`, and may be `words`. */
+ * `out` has room for all `n`, and may be either of the two. */
 ALWAYS_INLINE size_t compress(const mask *is_chosen, const uint32_t *words, size_t n, uint32_t *out) {
     size_t i = 0, n_out = 0;
 #if defined __AVX512F__
@@ -35,8 +39,9 @@ ALWAYS_INLINE size_t compress(const mask *is_chosen, const uint32_t *words, size
     }
 #endif
     for (; i < n; i++) {
+        size_t step = is_chosen[i] & 1;
         out[n_out] = words ? words[i] : (uint32_t)i;
-        n_out += is_chosen[i] & 1;
+        n_out += step;
     }
     return n_out;
 }

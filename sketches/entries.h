@@ -2,6 +2,7 @@
  * hold. Entries lie by column, because most passes over a log need only the ids. */
 #pragma once
 
+#include "base/columns.h"
 #include "sketches/tuple.h"
 
 /* A volume in 32 bits, with the packets on top. Two add as numbers while neither field overflows. */
@@ -15,7 +16,7 @@ static inline struct volume volume_unpack(uint32_t packed) {
     return (struct volume){packed >> PACKED_BYTE_BITS, packed & PACKED_BYTES_MAX};
 }
 
-enum { ENTRIES_MAX = 1024, ENTRY_BYTES_MIN = 16 };
+enum { ENTRIES_MAX = COLUMN_MAX, ENTRY_BYTES_MIN = 16 };
 
 /* Up to ENTRIES_MAX. */
 struct entries {

@@ -4,9 +4,7 @@
  * Threads: one at a time. */
 #pragma once
 
-#include "base/common.h"
-
-#include <endian.h>
+#include "base/columns.h"
 
 enum {
     HYPERLOGLOG_INDEX_BITS = 14,
@@ -28,27 +26,19 @@ static inline void hyperloglog_add(struct hyperloglog *hll, uint32_t id) {
 /* An id with any of these bits can raise no register, now or later. */
 uint32_t hyperloglog_stale_bits(const struct hyperloglog *hll);
 
-/* Once all registers are high, most runs of ids hold no news, and a vector tells so at once. */
-static inline void hyperloglog_add_each(struct hyperloglog *hll, const uint32_t *ids, size_t n_ids,
+/* Up to a column. Few ids are news, and those are found without a branch. */
+static inline void hyperloglog_add_each(struct hyperloglog *hll, const uint32_t *ids, size_t n,
                                         uint32_t stale_bits) {
-    enum { RUN = 8, WORTHWHILE_BITS = 0xf };
-    size_t first = 0;
-    for (; stale_bits >= WORTHWHILE_BITS && first + 64 <= n_ids; first += 64) {
-        uint8_t is_fresh[64];
-        for (size_t i = 0; i < 64; i++) is_fresh[i] = !(ids[first + i] & stale_bits);
-        uint64_t fresh = 0;
-        for (size_t run = 0; run < 64 / RUN; run++) {
-            uint64_t bytes;
-            __builtin_memcpy(&bytes, is_fresh + run * RUN, sizeof bytes);
-            fresh |= le64toh(bytes) << run;
-        }
-        for (; fresh; fresh &= fresh - 1) {
-            unsigned bit = (unsigned)__builtin_ctzll(fresh);
-            hyperloglog_add(hll, ids[first + bit % RUN * RUN + bit / RUN]);
-        }
-    }
-#pragma GCC unroll 4
-    for (size_t i = first; i < n_ids; i++) hyperloglog_add(hll, ids[i]);
+    uint32_t fresh[COLUMN_MAX], places[COLUMN_MAX];
+    uint8_t ranks[COLUMN_MAX];
+    mask is_news[COLUMN_MAX];
+    for (size_t i = 0; i < n; i++) is_news[i] = when(!(ids[i] & stale_bits));
+    n = compress(is_news, ids, n, fresh);
+    for (size_t i = 0; i < n; i++) places[i] = fresh[i] >> (32 - HYPERLOGLOG_INDEX_BITS);
+    gather(hll->registers, 1, places, n, ranks);
+    for (size_t i = 0; i < n; i++) is_news[i] = when(fresh[i] >> ranks[i] << ranks[i] == fresh[i]);
+    n = compress(is_news, fresh, n, fresh);
+    for (size_t i = 0; i < n; i++) hyperloglog_add(hll, fresh[i]);
 }
 
 void hyperloglog_merge(struct hyperloglog *restrict into, const struct hyperloglog *restrict from);

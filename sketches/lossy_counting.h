@@ -6,6 +6,7 @@
  * Threads: one at a time. */
 #pragma once
 
+#include "base/columns.h"
 #include "base/error.h"
 #include "sketches/hash.h"
 
@@ -32,16 +33,23 @@ void lossy_counting_clear(struct lossy_counting *lossy);
 struct lossy_item *lossy_counting_add(struct lossy_counting *lossy, uint32_t id, const struct prefix *label,
                                       uint64_t weight);
 
-/* The packet path: no labels, and an id of weight 0 is left out. */
+/* The packet path: up to a column of ids without labels. One of weight 0 is left out. */
 static inline void lossy_counting_add_each(struct lossy_counting *lossy, const uint32_t *ids,
                                            const uint32_t *weights, size_t n_ids) {
+    uint32_t positions[COLUMN_MAX], missed[COLUMN_MAX];
+    struct lossy_item *items = lossy->items;
+    size_t n_missed = 0;
+    for (size_t i = 0; i < n_ids; i++) positions[i] = hash_reduce(ids[i], lossy->n_slots);
+    gather(lossy->index, sizeof *lossy->index, positions, n_ids, positions);
+#pragma GCC unroll 4
     for (size_t i = 0; i < n_ids; i++) {
-        uint32_t position = lossy->index[hash_reduce(ids[i], lossy->n_slots)];
-        if (LIKELY(position && lossy->items[position - 1].id == ids[i]))
-            lossy->items[position - 1].count += weights[i];
+        size_t position = positions[i];
+        if (LIKELY(position && items[position - 1].id == ids[i]))
+            items[position - 1].count += weights[i];
         else if (weights[i])
-            lossy_counting_add(lossy, ids[i], NULL, weights[i]);
+            missed[n_missed++] = (uint32_t)i;
     }
+    for (size_t k = 0; k < n_missed; k++) lossy_counting_add(lossy, ids[missed[k]], NULL, weights[missed[k]]);
 }
 
 /* Reads only the items, the labels and the bucket of `from`. */

@@ -176,12 +176,14 @@ ALWAYS_INLINE void add_entries(struct merged_view *view, struct entries entries,
 
 /* In two loops, so that a mispredicted probe does not keep the hosts from being fetched side by side. */
 void merged_view_add(struct merged_view *view, const struct entries *entries, const uint32_t *positions, size_t n) {
+    const uint32_t *volumes = entries->volumes[entries->volumes[SENT] ? SENT : RECEIVED];
     uint32_t hosts[ENTRIES_MAX];
     for (size_t i = 0; i < n; i++) {
         struct host_key key = entry_key(entries, positions[i]);
         hosts[i] = view->is_wide ? host_for(view, &key, true) : host_for(view, &key, false);
         __builtin_prefetch(&view->hosts[hosts[i]], 1);
         __builtin_prefetch(&entries->contacts[positions[i]]);
+        __builtin_prefetch(&volumes[positions[i]]);
     }
     add_entries(view, *entries, positions, hosts, n);
 }

@@ -1,5 +1,7 @@
 #include "sketches/peak_rates.h"
 
+#include <string.h>
+
 #define STEPS(class)                                                                       \
     {[LANE_PACKETS] = 1, [LANE_HALF_OPEN + (class)] = UINT16_MAX}, {[LANE_PACKETS] = 1}, { \
         [LANE_PACKETS] = 1, [LANE_SYNS] = 1, [LANE_HALF_OPEN + (class)] = 1                \
@@ -12,12 +14,14 @@ alignas(rate_lanes) const uint16_t rate_steps[][sizeof(rate_lanes) / sizeof(uint
 void second_counts_settle(struct second_counts *counts) {
     for (size_t place = 0; counts->latest_packets && place < RATE_CELLS; place++) {
         struct rate_cell *cell = &counts->cells[place];
-        rate_lanes lanes = counts->latest[place];
-        cell->bytes += ((rate_wide_lanes)lanes)[0];
+        int16_t balances[RATE_SOURCE_CLASSES];
+        const uint16_t *lanes = (const uint16_t *)&counts->latest[place];
+        memcpy(balances, lanes + LANE_HALF_OPEN, sizeof balances);
+        cell->bytes += ((rate_wide_lanes)counts->latest[place])[0];
         cell->packets += lanes[LANE_PACKETS];
         cell->syns += lanes[LANE_SYNS];
         for (size_t class = 0; class < RATE_SOURCE_CLASSES; class ++) {
-            int32_t balance = (int16_t)lanes[LANE_HALF_OPEN + class];
+            int32_t balance = balances[class];
             cell->half_open[class] += (uint32_t)balance;
         }
         counts->latest[place] = (rate_lanes){0};
@@ -63,26 +67,33 @@ static struct peak_rate higher_of(struct peak_rate a, struct peak_rate b) {
                               MAX_OF(a.half_open, b.half_open)};
 }
 
+static struct peak_rate scaled(struct peak_rate rate, double scale) {
+    return (struct peak_rate){(uint64_t)((double)(int64_t)rate.bytes * scale), (uint32_t)(rate.packets * scale),
+                              (uint32_t)(rate.syns * scale), (uint32_t)(rate.half_open * scale)};
+}
+
 void peak_rates_raise(struct peak_rates *peaks, struct second_counts *counts, double seconds) {
-    struct peak_rate noise[RATE_ROWS] = {0};
+    struct peak_rate rates[RATE_CELLS], noise[RATE_ROWS] = {0};
+    uint32_t n_used = counts->n_used;
     second_counts_settle(counts);
-    for (uint32_t place = 0; counts->n_used == RATE_CELLS && place < RATE_CELLS; place++) {
-        struct peak_rate rate = rate_of(&counts->cells[place]), *least = &noise[place / RATE_WIDTH];
-        *least = place % RATE_WIDTH ? lower_of(*least, rate) : rate;
+    for (uint32_t i = 0; i < n_used; i++) {
+        struct rate_cell *cell = &counts->cells[used_place(counts, i)];
+        rates[i] = rate_of(cell);
+        *cell = (struct rate_cell){0};
     }
-    double scale = 1 / seconds;
-    for (uint32_t i = 0; i < counts->n_used; i++) {
+    for (size_t row = 0; n_used == RATE_CELLS && row < RATE_ROWS; row++) {
+        struct peak_rate least = rates[row * RATE_WIDTH];
+        for (size_t i = 1; i < RATE_WIDTH; i++) least = lower_of(least, rates[row * RATE_WIDTH + i]);
+        noise[row] = least;
+    }
+    for (uint32_t i = 0; i < n_used; i++) {
         uint32_t place = used_place(counts, i);
-        struct peak_rate rate = rate_of(&counts->cells[place]),
-                         least = lower_of(noise[place / RATE_WIDTH], rate);
-        rate = (struct peak_rate){(uint64_t)((double)(int64_t)(rate.bytes - least.bytes) * scale),
-                                  (uint32_t)((rate.packets - least.packets) * scale),
-                                  (uint32_t)((rate.syns - least.syns) * scale),
-                                  (uint32_t)((rate.half_open - least.half_open) * scale)};
-        peaks->cells[place] = higher_of(peaks->cells[place], rate);
-        peaks->is_used = true;
-        counts->cells[place] = (struct rate_cell){0};
+        struct peak_rate rate = rates[i], least = noise[place / RATE_WIDTH];
+        rate = (struct peak_rate){rate.bytes - least.bytes, rate.packets - least.packets, rate.syns - least.syns,
+                                  rate.half_open - least.half_open};
+        peaks->cells[place] = higher_of(peaks->cells[place], seconds > 1 ? scaled(rate, 1 / seconds) : rate);
     }
+    peaks->is_used |= n_used > 0;
     counts->n_used = 0;
 }
 

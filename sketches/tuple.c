@@ -1,5 +1,7 @@
 #include "sketches/tuple.h"
 
+#include "base/columns.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -31,19 +33,28 @@ void tuple_add_counts(struct tuple *tuple, const struct tuple *more, const struc
                               more->register_bits);
 }
 
+/* The steps come first, in vectors. */
+static void count_direction(uint8_t *registers, unsigned bits, const uint64_t *contacts, size_t n,
+                            enum direction direction) {
+    uint32_t places[COLUMN_MAX], steps[COLUMN_MAX];
+    for (size_t i = 0; i < n; i++) {
+        uint32_t peer = contact_peer(contacts[i]);
+        places[i] = ultraloglog_place(bits, peer);
+        steps[i] = choose(when(contact_flags((uint32_t)contacts[i], direction)), ultraloglog_step(peer), ULTRALOGLOG_NO_STEP);
+    }
+#pragma GCC unroll 4
+    for (size_t i = 0; i < n; i++) registers[places[i]] = ultraloglog_steps[registers[places[i]]][steps[i]];
+}
+
 void tuple_count_in_registers(struct tuple *tuple, const uint64_t *contacts, size_t n_contacts) {
     uint64_t any_flags = 0;
     for (size_t i = 0; i < n_contacts; i++) any_flags |= contacts[i];
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
         if (!contact_flags(any_flags, direction)) continue;
-        uint8_t *registers = tuple->registers[direction];
-        unsigned bits = tuple->register_bits;
         tuple->counted_directions |= (uint8_t)(1U << direction);
-        for (size_t i = 0; i < n_contacts; i++) {
-            uint32_t peer = contact_peer(contacts[i]);
-            if (contact_flags(contacts[i], direction))
-                ultraloglog_update(ultraloglog_register(registers, bits, peer), peer);
-        }
+        for (size_t first = 0; first < n_contacts; first += COLUMN_MAX)
+            count_direction(tuple->registers[direction], tuple->register_bits, contacts + first,
+                            MIN_OF(n_contacts - first, COLUMN_MAX), direction);
     }
 }
 

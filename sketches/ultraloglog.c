@@ -33,6 +33,7 @@ static uint8_t merge_registers(uint8_t a, uint8_t b) {
 __attribute__((constructor)) static void fill_tables(void) {
     for (unsigned value = 0; value <= UINT8_MAX; value++) {
         uint8_t *steps = ultraloglog_steps[value];
+        steps[ULTRALOGLOG_NO_STEP] = (uint8_t)value;
         for (unsigned rank = RANK_MIN; rank <= RANK_MAX; rank++)
             steps[rank - 1] = merge_registers((uint8_t)value, (uint8_t)(rank << 2));
         for (unsigned bit = 0; bit < BITMAP_BITS; bit++)

@@ -26,11 +26,16 @@ enum {
     ULTRALOGLOG_RANK_MIN = 6,
     ULTRALOGLOG_RANK_MAX = 32 - ULTRALOGLOG_INDEX_BITS_MAX + 1,
     ULTRALOGLOG_BITMAP_BITS = 7,
+    ULTRALOGLOG_NO_STEP = 0, /* Leaves a register as it is. */
 };
 
 /* A register's next value, by its value and a step: an id's trailing zeros, or past those its bit. It is
  * filled before main() runs. */
 extern uint8_t ultraloglog_steps[UINT8_MAX + 1][32];
+
+static inline uint32_t ultraloglog_place(unsigned index_bits, uint32_t id) {
+    return id >> (32 - index_bits);
+}
 
 static inline uint8_t *ultraloglog_register(uint8_t *registers, unsigned index_bits, uint32_t id) {
     return &registers[id >> (32 - index_bits)];

@@ -2,20 +2,11 @@
 #include "base/columns.h"
 #include "sketches/weight_table.h"
 
-#include <string.h>
-
 /* The entries of a host that the view finds at the first try are added to it at once. */
-void KERNEL(weights_split_run)(const struct weight_table *table, struct weighed_run *run) {
+void KERNEL(weights_split_run)(struct weighed_run *run, uint32_t *other_positions, uint32_t *other_ids) {
     const uint32_t *ids = run->entries.ids;
     const struct index_slot *index = run->view->index;
     size_t n = run->entries.n, shift = run->view->index_shift;
-    (void)table;
-    if (!run->view->n_hosts) {
-        for (uint32_t i = 0; i < n; i++) run->positions[i] = i;
-        memcpy(run->ids, ids, n * sizeof *ids);
-        run->n = n;
-        return;
-    }
     struct index_slot slots[ENTRIES_MAX];
     uint32_t hosts[ENTRIES_MAX], positions[ENTRIES_MAX];
     mask is_known[ENTRIES_MAX], is_unknown[ENTRIES_MAX];
@@ -26,8 +17,10 @@ void KERNEL(weights_split_run)(const struct weight_table *table, struct weighed_
         is_unknown[i] = ~is_known[i];
         hosts[i] = slots[i].host - 1;
     }
-    run->n = compress(is_unknown, NULL, n, run->positions);
-    compress(is_unknown, ids, n, run->ids);
+    run->n = compress(is_unknown, NULL, n, other_positions);
+    compress(is_unknown, ids, n, other_ids);
+    run->positions = other_positions;
+    run->ids = other_ids;
     compress(is_known, NULL, n, positions);
     merged_view_add_to(run->view, &run->entries, positions, hosts, compress(is_known, hosts, n, hosts));
 }

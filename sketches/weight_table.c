@@ -10,6 +10,9 @@ enum {
     HIGH_WEIGHT = 8,
     HIGH_WEIGHT_HEADROOM = 4,
     NEAREST_CELLS = 1 << 14,
+    /* After a run in which few entries were of known hosts, this many are weighed whole. */
+    KNOWN_SHARE_MIN = 8,
+    UNSPLIT_RUNS = 15,
 };
 
 static size_t cells_for(size_t n_entries, size_t n_marked, unsigned heavy_weight) {
@@ -45,18 +48,25 @@ void weight_table_release(struct weight_table *table) {
 
 /* Returns how many entries are left to be weighed. */
 static size_t split_logs(struct weight_table *table) {
-    size_t n = 0;
+    size_t n_weighed = 0, n_copied = 0;
     table->n_runs = 0;
     for (struct merged_view *view = table->views; view < table->views + table->n_views; view++) {
         struct log_reader reader = merged_view_logs(view);
+        size_t n_unsplit = 0;
         for (struct entries entries; log_reader_next(&reader, &entries);) {
             struct weighed_run *run = &table->runs[table->n_runs++];
-            *run = (struct weighed_run){entries, view, table->positions + n, table->ids + n, table->weights + n, 0};
-            KERNEL_PICK(weights_split_run)(table, run);
-            n += run->n;
+            *run = (struct weighed_run){entries, view, column_positions, entries.ids, table->weights + n_weighed, entries.n};
+            if (n_unsplit) {
+                n_unsplit--;
+            } else if (view->n_hosts) {
+                KERNEL_PICK(weights_split_run)(run, table->positions + n_copied, table->ids + n_copied);
+                n_copied += run->n;
+                n_unsplit = entries.n - run->n < entries.n / KNOWN_SHARE_MIN ? UNSPLIT_RUNS : 0;
+            }
+            n_weighed += run->n;
         }
     }
-    return n;
+    return n_weighed;
 }
 
 static void mark_large_volumes(struct weight_table *table, const struct weighed_run *run, uint64_t packets) {

@@ -22,7 +22,7 @@ struct heavy_rule {
 struct weighed_run {
     struct entries entries;
     struct merged_view *view;
-    uint32_t *positions, *ids;
+    const uint32_t *positions, *ids;
     uint8_t *weights;
     size_t n;
 };
@@ -36,7 +36,7 @@ struct weight_table {
     size_t n_views;
     uint8_t *cells;
     uint32_t factor, shift; /* Its hash. */
-    uint32_t *positions, *ids;
+    uint32_t *positions, *ids; /* Of the runs that were split. */
     uint8_t *weights;
     struct working_memory memory;
     size_t n_runs_max, n_entries_max;
@@ -62,7 +62,8 @@ static inline void weight_table_mark(struct weight_table *table, uint32_t id) {
 void weight_table_gather(struct weight_table *table);
 
 /* The kernels behind those. */
+typedef void weight_split_kernel(struct weighed_run *run, uint32_t *positions, uint32_t *ids);
+KERNEL_DECLARE(weight_split_kernel, weights_split_run);
 typedef void weight_kernel(const struct weight_table *table, struct weighed_run *run);
-KERNEL_DECLARE(weight_kernel, weights_split_run);
 KERNEL_DECLARE(weight_kernel, weights_add_run);
 KERNEL_DECLARE(weight_kernel, weights_read_run);

@@ -219,10 +219,11 @@ static void classify(const struct rows *restrict rows, struct batch *restrict ba
     }
 }
 
+/* By the least difference, which takes a vector fewer steps than comparisons do. */
 static inline bool is_among(uint32_t service, const uint32_t services[static TUNNELS_A_PASS]) {
-    bool is_found = false;
-    for (size_t i = 0; i < TUNNELS_A_PASS; i++) is_found |= service == services[i];
-    return is_found;
+    uint32_t least = UINT32_MAX;
+    for (size_t i = 0; i < TUNNELS_A_PASS; i++) least = MIN_OF(least, service ^ services[i]);
+    return !least;
 }
 
 static uint32_t count_tunnels(const struct stages *stages, const uint32_t *metas, size_t n_metas) {

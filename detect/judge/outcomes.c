@@ -212,28 +212,57 @@ static unsigned traits_of(const struct host *host, uint32_t label, uint32_t serv
     return traits & IS_REFLECTED ? traits & ~(unsigned)HAS_SUCCEEDED : traits;
 }
 
+/* Of the conversations with one peer, from `first` to `end`. */
+static void classify_peer(struct host *host, const struct host_facts *facts, size_t first, size_t end) {
+    struct peer_facts peer = {.id = contact_peer(host->whole.contacts[first]), .lowest_own_port = UINT32_MAX};
+    peer.shows_silence =
+        host->context->settings->dark ||
+        (facts->hears_answers && (!host->context->has_pair_evidence ||
+                                  (facts->has_all_answers && level_admits(host->whole.level, peer.id))));
+    for (size_t i = first; i < end; i++) add_facts(&peer, host_label(host, i), facts);
+    for (size_t i = first; i < end; i++) {
+        uint32_t label = host_label(host, i), service = label_service(label);
+        host->conversations.items[i] =
+            contact_make(peer.id, service << CONTACT_FLAG_BITS | traits_of(host, label, service, &peer, facts));
+    }
+}
+
+/* Most peers have one TCP conversation, much like the last one's. Its traits depend only on what is kept here:
+ * the flags, the side, whether the port is ephemeral, and which samples the peer is in. */
+static uint32_t likeness_of(const struct host *host, uint32_t label, uint32_t peer) {
+    uint32_t any_low_port = (EPHEMERAL_PORTS - 1U) << LABEL_SERVICE_SHIFT;
+    return (label & ~any_low_port) | (uint32_t)level_admits(host->client_level, peer) << LABEL_SERVICE_SHIFT |
+           (uint32_t)level_admits(host->whole.level, peer) << (LABEL_SERVICE_SHIFT + 1);
+}
+
 /* Returns whether anything but TCP has failed. */
 static bool classify(struct host *host, const struct host_facts *facts) {
-    unsigned all_traits = 0, datagram_traits = 0;
-    host->conversations.n = host->whole.n_contacts;
-    for (size_t first = 0, end; first < host->whole.n_contacts; first = end) {
-        struct peer_facts peer = {.id = contact_peer(host->whole.contacts[first]),
-                                  .lowest_own_port = UINT32_MAX};
-        peer.shows_silence =
-            host->context->settings->dark ||
-            (facts->hears_answers && (!host->context->has_pair_evidence ||
-                                      (facts->has_all_answers && level_admits(host->whole.level, peer.id))));
+    enum { KNOWN_BITS = 4 };
+    struct { uint32_t likeness, traits; } known[1 << KNOWN_BITS] = {0};
+    uint64_t *conversations = host->conversations.items;
+    size_t n = host->conversations.n = host->whole.n_contacts;
+    for (size_t first = 0, end; first < n; first = end) {
         end = host_peer_end(host, first);
-        for (size_t i = first; i < end; i++) add_facts(&peer, host_label(host, i), facts);
-        for (size_t i = first; i < end; i++) {
-            uint32_t label = host_label(host, i), service = label_service(label);
-            unsigned traits = traits_of(host, label, service, &peer, facts);
-            host->conversations.items[i] = contact_make(peer.id, service << CONTACT_FLAG_BITS | traits);
-            all_traits |= traits;
-            datagram_traits |= service_is_stream(service) ? 0 : traits;
+        uint32_t peer = contact_peer(host->whole.contacts[first]), label = host_label(host, first);
+        uint32_t service = label_service(label), likeness = likeness_of(host, label, peer);
+        size_t place = likeness * 0x9e3779b1U >> (32 - KNOWN_BITS);
+        bool is_plain = end == first + 1 && service_protocol(service) == PROTOCOL_TCP;
+        if (is_plain && known[place].likeness == likeness) {
+            conversations[first] = contact_make(peer, service << CONTACT_FLAG_BITS | known[place].traits);
+            continue;
         }
+        classify_peer(host, facts, first, end);
+        if (!is_plain) continue;
+        known[place].likeness = likeness;
+        known[place].traits = conversations[first] & CONTACT_FLAGS;
     }
-    host->all_traits = all_traits;
+
+    unsigned all_traits = 0, datagram_traits = 0;
+    for (size_t i = 0; i < n; i++) {
+        all_traits |= (unsigned)conversations[i];
+        datagram_traits |= (unsigned)conversations[i] & ~when(service_is_stream(conversation_service(conversations[i])));
+    }
+    host->all_traits = all_traits & CONTACT_FLAGS;
     return datagram_traits & HAS_FAILED;
 }
 

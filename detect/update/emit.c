@@ -99,26 +99,33 @@ static void count_distinct(struct global_sketches *global, const struct records 
     }
 }
 
+/* The server's packets of a ping have a type of their own, and a large volume is too much for a column.
+ * Returns how many of the packed packets it has counted. */
+static uint32_t count_apart(struct sketch_set *set, const struct records *records, size_t i) {
+    uint32_t label = records->labels[i], service = label_service(label);
+    enum direction of_server = label & LABEL_AS_SERVER ? SENT : RECEIVED;
+    uint32_t packed_packets = records->volumes[of_server][i] >> PACKED_BYTE_BITS;
+    uint64_t packets = records->large_volumes ? records->large_volumes[i].packets : packed_packets;
+    if (contact_flags(label, of_server)) service = service_of_reply(service);
+    if (packets) lossy_counting_add(&set->global.services, service_id(set->key, service), NULL, packets);
+    return packed_packets;
+}
+
 static void count_services(struct sketch_set *set, const struct records *records) {
     const struct hash_key key = set->key;
-    uint32_t ids[RECORDS_MAX], weights[RECORDS_MAX], services[RECORDS_MAX], any_reply = 0;
+    uint32_t ids[RECORDS_MAX], weights[RECORDS_MAX], apart[RECORDS_MAX];
     size_t n = records->n;
+    for (size_t i = 0; records->large_volumes && i < n; i++) count_apart(set, records, i);
+    if (records->large_volumes) return;
     for (size_t i = 0; i < n; i++) {
-        services[i] = label_service(records->labels[i]);
-        ids[i] = service_id(key, services[i]);
+        uint32_t service = label_service(records->labels[i]);
+        ids[i] = service_id(key, service);
         weights[i] = (records->volumes[SENT][i] >> PACKED_BYTE_BITS) +
                      (records->volumes[RECEIVED][i] >> PACKED_BYTE_BITS);
-        any_reply |= service_of_reply(services[i]) ^ services[i];
+        apart[i] = when(service_protocol(service) - PROTOCOL_ICMP <= PROTOCOL_ICMPV6 - PROTOCOL_ICMP);
     }
-    for (size_t i = 0; (any_reply || records->large_volumes) && i < n; i++) {
-        enum direction of_server = records->labels[i] & LABEL_AS_SERVER ? SENT : RECEIVED;
-        uint64_t packets = records->large_volumes ? records->large_volumes[i].packets
-                                                  : records->volumes[of_server][i] >> PACKED_BYTE_BITS;
-        uint32_t service =
-            contact_flags(records->labels[i], of_server) ? service_of_reply(services[i]) : services[i];
-        if (packets) lossy_counting_add(&set->global.services, service_id(key, service), NULL, packets);
-        weights[i] = records->large_volumes ? 0 : weights[i] - (uint32_t)packets;
-    }
+    for (size_t k = 0, n_apart = compress(apart, NULL, n, apart); k < n_apart; k++)
+        weights[apart[k]] -= count_apart(set, records, apart[k]);
     lossy_counting_add_each(&set->global.services, ids, weights, n);
 }
 

@@ -71,18 +71,45 @@ static bool label_datagrams(const struct packets *packets, mask is_dark, uint32_
                                  label_of_service(protocol, ports >> 16) | DID_OPEN | large) |
                           LABEL_AS_SERVER;
 
-        mask is_unmarked = is_datagram(metas[i]) & when(!(request & LABEL_MARK));
+        mask is_unmarked = when(!(request & LABEL_MARK));
         mask is_sure = is_unmarked & when(ports != SNMP_TRAP) & is_surely_an_answer(ports, wire_bytes[i]);
         mask is_answer = is_sure | (is_unmarked & when(from < to) & (~is_dark | when(from == 0)));
         mask has_second =
             is_unmarked & ~is_sure &
             choose(is_answer, is_dark | when(from + 1 == to) | when(wire_bytes[i] <= bare_bytes),
                    ~is_dark & when(from == to));
-        labels[i] = choose(is_datagram(metas[i]), choose(is_answer, answer, request), labels[i]);
+        labels[i] = choose(is_answer, answer, request);
         any_second |= second_labels[i] =
             has_second & (choose(is_answer, request, answer) | MARK_LESS_LIKELY << LABEL_MARK_SHIFT);
     }
     return any_second;
+}
+
+/* They are taken out of the batch for this, since most packets are none. */
+static bool relabel_datagrams(const struct packets *packets, const mask *is_chosen, mask is_dark, uint32_t *labels,
+                              uint32_t *second_labels) {
+    enum { WIDEST_LANES = 16 };
+    uint32_t positions[BATCH_MAX], metas[BATCH_MAX], ports[BATCH_MAX], wire_bytes[BATCH_MAX], firsts[BATCH_MAX],
+        seconds[BATCH_MAX];
+    size_t n = compress(is_chosen, NULL, packets->n, positions);
+    compress(is_chosen, packets->metas, packets->n, metas);
+    compress(is_chosen, packets->ports, packets->n, ports);
+    compress(is_chosen, packets->wire_bytes, packets->n, wire_bytes);
+    compress(is_chosen, labels, packets->n, firsts);
+    struct packets datagrams = {.wire_bytes = wire_bytes, .metas = metas, .ports = ports, .n = n, .family = packets->family};
+    /* Repeats fill the last vector, which is cheaper than ending row by row. */
+    for (size_t i = n; i % WIDEST_LANES; datagrams.n = ++i) {
+        metas[i] = metas[0];
+        ports[i] = ports[0];
+        wire_bytes[i] = wire_bytes[0];
+        firsts[i] = firsts[0];
+    }
+    bool any_second = label_datagrams(&datagrams, is_dark, firsts, seconds);
+    for (size_t i = 0; i < n; i++) labels[positions[i]] = firsts[i];
+    if (!any_second) return false;
+    memset(second_labels, 0, packets->n * sizeof *second_labels);
+    for (size_t i = 0; i < n; i++) second_labels[positions[i]] = seconds[i];
+    return true;
 }
 
 static void flag_inside(const struct packets *packets, const struct prefix_set *list, const void *addresses,
@@ -113,16 +140,17 @@ bool KERNEL(label_packets)(const struct detect_settings *settings, const struct 
     const uint32_t *restrict metas = packets->metas, *restrict ports = packets->ports,
                              *restrict wire_bytes = packets->wire_bytes;
     size_t n = packets->n;
-    mask any_datagram = 0;
+    bool any_second = false;
     if (follows_thesis(settings)) {
         for (size_t i = 0; i < n; i++) labels[i] = label_by_pair(metas[i]);
     } else {
+        mask are_datagrams[BATCH_MAX], any_datagram = 0;
         for (size_t i = 0; i < n; i++) {
             labels[i] = label_of_packet(metas[i], ports[i], wire_bytes[i]);
-            any_datagram |= is_datagram(metas[i]);
+            any_datagram |= are_datagrams[i] = is_datagram(metas[i]);
         }
+        any_second = any_datagram && relabel_datagrams(packets, are_datagrams, when(settings->dark), labels, second_labels);
     }
-    bool any_second = any_datagram && label_datagrams(packets, when(settings->dark), labels, second_labels);
     if (settings->home || settings->ignored_sources || settings->ignored_destinations)
         label_by_lists(settings, packets, labels, any_second ? second_labels : NULL);
     return any_second;

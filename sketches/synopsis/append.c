@@ -89,14 +89,13 @@ void KERNEL(synopsis_append)(struct synopsis *synopsis, const struct entries *en
         kept.volumes[n_volumes++] = entries->volumes[direction];
     }
 
-    uint32_t positions[ENTRIES_MAX];
+    const uint32_t *positions = column_positions;
+    mask is_logged[ENTRIES_MAX];
     if (synopsis->has_busiest_hosts) {
-        mask is_logged[ENTRIES_MAX];
         memset(is_logged, UINT8_MAX, n * sizeof *is_logged);
         take_out_busiest(synopsis, entries, is_logged);
-        n = compress(is_logged, NULL, n, positions);
-    } else {
-        for (uint32_t i = 0; i < n; i++) positions[i] = i;
+        n = compress(is_logged, NULL, n, is_logged);
+        positions = is_logged;
     }
 
     if (layout->addresses_at && n_volumes == 2)
