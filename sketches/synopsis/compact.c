@@ -66,10 +66,15 @@ static void write_shard(const struct compaction *compaction) {
     shard->losses.floor = add_saturating(shard->losses.floor, compaction->floor_rise);
 }
 
+static size_t shard_bytes(const struct synopsis *synopsis, const struct shard *shard) {
+    return chunk_list_bytes(&shard->tuples) + log_n_entries(&shard->log) * synopsis->layout.entry_bytes;
+}
+
 void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compaction_goal goal) {
     struct store *store = synopsis->store;
     struct compaction compaction = {.synopsis = synopsis, .shard = shard};
-    uint32_t n_chunks = shard_chunks(shard), n_fresh = n_chunks - shard->kept_chunks;
+    uint32_t n_chunks = shard_chunks(shard);
+    size_t n_bytes = shard_bytes(synopsis, shard), fresh_bytes = (n_chunks - shard->kept_chunks) * store->pool.chunk_bytes;
     read_shard(&compaction, goal);
     chunk_list_clear(&shard->tuples, &store->pool);
 
@@ -79,7 +84,7 @@ void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compacti
                                   ? n_chunks - (n_chunks + FREED_SHARE - 1) / FREED_SHARE
                                   : (uint32_t)MIN_OF(store->pool.n_free + shard->log.n_chunks, store->shard_chunks_max));
     write_shard(&compaction);
-    bool was_fruitful = shard_chunks(shard) + n_fresh / FREED_SHARE < n_chunks;
+    bool was_fruitful = shard_bytes(synopsis, shard) + fresh_bytes / FREED_SHARE < n_bytes;
     shard->was_fruitful = was_fruitful && !compaction.floor_rise;
     shard_plan_compaction(store, shard, was_fruitful ? GROWTH_IF_FRUITFUL : GROWTH_IF_NOT);
 }
