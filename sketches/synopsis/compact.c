@@ -5,7 +5,7 @@
 enum {
     FREED_SHARE = 4,
     /* A shard grows this many times over between compactions, so that they cost a few passes in all. */
-    GROWTH_IF_FRUITFUL = 3,
+    GROWTH_IF_FRUITFUL = 16,
     GROWTH_IF_NOT = 64,
 };
 
