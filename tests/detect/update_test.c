@@ -1,6 +1,7 @@
 /* From packets to the tables, against exact counts. */
 #include "base/isa.h"
 #include "detect/label.h"
+#include "detect/update/stages.h"
 #include "tests/detect/support.h"
 #include "tests/support/peaks.h"
 #include "tests/support/views.h"
@@ -157,7 +158,7 @@ static void check_same_sets(const struct sketch_set *a, const struct sketch_set 
 }
 
 struct way {
-    size_t memory_bytes; /* A cache gets 1 / 128 of it. */
+    size_t memory_bytes; /* The cache gets a share of it. */
     size_t batch_size, packets_per_flush;
 };
 
@@ -213,6 +214,36 @@ TEST(a_cache_that_is_bypassed_loses_nothing) {
                                             .wire_bytes = 60, .meta = ROLE_PROBE};
             feeder_add(&feeder, packets, BATCH_MAX, BATCH_MAX);
         }
+        feeder_finish(&feeder);
+    }
+    check_same_sets(sets[0], sets[1]);
+    sketch_set_free(sets[0]);
+    sketch_set_free(sets[1]);
+    settings_free(settings);
+}
+
+/* Trains of two packets, so that the cache is of use and yet keeps taking in more. IPv6 comes late, and finds
+ * the room that IPv4 has left. */
+TEST(caches_that_grow_side_by_side_lose_nothing) {
+    enum { N_TRAINS = 1 << 18 };
+    struct settings *settings = load(commands[0]);
+    struct sketch_set *sets[] = {make_set(settings, 64 << 20), make_set(settings, 64 << 20)};
+    for (size_t has_cache = 0; has_cache < COUNT_OF(sets); has_cache++) {
+        struct feeder feeder = feeder_create(sets[has_cache], &settings->detect, has_cache * 48 << 20);
+        for (uint32_t first = 0; first < 2 * N_TRAINS; first += BATCH_MAX) {
+            struct decoded_packet packets[BATCH_MAX];
+            for (uint32_t i = 0; i < BATCH_MAX; i++) {
+                uint32_t train = (first + i) / 2, client = train % 509, server = TARGETS + train / 509;
+                packets[i] = (struct decoded_packet){prefix_from_ipv4(client), prefix_from_ipv4(server),
+                                                     .wire_bytes = 60, .meta = ROLE_PROBE};
+                if (train < N_TRAINS / 4 || train % 2) continue;
+                packets[i].source = prefix_from_ipv6((struct ipv6){client, 1});
+                packets[i].destination = prefix_from_ipv6((struct ipv6){server, 1});
+            }
+            feeder_add(&feeder, packets, BATCH_MAX, BATCH_MAX);
+        }
+        const struct updater *updater = feeder.updater;
+        CU_ASSERT_EQUAL(updater->caches[FAMILY_IPV4].n_lines + updater->caches[FAMILY_IPV6].n_lines, updater->n_lines);
         feeder_finish(&feeder);
     }
     check_same_sets(sets[0], sets[1]);

@@ -17,7 +17,8 @@ static void add_synopses(struct store_fixture *fixture) {
     for (struct exact_degrees *table = fixture->tables; table < fixture->tables + STORE_SYNOPSES_MAX;
          table++) {
         table->options = (struct synopsis_options){.is_wide = (table - fixture->tables) % 2,
-                                                   .keeps_services = !fixture->options.bucket_entries,
+                                                   .keeps_volumes = {true, true},
+.keeps_services = !fixture->options.bucket_entries,
                                                    .sample_size = fixture->options.sample_size,
                                                    .sample_factor = MAX_OF(fixture->options.sample_factor, 1),
                                                    .bucket_entries = fixture->options.bucket_entries,
@@ -53,20 +54,20 @@ struct host_key exact_degrees_key(const struct exact_degrees *table, uint32_t nu
 }
 
 void exact_degrees_flush(struct exact_degrees *table) {
-    uint32_t ids[FED_AT_ONCE], peers[FED_AT_ONCE], labels[FED_AT_ONCE], volumes[N_DIRECTIONS][FED_AT_ONCE];
+    uint32_t ids[FED_AT_ONCE], volumes[N_DIRECTIONS][FED_AT_ONCE];
+    uint64_t contacts[FED_AT_ONCE];
     struct ipv6 addresses[FED_AT_ONCE];
     size_t n = 0;
     for (; table->n_fed < table->sightings.n; table->n_fed++, n++) {
         const struct sighting *sighting = &table->sightings.items[table->n_fed];
         ids[n] = sighting->key.id;
         addresses[n] = sighting->key.address;
-        peers[n] = contact_peer(sighting->contact);
-        labels[n] = (uint32_t)sighting->contact;
+        contacts[n] = sighting->contact;
         volumes[SENT][n] = sighting->volumes[SENT];
         volumes[RECEIVED][n] = sighting->volumes[RECEIVED];
     }
     synopsis_add(table->synopsis, &(struct entries){
-                                      ids, peers, labels, {volumes[SENT], volumes[RECEIVED]}, addresses, n});
+                                      ids, contacts, {volumes[SENT], volumes[RECEIVED]}, addresses, n});
 }
 
 void exact_degrees_record(struct exact_degrees *table, struct sighting sighting) {

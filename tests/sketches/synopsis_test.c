@@ -93,16 +93,6 @@ TEST(a_host_with_very_many_peers_keeps_every_packet_in_its_parts_and_their_merge
     }
 }
 
-static void add_to_view(struct merged_view *view, const struct weight_table *weights, unsigned heavy_weight) {
-    struct log_reader reader = merged_view_logs(view);
-    for (struct log_run run; log_reader_next(&reader, &run);) {
-        struct weighed_run weighed;
-        weight_table_weigh(weights, &run, heavy_weight, &weighed);
-        merged_view_add(view, &run, &weighed.heavy);
-    }
-    merged_view_finish(view);
-}
-
 /* Returns how many hosts the table left out. */
 static size_t check_heavy_hosts(const struct synopsis *const *parts, size_t n_parts, unsigned shard,
                                 unsigned heavy_weight) {
@@ -110,9 +100,8 @@ static size_t check_heavy_hosts(const struct synopsis *const *parts, size_t n_pa
     struct weight_table weights = {0};
     view_all(&all, parts, n_parts, shard);
     CU_ASSERT_FATAL(merged_view_begin(&picked, parts, n_parts, shard, NULL) == 0);
-    CU_ASSERT_FATAL(weight_table_reset(&weights, picked.n_entries + picked.n_hosts, heavy_weight) == 0);
-    weight_table_add(&weights, &picked, UINT64_MAX);
-    add_to_view(&picked, &weights, heavy_weight);
+    CU_ASSERT_FATAL(weight_table_fill(&weights, &picked, 1, (struct heavy_rule){heavy_weight, UINT64_MAX, heavy_weight}) == 0);
+    weight_table_gather(&weights);
 
     size_t n_wrong = 0, n_left_out = all.n_hosts - picked.n_hosts;
     for (size_t host = 0; host < all.n_hosts; host++) {
@@ -121,7 +110,7 @@ static size_t check_heavy_hosts(const struct synopsis *const *parts, size_t n_pa
                            found = view_tuple_of(&picked, &whole->key);
         uint64_t n_entries = whole->volumes[SENT].packets;
         n_wrong += whole->n_contacts > most_contacts;
-        n_wrong += *weight_table_cell(&weights, whole->key.id) < MIN_OF(n_entries, UINT8_MAX);
+        n_wrong += weights.cells[weight_table_place(&weights, whole->key.id)] < MIN_OF(n_entries, WEIGHT_MAX);
         if (n_entries >= heavy_weight || merged_view_find(&picked, &whole->key) != SIZE_MAX)
             n_wrong += view_digest_of(&picked, &found) != view_digest_of(&all, whole);
     }
@@ -162,9 +151,10 @@ static uint8_t weight_of_one_entry(enum direction direction, uint32_t packets, u
     exact_degrees_flush(&fixture.tables[NARROW]);
     const struct synopsis *synopsis = fixture.tables[NARROW].synopsis;
     CU_ASSERT_FATAL(merged_view_begin(&view, &synopsis, 1, 0, NULL) == 0);
-    CU_ASSERT_FATAL(weight_table_reset(&weights, 1, 0) == 0);
-    weight_table_add(&weights, &view, heavy_packets);
-    uint8_t weight = *weight_table_cell(&weights, 0);
+    /* A host with ten entries would be heavy, so a tenth of its packets in one is enough. */
+    CU_ASSERT_FATAL(weight_table_fill(&weights, &view, 1, (struct heavy_rule){10, heavy_packets, 0}) == 0);
+    weight_table_gather(&weights);
+    uint8_t weight = weights.runs[0].weights[0];
     weight_table_release(&weights);
     merged_view_release(&view);
     fixture_close(&fixture);
@@ -173,8 +163,8 @@ static uint8_t weight_of_one_entry(enum direction direction, uint32_t packets, u
 
 TEST(one_entry_of_many_packets_makes_its_host_heavy) {
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
-        CU_ASSERT_EQUAL(weight_of_one_entry(direction, 99, 100), 1);
-        CU_ASSERT_EQUAL(weight_of_one_entry(direction, 100, 100), UINT8_MAX);
+        CU_ASSERT_EQUAL(weight_of_one_entry(direction, 99, 1000), 1);
+        CU_ASSERT_EQUAL(weight_of_one_entry(direction, 100, 1000), WEIGHT_MAX);
         CU_ASSERT_EQUAL(weight_of_one_entry(direction, PACKED_PACKETS_MAX, UINT64_MAX), 1);
     }
 }

@@ -5,11 +5,8 @@
 void view_all(struct merged_view *view, const struct synopsis *const *parts, size_t n_parts, unsigned shard) {
     if (merged_view_begin(view, parts, n_parts, shard, NULL)) abort();
     struct log_reader reader = merged_view_logs(view);
-    for (struct log_run run; log_reader_next(&reader, &run);) {
-        struct entry_list list;
-        for (list.n = 0; list.n < run.n; list.n++) list.positions[list.n] = (uint16_t)list.n;
-        merged_view_add(view, &run, &list);
-    }
+    for (struct entries entries; log_reader_next(&reader, &entries);)
+        merged_view_add(view, &entries, column_positions, entries.n);
     merged_view_finish(view);
 }
 
