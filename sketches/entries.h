@@ -1,5 +1,5 @@
-/* An entry is one contact of one host, with its packets and bytes: what a synopsis is given, and what its logs
- * hold. Entries lie by column, because most passes over a log need only the ids. */
+/* An entry is one contact of one host, with its packets and bytes: what a synopsis is given, and what its
+ * logs hold. Entries lie by column, because most passes over a log need only the ids. */
 #pragma once
 
 #include "base/columns.h"

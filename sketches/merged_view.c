@@ -34,7 +34,8 @@ static void lay_out(void *context, struct working_memory *memory) {
     size_t n_hosts = tuple_bytes / (sizeof(struct packed_header) + sizeof(uint64_t)) + view->n_entries_max;
     size_t n_contacts = tuple_bytes / sizeof(uint64_t) + view->n_entries_max + 1;
     view->packed_tuples = working_memory_take(memory, tuple_bytes);
-    view->index = working_memory_take(memory, 2 * (SLOTS_PER_HOST * n_hosts + SLOTS_MIN) * sizeof *view->index);
+    view->index =
+        working_memory_take(memory, 2 * (SLOTS_PER_HOST * n_hosts + SLOTS_MIN) * sizeof *view->index);
     view->hosts = working_memory_take(memory, n_hosts * sizeof *view->hosts);
     view->firsts = working_memory_take(memory, n_hosts * sizeof *view->firsts);
     view->added_places = working_memory_take(memory, n_contacts * sizeof *view->added_places);
@@ -45,7 +46,8 @@ static void lay_out(void *context, struct working_memory *memory) {
 }
 
 int merged_view_reserve(struct merged_view *view, size_t tuple_bytes, size_t n_entries) {
-    if (view->memory.start && tuple_bytes <= view->tuple_bytes_max && n_entries <= view->n_entries_max) return 0;
+    if (view->memory.start && tuple_bytes <= view->tuple_bytes_max && n_entries <= view->n_entries_max)
+        return 0;
     /* With room to spare when it grows, since the next shard will be of about the same size. */
     size_t factor = view->memory.start ? 2 : 1;
     view->tuple_bytes_max = MAX_OF(view->tuple_bytes_max, factor * tuple_bytes);
@@ -167,7 +169,8 @@ ALWAYS_INLINE void add_entries(struct merged_view *view, struct entries entries,
         size_t position = positions[i];
         places[i] = (struct added_place){hosts[i], host->n_added++};
         added[i] = entries.contacts[position];
-        if (entries.volumes[SENT]) volume_add(&host->tuple.volumes[SENT], entry_volume(&entries, position, SENT));
+        if (entries.volumes[SENT])
+            volume_add(&host->tuple.volumes[SENT], entry_volume(&entries, position, SENT));
         if (entries.volumes[RECEIVED])
             volume_add(&host->tuple.volumes[RECEIVED], entry_volume(&entries, position, RECEIVED));
     }
@@ -175,7 +178,8 @@ ALWAYS_INLINE void add_entries(struct merged_view *view, struct entries entries,
 }
 
 /* In two loops, so that a mispredicted probe does not keep the hosts from being fetched side by side. */
-void merged_view_add(struct merged_view *view, const struct entries *entries, const uint32_t *positions, size_t n) {
+void merged_view_add(struct merged_view *view, const struct entries *entries, const uint32_t *positions,
+                     size_t n) {
     const uint32_t *volumes = entries->volumes[entries->volumes[SENT] ? SENT : RECEIVED];
     uint32_t hosts[ENTRIES_MAX];
     for (size_t i = 0; i < n; i++) {
@@ -191,7 +195,8 @@ void merged_view_add(struct merged_view *view, const struct entries *entries, co
 void merged_view_add_to(struct merged_view *view, const struct entries *entries, const uint32_t *positions,
                         uint32_t *hosts, size_t n) {
     for (size_t i = 0; entries->addresses && i < n; i++) {
-        if (LIKELY(ipv6_equal(view->hosts[hosts[i]].tuple.key.address, entries->addresses[positions[i]]))) continue;
+        if (LIKELY(ipv6_equal(view->hosts[hosts[i]].tuple.key.address, entries->addresses[positions[i]])))
+            continue;
         struct host_key key = entry_key(entries, positions[i]);
         hosts[i] = host_for(view, &key, true);
     }

@@ -1,8 +1,8 @@
 /* One shard of several synopses, read as their merge. It holds every host that has a tuple, and those whose
  * log entries the caller picks; sketches/weight_table.h helps with that. The steps are:
  *
- *   merged_view_begin(), merged_view_add() for the chunks of merged_view_logs(), merged_view_finish(), and then
- *   merged_view_tuple() for the hosts of interest.
+ *   merged_view_begin(), merged_view_add() for the chunks of merged_view_logs(), merged_view_finish(), and
+ * then merged_view_tuple() for the hosts of interest.
  *
  * Ownership: all zeros is ready for use, and the memory is reused. The parts must not change until it is
  * finished.
@@ -50,7 +50,7 @@ struct merged_view {
     struct view_host *hosts;
     size_t n_hosts;
     size_t n_entries, n_runs;   /* In the logs, and their chunks. */
-    uint32_t volume_bits; /* No packed volume there has others. */
+    uint32_t volume_bits;       /* No packed volume there has others. */
     struct shard_losses losses; /* Of all parts, without the volumes. */
 
     const struct synopsis *const *parts;
@@ -84,7 +84,8 @@ static inline struct log_reader merged_view_logs(const struct merged_view *view)
 }
 
 /* Add all the entries of a host, or none; and all of those of a host that has a tuple. */
-void merged_view_add(struct merged_view *view, const struct entries *entries, const uint32_t *positions, size_t n);
+void merged_view_add(struct merged_view *view, const struct entries *entries, const uint32_t *positions,
+                     size_t n);
 
 /* The same, given for each the position of a host with its id. It may overwrite those. */
 void merged_view_add_to(struct merged_view *view, const struct entries *entries, const uint32_t *positions,

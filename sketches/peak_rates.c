@@ -68,8 +68,9 @@ static struct peak_rate higher_of(struct peak_rate a, struct peak_rate b) {
 }
 
 static struct peak_rate scaled(struct peak_rate rate, double scale) {
-    return (struct peak_rate){(uint64_t)((double)(int64_t)rate.bytes * scale), (uint32_t)(rate.packets * scale),
-                              (uint32_t)(rate.syns * scale), (uint32_t)(rate.half_open * scale)};
+    return (struct peak_rate){(uint64_t)((double)(int64_t)rate.bytes * scale),
+                              (uint32_t)(rate.packets * scale), (uint32_t)(rate.syns * scale),
+                              (uint32_t)(rate.half_open * scale)};
 }
 
 void peak_rates_raise(struct peak_rates *peaks, struct second_counts *counts, double seconds) {
@@ -89,8 +90,8 @@ void peak_rates_raise(struct peak_rates *peaks, struct second_counts *counts, do
     for (uint32_t i = 0; i < n_used; i++) {
         uint32_t place = used_place(counts, i);
         struct peak_rate rate = rates[i], least = noise[place / RATE_WIDTH];
-        rate = (struct peak_rate){rate.bytes - least.bytes, rate.packets - least.packets, rate.syns - least.syns,
-                                  rate.half_open - least.half_open};
+        rate = (struct peak_rate){rate.bytes - least.bytes, rate.packets - least.packets,
+                                  rate.syns - least.syns, rate.half_open - least.half_open};
         peaks->cells[place] = higher_of(peaks->cells[place], seconds > 1 ? scaled(rate, 1 / seconds) : rate);
     }
     peaks->is_used |= n_used > 0;
@@ -111,6 +112,19 @@ struct peak_rate peak_rates_estimate(const struct peak_rates *peaks, uint32_t de
     struct peak_rate peak = lower_of(a, b);
     peak.half_open = MIN_OF(MAX_OF(a.half_open, b.half_open), peak.syns);
     return peak;
+}
+
+static bool has_risen(uint64_t now, uint64_t before, uint64_t threshold) {
+    return now >= threshold && (before < threshold || now > before + threshold / 2);
+}
+
+bool peak_rates_have_risen(const struct peak_rates *peaks, const struct peak_rates *before,
+                           uint64_t threshold) {
+    for (size_t place = 0; peaks->is_used && place < RATE_CELLS; place++)
+        if (has_risen(peaks->cells[place].packets, before->cells[place].packets, threshold) ||
+            has_risen(peaks->cells[place].half_open, before->cells[place].half_open, threshold))
+            return true;
+    return false;
 }
 
 bool peak_rates_are_crowded(const struct peak_rates *peaks, uint64_t threshold) {

@@ -127,6 +127,11 @@ void peak_rates_merge(struct peak_rates *into, const struct peak_rates *from);
 
 struct peak_rate peak_rates_estimate(const struct peak_rates *peaks, uint32_t destination);
 
+/* Whether any cell's packets or half-open connections have reached the threshold since `before`, or have
+ * risen above it by half as much again. */
+bool peak_rates_have_risen(const struct peak_rates *peaks, const struct peak_rates *before,
+                           uint64_t threshold);
+
 /* Whether so many destinations reach a threshold of half-open connections that over one in 5,000 of the
  * others may seem to. */
 bool peak_rates_are_crowded(const struct peak_rates *peaks, uint64_t threshold);

@@ -40,7 +40,8 @@ static void count_direction(uint8_t *registers, unsigned bits, const uint64_t *c
     for (size_t i = 0; i < n; i++) {
         uint32_t peer = contact_peer(contacts[i]);
         places[i] = ultraloglog_place(bits, peer);
-        steps[i] = choose(when(contact_flags((uint32_t)contacts[i], direction)), ultraloglog_step(peer), ULTRALOGLOG_NO_STEP);
+        steps[i] = choose(when(contact_flags((uint32_t)contacts[i], direction)), ultraloglog_step(peer),
+                          ULTRALOGLOG_NO_STEP);
     }
 #pragma GCC unroll 4
     for (size_t i = 0; i < n; i++) registers[places[i]] = ultraloglog_steps[registers[places[i]]][steps[i]];

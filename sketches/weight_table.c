@@ -3,7 +3,8 @@
 #include <string.h>
 
 enum {
-    /* A table is sparse while it fits the cache. Beyond that, misses cost more than hosts that share a cell. */
+    /* A table is sparse while it fits the cache. Beyond that, misses cost more than hosts that share a cell.
+     */
     CELLS_PER_HOST = 6,
     CACHED_CELLS = 1 << 18,
     /* A high weight is not reached by chance while cells have a quarter of it, so a smaller table does. */
@@ -55,7 +56,8 @@ static size_t split_logs(struct weight_table *table) {
         size_t n_unsplit = 0;
         for (struct entries entries; log_reader_next(&reader, &entries);) {
             struct weighed_run *run = &table->runs[table->n_runs++];
-            *run = (struct weighed_run){entries, view, column_positions, entries.ids, table->weights + n_weighed, entries.n};
+            *run = (struct weighed_run){
+                entries, view, column_positions, entries.ids, table->weights + n_weighed, entries.n};
             if (n_unsplit) {
                 n_unsplit--;
             } else if (view->n_hosts) {
@@ -89,15 +91,18 @@ int weight_table_fill(struct weight_table *table, struct merged_view *views, siz
     table->views = views;
     table->n_views = n_views;
     table->heavy_weight = (unsigned)MIN_OF(rule.n_entries, WEIGHT_MAX);
-    size_t n_weighed = split_logs(table), n_cells = n_weighed ? cells_for(n_weighed, n_tuples, table->heavy_weight) : 2;
+    size_t n_weighed = split_logs(table),
+           n_cells = n_weighed ? cells_for(n_weighed, n_tuples, table->heavy_weight) : 2;
     memset(table->cells, 0, n_cells);
     table->shift = 32 - (uint32_t)__builtin_ctzll(n_cells);
     table->factor = hash_again(rule.salt, 4) | 1;
     for (const struct merged_view *view = views; n_weighed && view < views + n_views; view++)
-        for (size_t host = 0; host < view->n_hosts; host++) weight_table_mark(table, view->hosts[host].tuple.key.id);
+        for (size_t host = 0; host < view->n_hosts; host++)
+            weight_table_mark(table, view->hosts[host].tuple.key.id);
     for (struct weighed_run *run = table->runs; run < table->runs + table->n_runs; run++) {
         KERNEL_PICK(weights_add_run)(table, run);
-        /* A light host has fewer entries than the heavy weight, so one of them has this share of its packets. */
+        /* A light host has fewer entries than the heavy weight, so one of them has this share of its packets.
+         */
         if (table->heavy_weight > 1) mark_large_volumes(table, run, rule.packets / table->heavy_weight);
     }
     return 0;

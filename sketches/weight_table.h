@@ -35,7 +35,7 @@ struct weight_table {
     struct merged_view *views;
     size_t n_views;
     uint8_t *cells;
-    uint32_t factor, shift; /* Its hash. */
+    uint32_t factor, shift;    /* Its hash. */
     uint32_t *positions, *ids; /* Of the runs that were split. */
     uint8_t *weights;
     struct working_memory memory;

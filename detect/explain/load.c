@@ -31,8 +31,8 @@ static size_t select_wanted(void *wanted, const struct entries *entries, uint32_
     return n;
 }
 
-static int gather_wanted(struct host_reader *reader, const struct table_parts *tables, struct wanted_hosts *wanted,
-                  unsigned shard) {
+static int gather_wanted(struct host_reader *reader, const struct table_parts *tables,
+                         struct wanted_hosts *wanted, unsigned shard) {
     if (host_reader_begin(reader, tables, wanted->population, shard)) return -1;
     host_reader_gather_selected(reader, select_wanted, wanted);
     return 0;
@@ -48,7 +48,8 @@ static bool next_wanted(struct host_reader *reader, const struct wanted_hosts *w
 static int load_from_tables(struct host_reader *reader, const struct table_parts *tables,
                             struct wanted_hosts *wanted, struct host *host) {
     struct gathered_host gathered;
-    if (gather_wanted(reader, tables, wanted, shard_of(host_key_of(wanted->context->key, &wanted->prefix).id)))
+    if (gather_wanted(reader, tables, wanted,
+                      shard_of(host_key_of(wanted->context->key, &wanted->prefix).id)))
         return -1;
     if (!next_wanted(reader, wanted, &gathered)) return 0;
     return host_load(host, wanted->context, reader, &gathered) ? -1 : 1;

@@ -108,8 +108,8 @@ int detector_run(struct detector *detector, const struct detect_settings *settin
                                         .counted_packets = window->counters.counted,
                                         .talker_packets = window->counters.counted / TALKER_SHARE + 1};
     detector->plan.n_populations = populations_of(context, detector->plan.populations);
-    failed |= !find_all(
-        detector, window->counters.counted * ENTRY_BYTES_MIN < PARALLEL_BYTES_MIN ? NULL : pool);
+    failed |=
+        !find_all(detector, window->counters.counted * ENTRY_BYTES_MIN < PARALLEL_BYTES_MIN ? NULL : pool);
 
     ARRAY_SORT(&scan->findings, compare_findings);
     detection->findings = scan->findings.items;

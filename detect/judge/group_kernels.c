@@ -3,18 +3,20 @@
 #include "detect/judge/group_weights.h"
 
 /* By `addresses`, unless that is NULL. */
-static void locate(struct hash_key key, size_t n_cells, const uint32_t *ids, const struct ipv6 *addresses, size_t n,
-                   uint32_t *restrict cells) {
+static void locate(struct hash_key key, size_t n_cells, const uint32_t *ids, const struct ipv6 *addresses,
+                   size_t n, uint32_t *restrict cells) {
     for (size_t i = 0; !addresses && i < n; i++)
         cells[i] = group_cell(n_cells, group_of(key, FAMILY_IPV4, &(struct host_key){.id = ids[i]}));
     for (size_t i = 0; addresses && i < n; i++)
-        cells[i] = group_cell(n_cells, group_of(key, FAMILY_IPV6, &(struct host_key){.address = addresses[i]}));
+        cells[i] =
+            group_cell(n_cells, group_of(key, FAMILY_IPV6, &(struct host_key){.address = addresses[i]}));
 }
 
 /* Whether a log entry, as far as it tells, is an attempt that failed or a source that went unserved. */
 static inline mask may_be_in_vain(uint32_t label, enum direction direction) {
     unsigned sent = contact_flags(label, SENT), received = contact_flags(label, RECEIVED);
-    return choose(when(direction == SENT), when(sent & DID_OPEN) & ~(when(sent & DID_ACK) & when(received & DID_OPEN)),
+    return choose(when(direction == SENT),
+                  when(sent & DID_OPEN) & ~(when(sent & DID_ACK) & when(received & DID_OPEN)),
                   when(received) & ~when(sent & DID_ACK));
 }
 

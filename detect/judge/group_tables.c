@@ -31,7 +31,8 @@ static int clear_tables(struct group_tables *tables, const struct detect_setting
 
 static size_t select_marked(void *context, const struct entries *entries, uint32_t *positions) {
     const struct group_search *search = context;
-    return KERNEL_PICK(group_marks_select)(search->marks.items, search->weights->n, search->context->key, entries, positions);
+    return KERNEL_PICK(group_marks_select)(search->marks.items, search->weights->n, search->context->key,
+                                           entries, positions);
 }
 
 /* What a member's past excuses must not count against its group, so the group gets it as a success. */

@@ -49,8 +49,8 @@ struct heavy_hosts {
 /* The reader's `weights` then have the entries of the others. Returns -1 for want of memory. */
 int host_reader_gather_heavy(struct host_reader *reader, const struct heavy_hosts *heavy);
 
-/* `select` lists the entries of the hosts that are wanted, and returns their number. Other hosts may come too,
- * but not whole. */
+/* `select` lists the entries of the hosts that are wanted, and returns their number. Other hosts may come
+ * too, but not whole. */
 typedef size_t entry_selector(void *context, const struct entries *entries, uint32_t *positions);
 void host_reader_gather_selected(struct host_reader *reader, entry_selector *select, void *context);
 

@@ -222,13 +222,13 @@ static void classify_peer(struct host *host, const struct host_facts *facts, siz
     for (size_t i = first; i < end; i++) add_facts(&peer, host_label(host, i), facts);
     for (size_t i = first; i < end; i++) {
         uint32_t label = host_label(host, i), service = label_service(label);
-        host->conversations.items[i] =
-            contact_make(peer.id, service << CONTACT_FLAG_BITS | traits_of(host, label, service, &peer, facts));
+        host->conversations.items[i] = contact_make(
+            peer.id, service << CONTACT_FLAG_BITS | traits_of(host, label, service, &peer, facts));
     }
 }
 
-/* Most peers have one TCP conversation, much like the last one's. Its traits depend only on what is kept here:
- * the flags, the side, whether the port is ephemeral, and which samples the peer is in. */
+/* Most peers have one TCP conversation, much like the last one's. Its traits depend only on what is kept
+ * here: the flags, the side, whether the port is ephemeral, and which samples the peer is in. */
 static uint32_t likeness_of(const struct host *host, uint32_t label, uint32_t peer) {
     uint32_t any_low_port = (EPHEMERAL_PORTS - 1U) << LABEL_SERVICE_SHIFT;
     return (label & ~any_low_port) | (uint32_t)level_admits(host->client_level, peer) << LABEL_SERVICE_SHIFT |
@@ -238,7 +238,9 @@ static uint32_t likeness_of(const struct host *host, uint32_t label, uint32_t pe
 /* Returns whether anything but TCP has failed. */
 static bool classify(struct host *host, const struct host_facts *facts) {
     enum { KNOWN_BITS = 4 };
-    struct { uint32_t likeness, traits; } known[1 << KNOWN_BITS] = {0};
+    struct {
+        uint32_t likeness, traits;
+    } known[1 << KNOWN_BITS] = {0};
     uint64_t *conversations = host->conversations.items;
     size_t n = host->conversations.n = host->whole.n_contacts;
     for (size_t first = 0, end; first < n; first = end) {
@@ -260,7 +262,8 @@ static bool classify(struct host *host, const struct host_facts *facts) {
     unsigned all_traits = 0, datagram_traits = 0;
     for (size_t i = 0; i < n; i++) {
         all_traits |= (unsigned)conversations[i];
-        datagram_traits |= (unsigned)conversations[i] & ~when(service_is_stream(conversation_service(conversations[i])));
+        datagram_traits |=
+            (unsigned)conversations[i] & ~when(service_is_stream(conversation_service(conversations[i])));
     }
     host->all_traits = all_traits & CONTACT_FLAGS;
     return datagram_traits & HAS_FAILED;

@@ -92,7 +92,8 @@ static void weigh_light_entries(const struct visit *visit, enum direction direct
     const struct weight_table *table = &visit->scan->reader.weights;
     if (!visit->weights[direction] || table->heavy_weight == 1) return;
     for (const struct weighed_run *run = table->runs; run < table->runs + table->n_runs; run++)
-        KERNEL_PICK(group_weights_add_light)(visit->weights[direction], visit->context, direction, run, table->heavy_weight);
+        KERNEL_PICK(group_weights_add_light)
+        (visit->weights[direction], visit->context, direction, run, table->heavy_weight);
 }
 
 /* Notes what the host's verdicts of one direction mean for the summary and for its group. */
@@ -212,7 +213,8 @@ static int visit_shard(struct visit *visit, unsigned shard) {
         heavy.min_contacts = is_crowded ? MIN_OF(heavy.min_contacts, CROWDED_ENTRIES_MIN) : 1;
     }
     if (host_reader_gather_heavy(reader, &heavy)) return -1;
-    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) weigh_light_entries(visit, direction);
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
+        weigh_light_entries(visit, direction);
     for (struct gathered_host gathered; host_reader_next(reader, &gathered);)
         if (visit_host(visit, &gathered)) return -1;
     return 0;

@@ -65,10 +65,10 @@ static void add_to_table(const struct update_target *target, enum host_table tab
     for (size_t i = 0; i < n; i++) contacts[i] = contact_make(peers[i], labels[i]);
 
     struct entries entries = {.ids = is_whole ? own->whole_ids : own->prefix_ids,
-                                    .contacts = contacts,
-.volumes = {records->volumes[which], records->volumes[!which]},
-                                    .addresses = is_whole ? own->wholes : own->prefixes,
-                                    .n = n};
+                              .contacts = contacts,
+                              .volumes = {records->volumes[which], records->volumes[!which]},
+                              .addresses = is_whole ? own->wholes : own->prefixes,
+                              .n = n};
     if (records->large_volumes) {
         add_large(target->set, table, &entries, records->large_volumes, holds, records->family);
         return;

@@ -65,7 +65,8 @@ ALWAYS_INLINE size_t copy_slot(struct record_columns *out, size_t position, cons
     return (out->labels[position] = rest[N_DIRECTIONS]) != 0;
 }
 
-ALWAYS_INLINE void fold(struct conversation_cache *cache, uint32_t *lines, struct records in, enum family family) {
+ALWAYS_INLINE void fold(struct conversation_cache *cache, uint32_t *lines, struct records in,
+                        enum family family) {
     enum { KEY_WORDS_MAX = 2 * sizeof(struct ipv6) / sizeof(uint64_t) };
     uint32_t places[BATCH_MAX + AHEAD];
     uint64_t keys[BATCH_MAX * KEY_WORDS_MAX], volumes[BATCH_MAX];
@@ -129,7 +130,8 @@ static void end_trial(struct updater *updater, enum family family) {
     cache->n_tried = cache->n_missed = 0;
 }
 
-static void emit_leaving(struct conversation_cache *cache, const struct update_target *target, enum family family) {
+static void emit_leaving(struct conversation_cache *cache, const struct update_target *target,
+                         enum family family) {
     struct records records = records_in(&cache->leaving, family);
     records.n = cache->n_leaving;
     cache->n_leaving = 0;
@@ -155,7 +157,8 @@ ALWAYS_INLINE void flush(struct updater *updater, const struct update_target *ta
     uint32_t *line = lines_of(updater, family);
     for (size_t n = cache->is_used ? cache->n_lines : 0; n > 0; n--, line += CACHE_LINE_WORDS) {
         for (size_t slot = 0; slot < slots_per_line(family); slot++)
-            cache->n_leaving += copy_slot(&cache->leaving, cache->n_leaving, line + slot * slot_words(family), family);
+            cache->n_leaving +=
+                copy_slot(&cache->leaving, cache->n_leaving, line + slot * slot_words(family), family);
         memset(line, 0, CACHE_LINE_BYTES);
         if (cache->n_leaving > RECORDS_MAX - slots_per_line(family)) emit_leaving(cache, target, family);
     }

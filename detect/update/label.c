@@ -86,17 +86,18 @@ static bool label_datagrams(const struct packets *packets, mask is_dark, uint32_
 }
 
 /* They are taken out of the batch for this, since most packets are none. */
-static bool relabel_datagrams(const struct packets *packets, const mask *is_chosen, mask is_dark, uint32_t *labels,
-                              uint32_t *second_labels) {
+static bool relabel_datagrams(const struct packets *packets, const mask *is_chosen, mask is_dark,
+                              uint32_t *labels, uint32_t *second_labels) {
     enum { WIDEST_LANES = 16 };
-    uint32_t positions[BATCH_MAX], metas[BATCH_MAX], ports[BATCH_MAX], wire_bytes[BATCH_MAX], firsts[BATCH_MAX],
-        seconds[BATCH_MAX];
+    uint32_t positions[BATCH_MAX], metas[BATCH_MAX], ports[BATCH_MAX], wire_bytes[BATCH_MAX],
+        firsts[BATCH_MAX], seconds[BATCH_MAX];
     size_t n = compress(is_chosen, NULL, packets->n, positions);
     compress(is_chosen, packets->metas, packets->n, metas);
     compress(is_chosen, packets->ports, packets->n, ports);
     compress(is_chosen, packets->wire_bytes, packets->n, wire_bytes);
     compress(is_chosen, labels, packets->n, firsts);
-    struct packets datagrams = {.wire_bytes = wire_bytes, .metas = metas, .ports = ports, .n = n, .family = packets->family};
+    struct packets datagrams = {
+        .wire_bytes = wire_bytes, .metas = metas, .ports = ports, .n = n, .family = packets->family};
     /* Repeats fill the last vector, which is cheaper than ending row by row. */
     for (size_t i = n; i % WIDEST_LANES; datagrams.n = ++i) {
         metas[i] = metas[0];
@@ -149,7 +150,8 @@ bool KERNEL(label_packets)(const struct detect_settings *settings, const struct 
             labels[i] = label_of_packet(metas[i], ports[i], wire_bytes[i]);
             any_datagram |= are_datagrams[i] = is_datagram(metas[i]);
         }
-        any_second = any_datagram && relabel_datagrams(packets, are_datagrams, when(settings->dark), labels, second_labels);
+        any_second = any_datagram &&
+                     relabel_datagrams(packets, are_datagrams, when(settings->dark), labels, second_labels);
     }
     if (settings->home || settings->ignored_sources || settings->ignored_destinations)
         label_by_lists(settings, packets, labels, any_second ? second_labels : NULL);

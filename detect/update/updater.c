@@ -17,7 +17,8 @@ static size_t cache_bytes(const struct detect_settings *settings, size_t memory_
 }
 
 size_t updater_bytes(const struct detect_settings *settings, size_t memory_bytes) {
-    return (follows_thesis(settings) ? 0 : 2 * sizeof(struct second_counts)) + cache_bytes(settings, memory_bytes);
+    return (follows_thesis(settings) ? 0 : 2 * sizeof(struct second_counts)) +
+           cache_bytes(settings, memory_bytes);
 }
 
 int updater_create(struct updater **out, const struct detect_settings *settings, size_t memory_bytes,

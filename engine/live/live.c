@@ -13,10 +13,11 @@ enum {
     CONFIRMATION_MS = 400,  /* Longer than most round trips. */
     HELD_STEP_SECONDS = 60, /* A window waits this long at most for a clock that was set back to before it. */
     TOLD_STEP_SECONDS = 2,
-    /* A look reads the whole window. Flow records are already late by their exporter's timeouts, so with them
-       a look is followed by a pause this many times as long, */
+    /* A look reads the whole window, so it is followed by a pause this many times as long. Flow records are
+       already late by their exporter's timeouts. */
+    LOOK_PAUSE_FACTOR = 20,
     FLOW_LOOK_PAUSE_FACTOR = 100,
-    FLOW_LOOK_PAUSE_SECONDS_MAX = 15, /* up to the usual idle timeout. */
+    LOOK_PAUSE_SECONDS_MAX = 15,
 };
 
 /* Merges that are a second apart may seem a little less. */
@@ -31,9 +32,10 @@ struct live {
     struct sketch_set *tick; /* All that was merged since it began. */
     int64_t tick_seconds, tick_start_seconds;
     int64_t merged_wall_ns, next_merge_ns;
-    int64_t wall_lead_ns; /* Over the monotonic clock. */
-    int64_t next_look_ns;
-    bool wants_look, reads_flows;
+    int64_t wall_lead_ns;           /* Over the monotonic clock. */
+    struct peak_rates looked_peaks; /* The open tick's, at the last look. */
+    int64_t earliest_look_ns, next_look_ns;
+    bool wants_look, is_confirming, reads_flows;
     struct live_status status;
     size_t n_threads;
     struct capture_thread *threads[THREADS_MAX];
@@ -127,6 +129,7 @@ static struct tick open_tick(struct live *live) {
 static void close_tick(struct live *live) {
     struct tick tick = open_tick(live);
     windows_add_tick(live->windows, &tick);
+    live->looked_peaks = (struct peak_rates){0};
 }
 
 /* Swaps every thread's set, merges them, and closes what has ended. The threads then go by `settings`. */
@@ -204,15 +207,30 @@ int live_wait_ms(const struct live *live) {
     return wait_ns > 0 ? (int)((wait_ns + NS_PER_MS - 1) / NS_PER_MS) : 0;
 }
 
-/* However often the cores are merged, a look that confirms findings leaves their answers time to arrive. */
+static bool may_have_new_flood(const struct live *live) {
+    uint64_t threshold = live->settings->flood_threshold;
+    return threshold && !live->reads_flows &&
+           peak_rates_have_risen(&live->tick->global.peaks, &live->looked_peaks, threshold);
+}
+
+/* A pause does not hold up a flood, nor the one look that confirms what the last has found. However often the
+ * cores are merged, that one leaves answers time to arrive. */
 static void look_early(struct live *live, int64_t swapped_ns) {
-    if (!live->wants_look || swapped_ns < live->next_look_ns) return;
+    if (!live->wants_look || swapped_ns < live->earliest_look_ns) return;
+    bool is_urgent = may_have_new_flood(live);
+    if (swapped_ns < live->next_look_ns && !is_urgent) return;
     struct tick tick = open_tick(live);
     int64_t began_ns = clock_monotonic_ns();
     live->wants_look = windows_look_early(live->windows, &tick);
-    int64_t pause_ns = live->reads_flows ? (clock_monotonic_ns() - began_ns) * FLOW_LOOK_PAUSE_FACTOR : 0;
-    pause_ns = MIN_OF(pause_ns, FLOW_LOOK_PAUSE_SECONDS_MAX * NS_PER_SECOND);
-    live->next_look_ns = swapped_ns + MAX_OF(pause_ns, live->wants_look ? CONFIRMATION_MS * NS_PER_MS : 0);
+    live->looked_peaks = live->tick->global.peaks;
+    live->is_confirming = live->wants_look && (is_urgent || !live->is_confirming);
+
+    int64_t factor = live->reads_flows ? FLOW_LOOK_PAUSE_FACTOR : LOOK_PAUSE_FACTOR;
+    int64_t pause_ns =
+        MIN_OF((clock_monotonic_ns() - began_ns) * factor, LOOK_PAUSE_SECONDS_MAX * NS_PER_SECOND);
+    live->earliest_look_ns = swapped_ns + (live->wants_look ? CONFIRMATION_MS * NS_PER_MS : 0);
+    live->next_look_ns =
+        MAX_OF(live->earliest_look_ns, live->is_confirming && !live->reads_flows ? 0 : swapped_ns + pause_ns);
 }
 
 void live_step(struct live *live) {
@@ -234,6 +252,7 @@ void live_reload(struct live *live, const struct settings *settings) {
     }
     live->settings = &settings->detect;
     live->wants_look = true;
+    live->next_look_ns = live->earliest_look_ns;
     sketch_set_use_settings(live->tick, live->settings);
     windows_use_settings(live->windows, live->settings);
 }

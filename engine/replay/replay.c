@@ -19,6 +19,7 @@
 enum {
     BLOCKS_PER_PROGRESS = 32,
     STEP_WARNINGS_MAX = 5,
+    PARALLEL_FLUSH_PACKETS = 1 << 16, /* After fewer, a flush is done before another worker has woken. */
     /* A window of the whole run needs no ticks, but wild stamps are still told by which hour they fall in. */
     WHOLE_RUN_TICK_SECONDS = 3600,
     /* Each thread holds the busy addresses anew, so unless asked for, no thread is added at the cost of
@@ -87,6 +88,13 @@ static struct worker *settle_clock(struct worker *self) {
     return self;
 }
 
+static void flush_worker(void *replay, size_t slot, size_t number) {
+    struct worker *worker = &((struct replay *)replay)->workers[number];
+    struct update_target target = target_of(worker);
+    (void)slot;
+    updater_flush(worker->updater, &target);
+}
+
 /* Makes the workers' sets whole. They hand their seconds over in the order of their blocks, this one's last.
  */
 static struct tick end_tick(struct worker *self) {
@@ -95,9 +103,9 @@ static struct tick end_tick(struct worker *self) {
     for (size_t i = 1; i <= replay->n_workers; i++) {
         struct worker *worker = &replay->workers[(self->number + i) % replay->n_workers];
         seconds_hand_over(&replay->second, worker->seconds, peaks_of(worker));
-        struct update_target target = target_of(worker);
-        updater_flush(worker->updater, &target);
     }
+    bool is_large = replay->sets[self->number]->counters.counted >= PARALLEL_FLUSH_PACKETS;
+    worker_pool_run(is_large ? replay->pool : NULL, flush_worker, replay, replay->n_workers);
     for (size_t i = 0; i < replay->n_workers; i++)
         second_counts_move(&replay->second.sum, seconds_current(replay->workers[i].seconds));
     peak_rates_raise(peaks_of(with_packets), &replay->second.sum, 1);

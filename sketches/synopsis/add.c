@@ -80,7 +80,8 @@ static bool fits_an_entry(const struct tuple *tuple, const bool keeps_volumes[st
 /* They are all of one shard. */
 static void append_to_log(struct synopsis *synopsis, const struct entries *entries) {
     struct shard *shard = &synopsis->shards[shard_of(entries->ids[0])];
-    for (size_t first = 0; first < entries->n; first += log_write(&shard->log, &synopsis->layout, entries, first))
+    for (size_t first = 0; first < entries->n;
+         first += log_write(&shard->log, &synopsis->layout, entries, first))
         if (!log_room(&shard->log)) shard_extend_log(synopsis, shard);
 }
 
@@ -88,9 +89,11 @@ static void append_as_entry(struct synopsis *synopsis, const struct tuple *tuple
     uint32_t volumes[N_DIRECTIONS];
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
         synopsis->volume_bits |= volumes[direction] = volume_pack((uint32_t)tuple->volumes[direction].packets,
-                                         (uint32_t)tuple->volumes[direction].bytes);
-    append_to_log(synopsis, &(struct entries){
-        &tuple->key.id, tuple->contacts, {&volumes[SENT], &volumes[RECEIVED]}, &tuple->key.address, 1});
+                                                                  (uint32_t)tuple->volumes[direction].bytes);
+    append_to_log(
+        synopsis,
+        &(struct entries){
+            &tuple->key.id, tuple->contacts, {&volumes[SENT], &volumes[RECEIVED]}, &tuple->key.address, 1});
 }
 
 static void append_slice(struct synopsis *synopsis, struct tuple *slice) {

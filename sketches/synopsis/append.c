@@ -38,15 +38,16 @@ static void take_out_busiest(struct synopsis *synopsis, const struct entries *en
     for (size_t i = 0; i < MIN_OF(entries->n, SAMPLED_ENTRIES); i++) {
         unsigned shard = shard_of(entries->ids[i]);
         struct busiest_host *busiest = &synopsis->shards[shard].busiest;
-        if (entries->ids[i] != busiest->key.id || !busiest->stale_peer_bits || done_shards >> shard & 1) continue;
+        if (entries->ids[i] != busiest->key.id || !busiest->stale_peer_bits || done_shards >> shard & 1)
+            continue;
         take_out_of(busiest, &synopsis->layout, entries, is_logged);
         done_shards |= UINT64_C(1) << shard;
     }
 }
 
 /* A column's line lasts for several entries, so the columns take turns to be prefetched. */
-ALWAYS_INLINE void append_entry(struct synopsis *synopsis, const struct entries *entries, size_t i, size_t turn,
-                                size_t capacity, size_t n_volumes, bool is_wide) {
+ALWAYS_INLINE void append_entry(struct synopsis *synopsis, const struct entries *entries, size_t i,
+                                size_t turn, size_t capacity, size_t n_volumes, bool is_wide) {
     uint32_t id = entries->ids[i];
     struct shard *shard = &synopsis->shards[shard_of(id)];
     if (UNLIKELY(shard->log.at == shard->log.end)) shard_extend_log(synopsis, shard);
@@ -67,8 +68,8 @@ ALWAYS_INLINE void append_entry(struct synopsis *synopsis, const struct entries 
 }
 
 /* The volumes that are kept come first in `entries`. */
-ALWAYS_INLINE void append_entries(struct synopsis *synopsis, struct entries entries, const uint32_t *positions,
-                                  size_t n, size_t n_volumes, bool is_wide) {
+ALWAYS_INLINE void append_entries(struct synopsis *synopsis, struct entries entries,
+                                  const uint32_t *positions, size_t n, size_t n_volumes, bool is_wide) {
     size_t capacity = synopsis->layout.capacity, i = 0;
     for (; i + UNROLLED <= n; i += UNROLLED)
 #pragma GCC unroll 4

@@ -19,7 +19,8 @@ static void read_shard(struct compaction *compaction, enum compaction_goal goal)
        than they are, which loses nothing, and the next compaction has another hash. */
     merged_view_begin(view, &synopsis, 1, number, &limits);
     weight_table_fill(&store->weights, view, 1,
-                      (struct heavy_rule){goal == COMPACT_AT_BUCKET ? 1 : HEAVY_WEIGHT, UINT64_MAX, store->n_compactions++});
+                      (struct heavy_rule){goal == COMPACT_AT_BUCKET ? 1 : HEAVY_WEIGHT, UINT64_MAX,
+                                          store->n_compactions++});
     weight_table_gather(&store->weights);
     for (size_t host = 0; host < view->n_hosts; host++) merged_view_tuple(view, host);
 }
@@ -42,7 +43,8 @@ static struct busiest_host busiest_of(const struct merged_view *view) {
 }
 
 /* In place, unless it lies across chunks. */
-static void write_tuple(struct store *store, struct chunk_list *tuples, const struct tuple *tuple, bool is_wide) {
+static void write_tuple(struct store *store, struct chunk_list *tuples, const struct tuple *tuple,
+                        bool is_wide) {
     size_t n_bytes = packed_tuple_bytes(tuple, is_wide);
     if (n_bytes <= (size_t)(tuples->end - tuples->at)) {
         tuples->at = packed_tuple_write(tuples->at, tuple, is_wide);
@@ -74,15 +76,17 @@ void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compacti
     struct store *store = synopsis->store;
     struct compaction compaction = {.synopsis = synopsis, .shard = shard};
     uint32_t n_chunks = shard_chunks(shard);
-    size_t n_bytes = shard_bytes(synopsis, shard), fresh_bytes = (n_chunks - shard->kept_chunks) * store->pool.chunk_bytes;
+    size_t n_bytes = shard_bytes(synopsis, shard),
+           fresh_bytes = (n_chunks - shard->kept_chunks) * store->pool.chunk_bytes;
     read_shard(&compaction, goal);
     chunk_list_clear(&shard->tuples, &store->pool);
 
     if (goal == COMPACT_AT_BUCKET)
         evict_at_bucket(&compaction, synopsis->n_entries / synopsis->options.bucket_entries);
-    evict_to_fit(&compaction, goal == COMPACT_TO_FREE
-                                  ? n_chunks - (n_chunks + FREED_SHARE - 1) / FREED_SHARE
-                                  : (uint32_t)MIN_OF(store->pool.n_free + shard->log.n_chunks, store->shard_chunks_max));
+    evict_to_fit(&compaction,
+                 goal == COMPACT_TO_FREE
+                     ? n_chunks - (n_chunks + FREED_SHARE - 1) / FREED_SHARE
+                     : (uint32_t)MIN_OF(store->pool.n_free + shard->log.n_chunks, store->shard_chunks_max));
     write_shard(&compaction);
     bool was_fruitful = shard_bytes(synopsis, shard) + fresh_bytes / FREED_SHARE < n_bytes;
     shard->was_fruitful = was_fruitful && !compaction.floor_rise;

@@ -43,7 +43,7 @@ struct synopsis {
     struct synopsis_options options;
     struct log_layout layout;
     uint32_t volume_bits; /* Of all the packed volumes that its logs were given. */
-    uint64_t n_entries; /* Added, with repeats: the thesis's clock. */
+    uint64_t n_entries;   /* Added, with repeats: the thesis's clock. */
     bool is_used, has_busiest_hosts;
     struct shard shards[SYNOPSIS_SHARDS];
 };

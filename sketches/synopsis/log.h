@@ -28,7 +28,8 @@ static inline size_t log_room(const struct chunk_list *log) {
 }
 
 /* The pool must have a free chunk. */
-static inline void log_extend(struct chunk_list *log, struct chunk_pool *pool, const struct log_layout *layout) {
+static inline void log_extend(struct chunk_list *log, struct chunk_pool *pool,
+                              const struct log_layout *layout) {
     chunk_list_extend(log, pool, layout->capacity * sizeof(uint64_t));
 }
 

@@ -3,9 +3,11 @@
 #include "sketches/synopsis/internal.h"
 
 /* Of the entries whose weights lie in a range. */
-static size_t find_positions(const struct weighed_run *run, uint32_t above, uint32_t up_to, uint32_t *positions) {
+static size_t find_positions(const struct weighed_run *run, uint32_t above, uint32_t up_to,
+                             uint32_t *positions) {
     mask is_chosen[ENTRIES_MAX];
-    for (size_t i = 0; i < run->n; i++) is_chosen[i] = when(run->weights[i] > above) & when(run->weights[i] <= up_to);
+    for (size_t i = 0; i < run->n; i++)
+        is_chosen[i] = when(run->weights[i] > above) & when(run->weights[i] <= up_to);
     return compress(is_chosen, run->positions, run->n, positions);
 }
 
@@ -16,7 +18,8 @@ static void evict_entries(const struct compaction *compaction, const struct entr
     uint32_t ids[ENTRIES_MAX], places[COUNT_MIN_DEPTH][ENTRIES_MAX];
     gather(entries->ids, sizeof *ids, positions, n, ids);
     for (size_t i = 0; i < n; i++)
-        for (uint32_t row = 0; row < COUNT_MIN_DEPTH; row++) places[row][i] = count_min_place(&shape, ids[i], row);
+        for (uint32_t row = 0; row < COUNT_MIN_DEPTH; row++)
+            places[row][i] = count_min_place(&shape, ids[i], row);
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
         struct volume *cells = losses[direction].cells;
         for (size_t i = 0; entries->volumes[direction] && i < n; i++) {

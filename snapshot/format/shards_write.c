@@ -94,7 +94,8 @@ static int write_shard(struct blocks *blocks, struct shard_room *room, enum host
     struct merged_view *view = &room->view;
     if (!view->losses.floor && !view->n_hosts && !view->n_entries) return 0;
     struct weight_table *weights = &room->weights;
-    if (weight_table_fill(weights, view, 1, (struct heavy_rule){UNITED_ENTRIES_MIN, UINT64_MAX, 0})) return -1;
+    if (weight_table_fill(weights, view, 1, (struct heavy_rule){UNITED_ENTRIES_MIN, UINT64_MAX, 0}))
+        return -1;
     weight_table_gather(weights);
     write_losses(blocks, room, table);
     for (const struct weighed_run *run = weights->runs; run < weights->runs + weights->n_runs; run++)

@@ -243,7 +243,8 @@ TEST(caches_that_grow_side_by_side_lose_nothing) {
             feeder_add(&feeder, packets, BATCH_MAX, BATCH_MAX);
         }
         const struct updater *updater = feeder.updater;
-        CU_ASSERT_EQUAL(updater->caches[FAMILY_IPV4].n_lines + updater->caches[FAMILY_IPV6].n_lines, updater->n_lines);
+        CU_ASSERT_EQUAL(updater->caches[FAMILY_IPV4].n_lines + updater->caches[FAMILY_IPV6].n_lines,
+                        updater->n_lines);
         feeder_finish(&feeder);
     }
     check_same_sets(sets[0], sets[1]);

@@ -18,7 +18,7 @@ static void add_synopses(struct store_fixture *fixture) {
          table++) {
         table->options = (struct synopsis_options){.is_wide = (table - fixture->tables) % 2,
                                                    .keeps_volumes = {true, true},
-.keeps_services = !fixture->options.bucket_entries,
+                                                   .keeps_services = !fixture->options.bucket_entries,
                                                    .sample_size = fixture->options.sample_size,
                                                    .sample_factor = MAX_OF(fixture->options.sample_factor, 1),
                                                    .bucket_entries = fixture->options.bucket_entries,
@@ -66,8 +66,8 @@ void exact_degrees_flush(struct exact_degrees *table) {
         volumes[SENT][n] = sighting->volumes[SENT];
         volumes[RECEIVED][n] = sighting->volumes[RECEIVED];
     }
-    synopsis_add(table->synopsis, &(struct entries){
-                                      ids, contacts, {volumes[SENT], volumes[RECEIVED]}, addresses, n});
+    synopsis_add(table->synopsis,
+                 &(struct entries){ids, contacts, {volumes[SENT], volumes[RECEIVED]}, addresses, n});
 }
 
 void exact_degrees_record(struct exact_degrees *table, struct sighting sighting) {

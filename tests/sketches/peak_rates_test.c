@@ -140,3 +140,21 @@ TEST(a_longer_time_lowers_the_rate_and_a_merge_keeps_the_higher_peak) {
     free(slow);
     free(fast);
 }
+
+static bool rises_by(struct meter *meter, uint32_t packets, uint32_t syns) {
+    const struct peak_rates before = meter->peaks;
+    second_counts_add(meter->counts, VICTIM, SOURCE, packets, 60 * (uint64_t)packets, (int32_t)syns);
+    end_second(meter, 1);
+    return peak_rates_have_risen(&meter->peaks, &before, 1000);
+}
+
+TEST(peaks_have_risen_when_they_reach_the_threshold_or_leap_above_it) {
+    struct meter *meter = make();
+    CU_ASSERT(!rises_by(meter, 999, 0));
+    CU_ASSERT(rises_by(meter, 1000, 0));
+    CU_ASSERT(!rises_by(meter, 1500, 999));
+    CU_ASSERT(rises_by(meter, 1500, 1000));
+    CU_ASSERT(rises_by(meter, 2001, 0));
+    CU_ASSERT(!rises_by(meter, 2001, 1000));
+    free(meter);
+}

@@ -100,7 +100,8 @@ static size_t check_heavy_hosts(const struct synopsis *const *parts, size_t n_pa
     struct weight_table weights = {0};
     view_all(&all, parts, n_parts, shard);
     CU_ASSERT_FATAL(merged_view_begin(&picked, parts, n_parts, shard, NULL) == 0);
-    CU_ASSERT_FATAL(weight_table_fill(&weights, &picked, 1, (struct heavy_rule){heavy_weight, UINT64_MAX, heavy_weight}) == 0);
+    CU_ASSERT_FATAL(weight_table_fill(&weights, &picked, 1,
+                                      (struct heavy_rule){heavy_weight, UINT64_MAX, heavy_weight}) == 0);
     weight_table_gather(&weights);
 
     size_t n_wrong = 0, n_left_out = all.n_hosts - picked.n_hosts;
