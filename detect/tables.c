@@ -13,12 +13,13 @@ static uint32_t expendable_contacts(uint64_t threshold) {
 struct synopsis_options table_options(enum host_table table, const struct detect_settings *settings) {
     bool has_clients = table == IPV4_CLIENTS || table == IPV6_CLIENTS;
     bool has_destinations = table == IPV4_SERVERS || table == IPV6_DESTINATIONS;
+    bool sends = table_holds(table, SENT, joins_directions(settings)),
+         receives = table_holds(table, RECEIVED, joins_directions(settings));
     /* The margin keeps 1 / 0.0001, which is a hair over 10,000 in binary, from rounding up. */
     double bucket = settings->epsilon > 0 ? fmin(ceil(1 / settings->epsilon * (1 - 1e-12)), 0x1p62) : 0;
     return (struct synopsis_options){
         .is_wide = table_family(table) == FAMILY_IPV6,
-        .keeps_volumes = {table == ARP_SENDERS || table_holds(table, SENT, joins_directions(settings)),
-                          table_holds(table, RECEIVED, joins_directions(settings))},
+        .keeps_volumes = {sends || !receives, receives || !sends},
         .keeps_services = !follows_thesis(settings),
         .sample_size = (uint32_t)settings->sample_size,
         .sample_factor = has_clients && joins_directions(settings) ? CLIENT_SAMPLE_FACTOR : 1,

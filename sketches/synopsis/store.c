@@ -133,7 +133,7 @@ void store_clear(struct store *store) {
 
 struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_options *options) {
     assert(store->n_synopses < STORE_SYNOPSES_MAX && options->sample_size >= 2 &&
-           options->sample_factor >= 1);
+           options->sample_factor >= 1 && (options->keeps_volumes[SENT] || options->keeps_volumes[RECEIVED]));
     size_t n_cells = (size_t)COUNT_MIN_DEPTH * store->volume_width;
     struct volume *cells = store->volume_cells + store->n_synopses * SYNOPSIS_SHARDS * N_DIRECTIONS * n_cells;
     struct synopsis *synopsis = &store->synopses[store->n_synopses++];
