@@ -54,9 +54,9 @@ void detector_free(struct detector *detector) {
     free(detector);
 }
 
-static void scan_task(void *context, size_t slot, size_t shard) {
+static void scan_task(void *context, size_t slot, size_t task) {
     struct detector *detector = context;
-    shard_scan_run(&detector->scans[slot], &detector->plan, (unsigned)shard);
+    shard_scan_run(&detector->scans[slot], &detector->plan, task);
 }
 
 static bool find_all(struct detector *detector, struct worker_pool *pool) {
@@ -64,7 +64,7 @@ static bool find_all(struct detector *detector, struct worker_pool *pool) {
     for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++) shard_scan_clear(&scans[slot]);
     bool failed = judge_link(&detector->context, &scans->reader, &scans->host);
     failed |= detector->explainer && explainer_examine(detector->explainer, &detector->plan);
-    worker_pool_run(pool, scan_task, detector, SYNOPSIS_SHARDS);
+    worker_pool_run(pool, scan_task, detector, scan_plan_n_tasks(&detector->plan));
     for (size_t slot = 1; slot < TASK_WORKERS_MAX; slot++) shard_scan_merge(scans, &scans[slot]);
     failed |= groups_find(&detector->groups, &detector->plan, scans, pool) ||
               find_arp_scans(&detector->context, scans) || name_ipv6_targets(&detector->context, scans);

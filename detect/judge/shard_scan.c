@@ -220,11 +220,12 @@ static int visit_shard(struct visit *visit, unsigned shard) {
     return 0;
 }
 
-void shard_scan_run(struct shard_scan *scan, const struct scan_plan *plan, unsigned shard) {
+void shard_scan_run(struct shard_scan *scan, const struct scan_plan *plan, size_t task) {
     const struct window_context *context = plan->context;
     bool remembers = context->history && context->sketches->is_remembered;
-    for (const struct population *population = plan->populations;
-         population < plan->populations + plan->n_populations; population++) {
+    unsigned shard = task % SYNOPSIS_SHARDS;
+    const struct population *first = plan->populations + task / SYNOPSIS_SHARDS;
+    for (const struct population *population = first; population < first + (context->history ? plan->n_populations : 1); population++) {
         struct visit visit = {scan,
                               plan,
                               context,

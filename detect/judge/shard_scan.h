@@ -36,9 +36,15 @@ struct scan_plan {
     uint64_t talker_packets; /* A source with fewer is no top talker. */
 };
 
+/* A task is a shard. Unless a history is kept by shard, it is also one population, so that the weights of its
+ * groups stay in the cache. */
+static inline size_t scan_plan_n_tasks(const struct scan_plan *plan) {
+    return SYNOPSIS_SHARDS * (plan->context->history ? 1 : plan->n_populations);
+}
+
 void shard_scan_release(struct shard_scan *scan);
 void shard_scan_clear(struct shard_scan *scan);
-void shard_scan_run(struct shard_scan *scan, const struct scan_plan *plan, unsigned shard);
+void shard_scan_run(struct shard_scan *scan, const struct scan_plan *plan, size_t task);
 
 /* Clears the scan, and judges the one host that it holds, whose outcomes are known. The history learns
  * nothing. Returns -1 for want of memory. */
