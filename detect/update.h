@@ -6,14 +6,16 @@
 
 struct updater;
 
-/* Beyond this memory, an updater holds many more conversations, and takes milliseconds to flush. */
-enum { UPDATER_MODEST_BYTES = 32 << 20 };
-
 /* What an updater takes of a core's `memory_bytes`. */
 size_t updater_bytes(const struct detect_settings *settings, size_t memory_bytes);
 
 int updater_create(struct updater **out, const struct detect_settings *settings, size_t memory_bytes,
                    struct error *err);
+
+/* Lets its cache take a part of the set's `memory_bytes` for good, once that would be of use. It is then much
+ * quicker on most traffic, but takes milliseconds to flush. It must always feed that same set. */
+void updater_allow_large_cache(struct updater *updater, size_t memory_bytes);
+
 void updater_free(struct updater *updater);
 
 /* Where packets go. Only `second` may change between two flushes. */

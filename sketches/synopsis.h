@@ -66,6 +66,9 @@ int store_create(struct store **out, size_t memory_bytes, struct error *err);
 void store_free(struct store *store);
 size_t store_bytes_in_use(const struct store *store);
 
+/* Makes the store smaller for good. Returns false unless it has that much that it has never touched. */
+bool store_give_up(struct store *store, size_t bytes);
+
 /* Frees every synopsis of the store, and keeps the memory for new ones. */
 void store_clear(struct store *store);
 

@@ -31,8 +31,8 @@ _Static_assert(FOLDED_BYTES_MAX <= 1 << (PACKED_BYTE_BITS - 1),
 
 /* The families' caches lie at the two ends of their memory. */
 static uint32_t *lines_of(const struct updater *updater, enum family family) {
-    size_t first = family == FAMILY_IPV4 ? 0 : updater->n_lines - updater->caches[family].n_lines;
-    return updater->lines + first * CACHE_LINE_WORDS;
+    size_t first = family == FAMILY_IPV4 ? 0 : updater->memory.n_lines - updater->caches[family].n_lines;
+    return updater->memory.lines + first * CACHE_LINE_WORDS;
 }
 
 ALWAYS_INLINE uint32_t address_mix(const void *addresses, size_t i, enum family family) {
@@ -119,36 +119,12 @@ static void bypass(struct conversation_cache *cache, const struct records *recor
     cache->bypassed_batches -= cache->bypassed_batches > 0;
 }
 
-/* A cache that is of use grows once it has taken in twice what it holds. What it holds is then in the wrong
- * slots, and leaves in time. */
-static void end_trial(struct updater *updater, enum family family) {
-    struct conversation_cache *cache = &updater->caches[family];
-    if (cache->n_tried - cache->n_missed < cache->n_tried / SAVED_SHARE_MIN)
-        cache->bypassed_batches = RESTING_BATCHES;
-    else if ((cache->n_taken += cache->n_missed) >= 2 * (uint64_t)cache->n_lines * slots_per_line(family))
-        cache->n_lines = MIN_OF(GROWTH * cache->n_lines, updater->n_lines - updater->caches[!family].n_lines);
-    cache->n_tried = cache->n_missed = 0;
-}
-
 static void emit_leaving(struct conversation_cache *cache, const struct update_target *target,
                          enum family family) {
     struct records records = records_in(&cache->leaving, family);
     records.n = cache->n_leaving;
     cache->n_leaving = 0;
     KERNEL(emit_records)(target, &records);
-}
-
-void KERNEL(fold_records)(struct updater *updater, const struct update_target *target,
-                          const struct records *records) {
-    struct conversation_cache *cache = &updater->caches[records->family];
-    if (!cache->n_lines || cache->bypassed_batches)
-        bypass(cache, records);
-    else if (records->family == FAMILY_IPV4)
-        fold(cache, lines_of(updater, FAMILY_IPV4), *records, FAMILY_IPV4);
-    else
-        fold(cache, lines_of(updater, FAMILY_IPV6), *records, FAMILY_IPV6);
-    if (cache->n_tried >= TRIAL_RECORDS) end_trial(updater, records->family);
-    if (cache->n_leaving > RECORDS_MAX - BATCH_MAX) emit_leaving(cache, target, records->family);
 }
 
 /* The cache starts small again, so that flushing it costs little beside what it has taken. */
@@ -171,4 +147,40 @@ ALWAYS_INLINE void flush(struct updater *updater, const struct update_target *ta
 void KERNEL(flush_caches)(struct updater *updater, const struct update_target *target) {
     flush(updater, target, FAMILY_IPV4);
     flush(updater, target, FAMILY_IPV6);
+}
+
+static void grow(struct updater *updater, const struct update_target *target, enum family family) {
+    struct cache_memory spare = updater->spare;
+    uint32_t n_wanted = GROWTH * updater->caches[family].n_lines;
+    if (spare.n_lines > updater->memory.n_lines &&
+        store_give_up(target->set->store, (size_t)spare.n_lines * CACHE_LINE_BYTES)) {
+        KERNEL(flush_caches)(updater, target);
+        updater->spare = updater->memory;
+        updater->memory = spare;
+    }
+    updater->caches[family].n_lines = MIN_OF(n_wanted, updater->memory.n_lines - updater->caches[!family].n_lines);
+}
+
+/* A cache that is of use grows once it has taken in twice what it holds. What it holds is then in the wrong
+ * slots, and leaves in time. */
+static void end_trial(struct updater *updater, const struct update_target *target, enum family family) {
+    struct conversation_cache *cache = &updater->caches[family];
+    if (cache->n_tried - cache->n_missed < cache->n_tried / SAVED_SHARE_MIN)
+        cache->bypassed_batches = RESTING_BATCHES;
+    else if ((cache->n_taken += cache->n_missed) >= 2 * (uint64_t)cache->n_lines * slots_per_line(family))
+        grow(updater, target, family);
+    cache->n_tried = cache->n_missed = 0;
+}
+
+void KERNEL(fold_records)(struct updater *updater, const struct update_target *target,
+                          const struct records *records) {
+    struct conversation_cache *cache = &updater->caches[records->family];
+    if (!cache->n_lines || cache->bypassed_batches)
+        bypass(cache, records);
+    else if (records->family == FAMILY_IPV4)
+        fold(cache, lines_of(updater, FAMILY_IPV4), *records, FAMILY_IPV4);
+    else
+        fold(cache, lines_of(updater, FAMILY_IPV6), *records, FAMILY_IPV6);
+    if (cache->n_tried >= TRIAL_RECORDS) end_trial(updater, target, records->family);
+    if (cache->n_leaving > RECORDS_MAX - BATCH_MAX) emit_leaving(cache, target, records->family);
 }

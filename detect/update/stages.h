@@ -71,16 +71,21 @@ struct conversation_cache {
 
 enum { CACHE_LINE_WORDS = CACHE_LINE_BYTES / sizeof(uint32_t) };
 
+struct cache_memory {
+    uint32_t *lines;
+    uint32_t n_lines;
+};
+
 struct updater {
     struct conversation_cache caches[N_FAMILIES];
-    uint32_t *lines; /* Which they share. */
-    uint32_t n_lines;
+    struct cache_memory memory; /* Which they share. */
+    struct cache_memory spare; /* A larger one that is untouched so far, or the one that it has replaced. */
     struct record_rates record_rates; /* Only flow records touch it. */
 };
 
 /* These fit the processor's second-level cache. */
 static inline uint32_t first_cache_lines(const struct updater *updater) {
-    return MIN_OF(updater->n_lines / N_FAMILIES, 1U << 12);
+    return MIN_OF(updater->memory.n_lines / N_FAMILIES, 1U << 12);
 }
 
 ALWAYS_INLINE size_t address_bytes(enum family family) {

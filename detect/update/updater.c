@@ -5,39 +5,48 @@
 
 #include <stdlib.h>
 
-/* A conversation that leaves the cache costs several times what a miss in the processor's caches does. So the
- * cache is large, unless the sketches would feel the lack of that memory. */
-enum { CACHE_SHARE = 64, AMPLE_CACHE_SHARE = 16, CACHE_BYTES_MAX = 16 << 20 };
+enum { CACHE_SHARE = 64, CACHE_BYTES_MAX = 512 << 10 };
+
+/* A conversation that leaves the cache costs far more than a miss in the processor's caches does. But a small
+ * memory is better spent on the sketches. */
+enum { MODEST_BYTES = 32 << 20, LARGE_CACHE_SHARE = 6, LARGE_CACHE_BYTES_MAX = 16 << 20 };
 
 /* The thesis's clock counts packets, so none are folded under it. */
 static size_t cache_bytes(const struct detect_settings *settings, size_t memory_bytes) {
-    if (settings->gamma > 0) return 0;
-    size_t spare_bytes = memory_bytes - MIN_OF(memory_bytes, UPDATER_MODEST_BYTES);
-    return MIN_OF(memory_bytes / CACHE_SHARE + spare_bytes / AMPLE_CACHE_SHARE, CACHE_BYTES_MAX);
+    return settings->gamma > 0 ? 0 : MIN_OF(memory_bytes / CACHE_SHARE, CACHE_BYTES_MAX);
 }
 
 size_t updater_bytes(const struct detect_settings *settings, size_t memory_bytes) {
-    return (follows_thesis(settings) ? 0 : 2 * sizeof(struct second_counts)) +
-           cache_bytes(settings, memory_bytes);
+    return (follows_thesis(settings) ? 0 : 2 * sizeof(struct second_counts)) + cache_bytes(settings, memory_bytes);
+}
+
+/* It has no lines if there is no memory for them, which costs only time. */
+static struct cache_memory map_lines(size_t bytes) {
+    size_t n_lines = bytes / CACHE_LINE_BYTES;
+    uint32_t *lines = n_lines ? huge_pages_map(n_lines * CACHE_LINE_BYTES) : NULL;
+    return (struct cache_memory){lines, lines ? (uint32_t)n_lines : 0};
 }
 
 int updater_create(struct updater **out, const struct detect_settings *settings, size_t memory_bytes,
                    struct error *err) {
     struct updater *updater = allocate_lines(sizeof *updater);
-    size_t bytes = cache_bytes(settings, memory_bytes) / CACHE_LINE_BYTES * CACHE_LINE_BYTES;
-    if (!updater || (bytes && !(updater->lines = huge_pages_map(bytes)))) {
-        free(updater);
-        return error_set(err, "out of memory for threads; lower --threads");
-    }
-    updater->n_lines = (uint32_t)(bytes / CACHE_LINE_BYTES);
+    if (!updater) return error_set(err, "out of memory for threads; lower --threads");
+    updater->memory = map_lines(cache_bytes(settings, memory_bytes));
     for (enum family family = 0; family < N_FAMILIES; family++)
         updater->caches[family].n_lines = first_cache_lines(updater);
     *out = updater;
     return 0;
 }
 
+void updater_allow_large_cache(struct updater *updater, size_t memory_bytes) {
+    if (!updater->memory.n_lines || memory_bytes <= MODEST_BYTES) return;
+    updater->spare = map_lines(MIN_OF((memory_bytes - MODEST_BYTES) / LARGE_CACHE_SHARE, LARGE_CACHE_BYTES_MAX));
+}
+
 void updater_free(struct updater *updater) {
-    if (updater) huge_pages_unmap(updater->lines, (size_t)updater->n_lines * CACHE_LINE_BYTES);
+    if (!updater) return;
+    huge_pages_unmap(updater->memory.lines, (size_t)updater->memory.n_lines * CACHE_LINE_BYTES);
+    huge_pages_unmap(updater->spare.lines, (size_t)updater->spare.n_lines * CACHE_LINE_BYTES);
     free(updater);
 }
 

@@ -97,12 +97,10 @@ int capture_thread_start(struct capture_thread **out, const struct decode_option
     struct capture_thread *thread = calloc(1, sizeof *thread);
     if (!thread) return error_set(err, "out of memory for threads; lower --threads");
     *thread = (struct capture_thread){.orders = orders, .tap = tap, .queue = queue};
-    /* Capture pauses while the updater is flushed, so it is sized as for a modest memory. */
-    size_t sizing_bytes = MIN_OF(2 * set_bytes, UPDATER_MODEST_BYTES);
-    size_t own_bytes = set_bytes - updater_bytes(orders.settings, sizing_bytes) / 2;
+    size_t own_bytes = set_bytes - updater_bytes(orders.settings, 2 * set_bytes) / 2;
     if (create_sketches(&thread->filling, orders.settings, own_bytes, err) ||
         create_sketches(&thread->idle, orders.settings, own_bytes, err) ||
-        updater_create(&thread->updater, orders.settings, sizing_bytes, err) ||
+        updater_create(&thread->updater, orders.settings, 2 * set_bytes, err) ||
         decoder_create(&thread->decoder, decode, notifier, err))
         goto fail;
     if (tap->observers) decoder_observe(thread->decoder, tap->observers[queue]);

@@ -243,6 +243,7 @@ static int prepare(struct replay *replay, struct error *err) {
             updater_create(&worker->updater, replay->settings, worker_bytes, err) ||
             decoder_create(&worker->decoder, &job->settings->decode, job->notifier, err))
             return -1;
+        updater_allow_large_cache(worker->updater, worker_bytes);
         if (replay->settings->explained.n &&
             explained_frames_init(&worker->explained, replay->settings, replay->sets[number], worker->decoder,
                                   job->explained_frames, err))

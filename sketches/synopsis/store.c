@@ -116,6 +116,16 @@ size_t store_bytes_in_use(const struct store *store) {
     return (store->pool.n_chunks - store->pool.n_free) * store->pool.chunk_bytes;
 }
 
+bool store_give_up(struct store *store, size_t bytes) {
+    struct chunk_pool *pool = &store->pool;
+    size_t n_given = bytes / pool->chunk_bytes + 1;
+    size_t n_touched = (size_t)(pool->untouched - (uint8_t *)pool->mapping) / pool->chunk_bytes;
+    if (n_given > MIN_OF(pool->n_chunks - n_touched, pool->n_chunks / 2)) return false;
+    pool->n_chunks -= n_given;
+    pool->n_free -= n_given;
+    return true;
+}
+
 void store_clear(struct store *store) {
     for (struct synopsis *synopsis = store->synopses; synopsis < store->synopses + store->n_synopses;
          synopsis++) {

@@ -229,7 +229,8 @@ TEST(caches_that_grow_side_by_side_lose_nothing) {
     struct settings *settings = load(commands[0]);
     struct sketch_set *sets[] = {make_set(settings, 64 << 20), make_set(settings, 64 << 20)};
     for (size_t has_cache = 0; has_cache < COUNT_OF(sets); has_cache++) {
-        struct feeder feeder = feeder_create(sets[has_cache], &settings->detect, has_cache * 48 << 20);
+        struct feeder feeder = feeder_create(sets[has_cache], &settings->detect, has_cache * SET_BYTES);
+        updater_allow_large_cache(feeder.updater, 38 << 20);
         for (uint32_t first = 0; first < 2 * N_TRAINS; first += BATCH_MAX) {
             struct decoded_packet packets[BATCH_MAX];
             for (uint32_t i = 0; i < BATCH_MAX; i++) {
@@ -244,7 +245,7 @@ TEST(caches_that_grow_side_by_side_lose_nothing) {
         }
         const struct updater *updater = feeder.updater;
         CU_ASSERT_EQUAL(updater->caches[FAMILY_IPV4].n_lines + updater->caches[FAMILY_IPV6].n_lines,
-                        updater->n_lines);
+                        has_cache * (1 << 20) / CACHE_LINE_BYTES);
         feeder_finish(&feeder);
     }
     check_same_sets(sets[0], sets[1]);
