@@ -13,7 +13,7 @@ enum {
 
 enum {
     SHARD_BYTES_MIN = 32 << 10,
-    LOG_BYTES_MIN = 128 << 10, /* A shorter log is not worth a compaction. */
+    LOG_BYTES_MIN = 512 << 10, /* A shorter log is not worth a compaction. */
     ROOMY_PEERS = 1024,        /* Limits are halved from here, even under a smaller sample size. */
     /* More of either would add little but time. */
     SAMPLED_PEERS_MAX = 193,
