@@ -9,13 +9,12 @@ enum { GROUPS_SHARE = 32, PART_BYTES_MIN = 1 << 20, EXCESS_MAX = (1 << (32 - CON
 
 void group_tables_release(struct group_tables *tables) {
     for (size_t part = 0; part < GROUP_PARTS; part++) store_free(tables->stores[part]);
-    host_reader_release(&tables->members_reader);
+    for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++) host_reader_release(&tables->members_readers[slot]);
 }
 
 static int clear_tables(struct group_tables *tables, const struct detect_settings *settings) {
     size_t part_bytes = MAX_OF(settings->memory_bytes / GROUPS_SHARE / GROUP_PARTS, PART_BYTES_MIN);
     tables->tables.n_parts = GROUP_PARTS;
-    tables->floor = 0;
     for (size_t part = 0; part < GROUP_PARTS; part++) {
         struct error ignored;
         if (!tables->stores[part] && store_create(&tables->stores[part], part_bytes, &ignored)) return -1;
@@ -97,17 +96,20 @@ static int collect_shard(struct synopsis *const *synopses, const struct group_se
     return 0;
 }
 
-struct collect_job {
+struct group_job {
     struct group_tables *tables;
     const struct group_search *search;
+    group_visitor *visit;
+    void *context;
+    uint64_t window_floor;
 };
 
 static void collect_part(void *context, size_t slot, size_t part) {
-    const struct collect_job *collection = context;
-    struct shard_scan *scan = &collection->search->scans[slot];
+    const struct group_job *job = context;
+    struct shard_scan *scan = &job->search->scans[slot];
     for (size_t shard = part; shard < SYNOPSIS_SHARDS; shard += GROUP_PARTS)
         scan->is_out_of_memory |=
-            collect_shard(collection->tables->synopses[part], collection->search, scan, (unsigned)shard) != 0;
+            collect_shard(job->tables->synopses[part], job->search, scan, (unsigned)shard) != 0;
 }
 
 static struct group_members members_of(struct merged_view *view, uint32_t group_id) {
@@ -130,32 +132,53 @@ static void make_group(struct host *group, const struct group_search *search, ui
     group->peers[search->direction].lost += lost;
 }
 
+static int visit_shard(const struct group_job *job, size_t slot, unsigned shard) {
+    const struct heavy_hosts all = {.min_contacts = 1, .min_packets = UINT64_MAX};
+    const struct population of_members = {{GROUP_MEMBERS}, 1, {false, false}};
+    const struct group_search *search = job->search;
+    struct shard_scan *scan = &search->scans[slot];
+    struct host_reader *members_reader = &job->tables->members_readers[slot];
+    if (host_reader_begin(&scan->reader, &job->tables->tables, search->population, shard) ||
+        host_reader_gather_heavy(&scan->reader, &all) ||
+        host_reader_begin(members_reader, &job->tables->tables, &of_members, shard) ||
+        host_reader_gather_heavy(members_reader, &all))
+        return -1;
+    for (struct gathered_host gathered; host_reader_next(&scan->reader, &gathered);) {
+        struct group_members members = members_of(&members_reader->views[0], gathered.key.id);
+        if (host_load(&scan->host, search->context, &scan->reader, &gathered)) return -1;
+        make_group(&scan->host, search, job->window_floor);
+        if (job->visit(job->context, slot, &members)) return -1;
+    }
+    return 0;
+}
+
+static void visit_task(void *context, size_t slot, size_t shard) {
+    const struct group_job *job = context;
+    job->search->scans[slot].is_out_of_memory |= visit_shard(job, slot, (unsigned)shard) != 0;
+}
+
+static uint64_t floor_of(const struct group_tables *tables, enum host_table table) {
+    uint64_t highest = 0;
+    for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) {
+        uint64_t floor = 0;
+        for (size_t part = 0; part < GROUP_PARTS; part++) floor += synopsis_losses(tables->synopses[part][table], shard)->floor;
+        highest = MAX_OF(highest, floor);
+    }
+    return highest;
+}
+
 int group_tables_visit(struct group_tables *tables, const struct group_search *search, group_visitor *visit,
                        void *context) {
     const struct window_context *window = search->context;
+    struct group_job job = {tables, search, visit, context,
+                            sketch_sets_floor(window->sketches->parts, window->sketches->n_parts, search->direction, window->settings)};
     if (clear_tables(tables, window->settings)) return -1;
-    worker_pool_run(search->pool, collect_part, &(struct collect_job){tables, search}, GROUP_PARTS);
-
-    const struct heavy_hosts all = {.min_contacts = 1, .min_packets = UINT64_MAX};
-    const struct population of_members = {{GROUP_MEMBERS}, 1, {false, false}};
-    uint64_t floor = sketch_sets_floor(window->sketches->parts, window->sketches->n_parts, search->direction,
-                                       window->settings);
-    struct shard_scan *scan = search->scans;
-    struct side_summary *summary = &scan->sides[search->direction].summary;
-    for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) {
-        if (host_reader_begin(&scan->reader, &tables->tables, search->population, shard) ||
-            host_reader_gather_heavy(&scan->reader, &all) ||
-            host_reader_begin(&tables->members_reader, &tables->tables, &of_members, shard) ||
-            host_reader_gather_heavy(&tables->members_reader, &all))
-            return -1;
-        tables->floor = MAX_OF(tables->floor, scan->reader.views[0].losses.floor);
-        summary->floor = MAX_OF(summary->floor, tables->floor);
-        for (struct gathered_host gathered; host_reader_next(&scan->reader, &gathered);) {
-            struct group_members members = members_of(&tables->members_reader.views[0], gathered.key.id);
-            if (host_load(&scan->host, window, &scan->reader, &gathered)) return -1;
-            make_group(&scan->host, search, floor);
-            if (visit(context, &scan->host, &members)) return -1;
-        }
-    }
+    worker_pool_run(search->pool, collect_part, &job, GROUP_PARTS);
+    struct side_summary *summary = &search->scans->sides[search->direction].summary;
+    tables->floor = floor_of(tables, search->population->tables[0]);
+    summary->floor = MAX_OF(summary->floor, tables->floor);
+    worker_pool_run(search->pool, visit_task, &job, SYNOPSIS_SHARDS);
+    for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++)
+        if (search->scans[slot].is_out_of_memory) return -1;
     return 0;
 }

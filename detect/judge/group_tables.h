@@ -13,7 +13,7 @@ struct group_tables {
     struct store *stores[GROUP_PARTS];
     struct synopsis *synopses[GROUP_PARTS][N_TABLES];
     struct table_parts tables;
-    struct host_reader members_reader;
+    struct host_reader members_readers[TASK_WORKERS_MAX];
     uint64_t floor; /* The most peers that they lost of any group, in the last visit. */
 };
 
@@ -22,7 +22,7 @@ struct group_search {
     const struct window_context *context;
     const struct population *population;
     enum direction direction;
-    struct shard_scan *scans; /* Working memory for each thread. The first also takes the findings. */
+    struct shard_scan *scans; /* Working memory for each thread. The first has the findings so far. */
     struct worker_pool *pool;
     const struct group_weights *weights;
     ARRAY_OF(uint32_t) marks; /* A bit for each cell whose groups are wanted. */
@@ -39,8 +39,9 @@ static inline bool group_search_is_marked(const struct group_search *search, siz
 
 void group_tables_release(struct group_tables *tables);
 
-/* `group` has its peers but not its outcomes. Returns -1 for want of memory. */
-typedef int group_visitor(void *context, struct host *group, const struct group_members *members);
+/* The group is the scan's host, with its peers but not its outcomes. Threads call it side by side, each with
+ * the scan of its `slot`. Returns -1 for want of memory. */
+typedef int group_visitor(void *context, size_t slot, const struct group_members *members);
 
 /* Unites the groups of the marked cells, and visits each. Returns -1 for want of memory. */
 int group_tables_visit(struct group_tables *tables, const struct group_search *search, group_visitor *visit,

@@ -22,7 +22,8 @@ struct neighbourhood {
 struct neighbourhood_search {
     struct group_search common;
     struct group_tables *tables;
-    ARRAY_OF(struct group_size) sizes; /* Of the groups that were last visited. */
+    /* Of the groups that were last measured, by thread and then all in the first. */
+    ARRAY_OF(struct group_size) sizes[TASK_WORKERS_MAX];
     ARRAY_OF(struct neighbourhood) neighbourhoods;
 };
 
@@ -35,14 +36,15 @@ static size_t cell_of(const struct neighbourhood_search *search, uint64_t group)
 }
 
 static int clear_marks(struct neighbourhood_search *search) {
-    search->sizes.n = 0;
+    for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++) search->sizes[slot].n = 0;
     return ARRAY_FILL_ZEROS(&search->common.marks, search->common.weights->n / 32);
 }
 
-static int note_size(void *context, struct host *group, const struct group_members *members) {
+static int note_size(void *context, size_t slot, const struct group_members *members) {
     struct neighbourhood_search *search = context;
+    const struct host *group = &search->common.scans[slot].host;
     (void)members;
-    return ARRAY_PUSH(&search->sizes,
+    return ARRAY_PUSH(&search->sizes[slot],
                       (struct group_size){number_of(&group->address), group->peers[RECEIVED].all.value});
 }
 
@@ -53,7 +55,9 @@ static int compare_sizes(const void *a, const void *b) {
 static int measure_marked(struct neighbourhood_search *search) {
     search->common.counts_members = false;
     if (group_tables_visit(search->tables, &search->common, note_size, search)) return -1;
-    ARRAY_SORT(&search->sizes, compare_sizes);
+    for (size_t slot = 1; slot < TASK_WORKERS_MAX; slot++)
+        if (ARRAY_APPEND(search->sizes, &search->sizes[slot])) return -1;
+    ARRAY_SORT(search->sizes, compare_sizes);
     return 0;
 }
 
@@ -85,11 +89,11 @@ static int raise_above_references(struct neighbourhood_search *search) {
     if (!any) return 0;
     uint64_t(*references)[COUNT_OF(reference_groups)] = calloc(search->neighbourhoods.n, sizeof *references);
     int status = references ? measure_marked(search) : -1;
-    for (size_t i = 0; !status && i < search->sizes.n; i++) {
-        size_t cell = cell_of(search, search->sizes.items[i].group), which = 0;
+    for (size_t i = 0; !status && i < search->sizes->n; i++) {
+        size_t cell = cell_of(search, search->sizes->items[i].group), which = 0;
         while (reference_groups[which] != cell % NEIGHBOURHOOD_GROUPS) which++;
         uint64_t *peers = &references[cell / NEIGHBOURHOOD_GROUPS][which];
-        *peers = *peers ? MIN_OF(*peers, search->sizes.items[i].peers) : search->sizes.items[i].peers;
+        *peers = *peers ? MIN_OF(*peers, search->sizes->items[i].peers) : search->sizes->items[i].peers;
     }
     for (size_t i = 0; !status && i < search->neighbourhoods.n; i++)
         search->neighbourhoods.items[i].least_peers = MAX_OF(
@@ -98,8 +102,10 @@ static int raise_above_references(struct neighbourhood_search *search) {
     return status;
 }
 
-static int judge_group(void *context, struct host *group, const struct group_members *members) {
+static int judge_group(void *context, size_t slot, const struct group_members *members) {
     const struct neighbourhood_search *search = context;
+    struct shard_scan *scan = &search->common.scans[slot];
+    struct host *group = &scan->host;
     enum direction direction = search->common.direction;
     uint64_t least =
         search->neighbourhoods.items[cell_of(search, number_of(&group->address)) / NEIGHBOURHOOD_GROUPS]
@@ -109,7 +115,7 @@ static int judge_group(void *context, struct host *group, const struct group_mem
     host_find_outcomes(group);
     bool is_found = direction == SENT ? judge_scanner_group(group, members, &finding)
                                       : judge_hot_group(group, members, &finding);
-    return is_found ? ARRAY_PUSH(&search->common.scans->findings, finding) : 0;
+    return is_found ? ARRAY_PUSH(&scan->findings, finding) : 0;
 }
 
 /* Where outcomes matter, a weight counts only the peers that were in vain: half of those of any finding. */
@@ -128,7 +134,10 @@ static int judge_suspects(struct neighbourhood_search *search) {
         }
     }
     search->common.counts_members = true;
-    return any ? group_tables_visit(search->tables, &search->common, judge_group, search) : 0;
+    int status = any ? group_tables_visit(search->tables, &search->common, judge_group, search) : 0;
+    for (size_t slot = 1; slot < TASK_WORKERS_MAX; slot++)
+        status |= shard_scan_move_findings(search->common.scans, &search->common.scans[slot]);
+    return status;
 }
 
 /* Of a crowded neighbourhood, the nearest and a score of others tell the median well enough. */
@@ -151,8 +160,8 @@ static bool stands_out(const struct neighbourhood_search *search, const struct f
         struct group_size wanted = {number_of(&finding->address) ^ offset, 0};
         struct prefix prefix = group_prefix(finding->address.family, wanted.group);
         const struct group_size *known =
-            search->sizes.n
-                ? bsearch(&wanted, search->sizes.items, search->sizes.n, sizeof wanted, compare_sizes)
+            search->sizes->n
+                ? bsearch(&wanted, search->sizes->items, search->sizes->n, sizeof wanted, compare_sizes)
                 : NULL;
         uint64_t peers = known ? known->peers : 0;
         if (context->settings->dark ? prefix_set_overlaps(context->settings->dark, &prefix) : peers > 0)
@@ -215,7 +224,7 @@ int groups_find(struct group_tables *tables, const struct scan_plan *plan, struc
         }
     }
     free(search.common.marks.items);
-    free(search.sizes.items);
+    for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++) free(search.sizes[slot].items);
     free(search.neighbourhoods.items);
     return status;
 }

@@ -258,9 +258,15 @@ static void merge_side(struct scan_side *into, struct scan_side *from) {
         add_runner_up(&into->summary, from->summary.runners_up[i]);
 }
 
+int shard_scan_move_findings(struct shard_scan *into, struct shard_scan *from) {
+    int status = ARRAY_APPEND(&into->findings, &from->findings);
+    from->findings.n = 0;
+    return status;
+}
+
 void shard_scan_merge(struct shard_scan *into, struct shard_scan *from) {
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
         merge_side(&into->sides[direction], &from->sides[direction]);
-    into->is_out_of_memory |= from->is_out_of_memory || ARRAY_APPEND(&into->findings, &from->findings) ||
+    into->is_out_of_memory |= from->is_out_of_memory || shard_scan_move_findings(into, from) ||
                               ARRAY_APPEND(&into->talkers, &from->talkers);
 }

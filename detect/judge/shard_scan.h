@@ -51,5 +51,8 @@ void shard_scan_run(struct shard_scan *scan, const struct scan_plan *plan, size_
 int shard_scan_judge_host(struct shard_scan *scan, const struct scan_plan *plan,
                           const struct population *population);
 
+/* Returns -1 for want of memory. */
+int shard_scan_move_findings(struct shard_scan *into, struct shard_scan *from);
+
 /* Adds all that `from` found. */
 void shard_scan_merge(struct shard_scan *into, struct shard_scan *from);
