@@ -30,6 +30,14 @@ static void find_places(const struct weight_table *table, const struct weighed_r
     for (size_t i = 0; i < run->n; i++) places[i] = weight_table_place(table, run->ids[i]);
 }
 
+static void mark_large_volumes(const struct weight_table *table, const struct entries *entries, enum direction direction) {
+    uint32_t ids[ENTRIES_MAX];
+    mask is_large[ENTRIES_MAX];
+    for (size_t i = 0; i < entries->n; i++)
+        is_large[i] = when(entries->volumes[direction][i] >> PACKED_BYTE_BITS >= table->heavy_packets);
+    for (size_t i = 0, n = compress(is_large, entries->ids, entries->n, ids); i < n; i++) weight_table_mark(table, ids[i]);
+}
+
 void KERNEL(weights_add_run)(const struct weight_table *table, struct weighed_run *run) {
     uint32_t places[ENTRIES_MAX];
     uint8_t *cells = table->cells;
@@ -37,6 +45,9 @@ void KERNEL(weights_add_run)(const struct weight_table *table, struct weighed_ru
 #pragma GCC unroll 4
     for (size_t i = 0, n = run->n; i < n; i++)
         if (UNLIKELY(!++cells[places[i]])) cells[places[i]] = WEIGHT_MAX;
+    if (run->view->volume_bits >> PACKED_BYTE_BITS < table->heavy_packets) return;
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
+        if (run->entries.volumes[direction]) mark_large_volumes(table, &run->entries, direction);
 }
 
 void KERNEL(weights_read_run)(const struct weight_table *table, struct weighed_run *run) {

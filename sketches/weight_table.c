@@ -71,14 +71,6 @@ static size_t split_logs(struct weight_table *table) {
     return n_weighed;
 }
 
-static void mark_large_volumes(struct weight_table *table, const struct weighed_run *run, uint64_t packets) {
-    if (run->view->volume_bits >> PACKED_BYTE_BITS < packets) return;
-    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
-        for (size_t i = 0; run->entries.volumes[direction] && i < run->n; i++)
-            if (UNLIKELY(run->entries.volumes[direction][run->positions[i]] >> PACKED_BYTE_BITS >= packets))
-                weight_table_mark(table, run->ids[i]);
-}
-
 int weight_table_fill(struct weight_table *table, struct merged_view *views, size_t n_views,
                       struct heavy_rule rule) {
     size_t n_runs = 0, n_entries = 0, n_tuples = 0;
@@ -91,6 +83,8 @@ int weight_table_fill(struct weight_table *table, struct merged_view *views, siz
     table->views = views;
     table->n_views = n_views;
     table->heavy_weight = (unsigned)MIN_OF(rule.n_entries, WEIGHT_MAX);
+    /* A light host has fewer entries than the heavy weight, so one of them has this share of its packets. */
+    table->heavy_packets = (uint32_t)MIN_OF(rule.packets / table->heavy_weight, UINT32_MAX);
     size_t n_weighed = split_logs(table),
            n_cells = n_weighed ? cells_for(n_weighed, n_tuples, table->heavy_weight) : 2;
     memset(table->cells, 0, n_cells);
@@ -99,12 +93,8 @@ int weight_table_fill(struct weight_table *table, struct merged_view *views, siz
     for (const struct merged_view *view = views; n_weighed && view < views + n_views; view++)
         for (size_t host = 0; host < view->n_hosts; host++)
             weight_table_mark(table, view->hosts[host].tuple.key.id);
-    for (struct weighed_run *run = table->runs; run < table->runs + table->n_runs; run++) {
+    for (struct weighed_run *run = table->runs; run < table->runs + table->n_runs; run++)
         KERNEL_PICK(weights_add_run)(table, run);
-        /* A light host has fewer entries than the heavy weight, so one of them has this share of its packets.
-         */
-        if (table->heavy_weight > 1) mark_large_volumes(table, run, rule.packets / table->heavy_weight);
-    }
     return 0;
 }
 

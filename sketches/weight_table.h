@@ -34,6 +34,7 @@ struct weight_table {
 
     struct merged_view *views;
     size_t n_views;
+    uint32_t heavy_packets; /* An entry with this many makes its host heavy. */
     uint8_t *cells;
     uint32_t factor, shift;    /* Its hash. */
     uint32_t *positions, *ids; /* Of the runs that were split. */
@@ -54,7 +55,7 @@ static inline uint32_t weight_table_place(const struct weight_table *table, uint
     return id * table->factor >> table->shift;
 }
 
-static inline void weight_table_mark(struct weight_table *table, uint32_t id) {
+static inline void weight_table_mark(const struct weight_table *table, uint32_t id) {
     table->cells[weight_table_place(table, id)] = WEIGHT_MAX;
 }
 

@@ -20,26 +20,34 @@ static inline mask may_be_in_vain(uint32_t label, enum direction direction) {
                   when(received) & ~when(sent & DID_ACK));
 }
 
+/* Lists the light entries of the run that count, and their ids. */
+static size_t choose_light(const struct window_context *context, enum direction direction, const struct weighed_run *run,
+                           unsigned heavy_weight, uint32_t *positions, uint32_t *ids) {
+    uint64_t contacts[ENTRIES_MAX];
+    mask counts[ENTRIES_MAX];
+    for (size_t i = 0; i < run->n; i++) counts[i] = when(run->weights[i] < heavy_weight);
+    size_t n = compress(counts, run->ids, run->n, ids);
+    if (!needs_answers(context->settings) && !run->entries.addresses) return n;
+    compress(counts, run->positions, run->n, positions);
+    if (!needs_answers(context->settings)) return n;
+    gather(run->entries.contacts, sizeof *contacts, positions, n, contacts);
+    for (size_t i = 0; i < n; i++) counts[i] = may_be_in_vain((uint32_t)contacts[i], direction);
+    compress(counts, positions, n, positions);
+    return compress(counts, ids, n, ids);
+}
+
 void KERNEL(group_weights_add_light)(struct group_weights *weights, const struct window_context *context,
                                      enum direction direction, const struct weighed_run *run,
                                      unsigned heavy_weight) {
-    uint32_t cells[ENTRIES_MAX];
-    mask counts[ENTRIES_MAX];
-    size_t n = run->n;
-    for (size_t i = 0; i < n; i++) counts[i] = when(run->weights[i] < heavy_weight);
-    if (needs_answers(context->settings)) {
-        uint64_t contacts[ENTRIES_MAX];
-        gather(run->entries.contacts, sizeof *contacts, run->positions, n, contacts);
-        for (size_t i = 0; i < n; i++) counts[i] &= may_be_in_vain((uint32_t)contacts[i], direction);
-    }
+    uint32_t positions[ENTRIES_MAX], ids[ENTRIES_MAX], cells[ENTRIES_MAX];
+    size_t n = choose_light(context, direction, run, heavy_weight, positions, ids);
     if (run->entries.addresses) {
         uint32_t all_cells[ENTRIES_MAX];
         locate(context->key, weights->n, NULL, run->entries.addresses, run->entries.n, all_cells);
-        gather(all_cells, sizeof *cells, run->positions, n, cells);
+        gather(all_cells, sizeof *cells, positions, n, cells);
     } else {
-        locate(context->key, weights->n, run->ids, NULL, n, cells);
+        locate(context->key, weights->n, ids, NULL, n, cells);
     }
-    n = compress(counts, cells, n, cells);
     uint16_t *items = weights->items;
 #pragma GCC unroll 4
     for (size_t i = 0; i < n; i++)

@@ -4,6 +4,7 @@
 #include "base/huge_pages.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum { CACHE_SHARE = 64, CACHE_BYTES_MAX = 512 << 10 };
 
@@ -22,7 +23,7 @@ size_t updater_bytes(const struct detect_settings *settings, size_t memory_bytes
 
 /* It has no lines if there is no memory for them, which costs only time. */
 static struct cache_memory map_lines(size_t bytes) {
-    size_t n_lines = bytes / CACHE_LINE_BYTES;
+    size_t n_lines = (bytes < HUGE_PAGE_BYTES ? bytes : bytes - bytes % HUGE_PAGE_BYTES) / CACHE_LINE_BYTES;
     uint32_t *lines = n_lines ? huge_pages_map(n_lines * CACHE_LINE_BYTES) : NULL;
     return (struct cache_memory){lines, lines ? (uint32_t)n_lines : 0};
 }
@@ -32,6 +33,8 @@ int updater_create(struct updater **out, const struct detect_settings *settings,
     struct updater *updater = allocate_lines(sizeof *updater);
     if (!updater) return error_set(err, "out of memory for threads; lower --threads");
     updater->memory = map_lines(cache_bytes(settings, memory_bytes));
+    /* A page that is first read and then written faults twice, and the second time stops every thread. */
+    if (updater->memory.lines) memset(updater->memory.lines, 0, (size_t)updater->memory.n_lines * CACHE_LINE_BYTES);
     for (enum family family = 0; family < N_FAMILIES; family++)
         updater->caches[family].n_lines = first_cache_lines(updater);
     *out = updater;
