@@ -30,12 +30,14 @@ static void find_places(const struct weight_table *table, const struct weighed_r
     for (size_t i = 0; i < run->n; i++) places[i] = weight_table_place(table, run->ids[i]);
 }
 
-static void mark_large_volumes(const struct weight_table *table, const struct entries *entries, enum direction direction) {
+static void mark_large_volumes(const struct weight_table *table, const struct entries *entries,
+                               enum direction direction) {
     uint32_t ids[ENTRIES_MAX];
     mask is_large[ENTRIES_MAX];
     for (size_t i = 0; i < entries->n; i++)
         is_large[i] = when(entries->volumes[direction][i] >> PACKED_BYTE_BITS >= table->heavy_packets);
-    for (size_t i = 0, n = compress(is_large, entries->ids, entries->n, ids); i < n; i++) weight_table_mark(table, ids[i]);
+    for (size_t i = 0, n = compress(is_large, entries->ids, entries->n, ids); i < n; i++)
+        weight_table_mark(table, ids[i]);
 }
 
 void KERNEL(weights_add_run)(const struct weight_table *table, struct weighed_run *run) {

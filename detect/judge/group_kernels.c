@@ -21,8 +21,9 @@ static inline mask may_be_in_vain(uint32_t label, enum direction direction) {
 }
 
 /* Lists the light entries of the run that count, and their ids. */
-static size_t choose_light(const struct window_context *context, enum direction direction, const struct weighed_run *run,
-                           unsigned heavy_weight, uint32_t *positions, uint32_t *ids) {
+static size_t choose_light(const struct window_context *context, enum direction direction,
+                           const struct weighed_run *run, unsigned heavy_weight, uint32_t *positions,
+                           uint32_t *ids) {
     uint64_t contacts[ENTRIES_MAX];
     mask counts[ENTRIES_MAX];
     for (size_t i = 0; i < run->n; i++) counts[i] = when(run->weights[i] < heavy_weight);

@@ -9,7 +9,8 @@ enum { GROUPS_SHARE = 32, PART_BYTES_MIN = 1 << 20, EXCESS_MAX = (1 << (32 - CON
 
 void group_tables_release(struct group_tables *tables) {
     for (size_t part = 0; part < GROUP_PARTS; part++) store_free(tables->stores[part]);
-    for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++) host_reader_release(&tables->members_readers[slot]);
+    for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++)
+        host_reader_release(&tables->members_readers[slot]);
 }
 
 static int clear_tables(struct group_tables *tables, const struct detect_settings *settings) {
@@ -161,7 +162,8 @@ static uint64_t floor_of(const struct group_tables *tables, enum host_table tabl
     uint64_t highest = 0;
     for (unsigned shard = 0; shard < SYNOPSIS_SHARDS; shard++) {
         uint64_t floor = 0;
-        for (size_t part = 0; part < GROUP_PARTS; part++) floor += synopsis_losses(tables->synopses[part][table], shard)->floor;
+        for (size_t part = 0; part < GROUP_PARTS; part++)
+            floor += synopsis_losses(tables->synopses[part][table], shard)->floor;
         highest = MAX_OF(highest, floor);
     }
     return highest;
@@ -171,7 +173,8 @@ int group_tables_visit(struct group_tables *tables, const struct group_search *s
                        void *context) {
     const struct window_context *window = search->context;
     struct group_job job = {tables, search, visit, context,
-                            sketch_sets_floor(window->sketches->parts, window->sketches->n_parts, search->direction, window->settings)};
+                            sketch_sets_floor(window->sketches->parts, window->sketches->n_parts,
+                                              search->direction, window->settings)};
     if (clear_tables(tables, window->settings)) return -1;
     worker_pool_run(search->pool, collect_part, &job, GROUP_PARTS);
     struct side_summary *summary = &search->scans->sides[search->direction].summary;

@@ -93,7 +93,7 @@ static void weigh_light_entries(const struct visit *visit, enum direction direct
     if (!visit->weights[direction] || table->heavy_weight == 1) return;
     for (const struct weighed_run *run = table->runs; run < table->runs + table->n_runs; run++)
         KERNEL_PICK(group_weights_add_light)
-        (visit->weights[direction], visit->context, direction, run, table->heavy_weight);
+    (visit->weights[direction], visit->context, direction, run, table->heavy_weight);
 }
 
 /* Notes what the host's verdicts of one direction mean for the summary and for its group. */
@@ -225,7 +225,8 @@ void shard_scan_run(struct shard_scan *scan, const struct scan_plan *plan, size_
     bool remembers = context->history && context->sketches->is_remembered;
     unsigned shard = task % SYNOPSIS_SHARDS;
     const struct population *first = plan->populations + task / SYNOPSIS_SHARDS;
-    for (const struct population *population = first; population < first + (context->history ? plan->n_populations : 1); population++) {
+    for (const struct population *population = first;
+         population < first + (context->history ? plan->n_populations : 1); population++) {
         struct visit visit = {scan,
                               plan,
                               context,

@@ -158,7 +158,8 @@ static void grow(struct updater *updater, const struct update_target *target, en
         updater->spare = updater->memory;
         updater->memory = spare;
     }
-    updater->caches[family].n_lines = MIN_OF(n_wanted, updater->memory.n_lines - updater->caches[!family].n_lines);
+    updater->caches[family].n_lines =
+        MIN_OF(n_wanted, updater->memory.n_lines - updater->caches[!family].n_lines);
 }
 
 /* A cache that is of use grows once it has taken in twice what it holds. What it holds is then in the wrong

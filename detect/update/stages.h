@@ -79,7 +79,7 @@ struct cache_memory {
 struct updater {
     struct conversation_cache caches[N_FAMILIES];
     struct cache_memory memory; /* Which they share. */
-    struct cache_memory spare; /* A larger one that is untouched so far, or the one that it has replaced. */
+    struct cache_memory spare;  /* A larger one that is untouched so far, or the one that it has replaced. */
     struct record_rates record_rates; /* Only flow records touch it. */
 };
 

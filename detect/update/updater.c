@@ -18,7 +18,8 @@ static size_t cache_bytes(const struct detect_settings *settings, size_t memory_
 }
 
 size_t updater_bytes(const struct detect_settings *settings, size_t memory_bytes) {
-    return (follows_thesis(settings) ? 0 : 2 * sizeof(struct second_counts)) + cache_bytes(settings, memory_bytes);
+    return (follows_thesis(settings) ? 0 : 2 * sizeof(struct second_counts)) +
+           cache_bytes(settings, memory_bytes);
 }
 
 /* It has no lines if there is no memory for them, which costs only time. */
@@ -34,7 +35,8 @@ int updater_create(struct updater **out, const struct detect_settings *settings,
     if (!updater) return error_set(err, "out of memory for threads; lower --threads");
     updater->memory = map_lines(cache_bytes(settings, memory_bytes));
     /* A page that is first read and then written faults twice, and the second time stops every thread. */
-    if (updater->memory.lines) memset(updater->memory.lines, 0, (size_t)updater->memory.n_lines * CACHE_LINE_BYTES);
+    if (updater->memory.lines)
+        memset(updater->memory.lines, 0, (size_t)updater->memory.n_lines * CACHE_LINE_BYTES);
     for (enum family family = 0; family < N_FAMILIES; family++)
         updater->caches[family].n_lines = first_cache_lines(updater);
     *out = updater;
@@ -43,7 +45,8 @@ int updater_create(struct updater **out, const struct detect_settings *settings,
 
 void updater_allow_large_cache(struct updater *updater, size_t memory_bytes) {
     if (!updater->memory.n_lines || memory_bytes <= MODEST_BYTES) return;
-    updater->spare = map_lines(MIN_OF((memory_bytes - MODEST_BYTES) / LARGE_CACHE_SHARE, LARGE_CACHE_BYTES_MAX));
+    updater->spare =
+        map_lines(MIN_OF((memory_bytes - MODEST_BYTES) / LARGE_CACHE_SHARE, LARGE_CACHE_BYTES_MAX));
 }
 
 void updater_free(struct updater *updater) {

@@ -7,6 +7,7 @@ enum {
     /* A shard grows this many times over between compactions, so that they cost a few passes in all. */
     GROWTH_IF_FRUITFUL = 16,
     GROWTH_IF_NOT = 64,
+    FRUITLESS_IN_A_ROW = 4,
 };
 
 static void read_shard(struct compaction *compaction, enum compaction_goal goal) {
@@ -72,6 +73,13 @@ static size_t shard_bytes(const struct synopsis *synopsis, const struct shard *s
     return chunk_list_bytes(&shard->tuples) + log_n_entries(&shard->log) * synopsis->layout.entry_bytes;
 }
 
+/* Shards are alike but for their busy hosts, and those that have any come due first. So when several in a row
+ * had nothing to gain, neither have the rest. */
+static void put_off_the_rest(struct synopsis *synopsis, uint32_t due_chunks) {
+    for (struct shard *shard = synopsis->shards; shard < synopsis->shards + SYNOPSIS_SHARDS; shard++)
+        if (!shard->kept_chunks) shard->due_chunks = due_chunks;
+}
+
 void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compaction_goal goal) {
     struct store *store = synopsis->store;
     struct compaction compaction = {.synopsis = synopsis, .shard = shard};
@@ -91,4 +99,7 @@ void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compacti
     bool was_fruitful = shard_bytes(synopsis, shard) + fresh_bytes / FREED_SHARE < n_bytes;
     shard->was_fruitful = was_fruitful && !compaction.floor_rise;
     shard_plan_compaction(store, shard, was_fruitful ? GROWTH_IF_FRUITFUL : GROWTH_IF_NOT);
+    synopsis->n_fruitless = was_fruitful ? 0 : synopsis->n_fruitless + 1;
+    if (goal == COMPACT_LOSSLESS && synopsis->n_fruitless == FRUITLESS_IN_A_ROW)
+        put_off_the_rest(synopsis, shard->due_chunks);
 }

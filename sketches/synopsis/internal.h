@@ -44,6 +44,7 @@ struct synopsis {
     struct log_layout layout;
     uint32_t volume_bits; /* Of all the packed volumes that its logs were given. */
     uint64_t n_entries;   /* Added, with repeats: the thesis's clock. */
+    uint32_t n_fruitless; /* Of its latest compactions, in a row. */
     bool is_used, has_busiest_hosts;
     struct shard shards[SYNOPSIS_SHARDS];
 };

@@ -150,7 +150,7 @@ struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_o
     synopsis->store = store;
     synopsis->options = *options;
     synopsis->layout = log_layout_make(&store->pool, options->is_wide, options->keeps_volumes);
-    synopsis->n_entries = synopsis->volume_bits = 0;
+    synopsis->n_entries = synopsis->volume_bits = synopsis->n_fruitless = 0;
     synopsis->is_used = synopsis->has_busiest_hosts = false;
 
     struct shard empty = {.losses = {.sampled_from = UINT32_MAX, .services_kept = UINT32_MAX}};
