@@ -73,6 +73,12 @@ static void add_metrics(struct sink *sink, struct buffer *out) {
                        "Alerts whose evidence could not be saved.");
 }
 
+static const char *fault(struct sink *sink) {
+    const struct recorder *recorder = ((struct evidence_sink *)sink)->recorder;
+    return recorder && recorder_is_failing(recorder) ? "The folder of --evidence-dir cannot be written."
+                                                     : NULL;
+}
+
 static void close_sink(struct sink *sink) {
     struct evidence_sink *self = (struct evidence_sink *)sink;
     recorder_close(self->recorder);
@@ -85,5 +91,6 @@ const struct sink_ops evidence_sink_ops = {
     .attach = attach,
     .amend = amend,
     .add_metrics = add_metrics,
+    .fault = fault,
     .close = close_sink,
 };

@@ -25,6 +25,7 @@ struct recorder {
     size_t n_rings;
     struct notifier notifier;
     _Atomic uint64_t n_written, n_lost;
+    _Atomic bool is_failing;
     bool has_refused;
 
     pthread_mutex_t lock;
@@ -38,7 +39,6 @@ struct recorder {
     struct selection selections[WAITING_MAX];
     struct decoder *decoder;
     struct evidence_folder folder;
-    bool is_failing;
 };
 
 static int describe_failure(const char *folder, int cause, struct error *err) {
@@ -170,6 +170,10 @@ bool recorder_request(struct recorder *recorder, const struct finding *finding) 
 
 struct recorder_counters recorder_get_counters(const struct recorder *recorder) {
     return (struct recorder_counters){recorder->n_written, recorder->n_lost};
+}
+
+bool recorder_is_failing(const struct recorder *recorder) {
+    return recorder->is_failing;
 }
 
 void recorder_close(struct recorder *recorder) {

@@ -1,7 +1,8 @@
 /* The rings of the capture threads, and a thread that saves a finding's packets from them when asked to. A
  * slow or full disk holds up nobody: the notifier hears once when files begin to be lost, and once when that
  * ends. Ownership: it keeps no pointer to the settings. The capture threads must have ended before it is
- * closed. Threads: recorder_get_counters() from any; all else from one at a time. */
+ * closed. Threads: recorder_get_counters() and recorder_is_failing() from any; all else from one at a time.
+ */
 #pragma once
 
 #include "config/settings.h"
@@ -25,6 +26,9 @@ const struct frame_observer *recorder_observers(const struct recorder *recorder)
 bool recorder_request(struct recorder *recorder, const struct finding *finding);
 
 struct recorder_counters recorder_get_counters(const struct recorder *recorder);
+
+/* Whether the last file was lost to the folder or its disk. */
+bool recorder_is_failing(const struct recorder *recorder);
 
 /* Waits a few seconds for the last files. NULL is allowed. */
 void recorder_close(struct recorder *recorder);

@@ -90,15 +90,20 @@ class Evidence(NetworkTest):
                       self.refused(*WATCH, "--evidence-dir", self.write("file", "") / "evidence"))
 
     def test_a_folder_that_fails_later_stops_no_alert_and_is_used_again(self):
-        live = self.watch()
+        def faults():
+            return json.loads(self.get("/api/status"))["output_faults"]
+
+        live = self.watch("--http", 9419)
         self.evidence.rmdir()
         self.evidence.touch()
         self.scan(100, OTHER_SCANNER)
         await_finding(live, OTHER_SCANNER)
         live.wait_for_message("cannot save evidence")
+        self.assertEqual(wait_for(faults, "the fault"), ["The folder of --evidence-dir cannot be written."])
         self.evidence.unlink()
         self.scan(100)
         live.wait_for_message("evidence is saved again")
+        wait_for(lambda: not faults(), "the fault to end")
         self.assertTrue(self.file_of(live.stop(status=1)).exists())
 
     def test_it_goes_on_after_a_reload(self):
