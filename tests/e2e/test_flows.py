@@ -15,6 +15,7 @@ from support import SCANNER, START, needs_program, pcap, run
 
 LAYOUT = (*IPV4, *COMMON)
 VERSIONS = (5, 9, 10)
+FIXTURES = support.ROOT / "tests/fixtures"
 
 
 class ExportTest(support.TestCase):
@@ -207,6 +208,14 @@ class Faults(ExportTest):
         merged = run("merge", self.folder / "s", "--format", "json")
         self.assertEqual(merged.records("window"), output.records("window"))
 
+    def test_a_stored_snapshot_keeps_its_sampling_and_its_counts_of_exports(self):
+        """The fixture is never made anew. It is of a scan in NetFlow 5 at 1 in 10, and of one stray datagram."""
+        output = run("merge", FIXTURES / "version-2-flows.pws", "--format", "json")
+        window, = output.records("window")
+        self.assertEqual((window["flow_records"], window["sampling"], window["exports"]["datagrams"]), (120, 10, 5))
+        self.assertEqual(self.faults(output), {"malformed": 1})
+        self.assert_scan(output, packets=1200)
+
     def test_options_that_do_not_fit_are_refused(self):
         for arguments, complaint in ((("live", "--flows", 2055, "-i", "lo"), "cannot be used with --interface"),
                                      (("live", "--flows", "tcp://localhost:2055"), "is not UDP"),
@@ -269,6 +278,14 @@ class Live(ExportTest):
         live.wait_for_message("dropped at a full socket")
         output = live.stop()
         self.assertEqual(output.total("flow_records") // 30 + output.total("dropped"), 400)
+
+    def test_the_seed_that_release_0_1_0_kept_in_a_folder_is_used(self):
+        kept = self.write("kept/.seed", (FIXTURES / "version-1.seed").read_bytes()).parent
+        support.replay("-", "--seed", 5426585618868500858, "--snapshot-dir", kept, stdin=pcap(support.sweep(60)))
+        live = self.listen("--snapshot-dir", kept)
+        self.send(export(5, probes(60, first_target="10.1.0.1")))
+        live.stop()
+        self.assert_scan(run("merge", kept, "--window", "all", "--format", "json"))
 
     def test_a_port_in_use_is_an_error(self):
         self.listen()

@@ -9,7 +9,7 @@ from support import SCANNER, SYN, ACK, pcap, replay, run, sweep
 
 FIXTURE = support.ROOT / "tests/fixtures/version-1.report"
 NO_NOISE = 30  # One bit in two billion is flipped.
-ROW = slice(32, -8)
+SALT, ROW = slice(24, 32), slice(32, -8)
 
 
 def share_of_differing_bits(one, other):
@@ -104,3 +104,13 @@ class Sharing(support.TestCase):
     def test_a_report_of_version_1_is_read(self):
         seen, ipv6, unseen = query(FIXTURE, address=f"{SCANNER},2001:db8:1:2::1,192.0.2.9")
         self.assertEqual([round(record["seen_by"]) for record in (seen, ipv6, unseen)], [1, 1, 0])
+
+    def test_a_secret_of_version_1_gives_its_salt_and_its_permanent_noise(self):
+        """Release 0.1.0 wrote it for --privacy 2."""
+        stored = (FIXTURE.parent / "version-1.share-secret").read_bytes()
+        site = self.site("kept", sweep(200))
+        secret = self.write("kept/.share-secret-1e84152c", stored)
+        report = self.share(site, "a").read_bytes()
+        self.assertEqual((report[SALT], secret.read_bytes()), (stored[SALT], stored))
+        # Only the instant flips, with f = 1 / (1 + e^2), set the report apart from the secret's first row.
+        self.assertAlmostEqual(share_of_differing_bits(report, stored[:len(report)]), 0.119, delta=0.01)
