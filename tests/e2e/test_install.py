@@ -10,6 +10,7 @@ import unittest
 import urllib.request
 from pathlib import Path
 
+import exports
 import mmdb
 import support
 from network import DARK, SCANNER, NetworkTest, await_finding
@@ -154,6 +155,14 @@ class Service(NetworkTest):
         environment = os.environ | {"MAINPID": str(service.process.pid)}
         return self.spawn(*self.installed.unit_command("ExecReload"), env=environment)
 
+    def assert_sandbox_allows(self, trace, including):
+        support.wait_for(lambda: "exit_group" in trace.read_text(), "the end of the trace")
+        calls = set(re.findall(r"^\d+ +(\w+)\(", trace.read_text(), re.MULTILINE))
+        families = set(re.findall(r"socket(?:pair)?\((AF_\w+)", trace.read_text()))
+        self.assertLessEqual(including, calls | families)
+        self.assertEqual(calls - system_calls_allowed(self.installed.unit_values("SystemCallFilter")), set())
+        self.assertEqual(families - set(self.installed.unit_values("RestrictAddressFamilies")[0].split()), set())
+
     def test_it_watches_and_reloads_only_a_sound_configuration(self):
         self.configure("scanner-threshold = 500")
         service = self.start_service()
@@ -188,14 +197,21 @@ class Service(NetworkTest):
         service.process.send_signal(signal.SIGHUP)
         service.wait_for_message("reloaded")
         service.stop()
-        support.wait_for(lambda: "exit_group" in trace.read_text(), "the end of the trace")
-
         self.assertEqual(len(os.listdir(self.state / "evidence")), 1)
-        calls = set(re.findall(r"^\d+ +(\w+)\(", trace.read_text(), re.MULTILINE))
-        families = set(re.findall(r"socket(?:pair)?\((AF_\w+)", trace.read_text()))
-        self.assertLessEqual({"sched_setaffinity", "AF_PACKET"}, calls | families)
-        self.assertEqual(calls - system_calls_allowed(self.installed.unit_values("SystemCallFilter")), set())
-        self.assertEqual(families - set(self.installed.unit_values("RestrictAddressFamilies")[0].split()), set())
+        self.assert_sandbox_allows(trace, including={"sched_setaffinity", "AF_PACKET"})
+
+    @needs_program("strace", "systemd-analyze")
+    @unittest.skipIf(support.SANITIZED, "a sanitizer makes system calls of its own")
+    def test_it_receives_flows_with_the_installed_settings(self):
+        self.installed.config.write_text((BUILD / "packaging/pairwatch.conf").read_text().replace(
+            "#flows = [HOST:]PORT,...", "flows = 0.0.0.0:2055, [::]:6343\nformat = json\nwindow = all"))
+        trace = self.state / "trace"
+        service = self.start_service(under=("strace", "--daemonize", "--follow-forks", "--output", trace))
+        router = self.sensor.udp_socket("127.0.0.1")
+        for i, datagram in enumerate(exports.export(10, exports.probes(120, SCANNER))):
+            router.sendto(datagram, ("127.0.0.1", (2055, 6343)[i % 2]))
+        self.assertEqual(service.stop().peers("scanner"), {SCANNER: 120})
+        self.assert_sandbox_allows(trace, including={"recvmmsg", "AF_INET", "AF_INET6"})
 
 
 @unittest.skipUnless((BUILD / "pairwatch-dpdk.so").exists(), "built without DPDK")
