@@ -5,7 +5,6 @@
 #include "capture/link_type.h"
 
 enum {
-    FILE_HEADER_BYTES = 24,
     MAJOR_OFFSET = 4,
     MINOR_OFFSET = 6,
     SNAP_OFFSET = 16,
