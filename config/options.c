@@ -153,7 +153,7 @@ const struct option options[] = {
      .help = "Run as this user once the capture is open."},
     {.name = "merge-interval", .placeholder = "TIME", .type = &milliseconds_type,
      .offset = FIELD(detect.merge_interval_ms), .default_text = "1s", .min = 10, .max = DAY, .commands = LIVE,
-     .help = "How often to merge the threads' counts and look for early findings."},
+     .help = "How often to merge the threads' counts. A look for early findings follows, or less often if the window is large."},
     {.name = "silence-warning", .placeholder = "TIME", .type = &seconds_type,
      .offset = FIELD(live.silence_warning_seconds), .default_text = "5m", .max = DECADE, .commands = LIVE,
      .help = "Warn when no packet has come for this long; 0 never warns."},

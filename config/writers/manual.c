@@ -24,7 +24,7 @@ static const struct topic topics[] = {
       "serves all. `pairwatch reference ini` prints a commented file to start from, and "
       "`pairwatch check-config FILE` checks every key and prints what is in force.",
       "The command line wins: its list replaces the file's, and so does its choice between `--gamma` and the "
-      "thresholds, `--interface` and `--dpdk`, or `--seed` and `--seed-file`.",
+      "thresholds; `--interface`, `--dpdk` and `--flows`; or `--seed` and `--seed-file`.",
       "Keys may be in any letter case, with `_` for `-`. A switch takes `on` or `off`, `yes` or `no`, or "
       "`true` or `false`. A `#` or `;` starts a comment at the start of a line or after a space; put a value "
       "in quotes to keep one, and double a quote within quotes. A list goes on over indented lines, or by "
