@@ -149,6 +149,7 @@ void KERNEL(flush_caches)(struct updater *updater, const struct update_target *t
     flush(updater, target, FAMILY_IPV6);
 }
 
+/* The first time, it moves into the spare memory if the store can do without as much. */
 static void grow(struct updater *updater, const struct update_target *target, enum family family) {
     struct cache_memory spare = updater->spare;
     uint32_t n_wanted = GROWTH * updater->caches[family].n_lines;
@@ -182,6 +183,7 @@ void KERNEL(fold_records)(struct updater *updater, const struct update_target *t
         fold(cache, lines_of(updater, FAMILY_IPV4), *records, FAMILY_IPV4);
     else
         fold(cache, lines_of(updater, FAMILY_IPV6), *records, FAMILY_IPV6);
-    if (cache->n_tried >= TRIAL_RECORDS) end_trial(updater, target, records->family);
+    /* Before the trial ends, since a cache that grows may be flushed, which needs room. */
     if (cache->n_leaving > RECORDS_MAX - BATCH_MAX) emit_leaving(cache, target, records->family);
+    if (cache->n_tried >= TRIAL_RECORDS) end_trial(updater, target, records->family);
 }

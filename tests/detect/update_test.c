@@ -254,6 +254,48 @@ TEST(caches_that_grow_side_by_side_lose_nothing) {
     settings_free(settings);
 }
 
+/* A train of `n_repeated` batches makes the cache worth growing, and new conversations follow. */
+static void check_move_to_large_cache(const struct settings *settings, struct sketch_set *set,
+                                      uint32_t n_repeated) {
+    enum { N_BATCHES = 128 };
+    struct feeder feeder = feeder_create(set, &settings->detect, SET_BYTES);
+    const struct updater *updater = feeder.updater;
+    uint32_t n_first_lines = updater->memory.n_lines;
+    updater_allow_large_cache(feeder.updater, 38 << 20);
+    struct decoder *decoder = make_decoder(settings);
+    const struct decoded_packet syn =
+        decode_fields(decoder, &(struct packet_fields){address_of(FAMILY_IPV6, 1), address_of(FAMILY_IPV6, 2),
+                                                       IPPROTO_TCP, SYN, 40000, 80, 80});
+    decoder_free(decoder);
+    for (uint32_t batch = 0; batch < N_BATCHES; batch++) {
+        struct decoded_packet packets[BATCH_MAX];
+        for (uint32_t i = 0; i < BATCH_MAX; i++) {
+            packets[i] = syn;
+            if (batch >= n_repeated) packets[i].destination = address_of(FAMILY_IPV6, batch * BATCH_MAX + i);
+        }
+        feeder_add(&feeder, packets, BATCH_MAX, BATCH_MAX);
+    }
+    CU_ASSERT(updater->memory.n_lines > n_first_lines);
+    feeder_finish(&feeder);
+
+    struct merged_view view = {0};
+    const struct synopsis *clients = set->tables[IPV6_CLIENTS];
+    struct host_key client = key_of(set, FAMILY_IPV6, SENT, 1);
+    view_all(&view, &clients, 1, shard_of(client.id));
+    CU_ASSERT_EQUAL(view_tuple_of(&view, &client).volumes[SENT].packets, N_BATCHES * BATCH_MAX);
+    merged_view_release(&view);
+}
+
+TEST(a_cache_that_moves_loses_no_packet_however_many_records_wait_to_be_emitted) {
+    struct settings *settings = load(WORDS("replay", "-"));
+    for (uint32_t n_repeated = 20; n_repeated < 36; n_repeated++) {
+        struct sketch_set *set = make_set(settings, SET_BYTES);
+        check_move_to_large_cache(settings, set, n_repeated);
+        sketch_set_free(set);
+    }
+    settings_free(settings);
+}
+
 /* Two cores, of which each sees one direction. */
 struct cores {
     struct settings *settings;
