@@ -1,16 +1,25 @@
-/* Appending to a shard's lists, and making room for it. Merging is the same. */
+/* Adding to a shard's lists, and making room for it. Merging is the same. A batch's entries are appended by
+ * append.c. */
 #include "sketches/synopsis/internal.h"
 #include "sketches/synopsis/packed_tuple.h"
 
 /* A tuple is added in slices of this many contacts, so that any shard has room for each. */
 enum { SLICE_CONTACTS = 512, SLICE_BYTES_MAX = 64 + (2 << ULTRALOGLOG_INDEX_BITS_MAX) + SLICE_CONTACTS * 8 };
 
-static bool is_likely_to_shrink(const struct shard *shard) {
-    return shard->was_fruitful && shard_chunks(shard) > 2 * shard->kept_chunks;
+/* Of the pool. A compaction that finds nothing to gain takes a little more than there was, so shards are
+ * tried while this much is still free. */
+enum { HEADROOM_SHARE = 256 };
+
+/* One that was never compacted goes by the others of its synopsis. */
+static bool is_likely_to_shrink(const struct synopsis *synopsis, const struct shard *shard) {
+    bool is_untried = !shard->kept_chunks && !shard->losses.floor;
+    return (is_untried ? synopsis->n_fruitless < FRUITLESS_IN_A_ROW : shard->was_fruitful) &&
+           shard_chunks(shard) > 2 * shard->kept_chunks;
 }
 
-/* Among the shards that are likely to shrink at no loss, or else among all, the one that has grown most. */
-static void free_chunks(struct store *store) {
+/* Compacts the shard that has grown most among those that are likely to shrink at no loss, or else, if it may
+ * evict, among all. Returns whether there was one. */
+static bool free_chunks(struct store *store, bool may_evict) {
     struct synopsis *owner = store->synopses;
     struct shard *chosen = owner->shards;
     uint64_t highest = 0;
@@ -18,7 +27,7 @@ static void free_chunks(struct store *store) {
          synopsis++) {
         for (struct shard *shard = synopsis->shards;
              synopsis->is_used && shard < synopsis->shards + SYNOPSIS_SHARDS; shard++) {
-            uint64_t priority = (uint64_t)is_likely_to_shrink(shard) << 63 |
+            uint64_t priority = (uint64_t)is_likely_to_shrink(synopsis, shard) << 63 |
                                 (uint64_t)(shard_chunks(shard) - shard->kept_chunks) << 32 |
                                 shard_chunks(shard);
             if (priority <= highest) continue;
@@ -27,15 +36,21 @@ static void free_chunks(struct store *store) {
             chosen = shard;
         }
     }
-    shard_compact(owner, chosen, is_likely_to_shrink(chosen) ? COMPACT_LOSSLESS : COMPACT_TO_FREE);
+    bool is_lossless = is_likely_to_shrink(owner, chosen);
+    if (!is_lossless && !may_evict) return false;
+    shard_compact(owner, chosen, is_lossless ? COMPACT_LOSSLESS : COMPACT_TO_FREE);
+    return true;
 }
 
 static void make_room(struct synopsis *synopsis, struct shard *shard, size_t n_chunks) {
     struct store *store = synopsis->store;
+    size_t headroom = store->pool.n_chunks / HEADROOM_SHARE;
+    if (store->pool.n_free == headroom)
+        while (store->pool.n_free <= headroom && free_chunks(store, false)) continue;
     if (shard_chunks(shard) >= shard->due_chunks) shard_compact(synopsis, shard, COMPACT_LOSSLESS);
     while (shard_chunks(shard) + n_chunks > store->shard_chunks_max)
         shard_compact(synopsis, shard, COMPACT_TO_FREE);
-    while (store->pool.n_free < n_chunks) free_chunks(store);
+    while (store->pool.n_free < n_chunks) free_chunks(store, true);
 }
 
 void shard_extend_log(struct synopsis *synopsis, struct shard *shard) {

@@ -7,7 +7,6 @@ enum {
     /* A shard grows this many times over between compactions, so that they cost a few passes in all. */
     GROWTH_IF_FRUITFUL = 16,
     GROWTH_IF_NOT = 64,
-    FRUITLESS_IN_A_ROW = 4,
 };
 
 static void read_shard(struct compaction *compaction, enum compaction_goal goal) {
@@ -99,7 +98,7 @@ void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compacti
     bool was_fruitful = shard_bytes(synopsis, shard) + fresh_bytes / FREED_SHARE < n_bytes;
     shard->was_fruitful = was_fruitful && !compaction.floor_rise;
     shard_plan_compaction(store, shard, was_fruitful ? GROWTH_IF_FRUITFUL : GROWTH_IF_NOT);
-    synopsis->n_fruitless = was_fruitful ? 0 : synopsis->n_fruitless + 1;
-    if (goal == COMPACT_LOSSLESS && synopsis->n_fruitless == FRUITLESS_IN_A_ROW)
+    synopsis->n_fruitless = shard->was_fruitful ? 0 : synopsis->n_fruitless + 1;
+    if (goal == COMPACT_LOSSLESS && !was_fruitful && synopsis->n_fruitless == FRUITLESS_IN_A_ROW)
         put_off_the_rest(synopsis, shard->due_chunks);
 }

@@ -38,6 +38,9 @@ static inline uint32_t shard_chunks(const struct shard *shard) {
     return shard->log.n_chunks + shard->tuples.n_chunks;
 }
 
+/* After this many fruitless compactions, the shards that were not yet tried are taken to be no better. */
+enum { FRUITLESS_IN_A_ROW = 4 };
+
 struct synopsis {
     struct store *store;
     struct synopsis_options options;

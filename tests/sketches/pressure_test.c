@@ -137,6 +137,28 @@ TEST(a_full_memory_loses_nothing_if_busy_keys_fill_most_of_its_logs_or_a_fair_pa
     check_busy_keys_make_room(60000);
 }
 
+/* As on a telescope, each packet goes from one of a few sources to a destination of its own. */
+static void check_busy_sources_make_room(uint32_t n_sources) {
+    enum { MEMORY_BYTES = 2 << 20, N_PACKETS = 70000, SOURCES = NARROW, DESTINATIONS = NARROW + 2 };
+    _Static_assert(2 * ENTRY_BYTES_MIN * N_PACKETS > MEMORY_BYTES, "the logs must overflow");
+    struct store_fixture fixture;
+    fixture_open(&fixture, (struct fixture_options){.memory_bytes = MEMORY_BYTES, .sample_size = 16});
+    for (uint32_t i = 0; i < N_PACKETS; i++) {
+        struct exact_degrees *sources = &fixture.tables[SOURCES];
+        exact_degrees_add(sources, exact_degrees_key(sources, i % n_sources), i / n_sources % 4);
+        exact_degrees_add_keys(&fixture.tables[DESTINATIONS], i, 1, 1);
+    }
+    CU_ASSERT_EQUAL(audit_table(&fixture, SOURCES).n_exact, n_sources);
+    CU_ASSERT_EQUAL(audit_table(&fixture, DESTINATIONS).n_exact, N_PACKETS);
+    fixture_close(&fixture);
+}
+
+TEST(a_full_memory_evicts_no_rare_destination_while_the_logs_of_busy_sources_can_shrink) {
+    check_busy_sources_make_room(20);
+    check_busy_sources_make_room(200);
+    check_busy_sources_make_room(2000);
+}
+
 TEST(floors_add_in_a_merge) {
     struct store_fixture full, roomy;
     fixture_open(&full, smallest);
@@ -166,7 +188,9 @@ static void check_scanners_survive(enum phase phase, const size_t *flooded, size
         add_phase(&fixture.tables[flooded[round * n_flooded / SCANNER_PEERS]], phase, FLOOD_PAIRS_EACH_ROUND,
                   &rng);
     }
-    CU_ASSERT(synopsis_floor(fixture.tables[flooded[0]].synopsis) > 0);
+    uint64_t floors = 0;
+    for (size_t i = 0; i < n_flooded; i++) floors += synopsis_floor(fixture.tables[flooded[i]].synopsis);
+    CU_ASSERT(floors > 0);
     for (uint32_t scanner = 0; scanner < N_SCANNERS; scanner++)
         CU_ASSERT_DOUBLE_EQUAL(held_peers(&fixture, NARROW, scanner), SCANNER_PEERS, SCANNER_PEERS / 4.0);
     fixture_close(&fixture);
