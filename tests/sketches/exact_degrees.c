@@ -14,10 +14,11 @@ static void note_evicted(void *context, const struct tuple *tuple) {
 }
 
 static void add_synopses(struct store_fixture *fixture) {
+    const bool *lacks = fixture->options.lacks_volumes;
     for (struct exact_degrees *table = fixture->tables; table < fixture->tables + STORE_SYNOPSES_MAX;
          table++) {
         table->options = (struct synopsis_options){.is_wide = (table - fixture->tables) % 2,
-                                                   .keeps_volumes = {true, true},
+                                                   .keeps_volumes = {!lacks[SENT], !lacks[RECEIVED]},
                                                    .keeps_services = !fixture->options.bucket_entries,
                                                    .sample_size = fixture->options.sample_size,
                                                    .sample_factor = MAX_OF(fixture->options.sample_factor, 1),
@@ -66,11 +67,15 @@ void exact_degrees_flush(struct exact_degrees *table) {
         volumes[SENT][n] = sighting->volumes[SENT];
         volumes[RECEIVED][n] = sighting->volumes[RECEIVED];
     }
-    synopsis_add(table->synopsis,
-                 &(struct entries){ids, contacts, {volumes[SENT], volumes[RECEIVED]}, addresses, n});
+    struct entries entries = {ids, contacts, .addresses = addresses, .n = n};
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
+        if (table->options.keeps_volumes[direction]) entries.volumes[direction] = volumes[direction];
+    synopsis_add(table->synopsis, &entries);
 }
 
 void exact_degrees_record(struct exact_degrees *table, struct sighting sighting) {
+    for (enum direction direction = 0; direction < N_DIRECTIONS; direction++)
+        if (!table->options.keeps_volumes[direction]) sighting.volumes[direction] = 0;
     if (ARRAY_PUSH(&table->sightings, sighting)) abort();
     if (table->sightings.n - table->n_fed == FED_AT_ONCE) exact_degrees_flush(table);
 }

@@ -24,6 +24,7 @@ struct fixture_options {
     uint32_t sample_size;
     uint64_t bucket_entries; /* Under the thesis's clock, a peer has one service. */
     uint32_t sample_factor;  /* 0 stands for 1. */
+    bool lacks_volumes[N_DIRECTIONS];
 };
 
 /* A store and the records of its synopses, of which every second is wide. It must stay where it is. */

@@ -74,6 +74,44 @@ TEST(parts_equal_the_whole_by_view_and_by_merges_in_any_order) {
     check_parts_equal_whole(WIDE);
 }
 
+/* `lacking` is a direction, or N_DIRECTIONS for none. */
+static void open_lacking(struct store_fixture *fixture, size_t memory_bytes, size_t lacking) {
+    fixture_open(fixture, (struct fixture_options){memory_bytes, SAMPLE_SIZE,
+                                                   .lacks_volumes = {lacking == SENT, lacking == RECEIVED}});
+}
+
+static void check_merge_between(size_t kind, size_t from_lacking, size_t into_lacking) {
+    struct store_fixture from, into;
+    open_lacking(&from, roomy.memory_bytes, from_lacking);
+    open_lacking(&into, roomy.memory_bytes, into_lacking);
+    add_traffic((struct exact_degrees *[]){&from.tables[kind], &into.tables[kind]}, 2);
+    struct audit by_view = audit_parts((struct exact_degrees *[]){&from.tables[kind], &into.tables[kind]}, 2);
+    exact_degrees_merge(&into.tables[kind], &from.tables[kind]);
+    CU_ASSERT_EQUAL(audit_table(&into, kind).digest, by_view.digest);
+    CU_ASSERT_EQUAL(synopsis_floor(into.tables[kind].synopsis), 0);
+    fixture_close(&from);
+    fixture_close(&into);
+}
+
+TEST(a_merge_keeps_every_volume_whichever_of_them_the_two_logs_have) {
+    for (size_t from = 0; from <= N_DIRECTIONS; from++)
+        for (size_t into = 0; into <= N_DIRECTIONS; into++)
+            check_merge_between((from + into) % 2, from, into);
+}
+
+TEST(a_synopsis_of_one_volume_keeps_the_bounds_when_memory_is_full) {
+    for (enum direction lacking = 0; lacking < N_DIRECTIONS; lacking++) {
+        for (size_t kind = NARROW; kind <= WIDE; kind++) {
+            struct store_fixture fixture;
+            open_lacking(&fixture, STORE_BYTES_MIN, lacking);
+            add_traffic((struct exact_degrees *[]){&fixture.tables[kind]}, 1);
+            audit_table(&fixture, kind);
+            CU_ASSERT(synopsis_floor(fixture.tables[kind].synopsis) > 0);
+            fixture_close(&fixture);
+        }
+    }
+}
+
 /* With registers this few, most entries of such a host skip the log. */
 TEST(a_host_with_very_many_peers_keeps_every_packet_in_its_parts_and_their_merge) {
     for (size_t kind = NARROW; kind <= WIDE; kind++) {
