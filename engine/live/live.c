@@ -3,6 +3,7 @@
 #include "base/array.h"
 #include "base/clock.h"
 #include "engine/live/capture_thread.h"
+#include "engine/live/look_pace.h"
 #include "engine/windows.h"
 
 #include <math.h>
@@ -10,14 +11,8 @@
 
 enum {
     OWN_SHARES = 2, /* Of the memory: one for the open tick, and one for the sets of all capture threads. */
-    CONFIRMATION_MS = 400,  /* Longer than most round trips. */
     HELD_STEP_SECONDS = 60, /* A window waits this long at most for a clock that was set back to before it. */
     TOLD_STEP_SECONDS = 2,
-    /* A look reads the whole window, so it is followed by a pause this many times as long. Flow records are
-       already late by their exporter's timeouts. */
-    LOOK_PAUSE_FACTOR = 20,
-    FLOW_LOOK_PAUSE_FACTOR = 100,
-    LOOK_PAUSE_SECONDS_MAX = 15,
 };
 
 /* Merges that are a second apart may seem a little less. */
@@ -34,8 +29,8 @@ struct live {
     int64_t merged_wall_ns, next_merge_ns;
     int64_t wall_lead_ns;           /* Over the monotonic clock. */
     struct peak_rates looked_peaks; /* The open tick's, at the last look. */
-    int64_t earliest_look_ns, next_look_ns;
-    bool wants_look, is_confirming, reads_flows;
+    struct look_pace pace;
+    bool wants_look, reads_flows;
     struct live_status status;
     size_t n_threads;
     struct capture_thread *threads[THREADS_MAX];
@@ -213,24 +208,19 @@ static bool may_have_new_flood(const struct live *live) {
            peak_rates_have_risen(&live->tick->global.peaks, &live->looked_peaks, threshold);
 }
 
-/* A pause does not hold up a flood, nor the one look that confirms what the last has found. However often the
- * cores are merged, that one leaves answers time to arrive. */
 static void look_early(struct live *live, int64_t swapped_ns) {
-    if (!live->wants_look || swapped_ns < live->earliest_look_ns) return;
+    if (!live->wants_look) return;
     bool is_urgent = may_have_new_flood(live);
-    if (swapped_ns < live->next_look_ns && !is_urgent) return;
+    if (!look_pace_allows(&live->pace, swapped_ns, is_urgent)) return;
     struct tick tick = open_tick(live);
     int64_t began_ns = clock_monotonic_ns();
     live->wants_look = windows_look_early(live->windows, &tick);
     live->looked_peaks = live->tick->global.peaks;
-    live->is_confirming = live->wants_look && (is_urgent || !live->is_confirming);
-
-    int64_t factor = live->reads_flows ? FLOW_LOOK_PAUSE_FACTOR : LOOK_PAUSE_FACTOR;
-    int64_t pause_ns =
-        MIN_OF((clock_monotonic_ns() - began_ns) * factor, LOOK_PAUSE_SECONDS_MAX * NS_PER_SECOND);
-    live->earliest_look_ns = swapped_ns + (live->wants_look ? CONFIRMATION_MS * NS_PER_MS : 0);
-    live->next_look_ns =
-        MAX_OF(live->earliest_look_ns, live->is_confirming && !live->reads_flows ? 0 : swapped_ns + pause_ns);
+    look_pace_note(&live->pace, (struct look){.merged_ns = swapped_ns,
+                                              .duration_ns = clock_monotonic_ns() - began_ns,
+                                              .was_urgent = is_urgent,
+                                              .has_unconfirmed = live->wants_look,
+                                              .reads_flows = live->reads_flows});
 }
 
 void live_step(struct live *live) {
@@ -239,7 +229,7 @@ void live_step(struct live *live) {
     merge(live, live->settings);
     look_early(live, began_ns);
     live->next_merge_ns = began_ns + live->settings->merge_interval_ms * NS_PER_MS;
-    if (live->wants_look) live->next_merge_ns = MIN_OF(live->next_merge_ns, live->next_look_ns);
+    if (live->wants_look) live->next_merge_ns = MIN_OF(live->next_merge_ns, live->pace.next_ns);
     live->status.merge_ns = clock_monotonic_ns() - began_ns;
 }
 
@@ -252,7 +242,7 @@ void live_reload(struct live *live, const struct settings *settings) {
     }
     live->settings = &settings->detect;
     live->wants_look = true;
-    live->next_look_ns = live->earliest_look_ns;
+    look_pace_end_pause(&live->pace);
     sketch_set_use_settings(live->tick, live->settings);
     windows_use_settings(live->windows, live->settings);
 }

@@ -144,6 +144,11 @@ static void merge_all_offered(struct fixture *f) {
         if (clock_monotonic_ns() > end_ns) abort();
 }
 
+/* On a busy machine, the pause after a look can outlast several merges. */
+static void await_report(struct fixture *f) {
+    for (int64_t end_ns = deadline_ns(); !f->recorder.n_reports && clock_monotonic_ns() < end_ns;) step(f);
+}
+
 /* The earlier settings are freed at once, so that ASan sees any later use. */
 static void reload(struct fixture *f, const char *const *words) {
     struct settings *settings = load(words);
@@ -162,6 +167,7 @@ TEST(a_scan_spread_over_the_queues_is_found_early_once_and_then_finally) {
     for (size_t round = 0; round < 4; round++) {
         offer(f, 1);
         merge_all_offered(f);
+        await_report(f);
         CU_ASSERT(f->recorder.n_reports == 1 && !reports[0].final && reports[0].n_findings == 1);
     }
     stop(f);
