@@ -6,8 +6,8 @@
  *   tuples  | A: volumes, contacts p q r | B: volumes, registers, a sample | ...     one for each busy host
  *   log     | C p | A s | D q | A p | C q | E r | C r | C s | ...                    in order of arrival
  *
- * Adding only appends to the log, so it never waits for memory. Once the log has outgrown the tuples, the
- * shard is compacted, within the cache: the two lists are read, and written anew.
+ * Adding only appends to the log, so it never waits for memory. Once the shard has grown many times over, or
+ * memory is full, it is compacted: the two lists are read, and written anew.
  *
  *   tuples  | A: volumes, contacts p q r s | B: as before | C: volumes, contacts p q r s | ...
  *   log     | D q | E r |

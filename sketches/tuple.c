@@ -44,7 +44,7 @@ static void count_direction(uint8_t *registers, unsigned bits, const uint64_t *c
                           ULTRALOGLOG_NO_STEP);
     }
 #pragma GCC unroll 4
-    for (size_t i = 0; i < n; i++) registers[places[i]] = ultraloglog_steps[registers[places[i]]][steps[i]];
+    for (size_t i = 0; i < n; i++) ultraloglog_update(registers, places[i], steps[i]);
 }
 
 void tuple_count_in_registers(struct tuple *tuple, const uint64_t *contacts, size_t n_contacts) {

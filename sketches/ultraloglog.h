@@ -37,10 +37,6 @@ static inline uint32_t ultraloglog_place(unsigned index_bits, uint32_t id) {
     return id >> (32 - index_bits);
 }
 
-static inline uint8_t *ultraloglog_register(uint8_t *registers, unsigned index_bits, uint32_t id) {
-    return &registers[id >> (32 - index_bits)];
-}
-
 /* The zeros come from the exponent of the lowest bit, which unlike a count of them vectorises. */
 static inline uint32_t ultraloglog_step(uint32_t id) {
     uint32_t capped = id | 1U << (ULTRALOGLOG_RANK_MAX - 1), bits;
@@ -51,8 +47,9 @@ static inline uint32_t ultraloglog_step(uint32_t id) {
     return zeros < ULTRALOGLOG_RANK_MIN - 1 ? ULTRALOGLOG_RANK_MAX + bit : zeros;
 }
 
-static inline void ultraloglog_update(uint8_t *reg, uint32_t id) {
-    *reg = ultraloglog_steps[*reg][ultraloglog_step(id)];
+/* The step is that of an id with this place, or ULTRALOGLOG_NO_STEP. */
+static inline void ultraloglog_update(uint8_t *registers, uint32_t place, uint32_t step) {
+    registers[place] = ultraloglog_steps[registers[place]][step];
 }
 
 /* An id with any of these bits can change no register, now or later. */

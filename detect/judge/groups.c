@@ -90,10 +90,13 @@ static int raise_above_references(struct neighbourhood_search *search) {
     uint64_t(*references)[COUNT_OF(reference_groups)] = calloc(search->neighbourhoods.n, sizeof *references);
     int status = references ? measure_marked(search) : -1;
     for (size_t i = 0; !status && i < search->sizes->n; i++) {
-        size_t cell = cell_of(search, search->sizes->items[i].group), which = 0;
-        while (reference_groups[which] != cell % NEIGHBOURHOOD_GROUPS) which++;
-        uint64_t *peers = &references[cell / NEIGHBOURHOOD_GROUPS][which];
-        *peers = *peers ? MIN_OF(*peers, search->sizes->items[i].peers) : search->sizes->items[i].peers;
+        struct group_size size = search->sizes->items[i];
+        size_t cell = cell_of(search, size.group);
+        for (size_t which = 0; which < COUNT_OF(reference_groups); which++) {
+            if (reference_groups[which] != cell % NEIGHBOURHOOD_GROUPS) continue;
+            uint64_t *peers = &references[cell / NEIGHBOURHOOD_GROUPS][which];
+            *peers = *peers ? MIN_OF(*peers, size.peers) : size.peers;
+        }
     }
     for (size_t i = 0; !status && i < search->neighbourhoods.n; i++)
         search->neighbourhoods.items[i].least_peers = MAX_OF(

@@ -91,9 +91,9 @@ static void add_weight(const struct visit *visit, enum direction direction, cons
 static void weigh_light_entries(const struct visit *visit, enum direction direction) {
     const struct weight_table *table = &visit->scan->reader.weights;
     if (!visit->weights[direction] || table->heavy_weight == 1) return;
+    group_add_kernel *add_light = KERNEL_PICK(group_weights_add_light);
     for (const struct weighed_run *run = table->runs; run < table->runs + table->n_runs; run++)
-        KERNEL_PICK(group_weights_add_light)
-    (visit->weights[direction], visit->context, direction, run, table->heavy_weight);
+        add_light(visit->weights[direction], visit->context, direction, run, table->heavy_weight);
 }
 
 /* Notes what the host's verdicts of one direction mean for the summary and for its group. */

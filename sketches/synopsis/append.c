@@ -45,7 +45,8 @@ static void take_out_busiest(struct synopsis *synopsis, const struct entries *en
     }
 }
 
-/* A column's line lasts for several entries, so the columns take turns to be prefetched. */
+/* The layout is that of log.h, worked out here from constants. A column's line lasts for several entries, so
+ * the columns take turns to be prefetched. */
 ALWAYS_INLINE void append_entry(struct synopsis *synopsis, const struct entries *entries, size_t i,
                                 size_t turn, size_t capacity, size_t n_volumes, bool is_wide) {
     uint32_t id = entries->ids[i];

@@ -77,7 +77,8 @@ static void check_registers(const struct tuple *tuple, uint64_t seed, uint32_t n
     for (enum direction direction = 0; direction < N_DIRECTIONS; direction++) {
         for (uint32_t peer = 0; peer < n_peers; peer += direction == SENT ? 1 : 3) {
             uint32_t id = id_of(seed, peer);
-            ultraloglog_update(ultraloglog_register(registers[direction], tuple->register_bits, id), id);
+            ultraloglog_update(registers[direction], ultraloglog_place(tuple->register_bits, id),
+                               ultraloglog_step(id));
         }
         CU_ASSERT(tuple_has_registers(tuple, direction) &&
                   !memcmp(tuple->registers[direction], registers[direction], 1U << tuple->register_bits));

@@ -14,7 +14,7 @@ static void add_range(struct registers *registers, unsigned bits, uint64_t seed,
     struct hash_key key = hash_key_from_seed(seed);
     for (uint32_t number = first; number < end; number++) {
         uint32_t id = hash_ipv4(key, number);
-        ultraloglog_update(ultraloglog_register(registers->bytes, bits, id), id);
+        ultraloglog_update(registers->bytes, ultraloglog_place(bits, id), ultraloglog_step(id));
     }
 }
 
@@ -97,7 +97,7 @@ TEST(a_register_is_a_bitmap_until_a_high_rank_comes_in_any_order) {
         for (size_t i = 0; i <= trial % 9; i++) {
             unsigned rank = 1 + rng_below(&rng, 1 + trial % ULTRALOGLOG_RANK_MAX);
             uint32_t id = ((uint32_t)rng_next(&rng) | 1) << (rank - 1);
-            ultraloglog_update(registers.bytes, id);
+            ultraloglog_update(registers.bytes, 0, ultraloglog_step(id));
             if (rank < ULTRALOGLOG_RANK_MIN)
                 bitmap |= 1U << (id / 32 % 65536 * 7 / 65536);
             else
