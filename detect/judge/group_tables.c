@@ -2,12 +2,19 @@
 
 #include "detect/judge/memory.h"
 
+#include <stdlib.h>
+#include <string.h>
+
 /* Groups have no ARP, so that table lists their members, each with its excess as the service. */
 #define GROUP_MEMBERS ARP_SENDERS
 
 enum { GROUPS_SHARE = 32, PART_BYTES_MIN = 1 << 20, EXCESS_MAX = (1 << (32 - CONTACT_FLAG_BITS)) - 1 };
 
+/* A round reads all the logs, so there are not many more than this. The tables then evict. */
+enum { ROUNDS_MAX = 64, ROUND_DIVISOR = 3 };
+
 void group_tables_release(struct group_tables *tables) {
+    free(tables->marks.items);
     for (size_t part = 0; part < GROUP_PARTS; part++) store_free(tables->stores[part]);
     for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++)
         host_reader_release(&tables->members_readers[slot]);
@@ -103,14 +110,32 @@ struct group_job {
     group_visitor *visit;
     void *context;
     uint64_t window_floor;
+    bool may_give_up, has_given_up[GROUP_PARTS];
 };
 
+/* Whether they have evicted, or have samples of under half the size that the window's own allow. */
+static bool are_too_full(struct synopsis *const *synopses, uint64_t sample_size) {
+    for (enum host_table table = 0; table < N_TABLES; table++) {
+        for (unsigned shard = 0; !synopsis_is_empty(synopses[table]) && shard < SYNOPSIS_SHARDS; shard++) {
+            const struct shard_losses *losses = synopsis_losses(synopses[table], shard);
+            if (losses->floor || losses->sampled_from < sample_size / 2) return true;
+        }
+    }
+    return false;
+}
+
 static void collect_part(void *context, size_t slot, size_t part) {
-    const struct group_job *job = context;
+    struct group_job *job = context;
     struct shard_scan *scan = &job->search->scans[slot];
-    for (size_t shard = part; shard < SYNOPSIS_SHARDS; shard += GROUP_PARTS)
+    uint64_t sample_size = job->search->context->settings->sample_size;
+    job->has_given_up[part] = false;
+    for (size_t shard = part; shard < SYNOPSIS_SHARDS && !job->has_given_up[part]; shard += GROUP_PARTS) {
         scan->is_out_of_memory |=
             collect_shard(job->tables->synopses[part], job->search, scan, (unsigned)shard) != 0;
+        for (size_t which = 0; which < job->search->population->n_tables; which++)
+            sample_size = MIN_OF(sample_size, scan->reader.views[which].losses.sampled_from);
+        job->has_given_up[part] = job->may_give_up && are_too_full(job->tables->synopses[part], sample_size);
+    }
 }
 
 static struct group_members members_of(struct merged_view *view, uint32_t group_id) {
@@ -169,18 +194,52 @@ static uint64_t floor_of(const struct group_tables *tables, enum host_table tabl
     return highest;
 }
 
+/* Keeps the marks from word `first` on, until it has `n_marks`. Returns where the next round starts. */
+static size_t mark_round(uint32_t *round, const uint32_t *all, size_t n_words, size_t first, size_t n_marks) {
+    size_t end = first;
+    memset(round, 0, n_words * sizeof *round);
+    for (size_t n = 0; end < n_words && (n < n_marks || !all[end]); end++)
+        n += (size_t)__builtin_popcount(round[end] = all[end]);
+    return end;
+}
+
+/* Returns false if the round must be smaller. */
+static bool run_round(struct group_job *job) {
+    const struct group_search *search = job->search;
+    worker_pool_run(search->pool, collect_part, job, GROUP_PARTS);
+    for (size_t part = 0; part < GROUP_PARTS; part++)
+        if (job->has_given_up[part]) return false;
+    job->tables->floor = MAX_OF(job->tables->floor, floor_of(job->tables, search->population->tables[0]));
+    worker_pool_run(search->pool, visit_task, job, SYNOPSIS_SHARDS);
+    return true;
+}
+
 int group_tables_visit(struct group_tables *tables, const struct group_search *search, group_visitor *visit,
                        void *context) {
     const struct window_context *window = search->context;
-    struct group_job job = {tables, search, visit, context,
-                            sketch_sets_floor(window->sketches->parts, window->sketches->n_parts,
-                                              search->direction, window->settings)};
-    if (clear_tables(tables, window->settings)) return -1;
-    worker_pool_run(search->pool, collect_part, &job, GROUP_PARTS);
+    size_t n_words = search->marks.n, n_marks = 0;
+    if (ARRAY_RESERVE(&tables->marks, n_words)) return -1;
+    for (size_t word = 0; word < n_words; word++)
+        n_marks += (size_t)__builtin_popcount(search->marks.items[word]);
+    struct group_search round = *search;
+    round.marks.items = tables->marks.items;
+    struct group_job job = {tables, &round, visit, context,
+                            .window_floor =
+                                sketch_sets_floor(window->sketches->parts, window->sketches->n_parts,
+                                                  search->direction, window->settings)};
+    tables->floor = 0;
+    for (size_t first = 0, n_taken = n_marks, least = MAX_OF(n_marks / ROUNDS_MAX, MARKS_PER_WORD);
+         first < n_words;) {
+        size_t end = mark_round(round.marks.items, search->marks.items, n_words, first, n_taken);
+        job.may_give_up = n_taken > least;
+        if (clear_tables(tables, window->settings)) return -1;
+        if (run_round(&job))
+            first = end;
+        else
+            n_taken = MAX_OF(n_taken / ROUND_DIVISOR, least);
+    }
     struct side_summary *summary = &search->scans->sides[search->direction].summary;
-    tables->floor = floor_of(tables, search->population->tables[0]);
     summary->floor = MAX_OF(summary->floor, tables->floor);
-    worker_pool_run(search->pool, visit_task, &job, SYNOPSIS_SHARDS);
     for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++)
         if (search->scans[slot].is_out_of_memory) return -1;
     return 0;

@@ -9,12 +9,15 @@
 /* Each takes every fourth shard, whichever thread runs it, so that a run repeats exactly. */
 enum { GROUP_PARTS = TASK_WORKERS_MAX };
 
+enum { MARKS_PER_WORD = 32 };
+
 struct group_tables {
     struct store *stores[GROUP_PARTS];
     struct synopsis *synopses[GROUP_PARTS][N_TABLES];
     struct table_parts tables;
     struct host_reader members_readers[TASK_WORKERS_MAX];
-    uint64_t floor; /* The most peers that they lost of any group, in the last visit. */
+    ARRAY_OF(uint32_t) marks; /* Of the round in progress. */
+    uint64_t floor;           /* The most peers that they lost of any group, in the last visit. */
 };
 
 /* The groups of one direction and family. */
@@ -30,11 +33,11 @@ struct group_search {
 };
 
 static inline void group_search_mark(struct group_search *search, size_t cell) {
-    search->marks.items[cell / 32] |= 1U << cell % 32;
+    search->marks.items[cell / MARKS_PER_WORD] |= 1U << cell % MARKS_PER_WORD;
 }
 
 static inline bool group_search_is_marked(const struct group_search *search, size_t cell) {
-    return search->marks.items[cell / 32] >> cell % 32 & 1;
+    return search->marks.items[cell / MARKS_PER_WORD] >> cell % MARKS_PER_WORD & 1;
 }
 
 void group_tables_release(struct group_tables *tables);
@@ -43,6 +46,7 @@ void group_tables_release(struct group_tables *tables);
  * the scan of its `slot`. Returns -1 for want of memory. */
 typedef int group_visitor(void *context, size_t slot, const struct group_members *members);
 
-/* Unites the groups of the marked cells, and visits each. Returns -1 for want of memory. */
+/* Unites the groups of the marked cells, and visits each: in several rounds, if the tables cannot hold them
+ * all. Returns -1 for want of memory. */
 int group_tables_visit(struct group_tables *tables, const struct group_search *search, group_visitor *visit,
                        void *context);

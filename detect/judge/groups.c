@@ -37,7 +37,7 @@ static size_t cell_of(const struct neighbourhood_search *search, uint64_t group)
 
 static int clear_marks(struct neighbourhood_search *search) {
     for (size_t slot = 0; slot < TASK_WORKERS_MAX; slot++) search->sizes[slot].n = 0;
-    return ARRAY_FILL_ZEROS(&search->common.marks, search->common.weights->n / 32);
+    return ARRAY_FILL_ZEROS(&search->common.marks, search->common.weights->n / MARKS_PER_WORD);
 }
 
 static int note_size(void *context, size_t slot, const struct group_members *members) {

@@ -38,6 +38,13 @@ class ScannerGroups(FindingsCase):
         output = self.replay(frames, *DARK, "--memory", "16M")
         self.assertTrue(output.total("scanner_floor") or list(output.peers("scanner_group").values()) == [30] * 1000)
 
+    def test_more_groups_than_their_tables_hold_at_once_are_all_found(self):
+        frames = [tcp(f"20.{group >> 8}.{group & 255}.{i}", f"10.{i}.{group & 255}.{group >> 8}")
+                  for i in range(30) for group in range(6000)]
+        output = self.replay(frames, *DARK, "--memory", "32M", "--threads", 2)
+        self.assertEqual(list(output.peers("scanner_group").values()), [30] * 6000)
+        self.assertEqual(output.total("scanner_floor"), 0)
+
     def test_threads_that_share_the_search_find_every_group_whole(self):
         frames = [tcp(f"20.0.{group}.{i % 15}", f"10.{group}.{i >> 8}.{i & 255}") for i in range(300)
                   for group in range(100)]
