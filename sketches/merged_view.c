@@ -3,7 +3,13 @@
 #include "sketches/synopsis/internal.h"
 #include "sketches/synopsis/packed_tuple.h"
 
-enum { SLOTS_PER_HOST = 3, SLOTS_MIN = 16 };
+/* A host that is not in its first slot costs a mispredicted branch, so a small index is sparser. */
+enum { SLOTS_PER_HOST = 3, SMALL_SLOTS_PER_HOST = 32, SMALL_SLOTS_MAX = 2000, SLOTS_MIN = 16 };
+
+static size_t slots_for(size_t n_hosts) {
+    return SLOTS_MIN +
+           MAX_OF(SLOTS_PER_HOST * n_hosts, MIN_OF(SMALL_SLOTS_PER_HOST * n_hosts, SMALL_SLOTS_MAX));
+}
 
 struct added_place {
     uint32_t host, rank; /* Among the contacts that were added to it. */
@@ -34,8 +40,7 @@ static void lay_out(void *context, struct working_memory *memory) {
     size_t n_hosts = tuple_bytes / (sizeof(struct packed_header) + sizeof(uint64_t)) + view->n_entries_max;
     size_t n_contacts = tuple_bytes / sizeof(uint64_t) + view->n_entries_max + 1;
     view->packed_tuples = working_memory_take(memory, tuple_bytes);
-    view->index =
-        working_memory_take(memory, 2 * (SLOTS_PER_HOST * n_hosts + SLOTS_MIN) * sizeof *view->index);
+    view->index = working_memory_take(memory, 2 * slots_for(n_hosts) * sizeof *view->index);
     view->hosts = working_memory_take(memory, n_hosts * sizeof *view->hosts);
     view->firsts = working_memory_take(memory, n_hosts * sizeof *view->firsts);
     view->added_places = working_memory_take(memory, n_contacts * sizeof *view->added_places);
@@ -72,7 +77,7 @@ ALWAYS_INLINE struct index_slot *find_slot(const struct merged_view *view, const
 }
 
 static void rebuild_index(struct merged_view *view, size_t n_hosts) {
-    view->index_shift = (uint32_t)__builtin_clz((uint32_t)(SLOTS_PER_HOST * n_hosts + SLOTS_MIN));
+    view->index_shift = (uint32_t)__builtin_clz((uint32_t)slots_for(n_hosts));
     view->n_slots = 1U << (32 - view->index_shift);
     memset(view->index, 0, view->n_slots * sizeof *view->index);
     for (uint32_t host = 0; host < view->n_hosts; host++) {
@@ -87,7 +92,7 @@ static uint32_t add_host(struct merged_view *view, struct index_slot *slot, cons
     view->hosts[position] = empty;
     view->hosts[position].tuple.key = *key;
     *slot = (struct index_slot){key->id, position + 1};
-    if (SLOTS_PER_HOST * view->n_hosts > view->n_slots) rebuild_index(view, view->n_hosts);
+    if (slots_for(view->n_hosts) > view->n_slots) rebuild_index(view, view->n_hosts);
     return position;
 }
 
@@ -212,8 +217,11 @@ void merged_view_finish(struct merged_view *view) {
     const uint64_t *added = view->added;
     uint64_t *by_host = view->by_host;
 #pragma GCC unroll 4
-    for (size_t i = 0, n = view->n_added; i < n; i++)
-        by_host[firsts[places[i].host] + places[i].rank] = added[i];
+    for (size_t i = 0, n = view->n_added; i < n; i++) {
+        uint64_t *place = &by_host[firsts[places[i].host] + places[i].rank];
+        __builtin_prefetch(place + CACHE_LINE_BYTES / sizeof *place, 1);
+        *place = added[i];
+    }
 }
 
 size_t merged_view_find(const struct merged_view *view, const struct host_key *key) {
