@@ -21,6 +21,7 @@ struct synopsis_options table_options(enum host_table table, const struct detect
         .is_wide = table_family(table) == FAMILY_IPV6,
         .keeps_volumes = {sends || !receives, receives || !sends},
         .keeps_services = !follows_thesis(settings),
+        .is_folded = joins_directions(settings),
         .sample_size = (uint32_t)settings->sample_size,
         .sample_factor = has_clients && joins_directions(settings) ? CLIENT_SAMPLE_FACTOR : 1,
         .bucket_entries = (uint64_t)bucket,

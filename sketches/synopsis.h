@@ -44,6 +44,7 @@ struct synopsis_options {
     bool is_wide;
     bool keeps_volumes[N_DIRECTIONS]; /* At least one. Only one makes its log a fifth smaller. */
     bool keeps_services;              /* Otherwise one contact stands for each peer. */
+    bool is_folded; /* Most entries are whole conversations. This only times the compactions. */
     uint32_t sample_size;
     uint32_t sample_factor;  /* While memory lasts, samples are this many times their usual size. */
     uint64_t bucket_entries; /* The thesis's clock, or 0 for the default one. */

@@ -97,7 +97,7 @@ void shard_compact(struct synopsis *synopsis, struct shard *shard, enum compacti
     write_shard(&compaction);
     bool was_fruitful = shard_bytes(synopsis, shard) + fresh_bytes / FREED_SHARE < n_bytes;
     shard->was_fruitful = was_fruitful && !compaction.floor_rise;
-    shard_plan_compaction(store, shard, was_fruitful ? GROWTH_IF_FRUITFUL : GROWTH_IF_NOT);
+    shard_plan_compaction(synopsis, shard, was_fruitful ? GROWTH_IF_FRUITFUL : GROWTH_IF_NOT);
     synopsis->n_fruitless = shard->was_fruitful ? 0 : synopsis->n_fruitless + 1;
     if (goal == COMPACT_LOSSLESS && !was_fruitful && synopsis->n_fruitless == FRUITLESS_IN_A_ROW)
         put_off_the_rest(synopsis, shard->due_chunks);

@@ -77,7 +77,7 @@ KERNEL_DECLARE(append_kernel, synopsis_append);
 /* store.c */
 struct tuple_limits synopsis_limits(const struct synopsis_options *options, uint32_t halvings);
 bool shard_halve_limits(const struct synopsis *synopsis, struct shard *shard);
-void shard_plan_compaction(const struct store *store, struct shard *shard, uint32_t growth);
+void shard_plan_compaction(const struct synopsis *synopsis, struct shard *shard, uint32_t growth);
 
 /* compact.c */
 enum compaction_goal {

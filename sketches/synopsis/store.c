@@ -13,8 +13,9 @@ enum {
 
 enum {
     SHARD_BYTES_MIN = 32 << 10,
-    LOG_BYTES_MIN = 512 << 10, /* A shorter log is not worth a compaction. */
-    ROOMY_PEERS = 1024,        /* Limits are halved from here, even under a smaller sample size. */
+    LOG_BYTES_MIN = 128 << 10,        /* A shorter log is not worth a compaction, */
+    FOLDED_LOG_BYTES_MIN = 512 << 10, /* or than this if its entries seldom repeat. */
+    ROOMY_PEERS = 1024,               /* Limits are halved from here, even under a smaller sample size. */
     /* More of either would add little but time. */
     SAMPLED_PEERS_MAX = 193,
     REGISTER_BITS_MAX = 10,
@@ -59,8 +60,10 @@ bool shard_halve_limits(const struct synopsis *synopsis, struct shard *shard) {
     return true;
 }
 
-void shard_plan_compaction(const struct store *store, struct shard *shard, uint32_t growth) {
-    size_t least = LOG_BYTES_MIN / store->pool.chunk_bytes;
+void shard_plan_compaction(const struct synopsis *synopsis, struct shard *shard, uint32_t growth) {
+    const struct store *store = synopsis->store;
+    size_t least =
+        (synopsis->options.is_folded ? FOLDED_LOG_BYTES_MIN : LOG_BYTES_MIN) / store->pool.chunk_bytes;
     shard->kept_chunks = shard_chunks(shard);
     shard->due_chunks =
         (uint32_t)MIN_OF((size_t)shard->kept_chunks * growth + least, store->shard_chunks_max);
@@ -155,7 +158,7 @@ struct synopsis *store_add_synopsis(struct store *store, const struct synopsis_o
 
     struct shard empty = {.losses = {.sampled_from = UINT32_MAX, .services_kept = UINT32_MAX}};
     note_limits(synopsis, &empty);
-    shard_plan_compaction(store, &empty, 0);
+    shard_plan_compaction(synopsis, &empty, 0);
     for (struct shard *shard = synopsis->shards; shard < synopsis->shards + SYNOPSIS_SHARDS; shard++) {
         *shard = empty;
         for (enum direction direction = 0; direction < N_DIRECTIONS; direction++, cells += n_cells)
