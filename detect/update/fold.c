@@ -130,8 +130,8 @@ static void emit_leaving(struct conversation_cache *cache, const struct update_t
 /* The cache starts small again, so that flushing it costs little beside what it has taken. */
 ALWAYS_INLINE void flush(struct updater *updater, const struct update_target *target, enum family family) {
     struct conversation_cache *cache = &updater->caches[family];
-    uint32_t *line = lines_of(updater, family);
-    for (size_t n = cache->is_used ? cache->n_lines : 0; n > 0; n--, line += CACHE_LINE_WORDS) {
+    for (size_t i = 0; cache->is_used && i < cache->n_lines; i++) {
+        uint32_t *line = lines_of(updater, family) + i * CACHE_LINE_WORDS;
         for (size_t slot = 0; slot < slots_per_line(family); slot++)
             cache->n_leaving +=
                 copy_slot(&cache->leaving, cache->n_leaving, line + slot * slot_words(family), family);
